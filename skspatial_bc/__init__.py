@@ -1,0 +1,27 @@
+"""Bias-corrected spatial regression for scikit-learn."""
+
+from skspatial_bc.estimators.boxcox import BoxCoxRegression
+from skspatial_bc.estimators.spatial import (
+    GMSARAR,
+    OLS,
+    SAR,
+    SARAR,
+    SEM,
+    SMA,
+    HeteroskedasticSAR,
+)
+from skspatial_bc.reporting.table import summary_table
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "GMSARAR",
+    "OLS",
+    "SAR",
+    "SARAR",
+    "SEM",
+    "SMA",
+    "BoxCoxRegression",
+    "HeteroskedasticSAR",
+    "summary_table",
+]

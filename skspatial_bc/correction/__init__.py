@@ -1,0 +1,1 @@
+"""Internal: resampling, and one stochastic expansion for every model."""

@@ -1,0 +1,105 @@
+"""The corrected nonlinear parameters, and the guards around them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from skspatial_bc.correction.expansion import Expansion, expand
+from skspatial_bc.correction.resampling import Resampling
+from skspatial_bc.likelihood.base import Likelihood, Parameters
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.newton import EDGE
+
+AT_EDGE = (
+    "The fit is at the edge of the parameter space, where no correction is valid, "
+    "so the estimates are left uncorrected."
+)
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What a correction found, and what it did about it."""
+
+    order: int
+    """The order applied: 1 if the estimates were left alone."""
+    by_order: list[Array]
+    """The estimates to first, second and third order, as far as they are known."""
+    covariances: list[Array]
+    """Their covariances, in the same way."""
+    mc_error: Array
+    fallback: str
+    """Why less was done than was asked for; empty if all of it was."""
+
+    @property
+    def corrected(self) -> Array:
+        return self.by_order[self.order - 1]
+
+
+def no_correction(estimates: Array, fallback: str = "") -> Correction:
+    return Correction(1, [estimates], [], np.zeros_like(estimates), fallback)
+
+
+def correct(
+    likelihood: Likelihood, estimates: Parameters, resampling: Resampling, order: int
+) -> Correction:
+    """Subtract the bias of this order, or as much of it as is safe."""
+    uncorrected = estimates.nonlinear
+    if not uncorrected.size:
+        return no_correction(uncorrected)
+    if likelihood.margins(uncorrected).min() < EDGE:
+        return no_correction(uncorrected, AT_EDGE)
+    expansion = expand(likelihood, estimates, resampling, order=3)
+    safe_order = _last_shrinking_order(expansion)
+    applied, fallback = min(order, safe_order), ""
+    if applied < order:
+        outcome = "are left uncorrected" if applied == 1 else "are of second order"
+        fallback = (
+            f"The expansion stops shrinking at its term {applied + 1}, so the "
+            f"estimates {outcome}."
+        )
+    if applied == 1:
+        return no_correction(uncorrected, fallback)
+
+    def margin(point: Array) -> float:
+        return likelihood.margins(point).min()
+
+    attempts = [(uncorrected, "")]
+    for j in (2, min(3, safe_order)):
+        attempts.append(
+            keep_inside(uncorrected, uncorrected - expansion.bias(j), margin)
+        )
+    return Correction(
+        applied,
+        [estimates for estimates, _ in attempts],
+        [expansion.covariance(min(j, safe_order)) for j in (1, 2, 3)],
+        expansion.controls.error_of_mean(expansion.summed(applied)),
+        f"{fallback} {attempts[applied - 1][1]}".strip(),
+    )
+
+
+def _last_shrinking_order(expansion: Expansion) -> int:
+    # The terms are random, so each is measured by its spread against the first.
+    first, second, third = (term.std(axis=0) for term in expansion.terms)
+    if not (second < first).all():
+        return 1
+    return 3 if (third < first).all() else 2
+
+
+def keep_inside(
+    uncorrected: Array, corrected: Array, margin: Callable[[Array], float]
+) -> tuple[Array, str]:
+    """Cut short a correction that leaves the parameter space, and say so."""
+    if np.array_equal(corrected, uncorrected) or margin(corrected) >= EDGE:
+        return corrected, ""
+    inside, outside = 0.0, 1.0
+    for _ in range(20):
+        share = (inside + outside) / 2
+        if margin(uncorrected + share * (corrected - uncorrected)) > 0:
+            inside = share
+        else:
+            outside = share
+    return uncorrected + inside / 2 * (corrected - uncorrected), (
+        "The correction leaves the parameter space, so it stops halfway between "
+        "the uncorrected estimate and the edge."
+    )

@@ -1,0 +1,114 @@
+"""Variances of the corrected estimators, and corrected β and σ²."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skspatial_bc.correction.correct import Correction
+from skspatial_bc.correction.expansion import expand
+from skspatial_bc.correction.resampling import Resampling
+from skspatial_bc.likelihood.base import Likelihood, Parameters
+from skspatial_bc.linalg.arrays import Array, is_positive_definite, symmetric_inverse
+
+
+def second_order_parameters(
+    likelihood: Likelihood, correction: Correction, resampling: Resampling
+) -> Parameters:
+    """The corrected fit, with the remaining bias of β and σ² removed too.
+
+    Yang (2015), eq. 31 and 32: refitting at corrected nonlinear parameters removes
+    the bias that came through them, but not that from their noise or from k/n.
+    """
+    plug_in = likelihood.parameters_at(correction.corrected)
+    if not plug_in.nonlinear.size:
+        n = len(likelihood.y)
+        return replace(
+            plug_in, variance=plug_in.variance * n / (n - len(plug_in.linear))
+        )
+    estimates = likelihood.parameters_at(correction.by_order[0])
+    expansion = expand(likelihood, estimates, resampling, 2, means_only=True)
+    bias = expansion.controls.mean(expansion.linear) - expansion.linear_through_bias
+    # The bias of σ² is proportional to it; dividing keeps the result positive.
+    variance = plug_in.variance / max(1 + bias[-1] / estimates.variance, 0.1)
+    return Parameters(plug_in.linear - bias[:-1], plug_in.nonlinear, variance)
+
+
+def second_stage_covariance(
+    likelihood: Likelihood, parameters: Parameters, resampling: Resampling
+) -> Array:
+    """The second-order covariance of all parameters, resampled at corrected ones.
+
+    This is stage 2 of the bootstrap in Yang's lecture notes, section 4.3.
+    """
+    expansion = expand(likelihood, parameters, resampling, order=2)
+    return expansion.controls.covariance(expansion.joint_error())
+
+
+def corrected_estimator_covariance(
+    likelihood: Likelihood, correction: Correction, resampling: Resampling
+) -> Array:
+    """The third-order covariance of the corrected estimator (Yang 2015, eq. 29).
+
+    Where the adjustments swamp it, the uncorrected estimator's takes its place.
+    """
+    estimates = likelihood.parameters_at(correction.by_order[0])
+    nonlinear = estimates.nonlinear_slice
+    expansion = expand(likelihood, estimates, resampling, 2, means_only=True)
+    asymptotic = symmetric_inverse(likelihood.information(estimates, rough=True)[0])
+    if not is_positive_definite(asymptotic):
+        return correction.covariances[2]
+
+    # Footnote 11. Cov(estimate, bias) needs the slope of the bias only along
+    # the columns of the covariance, taken on the same resamples.
+    def bias_slope(direction: Array) -> Array:
+        step = _short_step(likelihood, estimates, direction, 1e-2)
+        moved = expand(
+            likelihood,
+            estimates.shifted(step * direction),
+            resampling,
+            2,
+            means_only=True,
+        )
+        return (moved.bias(2) - expansion.bias(2)) / step
+
+    errors = np.sqrt(asymptotic.diagonal()[nonlinear])
+    directions = asymptotic[nonlinear] / errors[:, None]
+    with_bias = errors[:, None] * np.array([bias_slope(d) for d in directions])
+    joint_bias = expansion.controls.mean(expansion.joint_error())
+    covariance = (
+        correction.covariances[2]
+        - with_bias
+        - with_bias.T
+        - _plug_in_bias(likelihood, estimates, asymptotic, joint_bias)
+    )
+    # A sum of terms of one order is useless once it cancels the leading term.
+    usable = is_positive_definite(covariance - correction.covariances[0] / 4)
+    return covariance if usable else correction.covariances[2]
+
+
+def _plug_in_bias(
+    likelihood: Likelihood, estimates: Parameters, asymptotic: Array, bias: Array
+) -> Array:
+    """The bias of the first-order variance at estimated parameters (eq. 34)."""
+    nonlinear = estimates.nonlinear_slice
+
+    def variance_change(change: Array) -> Array:
+        information = likelihood.information(estimates.shifted(change), rough=True)[0]
+        return (symmetric_inverse(information) - asymptotic)[nonlinear, nonlinear]
+
+    step = _short_step(likelihood, estimates, bias, 0.05)
+    total = (variance_change(step * bias) - variance_change(-step * bias)) / (2 * step)
+    for axis in np.linalg.cholesky(asymptotic).T:
+        step = _short_step(likelihood, estimates, axis, 0.05)
+        both_ways = variance_change(step * axis) + variance_change(-step * axis)
+        total += both_ways / (2 * step**2)
+    return total
+
+
+def _short_step(
+    likelihood: Likelihood, parameters: Parameters, direction: Array, longest: float
+) -> float:
+    """A step along `direction` that stays well away from the edge."""
+    room = likelihood.scales * likelihood.margins(parameters.nonlinear)
+    speed = np.abs(direction[parameters.nonlinear_slice] / room).max()
+    return longest / max(1.0, float(speed))

@@ -1,0 +1,83 @@
+"""A wild bootstrap for the bias of the moment estimator.
+
+Each unit keeps its own residual and only its sign is drawn, so the
+heteroskedasticity survives. Signs come in opposite pairs, which cancels the
+linear part of the error.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skspatial_bc.correction.correct import (
+    AT_EDGE,
+    Correction,
+    keep_inside,
+    no_correction,
+)
+from skspatial_bc.correction.resampling import Resampling
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.newton import EDGE
+from skspatial_bc.moments.generalized import MomentEstimate, MomentEstimator
+from skspatial_bc.runtime.parallel import Block, split_into_blocks
+
+_PAIRS_PER_BLOCK = 25
+
+
+@dataclass(frozen=True)
+class _Task:
+    estimator: MomentEstimator
+    y: Array
+    regressors: Array
+    fit: MomentEstimate
+
+    def __call__(self, block: Block) -> Array:
+        estimator, fit, k = self.estimator, self.fit, self.regressors.shape[1]
+        innovations = estimator.innovations(self.y, self.regressors, fit)
+        innovations *= np.sqrt(len(self.y) / (len(self.y) - len(fit.coefs)))
+        # An endogenous regressor takes the same signs, and so stays endogenous.
+        H = estimator.instruments
+        explained = H @ (H.T @ self.regressors)
+        lag_inverse = estimator.lags.inverse(fit.coefs[k:])
+        error_inverse = estimator.errors.inverse(fit.error_coefs)
+
+        def estimate(signs: Array) -> Array:
+            regressors = explained + signs[:, None] * (self.regressors - explained)
+            disturbances = error_inverse @ (signs * innovations)
+            y = lag_inverse @ (regressors @ fit.coefs[:k] + disturbances)
+            again = estimator.estimate(y, regressors)
+            return np.concatenate([again.coefs[k:], again.error_coefs])
+
+        rng = block.generator()
+        draws = (rng.choice([-1.0, 1.0], len(self.y)) for _ in range(block.size))
+        return np.array([[estimate(signs), estimate(-signs)] for signs in draws])
+
+
+def wild_correction(
+    estimator: MomentEstimator,
+    y: Array,
+    regressors: Array,
+    fit: MomentEstimate,
+    resampling: Resampling,
+) -> Correction:
+    """Subtract the bootstrap bias from the lag and the error coefficients."""
+    n_lags = estimator.lags.order
+    uncorrected = np.concatenate([fit.coefs[regressors.shape[1] :], fit.error_coefs])
+    if not uncorrected.size:
+        return no_correction(uncorrected)
+
+    def margin(point: Array) -> float:
+        return min(estimator.margins(point[:n_lags], point[n_lags:]))
+
+    if margin(uncorrected) < EDGE:
+        return no_correction(uncorrected, AT_EDGE)
+    n_pairs = (resampling.n_boot + 1) // 2
+    blocks = split_into_blocks(n_pairs, _PAIRS_PER_BLOCK, resampling.seed)
+    task = _Task(estimator, y, regressors, fit)
+    pairs = np.concatenate(resampling.workers.map(task, blocks, "Resampling"))
+    means = pairs.mean(axis=1)
+    unbiased = 2 * uncorrected - means.mean(axis=0)
+    corrected, fallback = keep_inside(uncorrected, unbiased, margin)
+    covariance = np.atleast_2d(np.cov(pairs.reshape(2 * n_pairs, -1).T))
+    mc_error = means.std(axis=0, ddof=1) / np.sqrt(n_pairs)
+    return Correction(2, [uncorrected, corrected], [covariance], mc_error, fallback)

@@ -1,0 +1,89 @@
+"""The loaders of the shipped data."""
+
+from importlib.resources import files
+
+import pandas as pd
+from sklearn.utils import Bunch
+
+from skspatial_bc.runtime.checks import check_option
+
+
+def load_columbus(weights: str = "contiguity") -> Bunch:
+    """Crime in 49 neighbourhoods of Columbus, Ohio, from Anselin (1988).
+
+    Parameters
+    ----------
+    weights : {"contiguity", "knn4"}, default="contiguity"
+        The book's graph of 232 links, or four nearest neighbours. libpysal's own
+        ``columbus.gal`` has 236 links, and gives slightly different estimates.
+
+    Returns
+    -------
+    Bunch
+        ``X`` holds household income ``INC`` and house value ``HOVAL``, in
+        thousands of dollars. ``y`` is burglaries and vehicle thefts per thousand
+        households. ``w`` is a binary libpysal W, ``coords`` has planar ``x`` and
+        ``y``, and ``DESCR`` gives the credit.
+
+    Examples
+    --------
+    >>> load_columbus().X.shape
+    (49, 2)
+    """
+    check_option("weights", weights, ("contiguity", "knn4"))
+    credit = (
+        "Crime in Columbus, Ohio. Anselin, L. (1988), Spatial Econometrics: Methods "
+        "and Models; as distributed in the R package spdep (oldcol)."
+    )
+    return _load("columbus", weights, "CRIME", credit)
+
+
+def load_elect80(weights: str = "queen") -> Bunch:
+    """Turnout of 3,107 US counties in 1980, from Pace and Barry (1997).
+
+    Parameters
+    ----------
+    weights : {"queen", "knn4"}, default="queen"
+        Contiguity, which leaves four islands, or four nearest neighbours.
+
+    Returns
+    -------
+    Bunch
+        ``y`` is the logarithm of turnout. ``X`` holds the logarithms of college
+        education, home ownership and income, each per head. ``w`` is a binary
+        libpysal W, ``coords`` has longitude ``x`` and latitude ``y``, and ``DESCR``
+        gives the credit.
+
+    Examples
+    --------
+    >>> load_elect80().w.n
+    3107
+    """
+    check_option("weights", weights, ("queen", "knn4"))
+    credit = (
+        "Turnout in the 1980 US presidential election. Pace, R. K. and Barry, R. "
+        "(1997), Quick computation of spatial autoregressive estimators; as "
+        "distributed in the R package spData."
+    )
+    return _load("elect80", weights, "log_pc_turnout", credit)
+
+
+def _load(name: str, weights: str, response: str, credit: str) -> Bunch:
+    from libpysal.weights import W  # slow to import, and needed only here
+
+    def read(table: str) -> pd.DataFrame:
+        path = files("skspatial_bc.datasets") / "data" / name / f"{table}.csv.gz"
+        with path.open("rb") as stream:
+            return pd.read_csv(stream, compression="gzip")
+
+    table = read("data").set_index("id")
+    neighbours: dict[int, list[int]] = {unit: [] for unit in table.index.tolist()}
+    for focal, neighbour in read(weights).to_numpy().tolist():
+        neighbours[focal].append(neighbour)
+    return Bunch(
+        X=table.drop(columns=["y", "coord_x", "coord_y"]),
+        y=table["y"].rename(response),
+        w=W(neighbours, id_order=list(neighbours), silence_warnings=True),
+        coords=table[["coord_x", "coord_y"]].set_axis(["x", "y"], axis=1),
+        DESCR=credit,
+    )

@@ -1,0 +1,1 @@
+"""Internal: scikit-learn classes that validate, align, and call down."""

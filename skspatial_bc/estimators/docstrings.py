@@ -1,0 +1,76 @@
+"""The documentation of parameters and attributes that estimators share."""
+
+import inspect
+from textwrap import indent
+from typing import TypeVar
+
+Class = TypeVar("Class", bound=type)
+
+_PARAMETERS = {
+    "w": """W, WSP, Graph, sparse matrix, array, rule, or a list of them
+    The spatial weights. A list gives a higher-order model. They are never
+    changed.""",
+    "w_error": """same kinds as `w`, optional
+    The weights of the error process. By default, `w`.""",
+    "standardize": """{"row", "spectral", None}, default="row"
+    Make rows sum to one, divide by the spectral radius, or leave as they are.""",
+    "fit_intercept": """bool, default=True
+    Whether the model has an intercept.""",
+    "durbin": """bool or list of columns, default=False
+    The columns whose spatial lags join the regressors, named ``W:<column>``.""",
+    "variance_features": """True or list of columns
+    The columns z of the variance σ² exp(z'γ); True means every regressor, and
+    None a constant variance. They stay regressors too.""",
+    "endogenous": """list of columns, optional
+    Regressors that are correlated with the errors.""",
+    "instruments": """list of columns, optional
+    Columns of X that serve as instruments only, and are not regressors.""",
+    "instrument_order": """int, default=2
+    The most matrices in one product that lags the exogenous columns.""",
+    "transform_instruments": """bool, default=True
+    Pass the instruments through the error filter, as Badinger and Egger do.""",
+    "iterate": """bool, default=False
+    Repeat the last two steps until the error coefficients settle.""",
+    "cov_type": """{"qml", "normal"}, default="qml"
+    The sandwich, which allows for non-normal errors, or the information matrix.""",
+    "bias_order": """{None, 2, 3}, default=None
+    If set, `fit` ends by correcting the bias to this order.""",
+    "n_boot": """int, default=999
+    The number of resamples of a correction.""",
+    "random_state": """int or numpy generator, optional
+    The seed of a correction.""",
+    "unobserved": """{"marginalize", "drop"}, default="marginalize"
+    Integrate units without a row out of the likelihood, or cut them out of the
+    weights.""",
+    "predictor": """{"conditional", "reduced_form", "trend"}, default="conditional"
+    The mean given all training responses but the row's own, (I - λW)⁻¹Xβ, or Xβ.""",
+    "n_jobs": """int, optional
+    The number of joblib workers of a correction. It never changes the result.""",
+    "verbose": """bool or "auto", default="auto"
+    "auto" shows progress after two seconds, in a terminal or a notebook.""",
+}
+
+_ATTRIBUTES = """coef_ : ndarray
+    The coefficients of the regressors, then of any Durbin terms.
+coef_names_ : ndarray of str
+    Their names.
+intercept_, sigma2_ : float
+    The variance divides by the number of rows.
+bias_correction_ : BiasCorrection
+    Present after a correction."""
+
+_LIKELIHOOD_ATTRIBUTES = """
+loglik_, aic_, bic_ : float
+    At the maximum of the likelihood, also after a correction."""
+
+
+def documented(estimator: Class) -> Class:
+    """Fill `{parameters}` and `{attributes}` in, and give the class its public path."""
+    names = list(inspect.signature(estimator).parameters)
+    parameters = "\n".join(f"{name} : {_PARAMETERS[name]}" for name in names)
+    attributes = _ATTRIBUTES + _LIKELIHOOD_ATTRIBUTES * ("cov_type" in names)
+    text = inspect.cleandoc(estimator.__doc__ or "")
+    text = text.replace("{parameters}", parameters).replace("{attributes}", attributes)
+    estimator.__doc__ = indent(text, "    ").lstrip()
+    estimator.__module__ = "skspatial_bc"
+    return estimator

@@ -1,0 +1,49 @@
+"""Warnings, one class for each cause, so that each can be filtered alone."""
+
+__all__ = [
+    "AllRejectedWarning",
+    "BiasCorrectionWarning",
+    "BoundaryWarning",
+    "ConstantColumnWarning",
+    "ConvergenceWarning",
+    "RowMatchWarning",
+    "SpatialWarning",
+    "WeakInstrumentWarning",
+    "WeightsWarning",
+]
+
+
+class SpatialWarning(UserWarning):
+    """Base class of every warning of this package."""
+
+
+class WeightsWarning(SpatialWarning):
+    """The private copy of the weights differs from what was passed."""
+
+
+class RowMatchWarning(SpatialWarning):
+    """Rows were matched to units in one of two plausible ways."""
+
+
+class ConstantColumnWarning(SpatialWarning):
+    """A column of X does not vary, so its coefficient is fixed at zero."""
+
+
+class BoundaryWarning(SpatialWarning):
+    """An estimate or a prediction lies at the edge of its range."""
+
+
+class ConvergenceWarning(SpatialWarning):
+    """An iteration stopped before it had converged."""
+
+
+class BiasCorrectionWarning(SpatialWarning):
+    """The correction asked for was unsafe, and a fallback took its place."""
+
+
+class WeakInstrumentWarning(SpatialWarning):
+    """The instruments explain little of an endogenous regressor."""
+
+
+class AllRejectedWarning(SpatialWarning):
+    """A selector's tests rejected every candidate."""

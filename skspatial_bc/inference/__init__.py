@@ -1,0 +1,1 @@
+"""Internal: covariance, tests, impacts, diagnostics and prediction."""

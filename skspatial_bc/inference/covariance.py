@@ -1,0 +1,30 @@
+"""Covariances of quasi-maximum likelihood estimates."""
+
+import numpy as np
+
+from skspatial_bc.likelihood.base import Likelihood, Parameters
+from skspatial_bc.linalg.arrays import Array, is_positive_definite, symmetric_inverse
+
+COV_TYPES = ("qml", "normal")
+
+
+def asymptotic_covariance(
+    likelihood: Likelihood, parameters: Parameters, cov_type: str
+) -> Array:
+    """The sandwich ("qml"), or the inverse information ("normal")."""
+    information, score_covariance = likelihood.information(parameters)
+    if not is_positive_definite(information):
+        raise ValueError(
+            "There are no standard errors: the information matrix is singular, so "
+            "these data and weights cannot tell some of the parameters apart. Try a "
+            "simpler model, or different weights for the lag and the errors."
+        )
+    inverse = symmetric_inverse(information)
+    return inverse if cov_type == "normal" else inverse @ score_covariance @ inverse
+
+
+def with_variances(covariance: Array, chosen: slice, variances: Array) -> Array:
+    """Give some parameters other variances, and keep all correlations."""
+    factors = np.ones(len(covariance))
+    factors[chosen] = np.sqrt(variances / covariance.diagonal()[chosen])
+    return covariance * factors * factors[:, None]

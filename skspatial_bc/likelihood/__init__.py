@@ -1,0 +1,1 @@
+"""Internal: the concentrated likelihood of each model, and its maximum."""

@@ -1,0 +1,182 @@
+"""SARAR(R, S), of which OLS, SAR and SEM are the cases with an empty list."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skspatial_bc.likelihood.base import Parameters, Profile
+from skspatial_bc.likelihood.latent import sparse_precision_fields
+from skspatial_bc.likelihood.linear import LinearLikelihood
+from skspatial_bc.likelihood.process import ErrorModel, Field, Process, Whitening
+from skspatial_bc.linalg.arrays import Array, Matrix, column_dots
+from skspatial_bc.linalg.design import Design
+from skspatial_bc.linalg.determinant import Accuracy
+from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.operators import Chain, weighted_sum
+
+
+class AutoregressiveErrors(ErrorModel):
+    """u = Σ ρMu + ε."""
+
+    def __init__(self, spatial_filter: SpatialFilter) -> None:
+        self.filter, self.scales = spatial_filter, spatial_filter.scales
+        self.has_rough_form = spatial_filter.has_rough_form
+
+    def whitening(self, coefs: Array) -> Whitening:
+        inverse = self.filter.inverse(coefs)
+        generators = [Chain(M, inverse) for M in self.filter.operators]
+        return Whitening(self.filter.at(coefs), inverse, generators)
+
+    def margins(self, coefs: Array) -> Array:
+        return self.filter.margins(coefs)
+
+    def grid(self, per_side: int) -> Array:
+        return self.filter.grid(per_side)
+
+    def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
+        return self.filter.log_determinant(points, accuracy)
+
+    def traces(self, coefs: Array) -> tuple[Array, Array]:
+        return self.filter.traces(coefs)
+
+    def spillover(self, coefs: Array, links: list[Matrix]) -> Chain | None:
+        if not links:
+            return None
+        return Chain(weighted_sum(coefs, links), self.filter.inverse(coefs))
+
+    def fields(self, process: Process) -> Callable[[Array], Field]:
+        return sparse_precision_fields(process)
+
+
+class CrossProducts:
+    """Least squares at any (λ, ρ) from inner products taken once.
+
+    The residual is bilinear in the coefficients: a combination of u, Wy, Mu and
+    MWy, with u the disturbance at the reference. So no later step touches n rows.
+    """
+
+    def __init__(
+        self,
+        responses: Array,
+        reference: Parameters,
+        regressors: Array,
+        lags: list[Matrix],
+        errors: list[Matrix],
+    ) -> None:
+        self._reference, self._n_lags = reference, len(lags)
+        lagged = [W @ responses for W in lags]
+        disturbances = responses - (regressors @ reference.linear)[:, None]
+        for coef, lag in zip(reference.nonlinear, lagged, strict=False):
+            disturbances -= coef * lag
+        plain = [disturbances, *lagged]
+        ys = [*plain, *(M @ column for M in errors for column in plain)]
+        xs = np.hstack([regressors, *(M @ regressors for M in errors)])
+        # Axes: filter term, filter term, then two columns, then the response.
+        s, r, k, b = (
+            len(errors) + 1,
+            len(plain),
+            regressors.shape[1],
+            responses.shape[1],
+        )
+        yy = np.empty((s * r, s * r, b))
+        for i, left in enumerate(ys):
+            for j, right in enumerate(ys[: i + 1]):
+                yy[i, j] = yy[j, i] = column_dots(left, right)
+        xy = np.array([xs.T @ column for column in ys])
+        self.yy = yy.reshape(s, r, s, r, b).transpose(0, 2, 1, 3, 4).copy()
+        self._xy = xy.reshape(s, r, s, k, b).transpose(0, 2, 3, 1, 4).copy()
+        self._xx = (xs.T @ xs).reshape(s, k, s, k).transpose(0, 2, 1, 3).copy()
+
+    def _regress(self, error_points: Array) -> tuple[Array, Array, Array]:
+        """Cross products before and after the regression on X, and its slopes."""
+        terms = _with_ones(-error_points)
+        pairs = (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
+
+        def filtered(products: Array) -> Array:
+            flat = products.reshape(pairs.shape[1], -1)
+            return (pairs @ flat).reshape(len(terms), *products.shape[2:])
+
+        yy, xy = filtered(self.yy), filtered(self._xy)
+        m, k, r, b = xy.shape
+        slopes = np.linalg.solve(filtered(self._xx), xy.reshape(m, k, r * b))
+        slopes = slopes.reshape(xy.shape)
+        return yy, yy - np.einsum("mkib,mkjb->mijb", xy, slopes), slopes
+
+    def _mixtures(self, lag_points: Array) -> Array:
+        return _with_ones(self._reference.nonlinear[: self._n_lags] - lag_points)
+
+    def __call__(self, points: Array) -> Profile:
+        mix = self._mixtures(points[:, : self._n_lags])
+        before, after, slopes = self._regress(points[:, self._n_lags :])
+        change = np.einsum("mkib,mi->mkb", slopes, mix)
+        return Profile(
+            ssr=np.einsum("mi,mijb,mj->mb", mix, after, mix),
+            linear=self._reference.linear[:, None] + change,
+            reference_ssr=np.einsum("mi,mijb,mj->mb", mix, before, mix),
+            log_jacobian=np.zeros((len(points), 1)),
+        )
+
+    def ssr_table(self, lag_points: Array, error_points: Array) -> Array:
+        """The first response's sum of squares for each pair of points."""
+        mix, after = self._mixtures(lag_points), self._regress(error_points)[1]
+        return np.einsum("li,mij,lj->lm", mix, after[..., 0], mix)
+
+
+def _with_ones(columns: Array) -> Array:
+    return np.concatenate([np.ones((len(columns), 1)), columns], axis=1)
+
+
+class CompleteSARAR(LinearLikelihood):
+    """SARAR on a complete map, where the likelihood is cheap at any size."""
+
+    def __init__(self, y: Array, design: Design, process: Process) -> None:
+        super().__init__(y, design, process)
+        assert isinstance(process.errors, AutoregressiveErrors)
+        self.lag_filter, self.error_filter = process.lags, process.errors.filter
+
+    def rough_fit(self) -> Parameters:
+        # Least squares with Wy as a regressor: what it leaves cannot cancel.
+        lagged = [W @ self.y for W in self.lag_filter.operators]
+        columns = np.column_stack([self.y, *lagged])
+        slopes = self.design.basis.T @ columns / len(self.y)
+        rest = columns - self.design.basis @ slopes
+        lag_coefs = (
+            np.linalg.lstsq(rest[:, 1:], rest[:, 0])[0] if lagged else rest[0, 1:]
+        )
+        lag_coefs = np.clip(
+            lag_coefs, -20 * self.lag_filter.scales, 20 * self.lag_filter.scales
+        )
+        nonlinear = np.concatenate([lag_coefs, np.zeros(self.error_filter.order)])
+        return Parameters(slopes[:, 0] - slopes[:, 1:] @ lag_coefs, nonlinear, 1.0)
+
+    def profiler(self, responses: Array, reference: Parameters) -> CrossProducts:
+        operators = self.lag_filter.operators, self.error_filter.operators
+        return CrossProducts(responses, reference, self.design.basis, *operators)
+
+    def search_axes(self) -> list[Array]:
+        return [self.lag_filter.grid(20), self.error_filter.grid(20)]
+
+    def surface(self, axes: list[Array]) -> Array:
+        assert isinstance(self.observed, CrossProducts)
+        ssr = np.maximum(self.observed.ssr_table(*axes), 1e-300)
+        of_lags = self.lag_filter.log_determinant(axes[0], Accuracy.ROUGH)
+        of_errors = self.error_filter.log_determinant(axes[1], Accuracy.ROUGH)
+        return (of_lags[:, None] + of_errors - len(self.y) / 2 * np.log(ssr)).ravel()
+
+    def known_traces(self, parameters: Parameters) -> tuple[Array, Array]:
+        traces, products = super().known_traces(parameters)
+        lags, errors = self.lag_filter.matrices, self.error_filter.matrices
+        if len(lags) == len(errors) == 1 and lags[0].key == errors[0].key:
+            # The resolvent identity: G(λ)G(ρ) = (G(λ) - G(ρ)) / (λ - ρ).
+            gap = parameters.nonlinear[0] - parameters.nonlinear[1]
+            if abs(gap) > 1e-3 * self.scales[0]:
+                product = (traces[-3] - traces[-2]) / gap
+            else:
+                product = (products[-3, -3] + products[-2, -2]) / 2
+            products[-3, -2] = products[-2, -3] = product
+        return traces, products
+
+
+def sarar_likelihood(y: Array, design: Design, process: Process) -> LinearLikelihood:
+    kind = CompleteSARAR if process.is_complete else LinearLikelihood
+    return kind(y, design, process)

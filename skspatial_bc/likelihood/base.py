@@ -1,0 +1,187 @@
+"""What the optimizer, the covariance and the bias correction ask of a model."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skspatial_bc.linalg.arrays import Array, column_dots
+from skspatial_bc.linalg.design import Design
+from skspatial_bc.linalg.determinant import Accuracy
+from skspatial_bc.linalg.forms import FormMoments
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """β on the design's basis, the nonlinear parameters, and σ²."""
+
+    linear: Array
+    nonlinear: Array
+    variance: float
+
+    @property
+    def vector(self) -> Array:
+        return np.concatenate([self.linear, self.nonlinear, [self.variance]])
+
+    @property
+    def nonlinear_slice(self) -> slice:
+        """Where the nonlinear parameters stand in `vector`."""
+        return slice(len(self.linear), -1)
+
+    def shifted(self, change: Array) -> Parameters:
+        vector = self.vector + change
+        linear = vector[: len(self.linear)]
+        return Parameters(linear, vector[self.nonlinear_slice], float(vector[-1]))
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Least squares for some responses (last axis) at some points (first axis)."""
+
+    ssr: Array
+    linear: Array
+    reference_ssr: Array
+    """The sum of squares if β stays at its reference value."""
+    log_jacobian: Array
+    """The part of the log-Jacobian that `Likelihood.log_determinant` leaves out."""
+
+
+Profiler = Callable[[Array], Profile]
+
+
+class Likelihood(ABC):
+    """A Gaussian likelihood in which β and σ² have a closed form.
+
+    Scores and covariances are in the order of `Parameters.vector`.
+    """
+
+    y: Array
+    design: Design
+    scales: Array
+    """The size of a large value, for each nonlinear parameter."""
+    n_innovations: int
+    has_rough_form = False
+    diverges_at_edge = False
+
+    @abstractmethod
+    def margins(self, nonlinear: Array) -> Array:
+        """How far each nonlinear parameter is from its edge: 1 far, 0 on it."""
+
+    @abstractmethod
+    def search_axes(self) -> list[Array]:
+        """Rows of values for consecutive groups of the nonlinear parameters."""
+
+    @abstractmethod
+    def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
+        """The part of the log-Jacobian that fits can share."""
+
+    @abstractmethod
+    def profiler(self, responses: Array, reference: Parameters) -> Profiler:
+        """Least squares for columns of responses that `reference` nearly fits."""
+
+    @abstractmethod
+    def residuals(self, parameters: Parameters) -> Array:
+        """The estimated innovations of the observed units."""
+
+    @abstractmethod
+    def simulator(self, parameters: Parameters) -> Callable[[Array], Array]:
+        """A function from columns of standardized innovations to responses."""
+
+    @abstractmethod
+    def score_moments(self, parameters: Parameters, rough: bool = False) -> FormMoments:
+        """Moments of the joint score; zero for any part that is no such form.
+
+        Rough ones are cheap, good to a few percent, and smooth in the parameters.
+        """
+
+    @abstractmethod
+    def report(self, parameters: Parameters) -> tuple[Array, Array]:
+        """The parameters in the user's units, and the derivative of that map."""
+
+    def information(
+        self, parameters: Parameters, rough: bool = False
+    ) -> tuple[Array, Array]:
+        """The information matrix, and the covariance of the score."""
+        moments = self.score_moments(parameters, rough)
+        return moments.normal, moments.covariance(self.residual_pool(parameters))
+
+    def residual_pool(self, parameters: Parameters) -> Array:
+        """The residuals with mean zero and variance one."""
+        residuals = self.residuals(parameters)
+        residuals = residuals - residuals.mean()
+        return residuals / np.sqrt(residuals @ residuals / len(residuals))
+
+    def rough_fit(self) -> Parameters:
+        """Parameters that leave little of `y` to be explained."""
+        n_linear = self.design.basis.shape[1]
+        return Parameters(np.zeros(n_linear), np.zeros(len(self.scales)), 1.0)
+
+    @cached_property
+    def observed(self) -> Profiler:
+        """The profiler of the observed response."""
+        return self.profiler(self.y[:, None], self.rough_fit())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: v for name, v in vars(self).items() if name != "observed"}
+
+    def concentrated(self, profile: Profile) -> Array:
+        """The concentrated log-likelihood, less `log_determinant`."""
+        n = len(self.y)
+        variance = np.maximum(profile.ssr, 1e-300) / n
+        return profile.log_jacobian - n / 2 * (np.log(2 * np.pi * variance) + 1)
+
+    def log_likelihood(
+        self, points: Array, accuracy: Accuracy = Accuracy.INTERPOLATED
+    ) -> Array:
+        """The concentrated log-likelihood at rows of nonlinear parameters."""
+        concentrated = self.concentrated(self.observed(points))[:, 0]
+        return concentrated + self.log_determinant(points, accuracy)
+
+    def surface(self, axes: list[Array]) -> Array:
+        """The rough log-likelihood on the product of `axes`, flattened."""
+        return self.log_likelihood(product_grid(axes), Accuracy.ROUGH)
+
+    def parameters_at(self, nonlinear: Array) -> Parameters:
+        """The best β and σ² for given nonlinear parameters."""
+        profile = self.observed(nonlinear[None])
+        variance = float(profile.ssr[0, 0]) / len(self.y)
+        return Parameters(profile.linear[0, :, 0], nonlinear, variance)
+
+
+def product_grid(axes: list[Array]) -> Array:
+    """Every combination of one row from each axis; the last varies fastest."""
+    rows = np.indices([len(axis) for axis in axes]).reshape(len(axes), -1)
+    return np.hstack([axis[row] for axis, row in zip(axes, rows, strict=True)])
+
+
+def profile_by_point(
+    whitened: Callable[[Array], tuple[Array, Array, Array | float]],
+    reference: Parameters,
+) -> Profiler:
+    """A profiler from a model's regression at one point.
+
+    `whitened` gives the residuals at the reference β, the regressors and the
+    log-Jacobian.
+    """
+
+    def at_point(point: Array) -> tuple[Array, Array, Array, Array]:
+        residuals, regressors, log_jacobian = whitened(point)
+        basis, triangle = np.linalg.qr(regressors)
+        explained = basis.T @ residuals
+        rest = residuals - basis @ explained
+        return (
+            column_dots(rest, rest),
+            reference.linear[:, None] + np.linalg.solve(triangle, explained),
+            column_dots(residuals, residuals),
+            np.atleast_1d(log_jacobian),
+        )
+
+    def profile(points: Array) -> Profile:
+        return Profile(*map(np.array, zip(*map(at_point, points), strict=True)))
+
+    return profile

@@ -1,0 +1,166 @@
+"""Box-Cox regression with heteroskedastic errors (Yang 2015, section 4)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.special import boxcox, inv_boxcox
+
+from skspatial_bc.likelihood.base import (
+    Likelihood,
+    Parameters,
+    Profiler,
+    profile_by_point,
+)
+from skspatial_bc.likelihood.heteroskedastic import HeteroskedasticErrors, VarianceModel
+from skspatial_bc.likelihood.process import Process
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.design import Design
+from skspatial_bc.linalg.determinant import Accuracy
+from skspatial_bc.linalg.forms import FormMoments, Forms
+from skspatial_bc.linalg.operators import Chain
+from skspatial_bc.linalg.probes import quick_probes
+from skspatial_bc.linalg.stencil import stencil
+
+# The search ends where yᵖ spans e to this power.
+_WIDEST_LOG_RATIO = 30.0
+
+
+class BoxCoxLikelihood(Likelihood):
+    """ε = (h(y, power) - Xβ) / exp(z'γ/2). The parameters are the power, then γ."""
+
+    def __init__(self, y: Array, design: Design, variances: VarianceModel) -> None:
+        # An intercept absorbs the unit of y, so the geometric mean can be the unit.
+        logs = np.log(y)
+        self.unit = 1.0 if design.constant is None else float(np.exp(logs.mean()))
+        self.y, self.design, self.variances = y / self.unit, design, variances
+        logs = np.log(self.y)
+        self._widest_power = _WIDEST_LOG_RATIO / np.abs(logs).max()
+        self._spread = np.sqrt(np.mean(logs**2))
+        # A tight fit makes the likelihood sharp in the power.
+        rest = logs - design.basis @ (design.basis.T @ logs) / len(y)
+        tightness = np.clip(3 * rest.std() / self._spread, 0.02, 1)
+        self.scales = np.r_[tightness / self._spread, variances.scales]
+        self.n_innovations = len(y)
+
+    def margins(self, nonlinear: Array) -> Array:
+        of_power = 1 - abs(nonlinear[0]) / self._widest_power
+        return np.r_[of_power, self.variances.margins(nonlinear[1:])]
+
+    def search_axes(self) -> list[Array]:
+        widest = min(2 / self._spread, 0.9 * self._widest_power)
+        powers = np.linspace(-widest, widest, 13)[:, None]
+        return [powers, np.zeros((1, len(self.scales) - 1))]
+
+    def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
+        return np.full(len(points), -len(self.y) * np.log(self.unit))
+
+    def profiler(self, responses: Array, reference: Parameters) -> Profiler:
+        trend = (self.design.basis @ reference.linear)[:, None]
+        logs = np.log(responses)
+        log_sums = logs.sum(axis=0)
+
+        def whitened(point: Array) -> tuple[Array, Array, Array]:
+            power, deviations = point[0], self.variances.deviations(point[1:])[:, None]
+            transformed = np.expm1(power * logs) / power if power else logs
+            regressors = self.design.basis / deviations
+            return (
+                (transformed - trend) / deviations,
+                regressors,
+                (power - 1) * log_sums,
+            )
+
+        return profile_by_point(whitened, reference)
+
+    def residuals(self, parameters: Parameters) -> Array:
+        trend = self.design.basis @ parameters.linear
+        deviations = self.variances.deviations(parameters.nonlinear[1:])
+        return (boxcox(self.y, parameters.nonlinear[0]) - trend) / deviations
+
+    def simulator(self, parameters: Parameters) -> Callable[[Array], Array]:
+        power, trend = parameters.nonlinear[0], self.design.basis @ parameters.linear
+        deviations = self.variances.deviations(parameters.nonlinear[1:])
+        deviations = deviations * np.sqrt(parameters.variance)
+        # A draw with 1 + power·h ≤ 0 has no y. It is held a little inside the
+        # range: at half of what the most extreme observation gives.
+        floor = np.min(self.y**power) / 2
+
+        def simulate(draws: Array) -> Array:
+            transformed = trend[:, None] + deviations[:, None] * draws
+            if power:
+                outside = 1 + power * transformed < floor
+                transformed[outside] = (floor - 1) / power
+            return inv_boxcox(transformed, power)
+
+        return simulate
+
+    def score_moments(self, parameters: Parameters, rough: bool = False) -> FormMoments:
+        # The power's score is no quadratic form, and its resampling mean is not zero.
+        k, n = len(parameters.linear), len(self.y)
+        deviations = self.variances.deviations(parameters.nonlinear[1:])
+        linear = np.zeros((n, len(parameters.vector)))
+        linear[:, :k] = self.design.basis / deviations[:, None]
+        quadratic = [
+            *[None] * (k + 1),
+            *(Chain(sparse.diags_array(z / 2)) for z in self.variances.centred.T),
+            Chain(scale=1 / (2 * parameters.variance)),
+        ]
+        forms = Forms(quadratic, linear / np.sqrt(parameters.variance))
+        return forms.moments(quick_probes(n))
+
+    def information(
+        self, parameters: Parameters, rough: bool = False
+    ) -> tuple[Array, Array]:
+        """The observed information, and the outer product of the units' scores."""
+        sigma = np.sqrt(parameters.variance)
+        sizes = np.r_[np.full(len(parameters.linear), sigma), self.scales, sigma**2]
+        steps, rule = 1e-3 * sizes, stencil(len(sizes), 2)
+        totals = np.array(
+            [self._densities(parameters.shifted(o * steps)).sum() for o in rule.offsets]
+        )
+        scores = np.array(
+            [
+                self._densities(parameters.shifted(step))
+                - self._densities(parameters.shifted(-step))
+                for step in np.diag(steps)
+            ]
+        ) / (2 * steps[:, None])
+        return -rule.derivative(2, totals) / np.outer(steps, steps), scores @ scores.T
+
+    def _densities(self, parameters: Parameters) -> Array:
+        """Each unit's log-density, less a constant."""
+        log_variances = self.variances.centred @ parameters.nonlinear[1:]
+        squares = self.residuals(parameters) ** 2 / parameters.variance
+        log_jacobian = parameters.nonlinear[0] * np.log(self.y)
+        return (
+            log_jacobian - (log_variances + np.log(parameters.variance) + squares) / 2
+        )
+
+    def report(self, parameters: Parameters) -> tuple[Array, Array]:
+        # h(unit · y) = unitᵖ h(y) + h(unit)
+        k, power = len(parameters.linear), parameters.nonlinear[0]
+        log_unit, growth = np.log(self.unit), self.unit**power
+        values, jacobian = parameters.vector, np.eye(len(parameters.vector))
+        jacobian[:k, :k] = growth * self.design.to_coef
+        values[:k] = jacobian[:k, :k] @ parameters.linear
+        jacobian[:k, k] = log_unit * values[:k]
+        if self.design.constant is not None:
+            values[:k] += self.design.constant * boxcox(self.unit, power)
+            jacobian[:k, k] += self.design.constant * _power_slope(log_unit, power)
+        values[-1] *= growth**2
+        jacobian[-1, -1], jacobian[-1, k] = growth**2, 2 * log_unit * values[-1]
+        self.variances.move_to_origin(values, jacobian)
+        return values, jacobian
+
+
+def _power_slope(log_y: float, power: float) -> float:
+    """∂h(y, power) / ∂power."""
+    x = power * log_y
+    if abs(x) < 1e-4:
+        return log_y**2 * (1 / 2 + x / 3)
+    return (x * np.exp(x) - np.expm1(x)) / power**2
+
+
+def boxcox_likelihood(y: Array, design: Design, process: Process) -> Likelihood:
+    assert isinstance(process.errors, HeteroskedasticErrors)
+    return BoxCoxLikelihood(y, design, process.errors.variances)

@@ -1,0 +1,92 @@
+"""Errors with variance σ² exp(z'γ) (Yang 2015, section 4)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from skspatial_bc.likelihood.base import Parameters
+from skspatial_bc.likelihood.latent import sparse_precision_fields
+from skspatial_bc.likelihood.linear import LinearLikelihood
+from skspatial_bc.likelihood.process import ErrorModel, Field, Process, Whitening
+from skspatial_bc.linalg.arrays import Array, diagonal_matrix
+from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.operators import Chain
+
+# The search ends where one variance is e to this power times the typical one.
+_WIDEST_LOG_RATIO = 30.0
+# Beyond e to this power, the square of a variance leaves floating point.
+_LARGEST_EXPONENT = 200.0
+
+
+@dataclass(frozen=True)
+class VarianceModel:
+    """The columns z of the log-variance, and the centre that they are taken from.
+
+    Centred over the whole map, they make Σ log variance, and so log|E|, vanish.
+    """
+
+    centred: Array
+    centre: Array
+
+    @classmethod
+    def of(cls, columns: Array) -> "VarianceModel":
+        centre = columns.mean(axis=0)
+        return cls(columns - centre, centre)
+
+    @property
+    def scales(self) -> Array:
+        return 2 / self.centred.std(axis=0)
+
+    def deviations(self, coefs: Array) -> Array:
+        """Each unit's standard deviation over σ."""
+        return np.exp(self.centred @ coefs / 2)
+
+    def margins(self, coefs: Array) -> Array:
+        widest = np.abs(self.centred @ coefs).max()
+        return np.full(len(coefs), 1 - widest / _WIDEST_LOG_RATIO)
+
+    def log_shift(self, coefs: Array) -> float:
+        """log σ² at the centre less log σ² at z = 0; zero if that would overflow."""
+        shift = float(self.centre @ coefs)
+        return shift if abs(shift) < _LARGEST_EXPONENT else 0.0
+
+    def move_to_origin(self, values: Array, jacobian: Array) -> None:
+        """Restate σ², which follows γ at the end of `values`, at z = 0."""
+        coefs = slice(-1 - len(self.centre), -1)
+        if shift := self.log_shift(values[coefs]):
+            values[-1] *= np.exp(-shift)
+            jacobian[-1] *= np.exp(-shift)
+            jacobian[-1, coefs] -= values[-1] * self.centre
+
+
+class HeteroskedasticErrors(ErrorModel):
+    def __init__(self, variances: VarianceModel) -> None:
+        self.variances, self.scales = variances, variances.scales
+        self._generators = [Chain(diagonal_matrix(z / 2)) for z in variances.centred.T]
+
+    def whitening(self, coefs: Array) -> Whitening:
+        deviations = self.variances.deviations(coefs)
+        matrix, inverse = diagonal_matrix(1 / deviations), diagonal_matrix(deviations)
+        return Whitening(Chain(matrix), Chain(inverse), self._generators)
+
+    def margins(self, coefs: Array) -> Array:
+        return self.variances.margins(coefs)
+
+    def grid(self, per_side: int) -> Array:
+        return np.zeros((1, len(self.scales)))
+
+    def fields(self, process: Process) -> Callable[[Array], Field]:
+        return sparse_precision_fields(process)
+
+
+class HeteroskedasticLikelihood(LinearLikelihood):
+    def report(self, parameters: Parameters) -> tuple[Array, Array]:
+        assert isinstance(self.process.errors, HeteroskedasticErrors)
+        values, jacobian = super().report(parameters)
+        self.process.errors.variances.move_to_origin(values, jacobian)
+        return values, jacobian
+
+
+def heteroskedastic_errors(_: SpatialFilter, variances: VarianceModel) -> ErrorModel:
+    return HeteroskedasticErrors(variances)

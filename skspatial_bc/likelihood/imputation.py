@@ -1,0 +1,55 @@
+"""Regressors of the units that were never seen."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skspatial_bc.likelihood.base import Likelihood
+from skspatial_bc.likelihood.optimize import maximize
+from skspatial_bc.linalg.arrays import Array, Matrix, column_dots
+from skspatial_bc.linalg.newton import Peak
+
+_UPDATES = 3
+
+
+def impute(values: Array, units: Array, W: Matrix) -> tuple[Array, Array]:
+    """Extend rows of `values` at `units` to the whole map.
+
+    Each column is predicted from its lag over the known neighbours, so a smooth one
+    follows them and a rough one stays at its mean. Also returns the errors that this
+    rule makes at the known units.
+    """
+    means = values.mean(axis=0)
+    filled = np.zeros((W.shape[0], values.shape[1]))
+    filled[units] = values - means
+    lagged = W @ filled
+    squares = column_dots(lagged[units], lagged[units])
+    slopes = column_dots(lagged[units], filled[units]) / np.where(squares, squares, 1)
+    filled = means + lagged * np.maximum(slopes, 0)
+    errors = values - filled[units]
+    filled[units] = values
+    return filled, errors
+
+
+def maximize_with_trend_noise(
+    build: Callable[[float], Likelihood], errors: Array
+) -> tuple[Peak, float]:
+    """Alternate the fit with the variance of the imputed trend's error, over σ².
+
+    `errors` are the imputation's errors in each regressor.
+    """
+    likelihood = build(1.0)
+    noise = trend_noise(likelihood, np.zeros(len(likelihood.scales)), errors)
+    likelihood = build(noise)
+    peak = maximize(likelihood)
+    for _ in range(_UPDATES):
+        noise = trend_noise(likelihood, peak.point, errors)
+        likelihood = build(noise)
+        peak = maximize(likelihood, start=peak.point)
+    return peak, noise
+
+
+def trend_noise(likelihood: Likelihood, nonlinear: Array, errors: Array) -> float:
+    parameters = likelihood.parameters_at(nonlinear)
+    coefs = likelihood.design.to_coef @ parameters.linear
+    return float(np.var(errors @ coefs) / parameters.variance)

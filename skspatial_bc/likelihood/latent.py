@@ -1,0 +1,118 @@
+"""Unobserved units as latent variables, for a process with a sparse precision."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from skspatial_bc.likelihood.process import Field, Process
+from skspatial_bc.linalg.arrays import (
+    Array,
+    Matrix,
+    block_width,
+    column_dots,
+    dense,
+    diagonal_matrix,
+    selection,
+)
+from skspatial_bc.linalg.factorization import factorize
+from skspatial_bc.linalg.operators import Chain, Sum
+
+
+def sparse_precision_fields(process: Process) -> Callable[[Array], Field]:
+    """`ErrorModel.fields` for errors whose whitening matrix is sparse."""
+    if process.is_complete:
+        return partial(Field, process)
+    return partial(LatentField, _LatentLayout(process), process)
+
+
+class _LatentLayout:
+    """Where the latent variables enter: missing responses, then trend noise."""
+
+    def __init__(self, process: Process) -> None:
+        size, n_noisy = process.size, len(process.noisy)
+        missing = np.setdiff1d(np.arange(size), process.observed)
+        is_noise = np.arange(len(missing) + n_noisy) >= len(missing)
+        places = selection(size, np.concatenate([missing, process.noisy]))
+        self.responses = _scale_columns(places, 1.0 * ~is_noise)
+        self.noise = _scale_columns(places, np.sqrt(process.trend_noise) * is_noise)
+        self.lagged = [W @ self.responses for W in process.lags.operators]
+        self.prior = diagonal_matrix(1.0 * is_noise)
+        self.n_missing = len(missing)
+        # The innovations are ε, then the standardized trend noise.
+        self.pad = selection(size + n_noisy, np.arange(size))
+        tail = selection(size + n_noisy, size + np.arange(n_noisy))
+        self.spread_noise = self.noise[:, len(missing) :] @ tail.T
+
+
+def _scale_columns(matrix: Matrix, factors: Array) -> Matrix:
+    if sparse.issparse(matrix):
+        return matrix @ sparse.diags_array(factors, format="csr")
+    return matrix * factors
+
+
+class _Projection:
+    """I - L(L'L)⁻¹L', where L holds the effects of the latent variables."""
+
+    def __init__(self, effects: Matrix, layout: _LatentLayout) -> None:
+        self.effects, self._n_missing = effects, layout.n_missing
+        self._transposed = effects.T
+        self.precision = factorize(self._transposed @ effects + layout.prior)
+
+    @property
+    def T(self) -> _Projection:
+        return self
+
+    def __matmul__(self, vectors: Array) -> Array:
+        size = self.effects.shape[0]
+        loads = self._transposed @ vectors[:size]
+        loads[self._n_missing :] += vectors[size:]
+        latent = self.precision.solve(loads)
+        return vectors - np.concatenate(
+            [self.effects @ latent, latent[self._n_missing :]]
+        )
+
+
+class LatentField(Field):
+    """The process with its unobserved units integrated out, in sparse algebra.
+
+    With Q the precision and U the latent variables, log|Q| loses log|Q_UU| and the
+    sum of squares is minimized over U.
+    """
+
+    def __init__(
+        self, layout: _LatentLayout, process: Process, nonlinear: Array
+    ) -> None:
+        super().__init__(process, nonlinear)
+        whitener = self.whiten
+        effects = layout.responses - layout.noise
+        for coef, lagged in zip(nonlinear, layout.lagged, strict=False):
+            effects = effects - coef * lagged
+        self._projection = _Projection(whitener @ effects, layout)
+        self._whitener, self._pad = whitener, layout.pad
+        self.project = Chain(self._projection)
+        self.whiten = Chain(self.project, layout.pad, whitener)
+        self.generators = [self.on_innovations(G) for G in self.generators]
+        self.colour = Chain(Sum(Chain(self.colour, layout.pad.T), layout.spread_noise))
+        self.log_jacobian = -self._projection.precision.log_determinant / 2
+
+    def on_innovations(self, operator: Matrix | Chain) -> Chain:
+        return Chain(self._pad, operator, self._pad.T)
+
+    def precision_diagonal(self, rows: Array) -> Array:
+        # The Schur complement, with solves of the latent size only.
+        process, projection = self.process, self._projection
+        full = Chain(self._whitener, self.lag_filter, process.place_observed)
+        columns = full.multiplied_out(len(process.observed))[:, rows]
+        diagonal = dense((columns * columns).sum(axis=0))
+        overlap = sparse.csc_array(projection.effects.T @ columns)
+        touching = np.flatnonzero(np.diff(overlap.indptr))
+        width = block_width(overlap.shape[0])
+        for start in range(0, len(touching), width):
+            part = touching[start : start + width]
+            loads = overlap[:, part].toarray()
+            diagonal[part] -= column_dots(loads, projection.precision.solve(loads))
+        return diagonal

@@ -1,0 +1,117 @@
+"""The likelihood of any linear spatial process."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skspatial_bc.likelihood.base import (
+    Likelihood,
+    Parameters,
+    Profiler,
+    profile_by_point,
+)
+from skspatial_bc.likelihood.process import Field, Process
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.design import Design, Level
+from skspatial_bc.linalg.determinant import Accuracy
+from skspatial_bc.linalg.forms import FormMoments, Forms
+from skspatial_bc.linalg.operators import Chain
+from skspatial_bc.linalg.probes import quick_probes, rough_probes
+
+
+class LinearLikelihood(Likelihood):
+    """ε = E(y - Σ λWy - Xβ), where `y` is observed and `design` covers the map."""
+
+    def __init__(self, y: Array, design: Design, process: Process) -> None:
+        lags, errors = process.lags, process.errors
+        self.level = Level.of(y, design, [W.row_sums for W in lags.matrices])
+        self.y, self.design, self.process = y - self.level.value, design, process
+        self.scales = np.concatenate([lags.scales, errors.scales])
+        self.n_innovations = process.n_innovations
+        self.has_rough_form = lags.has_rough_form or errors.has_rough_form
+
+    def margins(self, nonlinear: Array) -> Array:
+        lag_coefs, error_coefs = self.process.split(nonlinear)
+        lag_margins = self.process.lags.margins(lag_coefs)
+        return np.concatenate([lag_margins, self.process.errors.margins(error_coefs)])
+
+    def search_axes(self) -> list[Array]:
+        # Each point is a regression on all units, so two axes must be coarser.
+        lags, errors = self.process.lags, self.process.errors
+        per_side = 4 if lags.order else 12
+        return [lags.grid(per_side), errors.grid(per_side)]
+
+    def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
+        lag_points, error_points = self.process.split(points)
+        of_lags = self.process.lags.log_determinant(lag_points, accuracy)
+        return of_lags + self.process.errors.log_determinant(error_points, accuracy)
+
+    def trend(self, parameters: Parameters) -> Array:
+        return self.design.basis @ parameters.linear
+
+    def profiler(self, responses: Array, reference: Parameters) -> Profiler:
+        trend = self.trend(reference)[:, None]
+
+        def whitened(point: Array) -> tuple[Array, Array, float]:
+            field = self.process.at(point)
+            regressors = field.whiten @ self.design.basis
+            return field.innovations(responses, trend), regressors, field.log_jacobian
+
+        return profile_by_point(whitened, reference)
+
+    def residuals(self, parameters: Parameters) -> Array:
+        field = self.process.at(parameters.nonlinear)
+        innovations = field.innovations(self.y, self.trend(parameters))
+        return innovations[self.process.observed]
+
+    def simulator(self, parameters: Parameters) -> Callable[[Array], Array]:
+        field = self.process.at(parameters.nonlinear)
+        trend, sigma = self.trend(parameters)[:, None], np.sqrt(parameters.variance)
+        keep_observed = self.process.place_observed.T
+        return lambda draws: keep_observed @ field.responses(sigma * draws, trend)
+
+    def score_forms(self, parameters: Parameters, field: Field) -> Forms:
+        """The joint score, plus a constant, as forms in the innovations over σ."""
+        sigma, project = np.sqrt(parameters.variance), field.project
+        lagged = [Chain(field.whiten, W) for W in self.process.lags.operators]
+        reduced = Chain(field.lag_inverse, field.colour, project)
+        mean = field.lag_inverse @ self.trend(parameters)
+        quadratic = [
+            *[None] * len(parameters.linear),
+            *(Chain(lag, reduced) for lag in lagged),
+            *(Chain(project, generator, project) for generator in field.generators),
+            Chain(project, scale=1 / (2 * parameters.variance)),
+        ]
+        linear = [field.whiten @ self.design.basis, *(lag @ mean for lag in lagged)]
+        nothing = np.zeros((self.n_innovations, len(field.generators) + 1))
+        return Forms(quadratic, np.column_stack([*linear, nothing]) / sigma)
+
+    def score_moments(self, parameters: Parameters, rough: bool = False) -> FormMoments:
+        forms = self.score_forms(parameters, self.process.at(parameters.nonlinear))
+        if rough:
+            return forms.moments(rough_probes(self.n_innovations))
+        complete = self.process.is_complete
+        probes = quick_probes(self.n_innovations, effort=1 if complete else 4)
+        if complete and probes.n_random:
+            return forms.moments(probes, *self.known_traces(parameters))
+        return forms.moments(probes)
+
+    def known_traces(self, parameters: Parameters) -> tuple[Array, Array]:
+        """tr Aᵢ and tr AᵢAⱼ of the score's matrices on a complete map, or NaN."""
+        count, first = len(parameters.vector), len(parameters.linear)
+        traces, products = np.full(count, np.nan), np.full((count, count), np.nan)
+        lag_coefs, error_coefs = self.process.split(parameters.nonlinear)
+        lag = slice(first, first + len(lag_coefs))
+        error = slice(lag.stop, -1)
+        traces[lag], products[lag, lag] = self.process.lags.traces(lag_coefs)
+        traces[error], products[error, error] = self.process.errors.traces(error_coefs)
+        traces[-1] = self.process.size / (2 * parameters.variance)
+        products[-1] = products[:, -1] = traces / (2 * parameters.variance)
+        return traces, products
+
+    def report(self, parameters: Parameters) -> tuple[Array, Array]:
+        k, n_lags = len(parameters.linear), self.process.lags.order
+        values = parameters.vector
+        values[:k] = self.design.to_coef @ parameters.linear
+        values[:k] += self.level.coef_shift(parameters.nonlinear[:n_lags])
+        return values, self.level.jacobian(self.design, len(values))

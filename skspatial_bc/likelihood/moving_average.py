@@ -1,0 +1,67 @@
+"""The spatial moving average (Liu and Yang 2015, section 4)."""
+
+from collections.abc import Callable
+from functools import partial
+
+from skspatial_bc.likelihood.linear import LinearLikelihood
+from skspatial_bc.likelihood.process import ErrorModel, Field, Process, Whitening
+from skspatial_bc.linalg.arrays import Array, Matrix
+from skspatial_bc.linalg.factorization import factorize
+from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.operators import Chain, Inverse, weighted_sum
+
+
+class MovingAverageErrors(ErrorModel):
+    """u = ε - Σ ρMε."""
+
+    def __init__(self, spatial_filter: SpatialFilter) -> None:
+        self.filter, self.scales = spatial_filter, spatial_filter.scales
+
+    def whitening(self, coefs: Array) -> Whitening:
+        inverse = self.filter.inverse(coefs)
+        generators = [Chain(inverse, M, scale=-1) for M in self.filter.operators]
+        return Whitening(inverse, self.filter.at(coefs), generators)
+
+    def margins(self, coefs: Array) -> Array:
+        return self.filter.margins(coefs)
+
+    def grid(self, per_side: int) -> Array:
+        points = self.filter.grid(per_side)
+        return points[[self.filter.margin(point) > 0 for point in points]]
+
+    def traces(self, coefs: Array) -> tuple[Array, Array]:
+        traces, products = self.filter.traces(coefs)
+        return -traces, products
+
+    def spillover(self, coefs: Array, links: list[Matrix]) -> Chain | None:
+        return Chain(weighted_sum(-coefs, links))
+
+    def fields(self, process: Process) -> Callable[[Array], Field]:
+        return partial(_MovingAverageField, process)
+
+
+class _MovingAverageField(Field):
+    """Here the covariance is sparse, so a part of the map is simply its rows."""
+
+    def __init__(self, process: Process, nonlinear: Array) -> None:
+        super().__init__(process, nonlinear)
+        if process.is_complete:
+            factors = [inverse.factorization for inverse in self.whiten.factors]
+            self.log_jacobian = -sum(factor.log_determinant for factor in factors)
+            return
+        keep = process.place_observed.T
+        rows = Chain(keep, self.colour).multiplied_out(process.size)
+        precision = Inverse(partial(factorize, rows @ rows.T))
+        self.whiten = Chain(rows.T, precision, keep)
+        self.project = Chain(rows.T, precision, rows)
+        self.log_jacobian = -precision.factorization.log_determinant / 2
+
+
+class MovingAverageLikelihood(LinearLikelihood):
+    # -log|I - ρM| grows without bound at the edge, while β absorbs the one
+    # direction that the filter loses. Only an interior mode is an estimate.
+    diverges_at_edge = True
+
+
+def moving_average_errors(spatial_filter: SpatialFilter, _: object) -> ErrorModel:
+    return MovingAverageErrors(spatial_filter)

@@ -1,0 +1,58 @@
+"""The global maximum of a concentrated likelihood."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from skspatial_bc.likelihood.base import Likelihood, product_grid
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.determinant import Accuracy
+from skspatial_bc.linalg.newton import Peak, climb
+
+_MAX_MODES = 4
+# A mode that trails the best by more than this, a unit, on a coarse grid with a
+# rough log-determinant, cannot be the best.
+_SLACK = 0.05
+_ROUGH_SLACK = 0.01
+
+
+def maximize(likelihood: Likelihood, start: Array | None = None) -> Peak:
+    """The best mode, or the one above `start`. Its value is the log-likelihood."""
+    n = len(likelihood.y)
+    if not likelihood.scales.size:
+        nowhere = np.empty((1, 0))
+        return Peak(nowhere[0], likelihood.log_likelihood(nowhere)[0], False, True)
+    ascend = partial(_ascend, likelihood)
+    starts = _grid_modes(likelihood) if start is None else [start]
+    if likelihood.has_rough_form and start is None:
+        rough = [ascend(point, Accuracy.ROUGH) for point in starts]
+        lowest = max(peak.value for peak in rough) - _ROUGH_SLACK - 3 / n
+        starts = [peak.point for peak in rough if peak.value >= lowest]
+    peaks = [ascend(point, Accuracy.INTERPOLATED) for point in starts]
+    if likelihood.diverges_at_edge:
+        peaks = [peak for peak in peaks if not peak.at_edge] or peaks
+    best = max(peaks, key=lambda peak: peak.value)
+    return replace(best, value=best.value * n)
+
+
+def _ascend(likelihood: Likelihood, start: Array, accuracy: Accuracy) -> Peak:
+    def per_unit(points: Array) -> Array:
+        return likelihood.log_likelihood(points, accuracy) / len(likelihood.y)
+
+    while likelihood.margins(start).min() < 1e-4:
+        start = 0.9 * start
+    return climb(per_unit, start, likelihood.scales, likelihood.margins)
+
+
+def _grid_modes(likelihood: Likelihood) -> list[Array]:
+    axes = likelihood.search_axes()
+    surface = np.nan_to_num(likelihood.surface(axes), nan=-np.inf) / len(likelihood.y)
+    table = surface.reshape([len(axis) for axis in axes])
+    modes = np.flatnonzero(table == maximum_filter(table, size=3, mode="nearest"))
+    modes = modes[np.argsort(-surface[modes])][:_MAX_MODES]
+    if not likelihood.diverges_at_edge:
+        slack = _SLACK + 3 / len(likelihood.y)
+        modes = modes[surface[modes] >= surface[modes[0]] - slack]
+    return list(product_grid(axes)[modes])

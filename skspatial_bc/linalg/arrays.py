@@ -1,0 +1,102 @@
+"""Array types, and small dense routines that do not care about scale."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array = NDArray[Any]
+# A dense array or a SciPy sparse array.
+Matrix = Any
+
+# Up to this size dense algebra beats the overhead of sparse algebra.
+SMALL = 160
+# Numbers in one block of vectors: 8 MB, which stays in the processor's cache.
+BLOCK_ENTRIES = 2**20
+
+
+def block_width(height: int) -> int:
+    """How many vectors of this length to treat at once."""
+    return max(4, BLOCK_ENTRIES // height)
+
+
+def dense(matrix: Matrix) -> Array:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def for_products(matrix: Matrix) -> Matrix:
+    """A sparse matrix in the storage that multiplies fastest."""
+    rows, columns = matrix.shape
+    if min(rows, columns) <= SMALL and max(rows, columns) <= 2 * SMALL:
+        return matrix.toarray()
+    return matrix.toarray() if 4 * matrix.nnz > rows * columns else matrix
+
+
+def diagonal_matrix(values: Array) -> Matrix:
+    if len(values) <= SMALL:
+        return np.diag(values)
+    return sparse.diags_array(values, format="csr")
+
+
+def selection(size: int, chosen: Array) -> Matrix:
+    """The columns `chosen` of an identity matrix."""
+    entries = np.ones(len(chosen)), (chosen, np.arange(len(chosen)))
+    matrix = sparse.csr_array(entries, shape=(size, len(chosen)))
+    return matrix.toarray() if size <= SMALL else matrix
+
+
+def column_dots(left: Array, right: Array) -> Array:
+    return np.einsum("ij,ij->j", left, right)
+
+
+def diagonal_scale(matrix: Array) -> Array:
+    """The outer product that gives a symmetric matrix a unit diagonal."""
+    roots = np.sqrt(np.abs(matrix.diagonal()))
+    roots[roots == 0] = 1
+    return roots[:, None] * roots
+
+
+def symmetric_inverse(matrix: Array) -> Array:
+    """Invert a symmetric matrix whose rows may be in very different units."""
+    scale = diagonal_scale(matrix)
+    return np.linalg.inv(matrix / scale) / scale
+
+
+def generalized_inverse(matrix: Array, tolerance: float = 1e-10) -> tuple[Array, int]:
+    """A generalized inverse of a covariance matrix, and its rank."""
+    scale = diagonal_scale(matrix)
+    values, vectors = np.linalg.eigh(matrix / scale)
+    kept = values > tolerance
+    inverse = (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
+    return inverse / scale, int(kept.sum())
+
+
+def is_positive_definite(matrix: Array) -> bool:
+    if not np.isfinite(matrix).all():
+        return False
+    return bool(np.linalg.eigvalsh(matrix / diagonal_scale(matrix))[0] > 1e-12)
+
+
+def orthonormal_span(columns: Array) -> Array:
+    """An orthonormal basis for columns of length about one or less."""
+    values, vectors = np.linalg.eigh(columns.T @ columns)
+    kept = values > 1e-12
+    return columns @ (vectors[:, kept] / np.sqrt(values[kept]))
+
+
+def independent_columns(columns: Array, tolerance: float = 1e-7) -> Array:
+    """Mark each column that is no combination of the columns before it."""
+    compressed = np.linalg.qr(columns, mode="r")
+    norms = np.linalg.norm(compressed, axis=0)
+    square = len(compressed) == len(norms)
+    if square and (np.abs(compressed.diagonal()) > tolerance * norms).all():
+        return np.ones(len(norms), dtype=bool)
+    basis, independent = np.empty((len(compressed), 0)), []
+    for column, norm in zip(compressed.T, norms, strict=True):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)
+        independent.append(np.linalg.norm(rest) > tolerance * norm)
+        if independent[-1]:
+            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+    return np.array(independent)

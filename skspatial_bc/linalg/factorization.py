@@ -1,0 +1,137 @@
+"""LU factorizations: of one matrix, or of many that share their pattern."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import spilu, splu
+
+from skspatial_bc.linalg.arrays import SMALL, Array, Matrix, dense
+from skspatial_bc.runtime.progress import count_factorization
+
+# Spatial filters have a heavy diagonal and a nearly symmetric pattern. Pivoting
+# only when forced keeps the ordering, and narrow panels suit such thin factors.
+_SUPERLU = {
+    "diag_pivot_thresh": 0.01,
+    "options": {"SymmetricMode": True},
+    "panel_size": 1,
+    "relax": 1,
+}
+_SINGULAR = "The spatial filter is singular at these coefficients."
+
+
+class Factorization(Protocol):
+    @property
+    def log_determinant(self) -> float:
+        """The logarithm of the determinant's absolute value."""
+
+    def solve(self, vectors: Array, transposed: bool = False) -> Array: ...
+
+
+class _DenseLU:
+    def __init__(self, matrix: Array) -> None:
+        self._lu, self._pivots, singular = lapack.dgetrf(matrix)
+        if singular:
+            raise np.linalg.LinAlgError(_SINGULAR)
+
+    @property
+    def log_determinant(self) -> float:
+        return float(np.log(np.abs(self._lu.diagonal())).sum())
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return lapack.dgetri(self._lu, self._pivots)[0]
+
+    def solve(self, vectors: Array, transposed: bool = False) -> Array:
+        if len(self._lu) <= SMALL:
+            return (self._inverse.T if transposed else self._inverse) @ vectors
+        # The wrapper shifts the pivots in place, which threads must not share.
+        pivots = self._pivots.copy()
+        return lapack.dgetrs(self._lu, pivots, vectors, trans=int(transposed))[0]
+
+
+class _SparseLU:
+    def __init__(self, matrix: Matrix, order: Array | None = None) -> None:
+        """`order`, if given, is the permutation that `matrix` already has."""
+        ordering = "MMD_AT_PLUS_A" if order is None else "NATURAL"
+        try:
+            self._lu = splu(matrix, permc_spec=ordering, **_SUPERLU)
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(_SINGULAR) from error
+        self._order = order
+        count_factorization()
+
+    @property
+    def log_determinant(self) -> float:
+        return float(np.log(np.abs(self._lu.U.diagonal())).sum())
+
+    def solve(self, vectors: Array, transposed: bool = False) -> Array:
+        side = "T" if transposed else "N"
+        if self._order is None:
+            return np.ascontiguousarray(self._lu.solve(vectors, side))
+        solution = np.empty(vectors.shape)
+        solution[self._order] = self._lu.solve(vectors.take(self._order, 0), side)
+        return solution
+
+
+def factorize(matrix: Matrix) -> Factorization:
+    if sparse.issparse(matrix) and matrix.shape[0] > SMALL:
+        return _SparseLU(sparse.csc_array(matrix))
+    return _DenseLU(dense(matrix))
+
+
+def on_common_pattern(terms: Sequence[Matrix]) -> tuple[Array, Array, Array]:
+    """Rows and columns where any sparse term has an entry, and each term's values."""
+    size = np.int64(terms[0].shape[0])
+    entries = [sparse.coo_array(term) for term in terms]
+    keys = [entry.col * size + entry.row for entry in entries]
+    pattern, slots = np.unique(np.concatenate(keys), return_inverse=True)
+    values = np.zeros((len(terms), len(pattern)))
+    owners = np.repeat(np.arange(len(terms)), [len(key) for key in keys])
+    values[owners, slots] = np.concatenate([entry.data for entry in entries])
+    return pattern % size, pattern // size, values
+
+
+class Pencil:
+    """Factorizes I - Σ cᵣWᵣ for any c, with one fill-reducing ordering."""
+
+    def __init__(self, terms: Sequence[Matrix]) -> None:
+        self._size = terms[0].shape[0]
+        self._order: Array | None = None
+        if not all(map(sparse.issparse, terms)):
+            self._terms = [dense(term) for term in terms]
+            return
+        self._order = _fill_reducing_order(terms)
+        identity = sparse.eye_array(self._size)
+        permuted = [term[self._order][:, self._order] for term in terms]
+        rows, columns, self._values = on_common_pattern([identity, *permuted])
+        self._rows = rows.astype(np.int32)
+        starts = np.searchsorted(columns, np.arange(self._size + 1))
+        self._starts = starts.astype(np.int32)
+
+    def factorize(self, coefs: Array) -> Factorization:
+        if self._order is None:
+            matrix = np.eye(self._size)
+            for coef, term in zip(coefs, self._terms, strict=True):
+                matrix -= coef * term
+            return _DenseLU(matrix)
+        values = self._values[0] - np.einsum("r,rj->j", coefs, self._values[1:])
+        compressed = (values, self._rows, self._starts)
+        shape = (self._size, self._size)
+        return _SparseLU(sparse.csc_array(compressed, shape=shape), self._order)
+
+
+def _fill_reducing_order(terms: Sequence[Matrix]) -> Array:
+    # An incomplete LU that drops everything is the cheap public way to SuperLU's
+    # ordering. The diagonal only keeps it from meeting a zero pivot.
+    links = sum(abs(term) for term in terms[1:]) + abs(terms[0])
+    pattern = sparse.csc_array(links + sparse.diags_array(2 * links.sum(axis=1) + 1))
+    pattern.indices = pattern.indices.astype(np.int32)
+    pattern.indptr = pattern.indptr.astype(np.int32)
+    incomplete = spilu(
+        pattern, permc_spec="MMD_AT_PLUS_A", drop_tol=1, fill_factor=1, **_SUPERLU
+    )
+    return np.argsort(incomplete.perm_c)

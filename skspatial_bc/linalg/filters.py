@@ -1,0 +1,107 @@
+"""The spatial filter I - Σ cᵣWᵣ, for any number of matrices, none included."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from skspatial_bc.linalg.arrays import Array, Matrix, diagonal_matrix
+from skspatial_bc.linalg.determinant import Accuracy, log_determinant
+from skspatial_bc.linalg.factorization import Pencil
+from skspatial_bc.linalg.matrix import SpatialMatrix
+from skspatial_bc.linalg.operators import Chain, Inverse, weighted_sum
+from skspatial_bc.linalg.spectrum import extreme_eigenvalue
+from skspatial_bc.linalg.stencil import stencil
+
+# Below this a margin from norms is too coarse, and eigenvalues must settle it.
+_COARSE_MARGIN = 0.02
+
+
+class SpatialFilter:
+    """The family of matrices I - Σ cᵣWᵣ, indexed by the coefficients c."""
+
+    def __init__(self, matrices: Sequence[SpatialMatrix] = ()) -> None:
+        self.matrices = tuple(matrices)
+        self.order = len(self.matrices)
+
+    @cached_property
+    def operators(self) -> list[Matrix]:
+        return [matrix.operator for matrix in self.matrices]
+
+    @cached_property
+    def scales(self) -> Array:
+        """The size of a large coefficient, for each matrix."""
+        return np.array([1 / matrix.radius for matrix in self.matrices])
+
+    @cached_property
+    def _pencil(self) -> Pencil:
+        return self.matrices[0].pencil if self.order == 1 else Pencil(self.operators)
+
+    def at(self, coefs: Array) -> Chain:
+        if not coefs.any():
+            return Chain()
+        identity = diagonal_matrix(np.ones(self.matrices[0].size))
+        return Chain(identity - weighted_sum(coefs, self.operators))
+
+    def inverse(self, coefs: Array) -> Chain:
+        if not coefs.any():
+            return Chain()
+        return Chain(Inverse(partial(self._pencil.factorize, coefs)))
+
+    def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
+        """The log-determinant at each row of `points`."""
+        if self.order == 0:
+            return np.zeros(len(points))
+        if self.order == 1:
+            return log_determinant(self.matrices[0], points[:, 0], accuracy)
+        distinct, position = np.unique(points, axis=0, return_inverse=True)
+        values = [self._pencil.factorize(point).log_determinant for point in distinct]
+        return np.array(values)[position.ravel()]
+
+    @property
+    def has_rough_form(self) -> bool:
+        """Whether `Accuracy.ROUGH` is cheaper than the others, and worse."""
+        return self.order == 1 and self.matrices[0].eigenvalues is None
+
+    def traces(self, coefs: Array) -> tuple[Array, Array]:
+        """tr Gᵣ and tr GᵣGₛ with Gᵣ = Wᵣ(I - Σ cW)⁻¹: minus the log-det's slopes."""
+        if self.order == 0:
+            return np.empty(0), np.empty((0, 0))
+        rule = stencil(self.order, 2)
+        steps = 3e-4 * self.margin(coefs) * self.scales
+        points = coefs + rule.offsets * steps
+        values = self.log_determinant(points, Accuracy.INTERPOLATED)
+        first, second = rule.derivative(1, values), rule.derivative(2, values)
+        return -first / steps, -second / np.outer(steps, steps)
+
+    def margin(self, coefs: Array) -> float:
+        """The share of the way to a singular filter that is left, at least.
+
+        The parameter space is where this is positive: (1/ω_min, 1/ω_max) for one
+        matrix (Yang 2015, footnote 9), and for several every point that sees the
+        origin along a line of regular filters.
+        """
+        if self.order == 1:
+            matrix, coef = self.matrices[0], float(coefs[0])
+            coarse = 1 - abs(coef) * matrix.radius
+            if coarse > _COARSE_MARGIN and matrix.eigenvalues is None:
+                return coarse
+            return 1 - coef / (matrix.upper_bound if coef > 0 else matrix.lower_bound)
+        coarse = 1 - float(np.abs(coefs) @ [matrix.norm for matrix in self.matrices])
+        if coarse > _COARSE_MARGIN:
+            return coarse
+        return 1 - extreme_eigenvalue(weighted_sum(coefs, self.operators), 1)
+
+    def margins(self, coefs: Array) -> Array:
+        """`margin`, once for each coefficient."""
+        return np.full(self.order, self.margin(coefs))
+
+    def grid(self, per_side: int) -> Array:
+        """Points along a line through the parameter space, closer near its ends."""
+        if self.order != 1:
+            shares = [-0.4, 0.0, 0.4, 0.8] if self.order else [0.0]
+            norms = np.array([matrix.norm for matrix in self.matrices])
+            return np.outer(shares, 1 / (self.order * norms))
+        low, high = self.matrices[0].rough_bounds()
+        shares = np.sin(np.arange(1, per_side + 1) * (np.pi / 2 / (per_side + 0.5)))
+        return np.concatenate([low * shares[::-1], [0], high * shares])[:, None]

@@ -1,0 +1,136 @@
+"""Linear-quadratic forms e'Ae + b'e of independent standardized variables.
+
+Scores, LM statistics and Cox statistics are all such forms, so this one
+covariance serves them all.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from skspatial_bc.linalg.arrays import SMALL, Array
+from skspatial_bc.linalg.factorization import on_common_pattern
+from skspatial_bc.linalg.operators import Chain
+from skspatial_bc.linalg.probes import Probes
+
+
+@dataclass(frozen=True)
+class FormMoments:
+    """All that the means and covariances of some forms depend on."""
+
+    means: Array
+    normal: Array
+    """The covariance if the variables are normal."""
+    per_skewness: Array
+    per_kurtosis: Array
+
+    def covariance(self, sample: Array) -> Array:
+        """The covariance if the variables are drawn from a standardized sample."""
+        squares = sample * sample
+        skewness = squares @ sample / len(sample)
+        excess_kurtosis = squares @ squares / len(sample) - 3
+        return (
+            self.normal
+            + skewness * self.per_skewness
+            + excess_kurtosis * self.per_kurtosis
+        )
+
+
+@dataclass(frozen=True)
+class Forms:
+    """Some forms: a matrix A, or None, and a column b of `linear` for each."""
+
+    quadratic: Sequence[Chain | None]
+    linear: Array
+
+    def __add__(self, other: Forms) -> Forms:
+        quadratic = [*self.quadratic, *other.quadratic]
+        return Forms(quadratic, np.hstack([self.linear, other.linear]))
+
+    def values(self, variables: Array) -> Array:
+        squares = [
+            0 if A is None else variables @ (A @ variables) for A in self.quadratic
+        ]
+        return variables @ self.linear + np.array(squares)
+
+    def moments(
+        self,
+        probes: Probes,
+        known_traces: Array | None = None,
+        known_products: Array | None = None,
+    ) -> FormMoments:
+        """Means and covariances (Kelejian and Prucha 2001).
+
+        Known values of tr Aᵢ and tr AᵢAⱼ, with NaN for the rest, take most of the
+        sampling error out of random probes.
+        """
+        size, count = self.linear.shape
+        present = np.flatnonzero([A is not None for A in self.quadratic])
+        block = np.ix_(present, present)
+        chains = [A for A in self.quadratic if A is not None]
+        if size > SMALL and all(A.is_explicit for A in chains) and _all_sparse(chains):
+            diagonals, gram, products = _sparse_sums(chains, size)
+            diagonal_products = diagonals.T @ diagonals
+        else:
+            diagonals, gram, products = _probed_sums(chains, probes)
+            symmetric = (gram + products) / 2
+            if known_traces is not None:
+                gaps = known_traces[present] - diagonals.sum(axis=0)
+                diagonals = diagonals + np.nan_to_num(gaps) / size
+            diagonal_products = diagonals.T @ diagonals
+            if m := probes.n_random:
+                # The noise in a probed diagonal inflates its square.
+                diagonal_products = (m * diagonal_products - symmetric) / (m - 1)
+            if known_products is not None:
+                # Only the asymmetry gram - products is then left to the probes.
+                gaps = np.nan_to_num(known_products[block] - products)
+                gram, products = gram + gaps, products + gaps
+        means, mixed, kurtosis = np.zeros(count), *np.zeros((2, count, count))
+        normal = self.linear.T @ self.linear
+        normal[block] += gram + products
+        means[present] = diagonals.sum(axis=0)
+        mixed[present] = diagonals.T @ self.linear
+        kurtosis[block] = diagonal_products
+        return FormMoments(means, normal, mixed + mixed.T, kurtosis)
+
+
+def _all_sparse(chains: Sequence[Chain]) -> bool:
+    return all(sparse.issparse(factor) for A in chains for factor in A.factors)
+
+
+def _sparse_sums(chains: Sequence[Chain], size: int) -> tuple[Array, Array, Array]:
+    matrices = [A.multiplied_out(size) for A in chains]
+    values = on_common_pattern([*matrices, *(A.T for A in matrices)])[2]
+    entries, mirrored = np.split(values, 2)
+    diagonals = np.column_stack([A.diagonal() for A in matrices])
+    return diagonals, entries @ entries.T, entries @ mirrored.T
+
+
+def _probed_sums(chains: Sequence[Chain], probes: Probes) -> tuple[Array, Array, Array]:
+    """The diagonals, tr Aᵢ'Aⱼ and tr AᵢAⱼ."""
+    count = len(chains)
+    diagonals = np.zeros((probes.size, count))
+    gram, products = np.zeros((2, count, count))
+    for diagonal, images, mirrored in _images(chains, probes):
+        images, mirrored = images.reshape(count, -1), mirrored.reshape(count, -1)
+        diagonals += diagonal
+        gram += (images @ images.T + mirrored @ mirrored.T) / 2
+        products += images @ mirrored.T
+    return diagonals, gram, (products + products.T) / 2
+
+
+def _images(
+    chains: Sequence[Chain], probes: Probes
+) -> Iterator[tuple[Array, Array, Array]]:
+    if probes.is_identity:
+        images = np.array([A.toarray(probes.size) for A in chains])
+        yield np.einsum("qii->iq", images), images, images.transpose(0, 2, 1)
+        return
+    for block in probes.blocks():
+        images = np.array([A @ block for A in chains])
+        mirrored = np.array([A.T @ block for A in chains])
+        yield np.einsum("qij,ij->iq", images, block), images, mirrored

@@ -1,0 +1,145 @@
+"""The one immutable form of a weights matrix, shared by content."""
+
+from __future__ import annotations
+
+import hashlib
+import threading
+from collections import OrderedDict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from skspatial_bc.linalg import spectrum
+from skspatial_bc.linalg.arrays import SMALL, Array, Matrix, for_products
+from skspatial_bc.linalg.factorization import Pencil
+
+_CACHED_MATRICES = 16
+_CACHED_LINKS = 20_000_000
+_cache: OrderedDict[bytes, SpatialMatrix] = OrderedDict()
+_cache_lock = threading.Lock()
+
+# Where no real eigenvalue bounds a coefficient, this does, in units of 1/‖W‖.
+_WIDEST_COEFFICIENT = 1e4
+
+
+class SpatialMatrix:
+    """A weights matrix, with what has been worked out about it so far.
+
+    Everything remembered here is a function of the entries alone, so sharing it
+    between fits changes no result. Build one with `spatial_matrix`.
+    """
+
+    def __init__(self, csr: Matrix, key: bytes) -> None:
+        self.csr, self.key = csr, key
+        self.size: int = csr.shape[0]
+        self.node_log_determinants: dict[int, float] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return spatial_matrix, (self.csr,)
+
+    @cached_property
+    def operator(self) -> Matrix:
+        """The matrix in the storage that multiplies fastest."""
+        return for_products(self.csr)
+
+    @cached_property
+    def pencil(self) -> Pencil:
+        return Pencil([self.operator])
+
+    @cached_property
+    def row_sums(self) -> Array:
+        return self.operator @ np.ones(self.size)
+
+    @cached_property
+    def norm(self) -> float:
+        """The largest absolute row sum."""
+        return float((abs(self.operator) @ np.ones(self.size)).max())
+
+    @cached_property
+    def radius(self) -> float:
+        """The spectral radius, or a positive bound on it that is seldom loose."""
+        sums = self.row_sums[self.row_sums != 0]
+        if np.abs(sums - self.norm).max(initial=0) <= 1e-12 * self.norm:
+            return self.norm
+        return self.perron_root or self.norm
+
+    @cached_property
+    def perron_root(self) -> float:
+        """The spectral radius of the entries' absolute values."""
+        return spectrum.extreme_eigenvalue(abs(self.operator), 1)
+
+    @cached_property
+    def eigenvalues(self) -> Array | None:
+        """All eigenvalues, if the matrix is small."""
+        return spectrum.eigenvalues(self.operator) if self.size <= SMALL else None
+
+    @cached_property
+    def sketch(self) -> tuple[Array, Array]:
+        """Values ω and weights c with Σ c f(ω) ≈ tr f(W)."""
+        values, weights = spectrum.sketch(self.operator)
+        return values / np.maximum(np.abs(values) / self.radius, 1), weights
+
+    @cached_property
+    def trace_of_square(self) -> float:
+        return float((self.operator * self.operator.T).sum())
+
+    @cached_property
+    def lower_bound(self) -> float:
+        """1 / the smallest real eigenvalue."""
+        return -1 / self._reach(-1)
+
+    @cached_property
+    def upper_bound(self) -> float:
+        """1 / the largest real eigenvalue."""
+        return 1 / self._reach(1)
+
+    def _reach(self, side: Any) -> float:
+        if self.eigenvalues is not None:
+            extreme = spectrum.real_range(self.eigenvalues)[side > 0]
+        elif side > 0 and np.abs(self.row_sums - self.norm).max() <= 1e-12 * self.norm:
+            extreme = self.norm
+        else:
+            extreme = spectrum.extreme_eigenvalue(self.operator, side)
+        return max(abs(extreme), self.norm / _WIDEST_COEFFICIENT)
+
+    def rough_bounds(self) -> tuple[float, float]:
+        """A cheap range in which to begin a search."""
+        if self.eigenvalues is not None:
+            low, high = self.lower_bound, self.upper_bound
+        else:
+            smallest = min(self.sketch[0].real.min(), -1e-3 * self.radius)
+            low, high = 1 / smallest, 1 / self.radius
+        return max(low, -20 / self.radius), min(high, 3 / self.radius)
+
+
+def spatial_matrix(matrix: Matrix) -> SpatialMatrix:
+    """The shared form of a CSR matrix with sorted indices and no stored zeros."""
+    parts = (
+        matrix.data.astype(np.float64),
+        matrix.indices.astype(np.int32),
+        matrix.indptr.astype(np.int32),
+    )
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part)
+    key = digest.digest()
+    with _cache_lock:
+        shared = _cache.pop(key, None)
+        if shared is None:
+            shared = SpatialMatrix(sparse.csr_array(parts, shape=matrix.shape), key)
+        _cache[key] = shared
+        while len(_cache) > _CACHED_MATRICES or _links_in_cache() > _CACHED_LINKS:
+            _cache.popitem(last=False)
+    return shared
+
+
+def _links_in_cache() -> int:
+    return sum(matrix.csr.nnz for matrix in _cache.values())
+
+
+def clear_cache() -> None:
+    """Forget every shared matrix."""
+    with _cache_lock:
+        _cache.clear()

@@ -1,0 +1,74 @@
+"""Newton's method inside an open region, for functions of many points at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.stencil import stencil
+
+_MAX_EVALUATIONS = 200
+_RELATIVE_STEP = 1e-4
+_TOLERANCE = 3e-6
+# The climb stops at this margin, and calls anything within ten times it an edge.
+_CLOSEST = 1e-4
+EDGE = 10 * _CLOSEST
+
+
+@dataclass(frozen=True)
+class Peak:
+    point: Array
+    value: float
+    at_edge: bool
+    converged: bool
+
+
+def climb(
+    function: Callable[[Array], Array],
+    start: Array,
+    scales: Array,
+    margins: Callable[[Array], Array],
+) -> Peak:
+    """Find the local maximum above `start`.
+
+    `function` maps rows of points to values of order one, `scales` are the
+    variables' typical sizes, and `margins` says for each variable how far a point
+    is from the edge: 1 far inside, 0 on it.
+    """
+    rule = stencil(len(start), 2)
+    point, best, move = start, -np.inf, np.zeros(len(start))
+    # How far the function is smooth: the scale, or less once a sharp peak is seen.
+    widths = scales
+    for _ in range(_MAX_EVALUATIONS):
+        trial = point + move
+        room = margins(trial)
+        if room.min() < _CLOSEST / 4:
+            move = move / 2
+            continue
+        units = np.minimum(widths, scales * room)
+        values = function(trial + rule.offsets * (_RELATIVE_STEP * units))
+        if not (values[0] >= best - 1e-13 and np.isfinite(values).all()):
+            if np.abs(move / units).max() < _TOLERANCE:
+                return Peak(point, best, room.min() < EDGE, bool(np.isfinite(best)))
+            move = move / 4
+            continue
+        point, best = trial, float(values[0])
+        gradient = rule.derivative(1, values) / _RELATIVE_STEP
+        hessian = rule.derivative(2, values) / _RELATIVE_STEP**2
+        step = _uphill_step(gradient, hessian)
+        if np.abs(step).max() < _TOLERANCE:
+            best += float(gradient @ step) / 2
+            return Peak(point + step * units, best, room.min() < EDGE, True)
+        if room.min() < _CLOSEST and margins(point + step * units).min() < room.min():
+            return Peak(point, best, True, True)
+        move = step * units / max(1, 2 * np.abs(step * units / scales).max())
+        curvatures = np.maximum(np.abs(hessian.diagonal()), 1e-12)
+        widths = np.minimum(scales, 3 * units / np.sqrt(curvatures))
+    return Peak(point, best, margins(point).min() < EDGE, False)
+
+
+def _uphill_step(gradient: Array, hessian: Array) -> Array:
+    # Absolute eigenvalues turn Newton's step uphill where the function is convex.
+    curvatures, axes = np.linalg.eigh(hessian)
+    return axes @ (gradient @ axes / np.maximum(np.abs(curvatures), 1e-7))

@@ -1,0 +1,122 @@
+"""Products of matrices and inverses that are applied, never multiplied out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, reduce
+from operator import matmul
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from skspatial_bc.linalg.arrays import Array, Matrix, block_width, column_dots, dense
+from skspatial_bc.linalg.factorization import Factorization
+
+
+class Inverse:
+    """The inverse of a matrix, which is factorized at its first use."""
+
+    def __init__(self, factorize: Callable[[], Factorization]) -> None:
+        self._factorize = factorize
+
+    @cached_property
+    def factorization(self) -> Factorization:
+        return self._factorize()
+
+    def __matmul__(self, vectors: Array) -> Array:
+        return self.factorization.solve(vectors)
+
+    @property
+    def T(self) -> _TransposedInverse:
+        return _TransposedInverse(self)
+
+
+class _TransposedInverse:
+    def __init__(self, inverse: Inverse) -> None:
+        self.T = inverse
+
+    def __matmul__(self, vectors: Array) -> Array:
+        return self.T.factorization.solve(vectors, transposed=True)
+
+
+class Chain:
+    """A scaled product of factors, each with `@` and `.T`. None is the identity."""
+
+    def __init__(self, *factors: Any, scale: float = 1.0) -> None:
+        self.factors: list[Any] = []
+        self.scale: float = scale
+        for factor in factors:
+            if isinstance(factor, Chain):
+                self.factors += factor.factors
+                self.scale *= factor.scale
+            else:
+                self.factors.append(factor)
+
+    def __matmul__(self, vectors: Array) -> Array:
+        for factor in reversed(self.factors):
+            vectors = factor @ vectors
+        return vectors if self.scale == 1 else self.scale * vectors
+
+    @property
+    def T(self) -> Chain:
+        transposed = (factor.T for factor in reversed(self.factors))
+        return Chain(*transposed, scale=self.scale)
+
+    @property
+    def is_explicit(self) -> bool:
+        """Whether every factor is a stored matrix."""
+        return all(
+            isinstance(factor, np.ndarray) or sparse.issparse(factor)
+            for factor in self.factors
+        )
+
+    def multiplied_out(self, size: int) -> Matrix:
+        """The product of an explicit chain with `size` columns."""
+        if not self.factors:
+            return self.scale * sparse.eye_array(size, format="csr")
+        return self.scale * reduce(matmul, self.factors)
+
+    def toarray(self, size: int) -> Array:
+        """The dense matrix of a chain with `size` columns."""
+        if self.factors and isinstance(self.factors[-1], np.ndarray):
+            return Chain(*self.factors[:-1], scale=self.scale) @ self.factors[-1]
+        return self @ np.eye(size)
+
+
+class Sum:
+    """A factor that is the sum of two others."""
+
+    def __init__(self, first: Any, second: Any) -> None:
+        self._first, self._second = first, second
+
+    def __matmul__(self, vectors: Array) -> Array:
+        return self._first @ vectors + self._second @ vectors
+
+    @property
+    def T(self) -> Sum:
+        return Sum(self._first.T, self._second.T)
+
+
+def weighted_sum(coefs: Array, matrices: Sequence[Matrix]) -> Matrix:
+    terms = [coef * matrix for coef, matrix in zip(coefs, matrices, strict=True)]
+    return sum(terms[1:], terms[0])
+
+
+def unit_vectors(size: int, chosen: Array) -> Iterator[Array]:
+    """The columns `chosen` of an identity matrix, a block at a time."""
+    width = block_width(size)
+    for start in range(0, len(chosen), width):
+        part = chosen[start : start + width]
+        block = np.zeros((size, len(part)))
+        block[part, np.arange(len(part))] = 1
+        yield block
+
+
+def squared_column_norms(chain: Chain, size: int, chosen: Array) -> Array:
+    """The squared length of some of the `size` columns of a chain."""
+    if chain.is_explicit:
+        matrix = chain.multiplied_out(size)
+        return dense((matrix * matrix).sum(axis=0))[chosen]
+    images = (chain @ block for block in unit_vectors(size, chosen))
+    return np.concatenate([np.empty(0), *(column_dots(z, z) for z in images)])

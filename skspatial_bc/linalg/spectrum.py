@@ -1,0 +1,96 @@
+"""Eigenvalues of a weights matrix: all, a sketch of them, or the extreme ones."""
+
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import ArpackNoConvergence, eigs, eigsh
+
+from skspatial_bc.linalg.arrays import Array, Matrix, dense
+
+# Defective eigenvalues, common among nearest-neighbour weights, come out with
+# imaginary parts near the root of the machine's precision.
+_REAL_TOLERANCE = 1e-6
+_DENSE_UP_TO = 600
+_KRYLOV_STEPS = 24
+_SKETCH_ENTRIES = 16_000
+
+
+def symmetric_twin(matrix: Matrix) -> Matrix | None:
+    """A symmetric matrix with the same eigenvalues, if an obvious one exists.
+
+    That covers symmetric weights, and symmetric binary ones row-standardized.
+    """
+    neighbours = np.maximum((matrix != 0).sum(axis=1), 1)
+    for scale in (np.sqrt(neighbours), np.ones(len(neighbours))):
+        twin = matrix * scale[:, None] / scale
+        if abs(twin - twin.T).max() <= 1e-14 * abs(twin).max():
+            return twin.tocsr() if sparse.issparse(twin) else twin
+    return None
+
+
+def eigenvalues(matrix: Matrix) -> Array:
+    twin = symmetric_twin(matrix)
+    if twin is None:
+        return np.linalg.eigvals(dense(matrix))
+    return np.linalg.eigvalsh(dense(twin))
+
+
+def real_range(values: Array) -> tuple[float, float]:
+    """The smallest and largest real eigenvalue, widened to include zero."""
+    real = values.real[np.abs(values.imag) <= _REAL_TOLERANCE * np.abs(values).max()]
+    return float(real.min(initial=0)), float(real.max(initial=0))
+
+
+def extreme_eigenvalue(matrix: Matrix, side: Literal[-1, 1]) -> float:
+    """The largest (1) or smallest (-1) real eigenvalue, or zero if that is further.
+
+    If a large matrix has only complex eigenvalues out there, the answer is a
+    real part that encloses all the real ones.
+    """
+    if matrix.shape[0] <= _DENSE_UP_TO:
+        return real_range(eigenvalues(matrix))[side > 0]
+    cyclic = _links_on_cycles(sparse.csr_array(matrix))
+    if cyclic.nnz == 0:
+        return 0.0
+    start = np.random.default_rng(0).uniform(0.5, 1.5, matrix.shape[0])
+    twin = symmetric_twin(cyclic)
+    if twin is not None:
+        found = eigsh(side * twin, 1, which="LA", v0=start, tol=1e-7)[0]
+    else:
+        try:
+            found = eigs(side * cyclic, 4, which="LR", v0=start, tol=1e-8, ncv=40)[0]
+        except ArpackNoConvergence:
+            return side * float(abs(cyclic).sum(axis=1).max())
+    return side * (real_range(found)[1] or max(float(found.real.min()), 0.0))
+
+
+def _links_on_cycles(matrix: Matrix) -> Matrix:
+    # The other links leave the eigenvalues alone, but ruin their conditioning.
+    _, part = csgraph.connected_components(matrix, connection="strong")
+    links = matrix.tocoo()
+    kept = part[links.row] == part[links.col]
+    entries = links.data[kept], (links.row[kept], links.col[kept])
+    return sparse.csr_array(entries, shape=matrix.shape)
+
+
+def sketch(matrix: Matrix) -> tuple[Array, Array]:
+    """A few values ω and weights c with Σ c f(ω) ≈ tr f(W), by Arnoldi quadrature."""
+    size = matrix.shape[0]
+    n_probes = -(-_SKETCH_ENTRIES // size)
+    basis = np.empty((_KRYLOV_STEPS + 1, size * n_probes))
+    basis[0] = np.random.default_rng(0).choice([-1.0, 1.0], size * n_probes)
+    basis[0] /= np.sqrt(size * n_probes)
+    hessenberg = np.zeros((_KRYLOV_STEPS + 1, _KRYLOV_STEPS))
+    for steps in range(1, _KRYLOV_STEPS + 1):
+        image = (matrix @ basis[steps - 1].reshape(size, n_probes)).ravel()
+        column = hessenberg[:, steps - 1]
+        column[:steps] = basis[:steps] @ image
+        image -= column[:steps] @ basis[:steps]
+        column[steps] = np.linalg.norm(image)
+        if column[steps] <= 1e-6 * np.abs(hessenberg).max():
+            break
+        basis[steps] = image / column[steps]
+    values, vectors = np.linalg.eig(hessenberg[:steps, :steps])
+    return values, size * vectors[0] * np.linalg.pinv(vectors)[:, 0]

@@ -1,0 +1,70 @@
+"""Central differences for all partial derivatives up to some order at once."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations_with_replacement, product
+from math import prod
+
+import numpy as np
+from scipy import sparse
+
+from skspatial_bc.linalg.arrays import Array, Matrix, for_products
+
+# {order of the derivative: {offset: weight}}
+_NARROW: dict[int, dict[int, float]] = {
+    0: {0: 1},
+    1: {-1: -1 / 2, 1: 1 / 2},
+    2: {-1: 1, 0: -2, 1: 1},
+    3: {-2: -1 / 2, -1: 1, 1: -1, 2: 1 / 2},
+    4: {-2: 1, -1: -4, 0: 6, 1: -4, 2: 1},
+}
+# Better rules, which are free where a third derivative needs the points anyway.
+_WIDE: dict[int, dict[int, float]] = {
+    **_NARROW,
+    1: {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12},
+    2: {-2: -1 / 12, -1: 4 / 3, 0: -5 / 2, 1: 4 / 3, 2: -1 / 12},
+}
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """Where to evaluate a function, in steps from the centre, which comes first."""
+
+    offsets: Array
+    _weights: tuple[Matrix, ...]
+    _symmetric_index: tuple[Array, ...]
+
+    def derivative(self, order: int, values: Array) -> Array:
+        """The tensor of derivatives for unit steps, from a row of values a point."""
+        flat = (values - values[0]).reshape(len(values), -1)
+        distinct = self._weights[order - 1] @ flat
+        index = self._symmetric_index[order - 1]
+        return distinct[index].reshape(index.shape + values.shape[1:])
+
+
+@cache
+def stencil(n_variables: int, degree: int) -> Stencil:
+    """The stencil for all derivatives up to `degree`."""
+    points = {(0,) * n_variables: 0}
+    rules, indices = [], []
+    for order in range(1, degree + 1):
+        distinct = list(combinations_with_replacement(range(n_variables), order))
+        rows, columns, weights = [], [], []
+        for row, variables in enumerate(distinct):
+            table = _WIDE if degree > 2 and len(set(variables)) == 1 else _NARROW
+            axes = [table[variables.count(j)].items() for j in range(n_variables)]
+            for term in product(*axes):
+                offset = tuple(step for step, _ in term)
+                rows.append(row)
+                columns.append(points.setdefault(offset, len(points)))
+                weights.append(prod(weight for _, weight in term))
+        rules.append((weights, (rows, columns)))
+        row_of = {variables: row for row, variables in enumerate(distinct)}
+        every = product(range(n_variables), repeat=order)
+        index = np.array([row_of[tuple(sorted(variables))] for variables in every])
+        indices.append(index.reshape((n_variables,) * order))
+    matrices = [
+        for_products(sparse.csr_array(rule, shape=(index.max() + 1, len(points))))
+        for rule, index in zip(rules, indices, strict=True)
+    ]
+    return Stencil(np.array(list(points), float), tuple(matrices), tuple(indices))

@@ -1,0 +1,1 @@
+"""Internal: instruments, two-stage least squares and generalized moments."""

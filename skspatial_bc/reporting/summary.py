@@ -1,0 +1,62 @@
+"""The summary of one fitted model."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.reporting.grid import Grid, Report, number, p_value
+
+
+class Summary(Report):
+    """What a model's ``summary()`` returns."""
+
+    def __init__(
+        self,
+        title: str,
+        facts: list[tuple[str, str]],
+        names: list[str],
+        estimates: Array,
+        errors: Array,
+        uncorrected: Array | None,
+        alpha: float,
+        notes: list[str],
+    ) -> None:
+        self._title, self._facts, self._notes = title, facts, notes
+        self._names, self._uncorrected, self._alpha = names, uncorrected, alpha
+        half_width, statistics = ndtri(1 - alpha / 2) * errors, estimates / errors
+        self._columns = {
+            "estimate": estimates,
+            "std_error": errors,
+            "statistic": statistics,
+            "p_value": 2 * ndtr(-np.abs(statistics)),
+            "ci_lower": estimates - half_width,
+            "ci_upper": estimates + half_width,
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each parameter, with its estimate, test and interval."""
+        return pd.DataFrame(self._columns, self._names)
+
+    def _grids(self) -> list[Grid]:
+        level = f"{100 * (1 - self._alpha):g}%"
+        header = ["", "estimate", "std.err", "z", "p", f"{level} low", "high"]
+        rows = [
+            [
+                name,
+                number(b),
+                number(se),
+                number(z, 2, 7) if abs(z) > 1 else f"{z:.2f}",
+                p_value(p),
+                number(low),
+                number(high),
+            ]
+            for name, b, se, z, p, low, high in zip(
+                self._names, *self._columns.values(), strict=True
+            )
+        ]
+        if self._uncorrected is not None:
+            header[1:2] = "uncorrected", "corrected"
+            for row, before in zip(rows, self._uncorrected, strict=True):
+                row.insert(1, number(before))
+        return [Grid(self._title, [[header], rows], self._facts, self._notes)]

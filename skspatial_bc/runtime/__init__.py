@@ -1,0 +1,1 @@
+"""Internal: limits, argument checks, parallel work and progress bars."""

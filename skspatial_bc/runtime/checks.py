@@ -1,0 +1,72 @@
+"""Stated limits, and the argument checks that every layer shares."""
+
+import inspect
+import warnings
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from numbers import Integral, Real
+from typing import Any
+
+MAX_UNITS = 20_000_000
+MAX_LINKS = 200_000_000
+MAX_MATRICES = 10
+MIN_RESAMPLES = 9
+MAX_RESAMPLES = 1_000_000
+# The expansion's stencil grows with the fourth power of this number.
+MAX_CORRECTED_PARAMETERS = 12
+
+_LIBRARIES = ("skspatial_bc", "sklearn", "joblib", "functools", "contextlib")
+
+
+def check_option(name: str, value: Any, valid: Sequence[Any]) -> None:
+    """Refuse a value that is not one of `valid`."""
+    comparable = value is None or isinstance(value, str | Real) or _is_scalar(value)
+    if not comparable or value not in valid:
+        options = ", ".join(map(repr, valid))
+        raise ValueError(f"{name} must be one of {options}; got {value!r}.")
+
+
+def _is_scalar(value: Any) -> bool:
+    return getattr(value, "ndim", None) == 0
+
+
+def check_integer(name: str, value: Any, low: int, high: int | None = None) -> int:
+    """Refuse anything but a whole number from `low` to `high`."""
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or value < low or (high is not None and value > high):
+        span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
+        raise ValueError(f"{name} must be a whole number {span}; got {value!r}.")
+    return int(value)
+
+
+def check_n_boot(n_boot: Any) -> int:
+    """Refuse a number of resamples outside the stated limits."""
+    return check_integer("n_boot", n_boot, MIN_RESAMPLES, MAX_RESAMPLES)
+
+
+def check_level(alpha: Any) -> None:
+    """Refuse a significance level outside (0, 1)."""
+    if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
+        raise ValueError(f"alpha must lie between 0 and 1, like 0.05; got {alpha!r}.")
+
+
+def check_limit(what: str, count: float, limit: int, advice: str) -> None:
+    """Refuse a problem too large, before anything of that size is allocated."""
+    if count > limit:
+        raise ValueError(
+            f"{int(count):,} {what} are more than the limit of {limit:,}. {advice}"
+        )
+
+
+def listing(items: Iterable[Any], most: int = 5) -> str:
+    """The first few items, for an error message."""
+    shown = [str(item) for item in islice(items, most + 1)]
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn from the user's own line, however deep the cause lies."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

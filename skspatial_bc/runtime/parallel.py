@@ -1,0 +1,119 @@
+"""Seeded work in blocks, with the same result on any number of workers."""
+
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+from skspatial_bc.runtime.progress import Verbose, progress, quiet
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some of a run's random draws, with a random stream of their own."""
+
+    seed: int
+    index: int
+    size: int
+
+    def generator(self) -> np.random.Generator:
+        return np.random.default_rng([self.seed, self.index])
+
+
+def split_into_blocks(total: int, size: int, seed: int) -> list[Block]:
+    """Cut `total` draws into blocks. `size` must not depend on the workers."""
+    starts = range(0, total, size)
+    return [Block(seed, i, min(size, total - start)) for i, start in enumerate(starts)]
+
+
+def draw_seed(random_state: Any) -> int:
+    """One integer that stands for a `random_state`, and that can be stored."""
+    return int(generator(random_state).integers(2**63 - 1))
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31 - 1))
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "random_state must be None, a non-negative integer or a NumPy "
+            f"generator; got {random_state!r}."
+        ) from error
+
+
+@cache
+def _blas_pools() -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+class _SingleThreaded:
+    """Counts its users, since the limit holds for every thread of the process."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._restore: list[tuple[Any, int]] = []
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._users += 1
+            if self._users == 1:
+                self._restore = [(pool, pool.num_threads) for pool in _blas_pools()]
+                for pool, _ in self._restore:
+                    pool.set_num_threads(1)
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                for pool, count in self._restore:
+                    pool.set_num_threads(count)
+
+
+_single_threaded = _SingleThreaded()
+
+
+def single_threaded() -> AbstractContextManager[None]:
+    """Hold BLAS to one thread: its rounding depends on how many it has."""
+    return _single_threaded
+
+
+def _run(task: Callable[[Item], Result], item: Item) -> Result:
+    with quiet(), single_threaded():
+        return task(item)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """How to run a list of tasks."""
+
+    n_jobs: int | None = None
+    verbose: Verbose = False
+
+    def map(
+        self,
+        task: Callable[[Item], Result],
+        items: Sequence[Item],
+        title: str,
+        prefer: str | None = None,
+    ) -> list[Result]:
+        """Run `task` on each item through joblib, and keep the order."""
+        results = []
+        with progress(title, len(items), self.verbose) as step, single_threaded():
+            if len(items) == 1:
+                return [task(items[0])]
+            parallel = Parallel(self.n_jobs, prefer=prefer, return_as="generator")
+            for result in parallel(delayed(_run)(task, item) for item in items):
+                results.append(result)
+                step()
+        return results

@@ -1,0 +1,28 @@
+"""Layouts, regressors and errors for Monte Carlo studies, and a runner for them."""
+
+from skspatial_bc.simulation.draws import (
+    draw_errors,
+    grouped_regressors,
+    independent_regressors,
+)
+from skspatial_bc.simulation.layouts import (
+    group_layout,
+    queen_layout,
+    ring_layout,
+    rook_layout,
+)
+from skspatial_bc.simulation.runner import monte_carlo
+from skspatial_bc.simulation.studies import bias_study, make_sampler
+
+__all__ = [
+    "bias_study",
+    "draw_errors",
+    "group_layout",
+    "grouped_regressors",
+    "independent_regressors",
+    "make_sampler",
+    "monte_carlo",
+    "queen_layout",
+    "ring_layout",
+    "rook_layout",
+]

@@ -1,0 +1,116 @@
+"""The maps of the published simulations, as binary sparse weights."""
+
+from math import isqrt
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from skspatial_bc.runtime.checks import check_integer
+from skspatial_bc.runtime.parallel import generator
+from skspatial_bc.weights.conversion import check_size
+
+
+def rook_layout(n: int, n_columns: int | None = None) -> sparse.csr_array:
+    """A lattice whose cells are neighbours if they share a side.
+
+    Parameters
+    ----------
+    n : int
+        The number of cells, which fill the lattice row by row.
+    n_columns : int, optional
+        By default the lattice is as square as it can be.
+
+    Examples
+    --------
+    >>> rook_layout(9).nnz
+    24
+    """
+    return _lattice(n, n_columns, corners=False)
+
+
+def queen_layout(n: int, n_columns: int | None = None) -> sparse.csr_array:
+    """As `rook_layout`, but cells that share a corner are neighbours too.
+
+    Examples
+    --------
+    >>> queen_layout(9).nnz
+    40
+    """
+    return _lattice(n, n_columns, corners=True)
+
+
+def _lattice(n: int, n_columns: int | None, corners: bool) -> sparse.csr_array:
+    check_size(check_integer("n", n, 2), 8 * n)
+    width = (
+        isqrt(n - 1) + 1
+        if n_columns is None
+        else check_integer("n_columns", n_columns, 1, n)
+    )
+    down, across = _path(-(-n // width)), _path(width)
+    links = sparse.kronsum(across, down, format="csr")
+    if corners:
+        links = links + sparse.kron(down, across, format="csr")
+    links.eliminate_zeros()
+    return sparse.csr_array(links)[:n, :n]
+
+
+def _path(length: int) -> sparse.csr_array:
+    steps = np.arange(length - 1)
+    forward = sparse.csr_array(
+        (np.ones(length - 1), (steps, steps + 1)), (length, length)
+    )
+    return forward + forward.T
+
+
+def group_layout(
+    n: int, n_groups: int | None = None, random_state: Any = None
+) -> sparse.csr_array:
+    """Groups in which everyone is everyone's neighbour (Yang 2015, section 3.4).
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    n_groups : int, optional
+        By default the square root of `n`. Sizes are uniform from half to one and a
+        half times their mean, and are then adjusted to sum to `n`.
+    random_state : int or numpy generator, optional
+        The seed of the sizes.
+
+    Examples
+    --------
+    >>> group_layout(50, random_state=0).shape
+    (50, 50)
+    """
+    check_integer("n", n, 2)
+    count = check_integer(
+        "n_groups", round(n**0.5) if n_groups is None else n_groups, 1, n // 2
+    )
+    check_size(n, n * n / count)
+    rng, mean = generator(random_state), n / count
+    low, high = max(2, round(mean / 2)), round(1.5 * mean)
+    sizes = rng.integers(low, high, count, endpoint=True)
+    while excess := int(sizes.sum()) - n:
+        movable = np.flatnonzero(sizes > low if excess > 0 else sizes < high)
+        sizes[rng.permutation(movable)[: abs(excess)]] -= np.sign(excess)
+    blocks = [sparse.csr_array(1 - np.eye(size)) for size in sizes]
+    return sparse.csr_array(sparse.block_diag(blocks))
+
+
+def ring_layout(n: int, first: int = 1, last: int | None = None) -> sparse.csr_array:
+    """Units on a circle, linked to those from `first` to `last` steps either way.
+
+    Examples
+    --------
+    >>> ring_layout(20, first=4, last=6).nnz
+    120
+    """
+    farthest = (check_integer("n", n, 3) - 1) // 2
+    check_integer("first", first, 1, farthest)
+    last = check_integer("last", first if last is None else last, first, farthest)
+    check_size(n, 2 * n * (last - first + 1))
+    steps = np.arange(first, last + 1)
+    rows = np.repeat(np.arange(n), 2 * len(steps))
+    columns = (rows + np.tile(np.r_[steps, -steps], n)) % n
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(n, n))

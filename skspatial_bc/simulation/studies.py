@@ -1,0 +1,192 @@
+"""Responses drawn from a model, and the bias of its estimator."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import inv_boxcox
+from sklearn.base import clone
+
+from skspatial_bc.estimators.base import SpatialRegressor
+from skspatial_bc.estimators.results import Results
+from skspatial_bc.estimators.sample import on_map, terms_on_map
+from skspatial_bc.likelihood.process import Field, Process
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.runtime.checks import listing
+from skspatial_bc.runtime.parallel import generator
+from skspatial_bc.runtime.progress import Verbose
+from skspatial_bc.simulation.draws import ErrorLaw, draw_errors
+from skspatial_bc.simulation.runner import monte_carlo
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    process: Process
+    nonlinear: Array
+    trend: Array
+    sigma: float
+    power: float | None
+    units: Array
+    errors: ErrorLaw
+
+    @cached_property
+    def _field(self) -> Field:
+        return self.process.at(self.nonlinear)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_field"}
+
+    def __call__(self, random_state: Any = None) -> Array:
+        draws = draw_errors(self.process.size, self.errors, generator(random_state))
+        y = self._field.responses(self.sigma * draws, self.trend)[self.units]
+        if self.power is None:
+            return y
+        if (1 + self.power * y <= 0).any():
+            raise ValueError(
+                "A draw is outside the range of the Box-Cox transform. Use a smaller "
+                "sigma2, or an intercept further inside the range."
+            )
+        return inv_boxcox(y, self.power)
+
+
+def make_sampler(
+    estimator: SpatialRegressor,
+    X: Any,
+    truth: Mapping[str, float],
+    errors: ErrorLaw = "normal",
+) -> Callable[[Any], Array]:
+    """A function that draws responses from a model with known parameters.
+
+    Parameters
+    ----------
+    estimator : estimator of this package
+        It names the model and the weights, and need not be fitted.
+    X : DataFrame or array-like
+        The regressors.
+    truth : dict or Series
+        A value for each row of the model's summary, such as ``"lag_coef"``.
+        ``"sigma2"`` is 1 by default.
+    errors : str or callable, default="normal"
+        See `draw_errors`.
+
+    Returns
+    -------
+    callable
+        Takes a seed or a generator, and returns a y for the rows of X.
+
+    Examples
+    --------
+    >>> from skspatial_bc import SAR
+    >>> from skspatial_bc.simulation import independent_regressors, queen_layout
+    >>> X = independent_regressors(50, n_features=1, random_state=0)
+    >>> truth = {"intercept": 5, "x0": 1, "lag_coef": 0.5}
+    >>> make_sampler(SAR(w=queen_layout(50)), X, truth)(0).shape
+    (50,)
+    """
+    results = estimator._unestimated(X, np.ones(X.shape[0]), None)[1]
+    sample, values = results.sample, _in_order(truth, results)
+    features = on_map(
+        sample.features, sample.match.units, sample.geography, sample.size
+    )
+    everyone = np.arange(sample.size)
+    process = results.process(sample.geography, features, everyone, everyone, 0.0)
+    groups = {group: values[results.place(group)] for group in results.counts}
+    power = groups.pop("power")
+    lags, errors_filter = results.filters(sample.geography)
+    if (
+        min(lags.margin(groups["lag_coef"]), errors_filter.margin(groups["error_coef"]))
+        <= 0
+    ):
+        raise ValueError("The spatial coefficients are outside the parameter space.")
+    terms = terms_on_map(sample.columns, sample.geography, features)[:, sample.kept]
+    variance = values[-1] * np.exp(results.variances.log_shift(groups["variance_coef"]))
+    return _Sampler(
+        process,
+        np.concatenate(list(groups.values())),
+        terms @ values[: results.n_linear],
+        float(np.sqrt(variance)),
+        float(power[0]) if power.size else None,
+        sample.match.units,
+        errors,
+    )
+
+
+def _in_order(truth: Mapping[str, float], results: Results) -> Array:
+    given = {"sigma2": 1.0, **truth}
+    if set(given) != set(results.names):
+        raise ValueError(
+            f"truth must have a value for each of {listing(results.names, 30)}; the "
+            f"difference is {listing(sorted(set(given) ^ set(results.names)), 30)}."
+        )
+    values = np.array([given[name] for name in results.names], dtype=float)
+    if not (np.isfinite(values).all() and values[-1] > 0):
+        raise ValueError("truth must hold finite numbers, and a positive sigma2.")
+    return values
+
+
+def bias_study(
+    estimator: SpatialRegressor,
+    X: Any,
+    truth: Mapping[str, float],
+    errors: ErrorLaw = "normal",
+    order: int = 2,
+    n_samples: int = 1000,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = "auto",
+) -> pd.DataFrame:
+    """How biased an estimator is for your own weights and regressors.
+
+    `estimator`, `X`, `truth` and `errors` are as in `make_sampler`; for `truth`, a
+    fitted model's ``summary().to_frame()["estimate"]`` will do. `order` is that of
+    the correction, and the other arguments are as in `monte_carlo`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each parameter: its ``truth``, the ``bias`` and ``rmse`` of the
+        uncorrected estimator, ``bias_corrected`` and ``rmse_corrected``, and the
+        ``mc_error`` of these biases.
+
+    Examples
+    --------
+    >>> from skspatial_bc import SAR
+    >>> from skspatial_bc.datasets import load_columbus
+    >>> data = load_columbus()
+    >>> model = SAR(w=data.w).fit(data.X, data.y)
+    >>> truth = model.summary().to_frame()["estimate"]
+    >>> study = bias_study(model, data.X, truth, n_samples=100, random_state=0)
+    >>> bool(study.loc["lag_coef", "bias"] < 0)
+    True
+    """
+    sampler = make_sampler(estimator, X, truth, errors)
+    experiment = partial(_estimate_twice, clone(estimator), X, sampler, order)
+    runs = monte_carlo(experiment, n_samples, random_state, n_jobs, verbose)
+    before, after = (pd.DataFrame(list(runs[key])) for key in ("before", "after"))
+    true = pd.Series({"sigma2": 1.0, **truth}, dtype=float)[before.columns]
+    table = {"truth": true}
+    for suffix, estimates in (("", before), ("_corrected", after)):
+        table[f"bias{suffix}"] = estimates.mean() - true
+        table[f"rmse{suffix}"] = np.sqrt(((estimates - true) ** 2).mean())
+    return pd.DataFrame({**table, "mc_error": after.sem()})
+
+
+def _estimate_twice(
+    estimator: SpatialRegressor,
+    X: Any,
+    sampler: Callable[[Any], Array],
+    order: int,
+    rng: np.random.Generator,
+) -> dict[str, dict[str, float]]:
+    y = sampler(rng)
+    labelled = pd.Series(y, X.index) if isinstance(X, pd.DataFrame) else y
+    model = clone(estimator).set_params(bias_order=order, random_state=rng)
+    results = model.fit(X, labelled)._fitted()
+    methods = {"before": "uncorrected", "after": results.resolve(None)}
+    return {
+        key: dict(zip(results.names, results.values(method), strict=True))
+        for key, method in methods.items()
+    }
