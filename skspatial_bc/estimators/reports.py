@@ -73,7 +73,7 @@ def _weights_facts(results: Results) -> list[tuple[str, str]]:
 
 
 def _describe(matrix: SpatialMatrix, standardize: str | None) -> str:
-    links, islands = matrix.csr.nnz, int((np.diff(matrix.csr.indptr) == 0).sum())
+    links, islands = matrix.n_links, int((matrix.n_neighbours == 0).sum())
     return (
         f"{links:,} links, {links / matrix.size:.1f} a unit, "
         f"{islands or 'no'} island{'' if islands == 1 else 's'}; "

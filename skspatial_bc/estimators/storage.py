@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from skspatial_bc.correction.correct import Correction
 from skspatial_bc.estimators.columns import Columns
@@ -46,8 +45,7 @@ def encode(value: Any) -> Any:
     if isinstance(value, list):
         return [encode(item) for item in value]
     if isinstance(value, SpatialMatrix):
-        csr = value.csr
-        return {"tag": "matrix", "parts": [csr.data, csr.indices, csr.indptr]}
+        return {"tag": "matrix", "parts": list(value.parts)}
     if isinstance(value, pd.Index):
         numeric = isinstance(value.dtype, np.dtype) and value.dtype.kind in "iuf"
         labels = value.to_numpy() if numeric else value.tolist()
@@ -63,10 +61,7 @@ def decode(value: Any) -> Any:
         return [decode(item) for item in value]
     tag = value.get("tag") if isinstance(value, dict) else None
     if tag == "matrix":
-        size = len(value["parts"][2]) - 1
-        return spatial_matrix(
-            sparse.csr_array(tuple(value["parts"]), shape=(size, size))
-        )
+        return spatial_matrix(*value["parts"])
     if tag == "labels":
         nested = len(value["names"]) > 1
         return pd.Index(value["labels"], tupleize_cols=nested).set_names(value["names"])

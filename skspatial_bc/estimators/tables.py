@@ -71,7 +71,7 @@ def read_table(
     """Checked copies of X and y. The array is empty if there is no y."""
     headers, geometry, index = None, None, None
     if isinstance(X, pd.DataFrame):
-        headers, index = list(X.columns), X.index
+        headers, index = X.columns.tolist(), X.index
         values, names, geometry = _read_frame(X)
     elif hasattr(X, "get_columns"):  # polars, which has names but no index
         headers = list(X.columns)
@@ -95,16 +95,17 @@ def read_table(
 
 def _read_frame(frame: pd.DataFrame) -> tuple[Array, list[str], Any]:
     check_limit("rows", len(frame), MAX_UNITS, "Fit the map in parts.")
-    dtypes, geometry = list(frame.dtypes), None
+    names = [str(name) for name in frame.columns.tolist()]
+    if len(set(names)) < len(names):
+        repeated = {name for name in names if names.count(name) > 1}
+        raise ValueError(f"X has duplicate column names ({listing(repeated)}).")
+    dtypes, geometry = frame.dtypes.tolist(), None
     shapes = np.array([dtype.name == "geometry" for dtype in dtypes], dtype=bool)
     if shapes.any():
         active = getattr(frame, "active_geometry_name", None)
         geometry = frame[active or frame.columns[shapes][0]]
-        frame, dtypes = frame.loc[:, ~shapes], list(frame.dtypes[~shapes])
-    names = [str(name) for name in frame.columns]
-    if len(set(names)) < len(names):
-        repeated = {name for name in names if names.count(name) > 1}
-        raise ValueError(f"X has duplicate column names ({listing(repeated)}).")
+        frame, dtypes = frame.loc[:, ~shapes], frame.dtypes[~shapes].tolist()
+        names = [name for name, shape in zip(names, shapes, strict=True) if not shape]
     doubtful = (j for j, dtype in enumerate(dtypes) if dtype.kind not in "biuf")
     _refuse_text([names[j] for j in doubtful if not _holds_numbers(frame.iloc[:, j])])
     if all(dtype.kind != "O" for dtype in dtypes):

@@ -10,8 +10,8 @@ from skspatial_bc.inference.hypotheses import (
 )
 from skspatial_bc.likelihood.base import Parameters
 from skspatial_bc.likelihood.linear import LinearLikelihood
-from skspatial_bc.linalg.arrays import Array, generalized_inverse, orthonormal_span
-from skspatial_bc.linalg.forms import Forms
+from skspatial_bc.linalg.arrays import Array, orthonormal_span
+from skspatial_bc.linalg.forms import FormMoments, Forms
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.linalg.probes import quick_probes
@@ -49,23 +49,19 @@ def morans_i(
 
 
 def score_statistic(
-    scores: Array, covariance: Array, tested: Array, nuisance: Array
+    scores: Array,
+    moments: FormMoments,
+    tested: Array,
+    fitted: Array,
+    sample: Array | None = None,
 ) -> tuple[float, int]:
-    """The LM statistic of some scores less what the others explain, and its rank."""
-    among = generalized_inverse(covariance[np.ix_(nuisance, nuisance)])[0]
-    slopes = covariance[np.ix_(tested, nuisance)] @ among
-    rest = scores[tested] - slopes @ scores[nuisance]
-    spread = (
-        covariance[np.ix_(tested, tested)]
-        - slopes @ covariance[np.ix_(nuisance, tested)]
+    """The LM statistic of some scores, net of the fitted ones, and its rank."""
+    standardized = (
+        moments.net_of(tested, fitted)
+        @ scores
+        @ moments.whitener(tested, fitted, sample)
     )
-    # Rank is judged against the scores' own size, not against what is left of it.
-    sizes = np.sqrt(covariance.diagonal()[tested])
-    values, axes = np.linalg.eigh(spread / np.outer(sizes, sizes))
-    kept = values > 1e-7
-    return float((((rest / sizes) @ axes[:, kept]) ** 2 / values[kept]).sum()), int(
-        kept.sum()
-    )
+    return float(standardized @ standardized), len(standardized)
 
 
 def lagrange_multiplier_tests(sarar: LinearLikelihood) -> list[HypothesisTest]:
@@ -90,7 +86,7 @@ def lagrange_multiplier_tests(sarar: LinearLikelihood) -> list[HypothesisTest]:
     ]
     tests = []
     for name, (tested, nuisance, note) in zip(LM_NAMES, plans, strict=True):
-        statistic, rank = score_statistic(scores, moments.normal, tested, nuisance)
+        statistic, rank = score_statistic(scores, moments, tested, nuisance)
         reason = "without regressors that vary, a lag and spatial errors look alike"
         tests.append(
             chi_square_test(name, statistic, rank, note)
@@ -122,7 +118,7 @@ def remaining_dependence(
     if not process.is_complete:
         scores[first:] -= moments.means[first:]
     tested, nuisance = np.arange(first, len(scores)), np.arange(first)
-    statistic, rank = score_statistic(scores, moments.normal, tested, nuisance)
+    statistic, rank = score_statistic(scores, moments, tested, nuisance)
     if not rank:
         return not_applicable(name, "the model's own parameters already absorb it")
     return chi_square_test(

@@ -63,7 +63,7 @@ class Predictor:
         field, size = self._field, self.process.size
         if self.kind == "trend":
             return squared_column_norms(field.colour.T, size, units)
-        response = Chain(field.lag_inverse, field.colour)
+        response = field.response
         if self.kind == "reduced_form":
             return squared_column_norms(response.T, size, units)
         (seen, rows), variances = self._observed_rows(units), np.empty(len(units))

@@ -93,12 +93,12 @@ class CrossProducts:
         pairs = (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
 
         def filtered(products: Array) -> Array:
-            flat = products.reshape(pairs.shape[1], -1)
+            flat = products.reshape(pairs.shape[1], products[0, 0].size)
             return (pairs @ flat).reshape(len(terms), *products.shape[2:])
 
         yy, xy = filtered(self.yy), filtered(self._xy)
         m, k, r, b = xy.shape
-        slopes = np.linalg.solve(filtered(self._xx), xy.reshape(m, k, r * b))
+        slopes = np.linalg.inv(filtered(self._xx)) @ xy.reshape(m, k, r * b)
         slopes = slopes.reshape(xy.shape)
         return yy, yy - np.einsum("mkib,mkjb->mijb", xy, slopes), slopes
 

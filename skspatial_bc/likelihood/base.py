@@ -146,6 +146,19 @@ class Likelihood(ABC):
         """The rough log-likelihood on the product of `axes`, flattened."""
         return self.log_likelihood(product_grid(axes), Accuracy.ROUGH)
 
+    def joint(self, parameters: Parameters) -> float:
+        """The log-likelihood at any β and σ²."""
+        point, variance = parameters.nonlinear[None], parameters.variance
+        profile = self.profiler(self.y[:, None], parameters)(point)
+        jacobian = profile.log_jacobian + self.log_determinant(
+            point, Accuracy.INTERPOLATED
+        )
+        normal = (
+            len(self.y) * np.log(2 * np.pi * variance)
+            + profile.reference_ssr / variance
+        )
+        return float((jacobian - normal / 2).item())
+
     def parameters_at(self, nonlinear: Array) -> Parameters:
         """The best β and σ² for given nonlinear parameters."""
         profile = self.observed(nonlinear[None])
@@ -171,12 +184,12 @@ def profile_by_point(
 
     def at_point(point: Array) -> tuple[Array, Array, Array, Array]:
         residuals, regressors, log_jacobian = whitened(point)
-        basis, triangle = np.linalg.qr(regressors)
-        explained = basis.T @ residuals
-        rest = residuals - basis @ explained
+        # The design is orthogonal, and only the error filter spoils that.
+        change = np.linalg.inv(regressors.T @ regressors) @ (regressors.T @ residuals)
+        rest = residuals - regressors @ change
         return (
             column_dots(rest, rest),
-            reference.linear[:, None] + np.linalg.solve(triangle, explained),
+            reference.linear[:, None] + change,
             column_dots(residuals, residuals),
             np.atleast_1d(log_jacobian),
         )

@@ -74,7 +74,7 @@ class LinearLikelihood(Likelihood):
         """The joint score, plus a constant, as forms in the innovations over σ."""
         sigma, project = np.sqrt(parameters.variance), field.project
         lagged = [Chain(field.whiten, W) for W in self.process.lags.operators]
-        reduced = Chain(field.lag_inverse, field.colour, project)
+        reduced = Chain(field.response, project)
         mean = field.lag_inverse @ self.trend(parameters)
         quadratic = [
             *[None] * len(parameters.linear),

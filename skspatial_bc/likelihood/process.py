@@ -128,6 +128,11 @@ class Field:
         """A root of the precision matrix of the observed responses."""
         return Chain(self.whiten, self.lag_filter, self.process.place_observed)
 
+    @cached_property
+    def response(self) -> Chain:
+        """From innovations to the responses of the whole map."""
+        return Chain(self.lag_inverse, self.colour)
+
     def innovations(self, y: Array, trend: Array) -> Array:
         """The mean of the innovations, given the observed responses."""
         return self.whiten @ (

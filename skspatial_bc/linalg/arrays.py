@@ -12,8 +12,8 @@ Matrix = Any
 
 # Up to this size dense algebra beats the overhead of sparse algebra.
 SMALL = 160
-# Numbers in one block of vectors: 8 MB, which stays in the processor's cache.
-BLOCK_ENTRIES = 2**20
+# Numbers in one block of vectors: 4 MB, which stays in the processor's cache.
+BLOCK_ENTRIES = 2**19
 
 
 def block_width(height: int) -> int:

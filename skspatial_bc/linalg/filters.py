@@ -37,11 +37,14 @@ class SpatialFilter:
     def _pencil(self) -> Pencil:
         return self.matrices[0].pencil if self.order == 1 else Pencil(self.operators)
 
+    @cached_property
+    def _identity(self) -> Matrix:
+        return diagonal_matrix(np.ones(self.matrices[0].size))
+
     def at(self, coefs: Array) -> Chain:
         if not coefs.any():
             return Chain()
-        identity = diagonal_matrix(np.ones(self.matrices[0].size))
-        return Chain(identity - weighted_sum(coefs, self.operators))
+        return Chain(self._identity - weighted_sum(coefs, self.operators))
 
     def inverse(self, coefs: Array) -> Chain:
         if not coefs.any():

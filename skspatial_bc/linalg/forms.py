@@ -6,13 +6,14 @@ covariance serves them all.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import sparse
 
-from skspatial_bc.linalg.arrays import SMALL, Array
+from skspatial_bc.linalg.arrays import SMALL, Array, column_dots, generalized_inverse
 from skspatial_bc.linalg.factorization import on_common_pattern
 from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.linalg.probes import Probes
@@ -39,6 +40,34 @@ class FormMoments:
             + excess_kurtosis * self.per_kurtosis
         )
 
+    def net_of(self, tested: Array, fitted: Array) -> Array:
+        """The map from all forms to `tested` ones at estimated, not true, parameters.
+
+        `fitted` are those parameters' scores. By the information identity, the
+        normal covariances with them are the slopes of each form's mean.
+        """
+        inverse = generalized_inverse(self.normal[np.ix_(fitted, fitted)])[0]
+        mapping = np.eye(len(self.means))[tested]
+        mapping[:, fitted] = -self.normal[np.ix_(tested, fitted)] @ inverse
+        return mapping
+
+    def whitener(
+        self, tested: Array, fitted: Array, sample: Array | None = None
+    ) -> Array:
+        """Columns that turn `net_of` forms into uncorrelated ones of variance one.
+
+        Directions that the fitted scores explain entirely are left out. Without a
+        `sample`, the variables are normal.
+        """
+        covariance = self.normal if sample is None else self.covariance(sample)
+        mapping = self.net_of(tested, fitted)
+        # Rank is judged against the forms' own size, not against what is left of it.
+        sizes = np.sqrt(np.maximum(covariance.diagonal()[tested], 1e-300))
+        mapping /= sizes[:, None]
+        values, axes = np.linalg.eigh(mapping @ covariance @ mapping.T)
+        kept = values > 1e-9
+        return axes[:, kept] / np.sqrt(values[kept]) / sizes[:, None]
+
 
 @dataclass(frozen=True)
 class Forms:
@@ -50,6 +79,13 @@ class Forms:
     def __add__(self, other: Forms) -> Forms:
         quadratic = [*self.quadratic, *other.quadratic]
         return Forms(quadratic, np.hstack([self.linear, other.linear]))
+
+    def stored(self, probes: Probes) -> Forms:
+        """The same forms, multiplied out if `probes` would do that at every use."""
+        if not probes.is_identity:
+            return self
+        dense = [A and Chain(A.toarray(probes.size)) for A in self.quadratic]
+        return Forms(dense, self.linear)
 
     def values(self, variables: Array) -> Array:
         squares = [
@@ -112,25 +148,24 @@ def _sparse_sums(chains: Sequence[Chain], size: int) -> tuple[Array, Array, Arra
 
 def _probed_sums(chains: Sequence[Chain], probes: Probes) -> tuple[Array, Array, Array]:
     """The diagonals, tr Aᵢ'Aⱼ and tr AᵢAⱼ."""
-    count = len(chains)
-    diagonals = np.zeros((probes.size, count))
-    gram, products = np.zeros((2, count, count))
-    for diagonal, images, mirrored in _images(chains, probes):
-        images, mirrored = images.reshape(count, -1), mirrored.reshape(count, -1)
-        diagonals += diagonal
-        gram += (images @ images.T + mirrored @ mirrored.T) / 2
-        products += images @ mirrored.T
-    return diagonals, gram, (products + products.T) / 2
-
-
-def _images(
-    chains: Sequence[Chain], probes: Probes
-) -> Iterator[tuple[Array, Array, Array]]:
     if probes.is_identity:
-        images = np.array([A.toarray(probes.size) for A in chains])
-        yield np.einsum("qii->iq", images), images, images.transpose(0, 2, 1)
-        return
+        images = [A.toarray(probes.size) for A in chains]
+        diagonals = np.column_stack([A.diagonal() for A in images])
+        mirrored = [A.T for A in images]
+        return diagonals, _inner(images, images), _inner(images, mirrored)
+    diagonals = np.zeros((probes.size, len(chains)))
+    gram, products = np.zeros((2, len(chains), len(chains)))
     for block in probes.blocks():
-        images = np.array([A @ block for A in chains])
-        mirrored = np.array([A.T @ block for A in chains])
-        yield np.einsum("qij,ij->iq", images, block), images, mirrored
+        images, mirrored = [A @ block for A in chains], [A.T @ block for A in chains]
+        diagonals += np.column_stack([column_dots(z.T, block.T) for z in images])
+        gram += (_inner(images, images) + _inner(mirrored, mirrored)) / 2
+        products += (_inner(images, mirrored) + _inner(mirrored, images)) / 2
+    return diagonals, gram, products
+
+
+def _inner(left: list[Array], right: list[Array]) -> Array:
+    """The symmetric matrix whose lower triangle holds the blocks' inner products."""
+    products = np.empty((len(left), len(left)))
+    for i, j in combinations_with_replacement(range(len(left)), 2):
+        products[i, j] = products[j, i] = np.einsum("ij,ij->", left[j], right[i])
+    return products

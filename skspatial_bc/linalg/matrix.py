@@ -31,18 +31,28 @@ class SpatialMatrix:
     between fits changes no result. Build one with `spatial_matrix`.
     """
 
-    def __init__(self, csr: Matrix, key: bytes) -> None:
-        self.csr, self.key = csr, key
-        self.size: int = csr.shape[0]
+    def __init__(self, parts: tuple[Array, Array, Array], key: bytes) -> None:
+        self.parts, self.key = parts, key
+        self.size, self.n_links = len(parts[2]) - 1, len(parts[0])
+        self.n_neighbours = np.diff(parts[2])
         self.node_log_determinants: dict[int, float] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return spatial_matrix, (self.csr,)
+        return spatial_matrix, self.parts
+
+    @cached_property
+    def csr(self) -> Matrix:
+        return sparse.csr_array(self.parts, shape=(self.size, self.size))
 
     @cached_property
     def operator(self) -> Matrix:
         """The matrix in the storage that multiplies fastest."""
-        return for_products(self.csr)
+        if self.size > SMALL:
+            return for_products(self.csr)
+        values, columns, _ = self.parts
+        matrix = np.zeros((self.size, self.size))
+        matrix[np.arange(self.size).repeat(self.n_neighbours), columns] = values
+        return matrix
 
     @cached_property
     def pencil(self) -> Pencil:
@@ -114,29 +124,22 @@ class SpatialMatrix:
         return max(low, -20 / self.radius), min(high, 3 / self.radius)
 
 
-def spatial_matrix(matrix: Matrix) -> SpatialMatrix:
-    """The shared form of a CSR matrix with sorted indices and no stored zeros."""
-    parts = (
-        matrix.data.astype(np.float64),
-        matrix.indices.astype(np.int32),
-        matrix.indptr.astype(np.int32),
-    )
+def spatial_matrix(values: Array, columns: Array, starts: Array) -> SpatialMatrix:
+    """The shared form of CSR arrays with sorted columns and no stored zeros."""
+    parts = values.astype(float), columns.astype(np.int32), starts.astype(np.int32)
     digest = hashlib.sha256()
     for part in parts:
         digest.update(part)
     key = digest.digest()
     with _cache_lock:
-        shared = _cache.pop(key, None)
-        if shared is None:
-            shared = SpatialMatrix(sparse.csr_array(parts, shape=matrix.shape), key)
-        _cache[key] = shared
+        shared = _cache[key] = _cache.pop(key, None) or SpatialMatrix(parts, key)
         while len(_cache) > _CACHED_MATRICES or _links_in_cache() > _CACHED_LINKS:
             _cache.popitem(last=False)
     return shared
 
 
 def _links_in_cache() -> int:
-    return sum(matrix.csr.nnz for matrix in _cache.values())
+    return sum(matrix.n_links for matrix in _cache.values())
 
 
 def clear_cache() -> None:

@@ -19,6 +19,7 @@ class Inverse:
 
     def __init__(self, factorize: Callable[[], Factorization]) -> None:
         self._factorize = factorize
+        self._dense: Array | None = None
 
     @cached_property
     def factorization(self) -> Factorization:
@@ -26,6 +27,11 @@ class Inverse:
 
     def __matmul__(self, vectors: Array) -> Array:
         return self.factorization.solve(vectors)
+
+    def toarray(self, size: int) -> Array:
+        if self._dense is None:
+            self._dense = self @ np.eye(size)
+        return self._dense
 
     @property
     def T(self) -> _TransposedInverse:
@@ -79,9 +85,14 @@ class Chain:
 
     def toarray(self, size: int) -> Array:
         """The dense matrix of a chain with `size` columns."""
-        if self.factors and isinstance(self.factors[-1], np.ndarray):
-            return Chain(*self.factors[:-1], scale=self.scale) @ self.factors[-1]
-        return self @ np.eye(size)
+        if not self.factors:
+            return np.diag(np.full(size, self.scale))
+        *others, last = self.factors
+        if isinstance(last, Inverse):
+            last = last.toarray(size)
+        elif not isinstance(last, np.ndarray):
+            last = last @ np.eye(size)
+        return Chain(*others, scale=self.scale) @ last
 
 
 class Sum:

@@ -57,13 +57,12 @@ def rough_probes(size: int) -> Probes:
     return Probes(size, n_random=0 if size <= SMALL else max(2, 4000 // size))
 
 
-def coloured_probes(matrices: Sequence[Matrix]) -> Probes:
+def coloured_probes(size: int, matrices: Sequence[Matrix]) -> Probes:
     """One probe for each colour, where units of one colour lie far apart.
 
     The error of a trace comes from pairs of units that share a probe, and spatial
     operators fade with distance. So these do far better than random signs.
     """
-    size = matrices[0].shape[0]
     step = sparse.eye_array(size, format="csr", dtype=bool)
     for matrix in matrices:
         step = step + sparse.csr_array(matrix + matrix.T).astype(bool)

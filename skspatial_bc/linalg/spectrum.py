@@ -13,8 +13,8 @@ from skspatial_bc.linalg.arrays import Array, Matrix, dense
 # imaginary parts near the root of the machine's precision.
 _REAL_TOLERANCE = 1e-6
 _DENSE_UP_TO = 600
-_KRYLOV_STEPS = 24
-_SKETCH_ENTRIES = 16_000
+_KRYLOV_STEPS = 20
+_SKETCH_ENTRIES = 6000
 
 
 def symmetric_twin(matrix: Matrix) -> Matrix | None:

@@ -110,8 +110,8 @@ class Workers:
         """Run `task` on each item through joblib, and keep the order."""
         results = []
         with progress(title, len(items), self.verbose) as step, single_threaded():
-            if len(items) == 1:
-                return [task(items[0])]
+            if len(items) <= 1:
+                return [task(item) for item in items]
             parallel = Parallel(self.n_jobs, prefer=prefer, return_as="generator")
             for result in parallel(delayed(_run)(task, item) for item in items):
                 results.append(result)

@@ -89,7 +89,9 @@ def grouped_regressors(w: Any, scheme: str = "REG2", random_state: Any = None) -
     """
     check_option("scheme", scheme, ("REG2", "MRSAR-B"))
     loadings = np.array([2, 2] if scheme == "REG2" else [2, 1])
-    count, groups = connected_components(read_weights(w).to_csr(), directed=False)
+    count, groups = connected_components(
+        read_weights(w).to_matrix().csr, directed=False
+    )
     rng = generator(random_state)
     columns = loadings * rng.normal(size=(count, 2))[groups] + rng.normal(
         size=(len(groups), 2)

@@ -63,12 +63,11 @@ class Links:
             f"({listing(own[position < 0])}). All weights must cover the same units."
         )
 
-    def to_csr(self) -> Matrix:
+    def to_matrix(self) -> SpatialMatrix:
         keys = self.rows.astype(np.int64) * self.size + self.columns
         links = self if (keys[1:] > keys[:-1]).all() else self.where(np.argsort(keys))
         starts = np.searchsorted(links.rows, np.arange(self.size + 1))
-        parts = links.values, links.columns, starts
-        return sparse.csr_array(parts, shape=(self.size, self.size))
+        return spatial_matrix(links.values, links.columns, starts)
 
 
 def read_weights(w: Any, name: str = "w") -> Links:
@@ -134,8 +133,10 @@ def _from_graph(adjacency: pd.Series) -> Links:
 def _from_neighbours(ids: list[Any], neighbours: Any, weights: Any, name: str) -> Links:
     counts = [len(neighbours[unit]) for unit in ids]
     check_size(len(ids), total := sum(counts))
-    index = pd.Index(ids, tupleize_cols=False)
-    check_unique(index, f"{name} has")
+    index = None
+    if ids != list(range(len(ids))):
+        index = pd.Index(ids, tupleize_cols=False)
+        check_unique(index, f"{name} has")
     position = {unit: i for i, unit in enumerate(ids)}
     targets = chain.from_iterable(map(neighbours.__getitem__, ids))
     try:
@@ -178,11 +179,11 @@ def standardized(links: Links, how: str | None) -> tuple[SpatialMatrix, float]:
             )
         sums = np.bincount(links.rows, links.values, links.size)
         links = replace(links, values=links.values / sums[links.rows])
-    matrix = spatial_matrix(links.to_csr())
+    matrix = links.to_matrix()
     if how != "spectral":
         return matrix, 1.0
     radius = matrix.perron_root or matrix.norm
-    return spatial_matrix(matrix.csr / radius), radius
+    return replace(links, values=links.values / radius).to_matrix(), radius
 
 
 def cut(matrix: SpatialMatrix, units: Array, how: str | None) -> SpatialMatrix:

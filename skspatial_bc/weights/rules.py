@@ -57,6 +57,14 @@ def embed(points: Array, metric: str) -> Array:
     return _EARTH_RADIUS_KM * np.column_stack(on_sphere)
 
 
+def chord(distance: float, metric: str) -> float:
+    """A distance of the metric as a straight line between embedded points."""
+    if metric == "euclidean":
+        return distance
+    angle = min(distance / (2 * _EARTH_RADIUS_KM), np.pi / 2)
+    return float(2 * _EARTH_RADIUS_KM * np.sin(angle)) * (1 + 1e-12)
+
+
 class KNNWeights(WeightsRule):
     """Link each place to its `k` nearest training places.
 
@@ -173,7 +181,4 @@ class DistanceWeights(WeightsRule):
             return float(map_.query(map_.data, 2)[0][:, 1].max()) * (1 + 1e-9)
         if not (isinstance(self.threshold, Real) and self.threshold > 0):
             raise ValueError(f"threshold must be positive; got {self.threshold!r}.")
-        if self.metric == "euclidean":
-            return float(self.threshold)
-        angle = min(self.threshold / (2 * _EARTH_RADIUS_KM), np.pi / 2)
-        return float(2 * _EARTH_RADIUS_KM * np.sin(angle)) * (1 + 1e-12)
+        return chord(float(self.threshold), self.metric)

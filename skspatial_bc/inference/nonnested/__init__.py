@@ -1,0 +1,1 @@
+"""Internal: tests between SARAR models (Jin and Lee 2013)."""

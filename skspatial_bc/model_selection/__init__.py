@@ -1,0 +1,17 @@
+"""Choosing between models and between weights: by test, or by prediction."""
+
+from skspatial_bc.model_selection.comparison import compare_weights
+from skspatial_bc.model_selection.pairwise import lr_test, nonnested_test
+from skspatial_bc.model_selection.selector import NonNestedSelector
+from skspatial_bc.model_selection.splitters import SpatialKFold
+
+__all__ = [
+    "NonNestedSelector",
+    "SpatialKFold",
+    "compare_weights",
+    "lr_test",
+    "nonnested_test",
+]
+
+for _public in (NonNestedSelector, SpatialKFold):
+    _public.__module__ = __name__

@@ -1,0 +1,131 @@
+"""Ranking weights by how well a model predicts with them."""
+
+from collections.abc import Mapping
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import KFold, check_cv
+
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.model_selection.labelling import fit_with_ids, labelled, last_step
+from skspatial_bc.reporting.unwrap import inner_model
+from skspatial_bc.runtime.parallel import Workers, draw_seed
+from skspatial_bc.runtime.progress import Verbose
+
+
+def compare_weights(
+    estimator: Any,
+    weights: Mapping[str, Any],
+    X: Any,
+    y: Any,
+    cv: Any = 5,
+    *,
+    scoring: Any = None,
+    groups: ArrayLike | None = None,
+    ids: ArrayLike | None = None,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    verbose: Verbose = "auto",
+) -> pd.DataFrame:
+    """Cross-validate one model with each of several weights, on the same folds.
+
+    Parameters
+    ----------
+    estimator : estimator or pipeline
+        Its ``w`` is replaced by each of `weights` in turn.
+    weights : dict
+        A name for each set of weights, or rule.
+    X, y, ids
+        As in ``fit``. Plain arrays will do: the folds keep track of their rows.
+    cv : int, splitter or iterable, default=5
+        A number means that many shuffled folds.
+    scoring : str or callable, optional
+        As in scikit-learn. By default R².
+    groups : array-like, optional
+        For a splitter that needs them.
+    random_state : int or numpy generator, default=0
+        The seed of the shuffle, if `cv` is a number.
+    n_jobs : int, optional
+        The number of joblib workers.
+    verbose : bool or "auto", default="auto"
+        Whether to show progress.
+
+    Returns
+    -------
+    DataFrame
+        A row for each name, best first: the mean held-out ``score`` and its
+        ``std_error`` over folds; the ``difference`` from the best, fold by fold, and
+        its ``difference_std_error``; and the ``loglik``, ``aic`` and ``bic`` of a
+        fit on all rows, if the model has a likelihood.
+
+    Examples
+    --------
+    >>> from skspatial_bc import SAR
+    >>> from skspatial_bc.datasets import load_columbus
+    >>> data, knn = load_columbus(), load_columbus("knn4").w
+    >>> table = compare_weights(SAR(), {"book": data.w, "knn": knn}, data.X, data.y)
+    >>> table["loglik"].round(1).to_dict()
+    {'knn': -178.9, 'book': -182.4}
+    """
+    if not isinstance(weights, Mapping) or not weights:
+        raise ValueError("weights must be a dict of names and weights.")
+    keys = [key for key in estimator.get_params() if key.rsplit("__", 1)[-1] == "w"]
+    if len(keys) != 1:
+        raise ValueError(
+            f"The estimator must have one parameter w; it has {len(keys)}."
+        )
+    if isinstance(cv, Integral):
+        cv = KFold(cv, shuffle=True, random_state=draw_seed(random_state) % 2**32)
+    folds = list(check_cv(cv).split(X, y, groups))
+    if len(folds) < 2:
+        raise ValueError("cv must give two folds or more, for the standard errors.")
+    models = [clone(estimator).set_params(**{keys[0]: w}) for w in weights.values()]
+    tasks, criteria = [], []
+    for model in models:
+        results = inner_model(fit_with_ids(clone(model), X, y, ids))._fitted()
+        # The fit on all rows has settled which unit each row is.
+        own_ids, units = results.sample.geography.ids, results.sample.match.units
+        tasks += [
+            (model, units if own_ids is None else own_ids[units], *fold)
+            for fold in folds
+        ]
+        criteria.append(results.criteria())
+    found = Workers(n_jobs, verbose).map(
+        partial(_fold_score, X, y, scoring), tasks, "Folds"
+    )
+    scores = pd.DataFrame(
+        np.reshape(found, (len(models), -1)),
+        pd.Index(list(weights), name="weights", tupleize_cols=False),
+    )
+    if scores.isna().any(axis=None):
+        raise ValueError("Some folds have no score. R² needs two test rows or more.")
+    differences = scores - scores.iloc[scores.mean(axis=1).argmax()]
+    table = pd.DataFrame(
+        {
+            "score": scores.mean(axis=1),
+            "std_error": scores.sem(axis=1),
+            "difference": differences.mean(axis=1),
+            "difference_std_error": differences.sem(axis=1),
+        }
+    )
+    table = table.join(pd.DataFrame(criteria, table.index))
+    return table.sort_values("score", ascending=False, kind="stable")
+
+
+def _fold_score(
+    X: Any, y: Any, scoring: Any, task: tuple[Any, Any, Array, Array]
+) -> float:
+    estimator, labels, train, test = task
+    X, y = labelled(X, labels), labelled(y, labels)
+    model, features = last_step(
+        clone(estimator).fit(X.iloc[train], y.iloc[train]), X.iloc[test]
+    )
+    if scoring is None:
+        return model.score(features, y.iloc[test])
+    return check_scoring(model, scoring)(model, features, y.iloc[test])

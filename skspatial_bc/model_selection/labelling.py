@@ -1,0 +1,42 @@
+"""Carrying row labels through pipelines, which drop them by default."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.pipeline import Pipeline
+
+
+def labelled(data: Any, labels: Any) -> Any:
+    """X or y as a pandas object whose index is `labels`."""
+    if np.ndim(labels) == 0 or len(labels) != np.shape(data)[0]:
+        raise ValueError("ids must hold one id for each row of X.")
+    # A name tells the estimators that these are ids, not row numbers.
+    index = pd.Index(labels, tupleize_cols=False)
+    index = index.rename(index.name or "id") if index.nlevels == 1 else index
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data.set_axis(index)
+    values = data.toarray() if sparse.issparse(data) else np.asarray(data)
+    if values.ndim == 1:
+        return pd.Series(values, index)
+    return pd.DataFrame(values, index, getattr(data, "columns", None)).infer_objects()
+
+
+def fit_with_ids(estimator: Any, X: Any, y: Any, ids: Any) -> Any:
+    if ids is None:
+        return estimator.fit(X, y)
+    if not isinstance(estimator, Pipeline) and hasattr(estimator, "_family"):
+        return estimator.fit(X, y, ids=ids)
+    return estimator.fit(labelled(X, ids), labelled(y, ids))
+
+
+def last_step(estimator: Any, X: Any) -> tuple[Any, Any]:
+    """The estimator at the end of any pipeline, and its input with X's index."""
+    index = X.index if isinstance(X, pd.DataFrame) else None
+    while isinstance(estimator, Pipeline):
+        X = estimator[:-1].transform(X) if len(estimator) > 1 else X
+        estimator = estimator[-1]
+    if index is not None and not hasattr(X, "columns"):
+        X = pd.DataFrame(X.toarray() if sparse.issparse(X) else X, index)
+    return estimator, X

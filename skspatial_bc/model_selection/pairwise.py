@@ -1,0 +1,178 @@
+"""Tests of one model against another."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from skspatial_bc.inference.hypotheses import HypothesisTest, chi_square_test
+from skspatial_bc.inference.nonnested.contest import METHODS, Contest, Outcome
+from skspatial_bc.model_selection.entries import DROPPED, check_resamples, enter
+from skspatial_bc.runtime.checks import check_option
+from skspatial_bc.runtime.parallel import Workers, draw_seed
+from skspatial_bc.runtime.progress import Verbose
+
+
+@dataclass(frozen=True, repr=False)
+class NonNestedTest:
+    """The outcome of `nonnested_test`.
+
+    Attributes
+    ----------
+    method : str
+        Which test it is.
+    statistic : float
+        Standard normal under the null, or chi-square if there is a `df`.
+    p_value : float
+        From the bootstrap, unless `n_boot` is 0.
+    p_value_asymptotic : float
+        From the limiting law, which rejects too often in small samples.
+    df : int or None
+        The degrees of freedom of "aug", "wald" and "score".
+    n_boot : int
+        The number of resamples.
+    note : str
+        Says so if units without a row were dropped.
+    """
+
+    method: str
+    statistic: float
+    p_value: float
+    p_value_asymptotic: float
+    df: int | None
+    n_boot: int
+    note: str = ""
+
+    def __repr__(self) -> str:
+        source = f"{self.n_boot} resamples" if self.n_boot else "asymptotic"
+        verdict = (
+            "rejected: the alternative explains something that it cannot. That does "
+            "not make the alternative right, so test the other way too."
+            if self.p_value <= 0.05
+            else "not rejected: it accounts for the alternative's fit."
+        )
+        return textwrap.fill(
+            f"{self.method} = {self.statistic:.3f}, p = {self.p_value:.3g} ({source}). "
+            f"At the 5% level the null model is {verdict} {self.note}",
+            80,
+        )
+
+
+def nonnested_test(
+    null: Any,
+    alternative: Any,
+    X: Any,
+    y: Any,
+    method: str | Sequence[str] = "cox_a",
+    n_boot: int = 199,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+    *,
+    ids: ArrayLike | None = None,
+    verbose: Verbose = "auto",
+) -> NonNestedTest | dict[str, NonNestedTest]:
+    """Test a model against one that neither holds it nor lies within it.
+
+    These are the tests of Jin and Lee (2013). The models may differ in weights, in
+    regressors and in kind.
+
+    Parameters
+    ----------
+    null, alternative : OLS, SAR, SEM or SARAR, or a pipeline that ends in one
+        They are cloned and fitted here.
+    X, y, ids
+        As in ``fit``. Units without a row are cut out of the weights.
+    method : str or list of str, default="cox_a"
+        The Cox tests "cox_o" and "cox_a", which are one-sided and usually the most
+        powerful; the J tests "j1", "j2", "j1a" and "j2a"; "aug", an LM test in the
+        model that holds both; or the extended "wald" and "score" tests.
+    n_boot : int, default=199
+        The number of resamples. 0 gives asymptotic p-values.
+    random_state : int or numpy generator, optional
+        The seed. With it, the result is the same for any `n_jobs`.
+    n_jobs : int, optional
+        The number of joblib workers.
+    verbose : bool or "auto", default="auto"
+        Whether to show progress.
+
+    Returns
+    -------
+    NonNestedTest, or for a list a dict of them by method
+        The methods of a list share their fits and resamples.
+
+    Examples
+    --------
+    >>> from skspatial_bc import SARAR
+    >>> from skspatial_bc.datasets import load_columbus
+    >>> data, knn = load_columbus(), load_columbus("knn4").w
+    >>> test = nonnested_test(SARAR(w=data.w), SARAR(w=knn), data.X, data.y, n_boot=0)
+    >>> round(test.statistic, 2)
+    2.99
+    """
+    methods = (
+        list(dict.fromkeys(method)) if isinstance(method, list | tuple) else [method]
+    )
+    for name in methods or [method]:
+        check_option("method", name, METHODS)
+    n_boot, seed = check_resamples(n_boot), draw_seed(random_state)
+    entries = enter([null, alternative], X, y, ids, sarar_only=True)
+    if entries.is_within(0, 1) or entries.is_within(1, 0):
+        raise ValueError(
+            "These models are identical, or one is nested in the other, which makes "
+            "the non-nested statistics degenerate. Use lr_test for nested models."
+        )
+    contest = Contest(entries.candidates, entries.y)
+    plan = [(1, str(name)) for name in methods]
+    outcomes = contest.run({0: plan}, n_boot, seed, Workers(n_jobs, verbose))[0]
+    note = DROPPED * entries.any_dropped
+    tests = {one.method: _result(one, n_boot, note) for one in outcomes}
+    return tests[method] if isinstance(method, str) else tests
+
+
+def _result(outcome: Outcome, n_boot: int, note: str) -> NonNestedTest:
+    if outcome.problem:
+        raise ValueError(
+            f"method={outcome.method!r} does not apply to these models: "
+            f"{outcome.problem}. The Cox tests apply most widely."
+        )
+    p_values = outcome.p_value, outcome.p_value_asymptotic
+    return NonNestedTest(
+        outcome.method, outcome.statistic, *p_values, outcome.df, n_boot, note
+    )
+
+
+def lr_test(
+    restricted: Any, full: Any, X: Any, y: Any, *, ids: ArrayLike | None = None
+) -> HypothesisTest:
+    """The likelihood-ratio test of a model within a larger one.
+
+    Parameters
+    ----------
+    restricted, full : estimators or pipelines with a likelihood
+        They are cloned and fitted here, and checked for being nested. An SEM is
+        nested in the SAR model with Durbin terms.
+    X, y, ids
+        As in ``fit``. Units without a row are cut out of the weights.
+
+    Examples
+    --------
+    >>> from skspatial_bc import SAR, SARAR
+    >>> from skspatial_bc.datasets import load_columbus
+    >>> data = load_columbus()
+    >>> round(lr_test(SAR(w=data.w), SARAR(w=data.w), data.X, data.y).p_value, 2)
+    0.58
+    """
+    entries = enter([restricted, full], X, y, ids, sarar_only=False)
+    small, large = entries.results
+    df = len(large.names) - len(small.names)
+    if not entries.is_within(0, 1):
+        advice = "Swap them." if entries.is_within(1, 0) else "Use nonnested_test."
+        raise ValueError(f"The first model is not nested in the second. {advice}")
+    if df <= 0:
+        raise ValueError("These models are identical, so there is nothing to test.")
+    statistic = 2 * (large.criteria()["loglik"] - small.criteria()["loglik"])
+    return chi_square_test(
+        "Likelihood-ratio test", statistic, df, DROPPED * entries.any_dropped
+    )

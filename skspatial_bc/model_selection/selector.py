@@ -1,0 +1,268 @@
+"""A meta-estimator that chooses among models by testing them against each other."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.model_selection import ParameterGrid
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.validation import check_is_fitted
+
+from skspatial_bc.estimators import storage
+from skspatial_bc.exceptions import AllRejectedWarning
+from skspatial_bc.inference.nonnested.contest import (
+    METHODS,
+    Challenge,
+    Contest,
+    joint_p_value,
+)
+from skspatial_bc.model_selection.entries import (
+    DROPPED,
+    Entries,
+    check_resamples,
+    enter,
+)
+from skspatial_bc.model_selection.labelling import fit_with_ids, last_step
+from skspatial_bc.model_selection.naming import describe_weights, name_candidates
+from skspatial_bc.reporting.selection import SelectionSummary, verdict
+from skspatial_bc.reporting.unwrap import inner_model
+from skspatial_bc.runtime.checks import check_level, check_option, warn
+from skspatial_bc.runtime.parallel import Workers, draw_seed
+from skspatial_bc.runtime.progress import Verbose
+
+
+class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
+    """Choose a model and its weights by test, as ``GridSearchCV`` does by score.
+
+    Each candidate is tested against all its rivals at once: by `method` if neither
+    holds the other, and by the likelihood ratio if the rival holds it. So a true
+    candidate is rejected with probability `alpha`, however many rivals it has.
+
+    Parameters
+    ----------
+    estimator : OLS, SAR, SEM or SARAR, or a pipeline that ends in one
+        What the grid varies.
+    param_grid : dict or list of dicts
+        As in ``GridSearchCV``.
+    method : str, default="cox_a"
+        One method of `nonnested_test`.
+    alpha : float, default=0.05
+        The level of each candidate's test.
+    n_boot : int, default=199
+        The number of resamples for each candidate. 0 gives asymptotic p-values.
+    random_state : int or numpy generator, optional
+        The seed. With it, the result is the same for any `n_jobs`.
+    n_jobs : int, optional
+        The number of joblib workers.
+    verbose : bool or "auto", default="auto"
+        Whether to show progress.
+
+    Attributes
+    ----------
+    survivors_ : ndarray of int
+        The candidates that were not rejected.
+    best_index_, best_params_, best_estimator_
+        The survivor with the lowest BIC, or if none survives, the candidate with it.
+    results_ : DataFrame
+        A row for each candidate: ``name``, ``params``, ``loglik``, ``aic``, ``bic``,
+        the ``p_value`` against all rivals, and whether it ``survives``.
+    p_values_ : DataFrame
+        The p-value of each null (row) against each single rival (column). It is
+        NaN where there is no test, as against a model within the null.
+
+    Examples
+    --------
+    >>> from skspatial_bc import SAR
+    >>> from skspatial_bc.datasets import load_columbus
+    >>> data, knn = load_columbus(), load_columbus("knn4").w
+    >>> selector = NonNestedSelector(SAR(), {"w": [data.w, knn]}, random_state=0)
+    >>> selector.fit(data.X, data.y).survivors_
+    array([1])
+    """
+
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"ids": True}
+    __metadata_request__predict: ClassVar[dict[str, bool]] = {"ids": True}
+    __metadata_request__score: ClassVar[dict[str, bool]] = {"ids": True}
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_grid: Any,
+        method: str = "cox_a",
+        alpha: float = 0.05,
+        n_boot: int = 199,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        *,
+        verbose: Verbose = "auto",
+    ) -> None:
+        self.estimator = estimator
+        self.param_grid = param_grid
+        self.method = method
+        self.alpha = alpha
+        self.n_boot = n_boot
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any, ids: ArrayLike | None = None) -> Self:
+        """Test every candidate, and fit the best. The arguments are the model's."""
+        check_option("method", self.method, METHODS)
+        check_level(self.alpha)
+        n_boot, seed = check_resamples(self.n_boot), draw_seed(self.random_state)
+        if 0 < n_boot < 1 / self.alpha - 1:
+            raise ValueError(
+                f"With n_boot={n_boot} no p-value can reach alpha={self.alpha}. Use "
+                f"{int(np.ceil(1 / self.alpha)) - 1} resamples or more."
+            )
+        grid = list(ParameterGrid(self.param_grid))
+        if not grid:
+            raise ValueError("param_grid holds no candidates.")
+        estimators = [self._candidate(params) for params in grid]
+        entries = enter(estimators, X, y, ids, sarar_only=True)
+        plans = {null: self._challenges(entries, null) for null in range(len(grid))}
+        workers = Workers(self.n_jobs, self.verbose)
+        outcomes = Contest(entries.candidates, entries.y).run(
+            plans, n_boot, seed, workers
+        )
+
+        names, weights = name_candidates(grid)
+        notes = [self._method_note(n_boot)] + [DROPPED] * entries.any_dropped
+        notes += [f"{name}: {describe_weights(w)}." for name, w in weights.items()]
+        pairwise = np.full((len(grid), len(grid)), np.nan)
+        for null, plan in plans.items():
+            for (rival, _), outcome in zip(plan, outcomes[null], strict=True):
+                if outcome.problem:
+                    notes.append(
+                        f"No test of {names[null]} against {names[rival]}: "
+                        f"{outcome.problem}."
+                    )
+                else:
+                    pairwise[null, rival] = outcome.p_value
+        results = pd.DataFrame([one.criteria() for one in entries.results])
+        results.insert(0, "name", names)
+        results.insert(1, "params", grid)
+        results["p_value"] = [
+            joint_p_value([o for o in outcomes[i] if not o.problem]) for i in plans
+        ]
+        results["survives"] = results["p_value"] > self.alpha
+        survivors = np.flatnonzero(results["survives"])
+        best = int(
+            results["bic"].iloc[survivors if survivors.size else slice(None)].idxmin()
+        )
+        best_estimator = fit_with_ids(estimators[best], X, y, ids)
+        if not survivors.size:
+            warn(verdict(results, best, self.alpha), AllRejectedWarning)
+
+        self.results_, self.survivors_ = results, survivors
+        self.p_values_ = pd.DataFrame(pairwise, names, names)
+        self.best_index_, self.best_params_ = best, grid[best]
+        self.best_estimator_, self._notes, self._level = (
+            best_estimator,
+            notes,
+            self.alpha,
+        )
+        return self
+
+    def _candidate(self, params: dict[str, Any]) -> Any:
+        fresh = {
+            k: clone(v) if hasattr(v, "get_params") else v for k, v in params.items()
+        }
+        return clone(self.estimator).set_params(**fresh)
+
+    def _challenges(self, entries: Entries, null: int) -> list[Challenge]:
+        rivals = [
+            i for i in range(len(entries.results)) if not entries.is_within(i, null)
+        ]
+        return [
+            (i, "lr" if entries.is_within(null, i) else self.method) for i in rivals
+        ]
+
+    def _method_note(self, n_boot: int) -> str:
+        control = (
+            f"from the largest statistic in {n_boot} resamples"
+            if n_boot
+            else "asymptotic, with Holm's adjustment"
+        )
+        return (
+            f"Each candidate is tested against all rivals at once, by {self.method} "
+            f"or, if nested, the likelihood ratio; p is {control}."
+        )
+
+    @property
+    def n_features_in_(self) -> int:
+        return self.best_estimator_.n_features_in_
+
+    @property
+    def feature_names_in_(self) -> np.ndarray:
+        return self.best_estimator_.feature_names_in_
+
+    def predict(
+        self, X: Any, ids: ArrayLike | None = None, return_std: bool = False
+    ) -> Any:
+        """Predict with the best model."""
+        check_is_fitted(self)
+        model, features = last_step(self.best_estimator_, X)
+        return model.predict(features, ids=ids, return_std=return_std)
+
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        ids: ArrayLike | None = None,
+    ) -> float:
+        """The R² of `predict`."""
+        check_is_fitted(self)
+        model, features = last_step(self.best_estimator_, X)
+        return model.score(features, y, sample_weight=sample_weight, ids=ids)
+
+    def bias_correct(
+        self, order: int = 2, n_boot: int | None = None, random_state: Any = None
+    ) -> Self:
+        """Correct the best model in place. The selector's seed is the last resort."""
+        check_is_fitted(self)
+        model = inner_model(self.best_estimator_)
+        seeds = random_state, model.random_state, self.random_state
+        model.bias_correct(
+            order, n_boot, next((s for s in seeds if s is not None), None)
+        )
+        return self
+
+    def summary(self, alpha: float = 0.05) -> SelectionSummary:
+        """The verdict on each candidate, then the summary of the best model."""
+        check_is_fitted(self)
+        model = inner_model(self.best_estimator_).summary(alpha)
+        return SelectionSummary(
+            self.results_, self.best_index_, self._level, self._notes, model
+        )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = get_tags(self.estimator).input_tags.sparse
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        attributes = dict(vars(self))
+        tables = {
+            name: attributes.pop(name).to_dict("list")
+            for name in _TABLES
+            if name in attributes
+        }
+        return {"format": storage.FORMAT, "attributes": attributes, "tables": tables}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        storage.check_format(state, type(self).__name__)
+        vars(self).update(state["attributes"])
+        if tables := state["tables"]:
+            self.results_ = pd.DataFrame(tables["results_"])
+            self.p_values_ = pd.DataFrame(
+                tables["p_values_"], list(tables["p_values_"])
+            )
+
+
+_TABLES = ("results_", "p_values_")

@@ -1,0 +1,169 @@
+"""Folds that are compact pieces of the map."""
+
+from collections.abc import Callable, Iterator, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
+from sklearn.model_selection import BaseCrossValidator
+
+from skspatial_bc.estimators.tables import read_table
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.runtime.checks import check_integer, check_option
+from skspatial_bc.weights.alignment import match_training_rows, row_labels
+from skspatial_bc.weights.conversion import read_weights
+from skspatial_bc.weights.rules import KNNWeights, chord, embed
+
+
+class SpatialKFold(BaseCrossValidator):
+    """Cut the map into compact blocks of equal size, and hold out each in turn.
+
+    Use it to judge predictions for a new region. To judge the filling of scattered
+    holes, use ``KFold(shuffle=True)``.
+
+    Parameters
+    ----------
+    n_splits : int, default=5
+        The number of blocks.
+    coords : list of columns, or array-like of shape (n_rows, 2), optional
+        The rows' coordinates. By default, the centroids of a GeoDataFrame.
+    w : weights, optional
+        Build the blocks from this graph, in place of coordinates.
+    buffer : float, default=0
+        Leave rows this close to a block out of its training set: a distance, or
+        with `w` a number of links.
+    metric : {"euclidean", "haversine"}, default="euclidean"
+        "haversine" takes longitude and latitude in degrees, and a buffer in km.
+
+    Examples
+    --------
+    >>> from skspatial_bc.datasets import load_columbus
+    >>> data = load_columbus()
+    >>> [len(test) for _, test in SpatialKFold(3, w=data.w).split(data.X)]
+    [16, 16, 17]
+    """
+
+    def __init__(
+        self,
+        n_splits: int = 5,
+        *,
+        coords: Any = None,
+        w: Any = None,
+        buffer: float = 0,
+        metric: str = "euclidean",
+    ) -> None:
+        self.n_splits = n_splits
+        self.coords = coords
+        self.w = w
+        self.buffer = buffer
+        self.metric = metric
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """The number of blocks."""
+        return self.n_splits
+
+    def split(
+        self, X: Any, y: Any = None, groups: Any = None
+    ) -> Iterator[tuple[Array, Array]]:
+        """Give the positions of the training rows and the test rows of each fold."""
+        count = np.shape(X)[0]
+        check_integer("n_splits", self.n_splits, 2, count)
+        check_option("metric", self.metric, ("euclidean", "haversine"))
+        if not (isinstance(self.buffer, Real) and self.buffer >= 0):
+            raise ValueError(f"buffer must be zero or positive; got {self.buffer!r}.")
+        if self.w is not None and self.coords is not None:
+            raise ValueError("Give SpatialKFold either coords or w, not both.")
+        space = (
+            _Plane(self._points(X), self.metric)
+            if self.w is None
+            else _Graph(self.w, X, y)
+        )
+        for test in _bisect(np.arange(count), self.n_splits, space.order):
+            excluded = (
+                space.near(test, self.buffer) if self.buffer else np.zeros(count, bool)
+            )
+            excluded[test] = True
+            if excluded.all():
+                raise ValueError(
+                    f"buffer={self.buffer} leaves a fold no training rows."
+                )
+            yield np.flatnonzero(~excluded), np.sort(test)
+
+    def _points(self, X: Any) -> Array:
+        if np.ndim(self.coords) == 2:
+            points = self.coords
+            if isinstance(points, pd.DataFrame) and isinstance(X, pd.DataFrame):
+                points = (
+                    points.loc[X.index] if X.index.isin(points.index).all() else points
+                )
+            if len(points) != np.shape(X)[0]:
+                raise ValueError("coords must have a row for each row of X.")
+            return read_table(points)[0].values
+        # Only the coordinates are read: X may still hold text for a transformer.
+        coords: Sequence[Any] | None = self.coords
+        if (
+            hasattr(X, "columns")
+            and coords is not None
+            and all(c in list(X.columns) for c in coords)
+        ):
+            return read_table(X[list(coords)])[0].values
+        if coords is None and hasattr(X, "active_geometry_name"):
+            X = X[[X.active_geometry_name]]
+        return read_table(X)[0].locate(KNNWeights(coords=coords))
+
+
+def _bisect(rows: Array, parts: int, order: Callable[[Array], Array]) -> list[Array]:
+    """Halve again and again, each time across the piece's longest direction."""
+    if parts == 1:
+        return [rows]
+    first = parts // 2
+    head, tail = np.split(rows[order(rows)], [len(rows) * first // parts])
+    return _bisect(head, first, order) + _bisect(tail, parts - first, order)
+
+
+class _Plane:
+    def __init__(self, points: Array, metric: str) -> None:
+        self._points, self._metric = embed(points, metric), metric
+
+    def order(self, rows: Array) -> Array:
+        centred = self._points[rows] - self._points[rows].mean(axis=0)
+        longest = np.linalg.eigh(centred.T @ centred)[1][:, -1]
+        return np.argsort(centred @ longest, kind="stable")
+
+    def near(self, rows: Array, buffer: float) -> Array:
+        distances = KDTree(self._points[rows]).query(self._points)[0]
+        return distances <= chord(buffer, self._metric)
+
+
+class _Graph:
+    def __init__(self, w: Any, X: Any, y: Any) -> None:
+        links = read_weights(w)
+        of_X, of_y = (
+            d.index if isinstance(d, pd.DataFrame | pd.Series) else None for d in (X, y)
+        )
+        rows = row_labels(np.shape(X)[0], of_X, of_y, None)
+        self._units = match_training_rows(rows, links.ids, links.size).units
+        self._links = abs(links.to_matrix().csr)
+        self._parts = connected_components(self._links, directed=False)[1][self._units]
+
+    def _steps_from(self, rows: Array) -> Array:
+        steps = dijkstra(
+            self._links, False, self._units[rows], unweighted=True, min_only=True
+        )
+        return steps[self._units]
+
+    def order(self, rows: Array) -> Array:
+        # In each connected part, find two far ends, and sort by which one is nearer.
+        parts = self._parts[rows]
+        steps = [np.zeros(len(rows))]
+        for _ in range(3):
+            by_distance = np.lexsort((-steps[-1], parts))
+            ends = by_distance[np.unique(parts[by_distance], return_index=True)[1]]
+            steps.append(self._steps_from(rows[ends])[rows])
+        return np.lexsort((steps[-2], steps[-2] - steps[-1], parts))
+
+    def near(self, rows: Array, buffer: float) -> Array:
+        return self._steps_from(rows) <= buffer

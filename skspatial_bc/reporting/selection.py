@@ -1,0 +1,63 @@
+"""The summary of a selection by tests."""
+
+import pandas as pd
+
+from skspatial_bc.reporting.grid import Grid, Report, p_value
+from skspatial_bc.reporting.summary import Summary
+
+
+class SelectionSummary(Report):
+    """What a selector's ``summary()`` returns: the verdicts, then the chosen model."""
+
+    def __init__(
+        self,
+        results: pd.DataFrame,
+        best: int,
+        alpha: float,
+        notes: list[str],
+        model: Summary,
+    ) -> None:
+        self._results, self._best, self._alpha = results, best, alpha
+        self._notes, self._model = notes, model
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each candidate."""
+        return self._results.drop(columns="params")
+
+    def _grids(self) -> list[Grid]:
+        rows = [
+            [
+                row.name,
+                f"{row.loglik:.2f}",
+                f"{row.bic:.2f}",
+                p_value(row.p_value),
+                ("survives" if row.survives else "rejected")
+                + ", chosen" * (i == self._best),
+            ]
+            for i, row in enumerate(self._results.itertuples())
+        ]
+        header = ["", "log-lik.", "BIC", "p", "verdict"]
+        notes = [verdict(self._results, self._best, self._alpha), *self._notes]
+        table = Grid(
+            "Model selection by non-nested tests", [[header], rows], notes=notes
+        )
+        return [table, *self._model._grids()]
+
+
+def verdict(results: pd.DataFrame, best: int, alpha: float) -> str:
+    count, name, level = (
+        results["survives"].sum(),
+        results["name"][best],
+        f"{100 * alpha:g}%",
+    )
+    if count == 0:
+        return (
+            f"All candidates are rejected at the {level} level, so the right model is "
+            f"probably not among them. {name} is chosen only for its lowest BIC."
+        )
+    if count == 1:
+        return f"Only {name} survives at the {level} level."
+    return (
+        f"Several candidates ({count}) survive at the {level} level, so the tests "
+        f"cannot tell them apart. {name} has the lowest BIC among them."
+    )
