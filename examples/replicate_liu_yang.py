@@ -23,7 +23,12 @@ MEANS = {
     (7, -0.25, 100): (-0.214, -0.249),
 }
 DESIGNS = {2: (SEM, "queen"), 3: (SEM, "groups"), 7: (SMA, "queen")}
-SIZES = {"uncorrected": 0.115, "plug_in": 0.068, "second_order": 0.062}
+SIZES = {
+    "uncorrected": 0.115,
+    "plug_in": 0.068,
+    "bootstrap": None,
+    "second_order": 0.062,
+}
 BETA = {"intercept": 5, "x0": 1, "x1": 1}
 
 

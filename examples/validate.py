@@ -64,7 +64,7 @@ def covers(lag, rng):
     model, X = SAR(sim.queen_layout(100)), sim.independent_regressors(100, 2, rng)
     model.fit(X, sim.make_sampler(model, X, {**BETA, "lag_coef": lag})(rng))
     model.bias_correct(random_state=rng)
-    rows = {m: model.impacts(method=m).loc["x0"] for m in ("uncorrected", "plug_in")}
+    rows = {m: model.impacts(method=m).loc["x0"] for m in ("uncorrected", "bootstrap")}
     total = 1 / (1 - lag)
     return {m: r.total_ci_lower < total < r.total_ci_upper for m, r in rows.items()}
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from skspatial_bc.linalg.arrays import Array, generalized_inverse
 
-_RESAMPLES_PER_CONTROL = 8
+RESAMPLES_PER_CONTROL = 8
 
 
 class Controls:
@@ -17,7 +17,7 @@ class Controls:
     def __init__(self, scores: Array, covariance: Array) -> None:
         self._count = len(scores)
         usable = covariance.diagonal() > 0
-        if self._count < _RESAMPLES_PER_CONTROL * usable.sum():
+        if self._count < RESAMPLES_PER_CONTROL * usable.sum():
             usable[:] = False
         self._covariance = covariance[np.ix_(usable, usable)]
         means = scores[:, usable].mean(axis=0)

@@ -30,6 +30,8 @@ class Correction:
     mc_error: Array
     fallback: str
     """Why less was done than was asked for; empty if all of it was."""
+    linear_bias: Array | None = None
+    """The bias of β and σ² that a refit at the corrected values keeps."""
 
     @property
     def corrected(self) -> Array:
@@ -75,6 +77,7 @@ def correct(
         [expansion.covariance(min(j, safe_order)) for j in (1, 2, 3)],
         expansion.controls.error_of_mean(expansion.summed(applied)),
         f"{fallback} {attempts[applied - 1][1]}".strip(),
+        expansion.linear_bias,
     )
 
 

@@ -18,8 +18,8 @@ class Expansion:
     """a₋₁/₂, a₋₁ and, at third order, a₋₃/₂ of the nonlinear parameters."""
     linear: Array
     """The error of β and σ² to second order (Yang, lecture notes, eq. 4.27)."""
-    linear_through_bias: Array
-    """The part of its mean that correcting the nonlinear parameters removes."""
+    linear_bias: Array
+    """Its mean, less the part that comes through the nonlinear parameters' bias."""
     controls: Controls
 
     def summed(self, order: int) -> Array:
@@ -57,9 +57,9 @@ def expand(
         + second @ mean_slope.T
         + _apply(derivatives.mean_linear_curvature[None], first, first) / 2
     )
-    through_bias = mean_slope @ controls.mean(first + second)
+    linear_bias = controls.mean(linear) - mean_slope @ controls.mean(first + second)
     scaled = [term * derivatives.steps for term in terms]
-    return Expansion(scaled, linear, through_bias, controls)
+    return Expansion(scaled, linear, linear_bias, controls)
 
 
 def _terms(derivatives: Derivatives, controls: Controls, order: int) -> list[Array]:

@@ -12,7 +12,7 @@ from skspatial_bc.linalg.arrays import Array, is_positive_definite, symmetric_in
 
 
 def second_order_parameters(
-    likelihood: Likelihood, correction: Correction, resampling: Resampling
+    likelihood: Likelihood, correction: Correction
 ) -> Parameters:
     """The corrected fit, with the remaining bias of β and σ² removed too.
 
@@ -20,14 +20,12 @@ def second_order_parameters(
     the bias that came through them, but not that from their noise or from k/n.
     """
     plug_in = likelihood.parameters_at(correction.corrected)
-    if not plug_in.nonlinear.size:
+    if (bias := correction.linear_bias) is None:  # least squares
         n = len(likelihood.y)
         return replace(
             plug_in, variance=plug_in.variance * n / (n - len(plug_in.linear))
         )
     estimates = likelihood.parameters_at(correction.by_order[0])
-    expansion = expand(likelihood, estimates, resampling, 2, means_only=True)
-    bias = expansion.controls.mean(expansion.linear) - expansion.linear_through_bias
     # The bias of σ² is proportional to it; dividing keeps the result positive.
     variance = plug_in.variance / max(1 + bias[-1] / estimates.variance, 0.1)
     return Parameters(plug_in.linear - bias[:-1], plug_in.nonlinear, variance)

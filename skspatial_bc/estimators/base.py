@@ -53,7 +53,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
 
     def _keep(self, arguments: dict[str, Any]) -> None:
         """Store a constructor's `locals()` unchanged, as scikit-learn requires."""
-        vars(self).update({k: v for k, v in arguments.items() if k != "self"})
+        self.__dict__.update({k: v for k, v in arguments.items() if k != "self"})
 
     def fit(self, X: Any, y: Any, ids: ArrayLike | None = None) -> Self:
         """Estimate the model. If that fails, the estimator stays as it was.
@@ -84,8 +84,8 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         if headers and all(isinstance(header, str) for header in headers):
             attributes["feature_names_in_"] = np.array(headers, dtype=object)
         for stale in ("feature_names_in_", "bias_correction_"):
-            vars(self).pop(stale, None)
-        vars(self).update(attributes)
+            self.__dict__.pop(stale, None)
+        self.__dict__.update(attributes)
         return self
 
     def _checked_options(self) -> dict[str, Any]:
@@ -170,7 +170,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
             By default, the constructor's.
         """
         results = self._corrected(self._fitted(), order, n_boot, random_state)
-        vars(self).update(self._attributes(results))
+        self.__dict__.update(self._attributes(results))
         return self
 
     def _corrected(
@@ -246,10 +246,12 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         ----------
         alpha : float, default=0.05
             Intervals have coverage ``1 - alpha``.
-        method : {"uncorrected", "plug_in", "second_order"}, optional
-            By default "plug_in" after `bias_correct`, which shows the model's own
-            attributes. "second_order" also removes the remaining bias of the
-            coefficients and the variance, and resamples again for their covariance.
+        method : {"uncorrected", "plug_in", "bootstrap", "second_order"}, optional
+            Which estimates and covariance to use after `bias_correct`. The default,
+            "bootstrap", has the model's own attributes and the covariance of a second
+            bootstrap at the corrected values. "plug_in" has the asymptotic covariance
+            there instead, and is all that GMSARAR offers. "second_order" also
+            removes the remaining bias of the coefficients and the variance.
         """
         check_level(alpha)
         results = self._fitted()
@@ -287,8 +289,9 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
     def impacts(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
         """Average direct, indirect and total effects: a row for each feature.
 
-        Each has a standard error by the delta method and an interval, as in
-        ``total_std_error`` and ``total_ci_lower``. For the arguments, see `summary`.
+        Each has a standard error by the delta method and an interval by Fieller's,
+        as in ``total_std_error`` and ``total_ci_lower``. For the arguments, see
+        `summary`.
         """
         check_level(alpha)
         results = self._fitted()
@@ -326,9 +329,9 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
             and not any(isinstance(one, WeightsRule) for one in as_list(w))
         }
         bare = object.__new__(type(self))
-        vars(bare).update(vars(self) | dict.fromkeys(shared))
+        bare.__dict__.update(vars(self) | dict.fromkeys(shared))
         twin = BaseEstimator.__sklearn_clone__(bare)
-        vars(twin).update(shared)
+        twin.__dict__.update(shared)
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
@@ -340,10 +343,10 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         storage.check_format(state, type(self).__name__)
-        vars(self).update(state["attributes"])
+        self.__dict__.update(state["attributes"])
         if state["record"] is not None:
             record = storage.decode(state["record"])
-            vars(self).update(
+            self.__dict__.update(
                 _handles(self._results_class(self._family, record, self._workers))
             )
 

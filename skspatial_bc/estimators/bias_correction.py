@@ -24,7 +24,8 @@ class BiasCorrection:
     >>> from skspatial_bc import SAR
     >>> from skspatial_bc.datasets import load_columbus
     >>> data = load_columbus()
-    >>> model = SAR(w=data.w).fit(data.X, data.y).bias_correct(random_state=0)
+    >>> model = SAR(w=data.w, bias_order=2, n_boot=9999, random_state=0)
+    >>> model = model.fit(data.X, data.y)
     >>> model.bias_correction_.to_frame()[["uncorrected", "bc2", "se2"]].round(2)
               uncorrected   bc2   se2
     lag_coef         0.43  0.48  0.13

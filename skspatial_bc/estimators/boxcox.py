@@ -44,7 +44,7 @@ class BoxCoxRegression(SpatialRegressor):
     >>> data = load_columbus()
     >>> model = BoxCoxRegression().fit(data.X[["INC"]], data.X["HOVAL"])
     >>> round(model.power_, 1)
-    -0.5
+    -0.6
     """
 
     _family = Family(

@@ -77,15 +77,12 @@ def _against_least_squares(results: Results) -> HypothesisTest:
 
 
 def _least_squares_tests(results: Results, residuals: Array) -> list[HypothesisTest]:
-    view = results.sample.view
-    geography = view.geography
+    geography = results.sample.observed_geography()
     if not geography.main:
         names = ("moran_i", "moran_z", *diagnostics.LM_NAMES)
         return [not_applicable(name, "there are no weights; pass w") for name in names]
-    if len(view.y) < len(view.features):
-        geography = geography.cut_to(view.observed)
     sarar = _least_squares(results, SpatialFilter([x.matrix for x in geography.main]))
-    basis = sarar.design.basis / np.sqrt(len(view.y))
+    basis = sarar.design.basis / np.sqrt(len(residuals))
     return [
         *diagnostics.morans_i(residuals, basis, geography.main[0].matrix),
         *diagnostics.lagrange_multiplier_tests(sarar),

@@ -33,6 +33,7 @@ class MomentResults(Results):
     """`record.estimates` holds the coefficients on the design's basis too."""
 
     method_name = "generalized moments"
+    methods = ("uncorrected", "plug_in")
 
     @cached_property
     def _is_endogenous(self) -> Array:
@@ -134,17 +135,14 @@ class MomentResults(Results):
     def _fit(self, method: str) -> MomentEstimate:
         k, n_lags = self.n_linear, self.counts["lag_coef"]
         if method == "uncorrected" or self.correction is None:
-            return MomentEstimate(*np.split(self.record.estimates, [k + n_lags]))
+            coefs, error_coefs = np.split(self.record.estimates, [k + n_lags])
+            return MomentEstimate(coefs, error_coefs)
         # β follows the corrected values, by generalized 2SLS with the lags known.
         lag_coefs, error_coefs = np.split(self.correction.corrected, [n_lags])
         y, basis = self._data
         rest = self.estimator.lags.at(lag_coefs) @ y
         coefs = self.estimator.generalized_stage(rest, basis, error_coefs).coefs
         return MomentEstimate(np.concatenate([coefs, lag_coefs]), error_coefs)
-
-    def resolve(self, method: str | None) -> str:
-        check_option("method", method, (None, "uncorrected", "plug_in"))
-        return super().resolve(method)
 
     def correct(self, order: int, resampling: Resampling) -> Correction:
         if order != 2:

@@ -111,8 +111,8 @@ def _at_new_places(
 def _recognize(results: Results, table: Table) -> list[list[int]]:
     """The training rows that each row may be: by label and place, or by all values."""
     sample = results.sample
-    layers = [layer for layer in sample.geography.layers if layer.rule is not None]
-    old_places = np.hstack([layer.points for layer in layers])
+    layers = sample.geography.layers
+    old_places = np.hstack([x.points for x in layers if x.points is not None])
     new_places = np.hstack([table.locate(layer.rule) for layer in layers if layer.rule])
     old, new = (
         np.hstack([old_places, sample.features]),

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from skspatial_bc.correction import refined
+from skspatial_bc.correction.controls import RESAMPLES_PER_CONTROL
 from skspatial_bc.correction.correct import Correction, correct
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.estimators.checkup import likelihood_diagnostics
@@ -35,6 +36,8 @@ _ORDINALS = {2: "second", 3: "third"}
 
 class LikelihoodResults(Results):
     method_name = "quasi-maximum likelihood"
+    methods = ("uncorrected", "plug_in", "bootstrap", "second_order")
+    reaches_edge = True
 
     def likelihood_with(self, noise: float) -> Likelihood:
         view = self.sample.view
@@ -91,10 +94,15 @@ class LikelihoodResults(Results):
             self.likelihood, self.parameters("uncorrected"), resampling, order
         )
 
+    def default_method(self) -> str:
+        # A few resamples cannot give the covariance of many parameters.
+        enough = self.record.n_boot >= RESAMPLES_PER_CONTROL * len(self.names)
+        return "bootstrap" if enough else "plug_in"
+
     def parameters(self, method: str) -> Parameters:
         if method == "uncorrected" or self.correction is None:
             return self._uncorrected
-        if method == "plug_in":
+        if method in ("plug_in", "bootstrap"):
             return self.likelihood.parameters_at(self.correction.corrected)
         return self._second_order
 
@@ -105,14 +113,12 @@ class LikelihoodResults(Results):
     @cached_property
     def _second_order(self) -> Parameters:
         assert self.correction is not None
-        return refined.second_order_parameters(
-            self.likelihood, self.correction, self.resampling
-        )
+        return refined.second_order_parameters(self.likelihood, self.correction)
 
     @cached_property
     def _of_corrected_estimator(self) -> Array:
         assert self.correction is not None
-        if np.array_equal(*self.correction.by_order[1:]):
+        if np.array_equal(self.correction.by_order[1], self.correction.by_order[2]):
             return self.correction.covariances[1]
         return refined.corrected_estimator_covariance(
             self.likelihood, self.correction, self.resampling
@@ -122,6 +128,8 @@ class LikelihoodResults(Results):
         return self.likelihood.report(self.parameters(method))[0]
 
     def _covariance(self, method: str) -> Array:
+        if method == "bootstrap":
+            return self.covariance("second_order")
         parameters, likelihood = self.parameters(method), self.likelihood
         corrected = method != "uncorrected" and parameters.nonlinear.size > 0
         if corrected and method == "second_order":
@@ -144,16 +152,18 @@ class LikelihoodResults(Results):
             "qml": "QML sandwich, which allows for non-normal errors",
             "normal": "information matrix, which assumes normal errors",
         }[self.record.options["cov_type"]]
-        if (
-            method == "uncorrected"
-            or not self.correction
-            or not self.record.estimates.size
-        ):
+        if method == "uncorrected" or not self.correction:
             return [f"Standard errors: {asymptotic}."]
+        if not self.record.estimates.size:
+            unbiased = ", at the unbiased variance" * (method != "plug_in")
+            return [f"Standard errors: {asymptotic}{unbiased}."]
         order = self.correction.order
-        others = f"{asymptotic}, at the corrected values (plug-in t)"
-        if method == "second_order":
-            others = "two-stage bootstrap, with second-order estimates (second-order t)"
+        others = {
+            "plug_in": f"{asymptotic}, at the corrected values (plug-in t)",
+            "bootstrap": "two-stage bootstrap, second order",
+            "second_order": "two-stage bootstrap; these estimates are of second order "
+            "too (second-order t)",
+        }[method]
         return [
             f"Bias correction: {_ORDINALS[order]} order (Yang 2015), from "
             f"{self.record.n_boot:,} resamples.",

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from skspatial_bc.estimators.results import Results
 from skspatial_bc.inference.impacts import effects, multipliers
@@ -121,13 +120,8 @@ def impacts_frame(results: Results, alpha: float, method: str) -> pd.DataFrame:
     ):
         is_lagged = sample.names.index(name) in columns.durbin
         terms = [name, *(f"{prefix}:{name}" for prefix in sample.prefixes if is_lagged)]
-        effect, error = effects(
-            multiplier, [position.get(t) for t in terms], place, estimates, covariance
-        )
-        half_width = ndtri(1 - alpha / 2) * error
-        rows[name] = np.concatenate(
-            [effect, error, effect - half_width, effect + half_width]
-        )
+        positions = [position.get(term) for term in terms]
+        rows[name] = effects(multiplier, positions, place, estimates, covariance, alpha)
     suffixes = "", "_std_error", "_ci_lower", "_ci_upper"
     headers = [effect + suffix for suffix in suffixes for effect in _EFFECTS]
     return pd.DataFrame(

@@ -25,13 +25,12 @@ from skspatial_bc.likelihood.process import ErrorModel, Process
 from skspatial_bc.linalg.arrays import Array, independent_columns
 from skspatial_bc.linalg.design import Design, centring
 from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.newton import EDGE
 from skspatial_bc.linalg.probes import ONE_BLOCK
 from skspatial_bc.runtime.checks import check_option
 from skspatial_bc.runtime.parallel import Workers, single_threaded
 from skspatial_bc.runtime.progress import counting_factorizations
 from skspatial_bc.weights.geography import Geography
-
-METHODS = ("uncorrected", "plug_in", "second_order")
 
 
 def _autoregressive(spatial_filter: SpatialFilter, _: VarianceModel) -> ErrorModel:
@@ -71,6 +70,9 @@ class Results(ABC):
     """Estimates and covariances in the user's units, in the order of `names`."""
 
     method_name: str
+    methods: tuple[str, ...]
+    reaches_edge = False
+    """Whether the estimator stops, and warns, at the edge of the lags' space."""
 
     def __init__(self, family: Family, record: Record, workers: Workers) -> None:
         self.family, self.record, self.workers = family, record, workers
@@ -122,14 +124,18 @@ class Results(ABC):
 
     def resolve(self, method: str | None) -> str:
         """The method to use: by default, the one behind the public attributes."""
-        check_option("method", method, (None, *METHODS))
+        check_option("method", method, (None, *self.methods))
         if self.correction is None:
             if method not in (None, "uncorrected"):
                 raise ValueError(f"method={method!r} needs bias_correct() first.")
             return "uncorrected"
         if self.correction.order == 1 and self.record.estimates.size:
             return "uncorrected"
-        return method or "plug_in"
+        return method or self.default_method()
+
+    def default_method(self) -> str:
+        """The method of a corrected fit."""
+        return "plug_in"
 
     @contextmanager
     def working(self, title: str) -> Iterator[None]:
@@ -223,13 +229,21 @@ class Results(ABC):
             raise too_few_rows(len(view.y), n_parameters)
         if not np.ptp(view.y):
             raise ValueError("y is constant, so there is nothing to explain.")
-        lags = self.filters(view.geography)[0].operators
-        lagged = [W @ view.y for W in lags if len(view.y) == len(view.features)]
+        lags = self.filters(view.geography)[0]
+        lagged = [
+            W @ view.y for W in lags.operators if len(view.y) == len(view.features)
+        ]
         terms = view.terms[view.observed][:, self.sample.kept]
         columns = np.column_stack([terms, *lagged, view.y])
-        if not independent_columns(columns - centring(columns)[0])[-1]:
+        columns -= centring(columns)[0]
+        if independent_columns(columns)[-1]:
+            return
+        # A perfect fit that needs a singular filter is an optimum at the edge.
+        lag_coefs = np.linalg.lstsq(columns[:, :-1], columns[:, -1])[0][
+            terms.shape[1] :
+        ]
+        if not (lagged and self.reaches_edge and lags.margin(lag_coefs) < EDGE):
             raise ValueError(
                 "The regressors, with any spatial lag of y, give a perfect fit, so "
-                "there is no error to model. Look for a column of X made from y, or "
-                "for weights that link all pairs equally."
+                "there is no error to model. Look for a column of X made from y."
             )

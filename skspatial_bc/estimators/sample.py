@@ -101,6 +101,12 @@ class Sample:
     def term_names(self) -> list[str]:
         return self.columns.term_names(self.names, self.prefixes)
 
+    def observed_geography(self) -> Geography:
+        """The weights among the observed units."""
+        view = self.view
+        complete = len(view.y) == len(view.features)
+        return view.geography if complete else view.geography.cut_to(view.observed)
+
     def in_row_order(self, values: Array) -> Array:
         """Values of the observed units, in the order of the training rows."""
         return values[np.argsort(np.argsort(self.match.units))]

@@ -87,7 +87,7 @@ class SAR(_WithOneSetOfWeights):
     >>> model = SAR(w=data.w).fit(data.X, data.y)
     >>> round(model.lag_coef_, 2)
     0.43
-    >>> round(model.bias_correct(random_state=0).lag_coef_, 2)
+    >>> round(model.bias_correct(n_boot=9999, random_state=0).lag_coef_, 2)
     0.48
     """
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn.utils import check_array
+from sklearn.utils import check_array, column_or_1d
 
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import MAX_UNITS, check_limit, listing
@@ -88,7 +88,7 @@ def read_table(
         (np.empty(0), None) if y is None else _read_response(y, len(values))
     )
     rows = row_labels(len(values), index, of_y, ids)
-    _refuse_missing(~np.isfinite(values).all(axis=1), "X", rows)
+    _refuse_missing(np.asarray(~np.isfinite(values).all(axis=1)), "X", rows)
     _refuse_missing(~np.isfinite(response), "y", rows)
     return Table(values, names, rows, headers, geometry), response
 
@@ -139,7 +139,7 @@ def _read_array(X: Any, needs_columns: bool) -> Array:
     if type(X) is np.ndarray and X.ndim == 2 and X.dtype.kind in "biuf" and X.size:
         return np.array(X, dtype=float, order="C")
     if np.ma.isMaskedArray(X):
-        X = X.astype(float).filled(np.nan)
+        X = np.ma.filled(X.astype(float), np.nan)
     return check_array(
         np.asarray(X),
         dtype=np.float64,
@@ -153,7 +153,7 @@ def _read_array(X: Any, needs_columns: bool) -> Array:
 def _read_response(y: Any, count: int) -> tuple[Array, pd.Index | None]:
     index = y.index if isinstance(y, pd.Series | pd.DataFrame) else None
     if np.ma.isMaskedArray(y):
-        y = y.astype(float).filled(np.nan)
+        y = np.ma.filled(y.astype(float), np.nan)
     try:
         raw = np.asarray(y)
         if raw.dtype.kind == "c":
@@ -167,6 +167,8 @@ def _read_response(y: Any, count: int) -> tuple[Array, pd.Index | None]:
             f"y must be one column with a value for each of the {count} rows of X; "
             f"its shape is {values.shape}."
         )
+    if values.ndim == 2 and not hasattr(y, "columns"):
+        values = column_or_1d(values, warn=True)  # scikit-learn's convention
     return values.ravel(), index
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtri
 
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.filters import SpatialFilter
@@ -43,8 +44,9 @@ def effects(
     lag_positions: slice,
     estimates: Array,
     covariance: Array,
-) -> tuple[Array, Array]:
-    """One feature's three effects, and their standard errors by the delta method.
+    alpha: float,
+) -> Array:
+    """Rows of one feature's three effects, standard errors, and lower and upper bounds.
 
     `positions` say where its coefficient and those of its lags stand in `estimates`.
     """
@@ -55,5 +57,33 @@ def effects(
             effect += values[:, term] * estimates[position]
             gradient[:, position] = values[:, term]
             gradient[:, lag_positions] += slopes[:, term] * estimates[position]
-    variances = np.einsum("ei,ij,ej->e", gradient, covariance, gradient)
-    return effect, np.sqrt(np.maximum(variances, 0))
+    # Each effect is nearly a linear numerator over the inverse of a multiplier.
+    own, denominator = [0, 2, 2], np.zeros_like(gradient)
+    denominator[:, lag_positions] = -slopes[own, 0] / values[own, :1]
+
+    def moment(left: Array, right: Array) -> Array:
+        return np.einsum("ei,ij,ej->e", left, covariance, right)
+
+    variance = np.maximum(moment(gradient, gradient), 0)
+    below, above = _fieller(
+        variance, moment(gradient, denominator), moment(denominator, denominator), alpha
+    )
+    return np.array([effect, np.sqrt(variance), effect - below, effect + above])
+
+
+def _fieller(
+    variance: Array, covariance: Array, denominator_variance: Array, alpha: float
+) -> tuple[Array, Array]:
+    """How far Fieller's interval of a ratio reaches below and above the estimate.
+
+    The moments are those of the ratio and of its denominator's logarithm. The
+    interval is unbounded if that denominator may be zero.
+    """
+    z2 = ndtri(1 - alpha / 2) ** 2
+    square = (z2 * covariance) ** 2 + (1 - z2 * denominator_variance) * z2 * variance
+    root = np.sqrt(np.maximum(square, 0))
+    divisors = np.array([root - z2 * covariance, root + z2 * covariance])
+    bounded = (divisors > 0) & (square > 0)
+    reach = np.where(bounded, z2 * variance / np.where(bounded, divisors, 1), np.inf)
+    below, above = np.where(variance > 0, reach, 0)
+    return below, above

@@ -87,7 +87,7 @@ def orthonormal_span(columns: Array) -> Array:
 
 def independent_columns(columns: Array, tolerance: float = 1e-7) -> Array:
     """Mark each column that is no combination of the columns before it."""
-    compressed = np.linalg.qr(columns, mode="r")
+    compressed = np.asarray(np.linalg.qr(columns, mode="r"))
     norms = np.linalg.norm(compressed, axis=0)
     square = len(compressed) == len(norms)
     if square and (np.abs(compressed.diagonal()) > tolerance * norms).all():

@@ -129,10 +129,11 @@ def spatial_matrix(values: Array, columns: Array, starts: Array) -> SpatialMatri
     parts = values.astype(float), columns.astype(np.int32), starts.astype(np.int32)
     digest = hashlib.sha256()
     for part in parts:
-        digest.update(part)
+        digest.update(part.data)
     key = digest.digest()
     with _cache_lock:
-        shared = _cache[key] = _cache.pop(key, None) or SpatialMatrix(parts, key)
+        shared = _cache.setdefault(key, SpatialMatrix(parts, key))
+        _cache.move_to_end(key)
         while len(_cache) > _CACHED_MATRICES or _links_in_cache() > _CACHED_LINKS:
             _cache.popitem(last=False)
     return shared

@@ -257,7 +257,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         storage.check_format(state, type(self).__name__)
-        vars(self).update(state["attributes"])
+        self.__dict__.update(state["attributes"])
         if tables := state["tables"]:
             self.results_ = pd.DataFrame(tables["results_"])
             self.p_values_ = pd.DataFrame(

@@ -1,1 +1,21 @@
-"""x"""
+"""Tables of several models, and plots as scikit-learn Display classes."""
+
+from skspatial_bc.reporting.model_plots import (
+    CoefficientDisplay,
+    MoranScatterDisplay,
+    ProfileLikelihoodDisplay,
+)
+from skspatial_bc.reporting.selection_plots import (
+    PValueMatrixDisplay,
+    WeightsComparisonDisplay,
+)
+from skspatial_bc.reporting.table import summary_table
+
+__all__ = [
+    "CoefficientDisplay",
+    "MoranScatterDisplay",
+    "PValueMatrixDisplay",
+    "ProfileLikelihoodDisplay",
+    "WeightsComparisonDisplay",
+    "summary_table",
+]

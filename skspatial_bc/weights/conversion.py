@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -107,7 +107,7 @@ def _raw_links(w: Any, name: str) -> Links:
     # properties, `sparse` among them, are avoided because they write to the object.
     kind = type(w)
     if hasattr(kind, "adjacency") and hasattr(kind, "unique_ids"):
-        return _from_graph(w.adjacency)
+        return _from_graph(copy(w).adjacency)
     if hasattr(kind, "id_order") and hasattr(w, "neighbors"):
         return _from_neighbours(w.id_order, w.neighbors, w.weights, name)
     if hasattr(kind, "id_order"):
@@ -149,7 +149,7 @@ def _from_neighbours(ids: list[Any], neighbours: Any, weights: Any, name: str) -
 
 
 def _from_matrix(w: Any, name: str, ids: pd.Index | None = None) -> Links:
-    matrix = w if sparse.issparse(w) else np.asarray(w)
+    matrix: Matrix = w if sparse.issparse(w) else np.asarray(w)
     if matrix.dtype.kind not in "biuf":
         raise TypeError(
             f"{name} must be a libpysal W, WSP or Graph, a SciPy sparse matrix, an "
@@ -164,7 +164,7 @@ def _from_matrix(w: Any, name: str, ids: pd.Index | None = None) -> Links:
         check_unique(ids, f"{name} has")
     check_size(matrix.shape[0], 0)
     n_links = matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix)
-    check_size(matrix.shape[0], n_links)
+    check_size(matrix.shape[0], int(n_links))
     return Links.of(matrix, ids)
 
 

@@ -1,0 +1,107 @@
+"""Plots of a choice between models."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from skspatial_bc.reporting.display import BLUE, GREY, ORANGE, Display, plain
+from skspatial_bc.reporting.grid import p_value
+
+
+class PValueMatrixDisplay(Display):
+    """A selector's p-values: each null model (row) against each rival (column).
+
+    Parameters
+    ----------
+    p_values : DataFrame
+        A selector's ``p_values_``.
+    alpha : float, default=0.05
+        Cells at or below it are filled.
+
+    Examples
+    --------
+    >>> from skspatial_bc import SAR
+    >>> from skspatial_bc.datasets import load_columbus
+    >>> from skspatial_bc.model_selection import NonNestedSelector
+    >>> data, knn = load_columbus(), load_columbus("knn4").w
+    >>> selector = NonNestedSelector(SAR(), {"w": [data.w, knn]}, n_boot=0)
+    >>> PValueMatrixDisplay.from_estimator(selector.fit(data.X, data.y)).p_values.shape
+    (2, 2)
+    """
+
+    def __init__(self, p_values: pd.DataFrame, alpha: float = 0.05) -> None:
+        self.p_values, self.alpha = p_values, alpha
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+        """Plot a fitted `NonNestedSelector`."""
+        check_is_fitted(estimator, "p_values_")
+        return cls(estimator.p_values_, estimator.alpha).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        for (row, column), p in np.ndenumerate(self.p_values.to_numpy()):
+            if np.isfinite(p):
+                fill, ink = (
+                    (ORANGE, "white") if p <= self.alpha else ("#E8E8E8", "black")
+                )
+                ax.barh(row, 0.94, 0.94, column - 0.47, color=fill)
+                ax.text(column, row, p_value(p), color=ink, ha="center", va="center")
+        ticks, names = range(len(self.p_values)), plain(self.p_values.index)
+        ax.set_xticks(ticks, names, rotation=30, ha="right")
+        ax.set_yticks(ticks, names)
+        ax.set(xlim=(-0.5, len(names) - 0.5), ylim=(len(names) - 0.5, -0.5))
+        ax.set(
+            xlabel="Rival",
+            ylabel="Null model",
+            title=f"Filled: the rival rejects the null at {100 * self.alpha:g}%",
+        )
+
+
+class WeightsComparisonDisplay(Display):
+    """How far each set of weights trails the best, with two standard errors.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The result of ``compare_weights``.
+
+    Examples
+    --------
+    >>> from skspatial_bc import SAR
+    >>> from skspatial_bc.datasets import load_columbus
+    >>> from skspatial_bc.model_selection import compare_weights
+    >>> data, knn = load_columbus(), load_columbus("knn4").w
+    >>> table = compare_weights(SAR(), {"book": data.w, "knn": knn}, data.X, data.y)
+    >>> WeightsComparisonDisplay.from_results(table).ax_.get_ylabel()
+    'Weights (held-out score)'
+    """
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        self.table = table
+
+    @classmethod
+    def from_results(cls, table: pd.DataFrame, *, ax: Any = None) -> Self:
+        """Plot the result of ``compare_weights``."""
+        return cls(table).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        table, heights = self.table, range(len(self.table))
+        ax.axvline(0, color=GREY, lw=0.8)
+        ax.errorbar(
+            table["difference"],
+            heights,
+            xerr=2 * table["difference_std_error"],
+            fmt="o",
+            color=BLUE,
+        )
+        ax.set_yticks(
+            heights,
+            plain(f"{name} ({score:.3f})" for name, score in table["score"].items()),
+        )
+        ax.set(
+            xlabel="Difference from the best, ± 2 standard errors",
+            ylabel="Weights (held-out score)",
+            ylim=(len(table) - 0.5, -0.5),
+        )

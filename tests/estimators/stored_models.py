@@ -1,0 +1,54 @@
+"""The models behind tests/data/format_*. Run it only to add a new format's folder."""
+
+import gzip
+import pickle
+import warnings
+
+from scipy import sparse
+
+from skspatial_bc import SAR, SARAR, SEM
+from skspatial_bc.datasets import load_columbus
+from skspatial_bc.estimators.storage import FORMAT
+from skspatial_bc.model_selection import NonNestedSelector
+from skspatial_bc.weights import KNNWeights
+from tests.support import ALL, DATA, build
+
+
+def rows_for(name):
+    data = load_columbus()
+    return data.X.join(data.coords) if name == "rule" else data.X
+
+
+def fitted_models():
+    data = load_columbus()
+    # Arrays, so that the files depend on no other library's way of pickling.
+    w, knn = (
+        sparse.csr_array(load_columbus(name).w.sparse).toarray()
+        for name in ("contiguity", "knn4")
+    )
+    options = {"n_boot": 99, "random_state": 0}
+    models = {kind.__name__: build(kind, w, **options) for kind in ALL}
+    models["rule"] = SEM(KNNWeights(4, ["x", "y"]), durbin=True, **options)
+    models["holes"] = SARAR([w, knn], w_error=w, **options)
+    models["selector"] = NonNestedSelector(SAR(), {"w": [w, knn]}, **options)
+    for name, model in models.items():
+        rows = slice(3 if name == "holes" else 0, None)
+        yield name, model.fit(rows_for(name)[rows], data.y[rows])
+
+
+def answers(name, model):
+    frame = model.summary().to_frame().select_dtypes("number")
+    return frame.to_numpy(), model.predict(rows_for(name))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    folder = DATA / f"format_{FORMAT}"
+    folder.mkdir()
+    for name, model in fitted_models():
+        for state in ("plain", "corrected"):
+            content = pickle.dumps((model, answers(name, model)), protocol=4)
+            (folder / f"{name}-{state}.pickle.gz").write_bytes(
+                gzip.compress(content, mtime=0)
+            )
+            model.bias_correct()

@@ -1,0 +1,150 @@
+"""The estimators among scikit-learn's own objects."""
+
+import numpy as np
+import pytest
+import sklearn
+from libpysal.graph import Graph
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
+from sklearn.model_selection import (
+    GridSearchCV,
+    KFold,
+    cross_val_predict,
+    cross_val_score,
+    cross_validate,
+)
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from skspatial_bc import GMSARAR, SAR, SARAR, SEM, BoxCoxRegression
+from skspatial_bc.weights import KNNWeights
+from tests.support import ALL, build, table
+
+FOLDS = KFold(5, shuffle=True, random_state=0)
+PERFECT_FIT = "y equals its own lag or a column of X, so no variance is left"
+
+
+def expected_failures(estimator):
+    if isinstance(estimator, GMSARAR):
+        no_instruments = "X holds only the coordinates, so nothing instruments Wy"
+        checks = [
+            "estimators_overwrite_params",
+            "estimators_fit_returns_self",
+            "readonly_memmap_input",
+            "fit_idempotent",
+            "fit_check_is_fitted",
+            "n_features_in",
+        ]
+        return {f"check_{name}": no_instruments for name in checks} | {
+            "check_pipeline_consistency": PERFECT_FIT,
+            "check_estimators_pickle": PERFECT_FIT,
+        }
+    if isinstance(estimator, BoxCoxRegression):
+        return {
+            "check_regressors_no_decision_function": PERFECT_FIT,
+            "check_estimators_empty_data_messages": "an intercept alone is a model",
+        }
+    return {}
+
+
+@pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.SpatialWarning")
+@parametrize_with_checks(
+    [build(kind, KNNWeights(3, [0, 1])) for kind in ALL],
+    expected_failed_checks=expected_failures,
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.fixture(params=[False, True], ids=["routing off", "routing on"])
+def routing(request):
+    with sklearn.config_context(enable_metadata_routing=request.param):
+        yield request.param
+
+
+def by_hand(model, X, y):
+    predicted = np.empty(len(y))
+    for train, test in FOLDS.split(X):
+        predicted[test] = model.fit(X.iloc[train], y.iloc[train]).predict(X.iloc[test])
+    return predicted
+
+
+@pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.WeakInstrumentWarning")
+@pytest.mark.parametrize("kind", ALL)
+def test_cross_validation_of_a_pipeline(kind, columbus, routing):
+    X, y, model = columbus.X, columbus.y + 20, build(kind, columbus.w)
+    expected = by_hand(model, X, y)
+    pipeline = make_pipeline(StandardScaler(), model).set_output(transform="pandas")
+    assert_allclose(cross_val_predict(pipeline, X, y, cv=FOLDS), expected, rtol=1e-5)
+    scores = cross_validate(
+        pipeline, X, y, cv=FOLDS, scoring=["r2", "neg_mean_absolute_error"]
+    )
+    errors = [-np.abs(y - expected).iloc[test].mean() for _, test in FOLDS.split(X)]
+    assert_allclose(scores["test_neg_mean_absolute_error"], errors, rtol=1e-5)
+    assert_allclose(cross_val_score(pipeline, X, y, cv=FOLDS), scores["test_r2"])
+
+
+@pytest.mark.parametrize("form", [lambda w: w, Graph.from_W], ids=["W", "Graph"])
+def test_a_grid_of_kinds_and_weights(form, columbus, routing):
+    pipe = Pipeline([("scale", StandardScaler()), ("model", SAR())])
+    grid = {
+        "model": [SAR(), SEM(), SARAR()],
+        "model__w": [form(columbus.w), form(columbus.knn)],
+    }
+    search = GridSearchCV(pipe, grid, cv=FOLDS, n_jobs=2, error_score="raise").fit(
+        columbus.X, columbus.y
+    )
+    alone = cross_val_score(SEM(columbus.knn), columbus.X, columbus.y, cv=FOLDS)
+    assert np.isfinite(search.cv_results_["mean_test_score"]).all()
+    assert search.cv_results_["mean_test_score"][3] == pytest.approx(alone.mean())
+    assert "corrected" in str(
+        search.best_estimator_[-1].bias_correct(random_state=0).summary()
+    )
+
+
+def test_column_and_target_transformers(columbus, routing):
+    X = columbus.X.assign(side=np.where(columbus.coords.x > 38, "east", "west"))
+    encode = ColumnTransformer(
+        [("text", OneHotEncoder(drop="first", sparse_output=False), ["side"])],
+        remainder="passthrough",
+    )
+    pipeline = make_pipeline(encode, SAR(columbus.w)).set_output(transform="pandas")
+    model = TransformedTargetRegressor(pipeline, func=np.log, inverse_func=np.exp)
+    numeric = columbus.X.assign(west=1.0 * (X.side == "west"))
+    expected = np.exp(by_hand(SAR(columbus.w), numeric, np.log(columbus.y)))
+    assert_allclose(
+        cross_val_predict(model, X, columbus.y, cv=FOLDS), expected, rtol=1e-5
+    )
+
+
+def test_ids_are_routed_to_arrays(columbus):
+    expected = cross_val_score(SAR(columbus.w), columbus.X, columbus.y, cv=FOLDS)
+    pipeline, data = (
+        make_pipeline(StandardScaler(), SAR(columbus.w)),
+        (columbus.X.to_numpy(), columbus.y.to_numpy()),
+    )
+    with sklearn.config_context(enable_metadata_routing=True):
+        found = cross_val_score(
+            pipeline, *data, cv=FOLDS, params={"ids": np.arange(49)}
+        )
+    assert_allclose(found, expected, rtol=1e-6)
+
+
+def test_clones_share_fixed_weights_only(columbus):
+    twin = clone(SARAR(columbus.w, w_error=[columbus.knn]).fit(columbus.X, columbus.y))
+    assert twin.w is columbus.w
+    assert twin.w_error[0] is columbus.knn
+    assert not hasattr(twin, "coef_")
+    by_rule = SAR(KNNWeights(4))
+    assert clone(by_rule).set_params(w__k=9).w.k == 9
+    assert by_rule.w.k == 4
+
+
+def test_a_grid_can_switch_the_correction(columbus):
+    model = SAR(columbus.w, random_state=0)
+    switched = clone(model).set_params(bias_order=3).fit(columbus.X, columbus.y)
+    assert_allclose(
+        table(switched), table(model.fit(columbus.X, columbus.y).bias_correct(3))
+    )

@@ -1,0 +1,196 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from sklearn.compose import ColumnTransformer
+from sklearn.model_selection import KFold, cross_val_score
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM, SMA, HeteroskedasticSAR
+from skspatial_bc import simulation as sim
+from skspatial_bc.exceptions import AllRejectedWarning
+from skspatial_bc.inference.nonnested import contest
+from skspatial_bc.model_selection import NonNestedSelector, lr_test, nonnested_test
+from tests.support import load, reference, rows_to_one, simulate
+from tests.weights.test_conversion import relabelled
+
+METHODS = list(contest.METHODS)
+
+
+def statistics(null, alternative, X, y, methods=METHODS, **options):
+    tests = nonnested_test(null, alternative, X, y, methods, n_boot=0, **options)
+    return [test.statistic for test in tests.values()]
+
+
+def only(columns, model):
+    return make_pipeline(ColumnTransformer([("keep", "passthrough", columns)]), model)
+
+
+@pytest.mark.parametrize("case", reference("dense")["cox"])
+def test_cox_reference_values(case):
+    name, _, first, _, second = case.replace(":", "").replace(",", "").split()
+    (X, y, null), alternative = load(name, first), load(name, second)[2]
+    expected = reference("dense")["cox"][case]
+    found = statistics(SARAR(null), SARAR(alternative), X, y, list(expected))
+    assert_allclose(found, list(expected.values()), atol=0.01)
+
+
+def test_the_boston_verdicts():
+    (X, y, delaunay), knn = (
+        load("boston_cox", "delaunay"),
+        load("boston_cox", "knn5")[2],
+    )
+    options = {"n_boot": 19, "random_state": 0}
+    assert nonnested_test(SARAR(delaunay), SARAR(knn), X, y, **options).p_value == 0.05
+    kept = nonnested_test(SARAR(knn), SARAR(delaunay), X, y, **options)
+    assert kept.p_value > 0.05
+    assert kept.p_value_asymptotic == pytest.approx(stats.norm.sf(kept.statistic))
+    assert "not rejected" in " ".join(str(kept).split())
+
+
+def test_between_two_regressions_j_and_aug_are_the_textbook_tests(columbus):
+    X, y = columbus.X, columbus.y
+    both = OLS(cov_type="normal").fit(X, y)
+    found = statistics(
+        only(["INC"], OLS()), only(["HOVAL"], OLS()), X, y, ["j1", "j2", "aug"]
+    )
+    t = abs(both.summary().to_frame().statistic.HOVAL)
+    assert_allclose(
+        found, [t, t, 49 * (1 - both.sigma2_ / OLS().fit(X[["INC"]], y).sigma2_)]
+    )
+
+
+def test_size_and_power_in_simulation():
+    rook, queen = sim.rook_layout(98, 10), sim.queen_layout(98, 10)
+    X, truth = (
+        sim.independent_regressors(98, 1, 0),
+        {"intercept": 1, "x0": 2, "lag_coef": 0.8, "error_coef": 0.2},
+    )
+
+    def rejections(w):
+        sampler = sim.make_sampler(SARAR(w), X, truth, "chisquare")
+
+        def experiment(rng):
+            tests = nonnested_test(
+                SARAR(rook), SARAR(queen), X, sampler(rng), METHODS, n_boot=0
+            )
+            return {method: test.p_value < 0.05 for method, test in tests.items()}
+
+        return sim.monte_carlo(experiment, 50, random_state=0).mean()
+
+    size, power = rejections(rook), rejections(queen)
+    assert (size.drop(["wald", "j1a", "j2a"]) <= 0.16).all()
+    assert (power.drop(["j1", "j1a"]) > 0.85).all()
+    assert (power > size + 0.3).all()
+
+
+def test_units_and_their_order_do_not_matter(columbus):
+    X, y, ids = columbus.X, columbus.y, [f"u{i}" for i in range(49)]
+    expected = statistics(SARAR(columbus.knn), SARAR(columbus.w), X, y)
+    scaled = statistics(
+        SARAR(columbus.knn), SARAR(columbus.w), X * [1e9, 1], 1e-9 * y + 0.1
+    )
+    assert_allclose(scaled, expected, rtol=1e-3)
+    shuffled = SARAR(relabelled(columbus, ids))
+    assert_allclose(
+        statistics(SARAR(columbus.knn), shuffled, X, y, ids=ids), expected, rtol=1e-4
+    )
+
+
+def test_workers_and_lists_do_not_change_a_result(columbus):
+    arguments = SAR(columbus.w, durbin=True), SEM(columbus.knn), columbus.X, columbus.y
+    several = nonnested_test(*arguments, ["cox_o", "aug"], 29, random_state=0, n_jobs=2)
+    assert nonnested_test(*arguments, "aug", 29, random_state=0) == several["aug"]
+
+
+def test_probes_agree_with_exact_traces(monkeypatch):
+    rook, queen = sim.rook_layout(1600), sim.queen_layout(1600)
+    X, y = simulate(rows_to_one(rook), 0.5, 0.8)
+    arguments = SARAR(rook), SARAR(queen), X, y, ["cox_o", "cox_a"]
+    exact = statistics(*arguments)
+    monkeypatch.setattr(contest, "EXACT_UP_TO", 1000)
+    probed = statistics(*arguments)
+    assert probed != exact
+    assert_allclose(probed, exact, atol=0.05)
+
+
+def test_nested_models_go_to_the_likelihood_ratio(columbus):
+    w, X, y = columbus.w, columbus.X, columbus.y
+    pairs = [
+        (OLS(), SEM(w), 1),
+        (SAR(w), SARAR(2 * columbus.dense), 1),
+        (only(["INC"], SAR(w)), make_pipeline(StandardScaler(), SAR(w)), 1),
+        (SEM(w), SAR(w, durbin=True), 2),
+    ]
+    for small, large, df in pairs:
+        for models in ((small, large), (large, small), (small, small)):
+            with pytest.raises(ValueError, match="lr_test"):
+                nonnested_test(*models, X, y)
+        assert lr_test(small, large, X, y).df == df
+    test = lr_test(SAR(w), SARAR(w), X, y)
+    assert test.statistic == pytest.approx(2 * (182.3904272 - 182.2347592), abs=1e-6)
+    assert lr_test(SAR(w), HeteroskedasticSAR(w), X, y).df == 2
+    for models in ((SAR(w), SEM(w)), (SMA(w), SARAR(w)), (SARAR(w), SAR(w))):
+        with pytest.raises(ValueError, match="not nested"):
+            lr_test(*models, X, y)
+
+
+def test_refusals(columbus):
+    w, X, y = columbus.w, columbus.X, columbus.y
+    with pytest.raises(ValueError, match="'cox_o', 'cox_a'"):
+        nonnested_test(SAR(w), SEM(w), X, y, "cox")
+    with pytest.raises(ValueError, match="got GMSARAR"):
+        nonnested_test(SAR(w), GMSARAR(w), X, y)
+    with pytest.raises(ValueError, match="J tests compare predictions"):
+        nonnested_test(SAR(w), SEM(w), X, y, "j2")
+    with pytest.raises(ValueError, match="n_boot"):
+        nonnested_test(SAR(w), SEM(w), X, y, n_boot=10**9)
+    assert "dropped" in nonnested_test(SAR(w), SEM(w), X[3:], y[3:], n_boot=0).note
+
+
+def test_the_selector(columbus):
+    X, y = columbus.X, columbus.y
+    pipe = Pipeline([("scale", StandardScaler()), ("model", SAR())])
+    grid = {"model": [SAR(), SEM(), SARAR()], "model__w": [columbus.w, columbus.knn]}
+    selector = NonNestedSelector(pipe, grid, n_boot=99, random_state=0, n_jobs=2).fit(
+        X, y
+    )
+    assert list(selector.survivors_) == [1, 3, 5]
+    assert selector.best_index_ == 3
+    assert selector.best_params_["model__w"] is columbus.knn
+    assert list(selector.results_["name"][:3]) == ["SAR W1", "SAR W2", "SEM W1"]
+    assert np.isnan(selector.p_values_.loc["SARAR W1", "SAR W1"])
+    alone = nonnested_test(
+        SAR(columbus.w), SEM(columbus.knn), X, y, n_boot=99, random_state=0
+    )
+    assert selector.p_values_.loc["SAR W1", "SEM W2"] == alone.p_value
+    assert_allclose(
+        selector.predict(X[5:9]), SEM(columbus.knn).fit(X, y).predict(X[5:9])
+    )
+    text = str(selector.bias_correct().summary())
+    assert "Several candidates (3) survive" in text
+    assert "corrected" in text
+    assert max(map(len, text.splitlines())) <= 80
+
+
+def test_a_selector_that_rejects_everything():
+    rook, ring = sim.rook_layout(144), sim.ring_layout(144, 30)
+    X, y = simulate((rows_to_one(rook) + rows_to_one(ring)) / 2, 0.8, noise=0.3)
+    with pytest.warns(AllRejectedWarning):
+        selector = NonNestedSelector(SAR(), {"w": [rook, ring]}, n_boot=0).fit(X, y)
+    assert selector.survivors_.size == 0
+    assert "All candidates are rejected" in str(selector.summary())
+    assert selector.best_index_ == selector.results_["bic"].idxmin()
+
+
+def test_the_selector_in_folds(columbus):
+    folds, data = KFold(3, shuffle=True, random_state=0), (columbus.X, columbus.y)
+    selector = NonNestedSelector(
+        SAR(), {"w": [columbus.w, columbus.knn]}, n_boot=0, alpha=1e-6
+    )
+    found = cross_val_score(selector, *data, cv=folds, error_score="raise")
+    each = [
+        cross_val_score(SAR(w), *data, cv=folds) for w in (columbus.w, columbus.knn)
+    ]
+    assert_array_equal(np.isclose(found, each).sum(axis=0), 1)

@@ -1,0 +1,123 @@
+import numpy as np
+import pandas as pd
+import pytest
+import spreg
+from libpysal.weights import lat2W
+from numpy.testing import assert_allclose
+
+from skspatial_bc import GMSARAR
+from skspatial_bc import simulation as sim
+from skspatial_bc.exceptions import WeakInstrumentWarning
+from tests.support import reference, rows_to_one, simulate, table, with_ones
+
+
+@pytest.mark.parametrize("kind", ["transformed", "untransformed"])
+def test_reference_values(kind, columbus):
+    expected = reference("dense")["gm"][f"columbus/contiguity/{kind}"]
+    model = GMSARAR(columbus.w, transform_instruments=kind == "transformed")
+    found = table(model.fit(columbus.X, columbus.y)).estimate[:5]
+    assert_allclose(
+        found,
+        [*expected["coef"], expected["lag_coef"], expected["error_coef"]],
+        atol=2e-5,
+    )
+
+
+def test_equals_spreg(columbus):
+    model = GMSARAR(columbus.w, transform_instruments=False).fit(columbus.X, columbus.y)
+    columbus.w.transform = "r"
+    peer = spreg.GM_Combo_Het(
+        columbus.y.to_numpy()[:, None], columbus.X.to_numpy(), w=columbus.w, w_lags=2
+    )
+    assert_allclose(table(model).estimate[:5], peer.betas.ravel(), atol=1e-5)
+    assert_allclose(model.cov_params().iloc[:5, :5], peer.vm, rtol=1e-3)
+    assert_allclose(table(model).std_error[3:5], [0.14608, 0.29877], atol=1e-5)
+
+
+def endogenous_data(seed=0):
+    rng, w = np.random.default_rng(seed), lat2W(15, 15)
+    w.transform = "r"
+    x, q, v, e = rng.normal(size=(4, 225))
+    spread = np.linalg.inv(np.eye(225) - 0.4 * w.full()[0])
+    X = pd.DataFrame({"x": x, "d": q + v, "q": q})
+    return X, spread @ (1 + x + X.d + spread @ (v + e * np.abs(x))), w
+
+
+def test_an_endogenous_regressor_equals_spreg():
+    X, y, w = endogenous_data()
+    model = GMSARAR(
+        w, endogenous=["d"], instruments=["q"], transform_instruments=False
+    ).fit(X, y)
+    x, d, q = np.hsplit(X.to_numpy(), 3)
+    peer = spreg.GM_Combo_Het(y[:, None], x, yend=d, q=q, w=w, w_lags=2)
+    assert list(model.coef_names_) == ["x", "d"]
+    assert_allclose(table(model).estimate[:5], peer.betas.ravel(), atol=1e-5)
+    assert_allclose(table(model).std_error[:5], np.sqrt(peer.vm.diagonal()), rtol=1e-4)
+    before = model.coef_
+    assert_allclose(
+        model.bias_correct(n_boot=50, random_state=0).coef_, before, atol=0.05
+    )
+
+
+def test_without_error_weights_it_is_two_stage_least_squares(columbus):
+    W, X, y = rows_to_one(columbus.dense), with_ones(columbus.X), columbus.y.to_numpy()
+    H, Z = np.hstack([X, W @ X[:, 1:]]), np.column_stack([X, W @ y])
+    influence = np.linalg.pinv(H @ np.linalg.lstsq(H, Z)[0])
+    white = influence * (y - Z @ influence @ y) ** 2 @ influence.T
+    model = GMSARAR(columbus.w, w_error=[], instrument_order=1).fit(
+        columbus.X, columbus.y
+    )
+    assert_allclose(table(model).estimate[:4], influence @ y)
+    assert_allclose(model.cov_params().iloc[:4, :4], white)
+
+
+def test_iteration_reaches_generalized_least_squares(columbus):
+    model = GMSARAR([], w_error=columbus.w, iterate=True).fit(columbus.X, columbus.y)
+    B = np.eye(49) - model.error_coef_ * rows_to_one(columbus.dense)
+    expected = np.linalg.lstsq(B @ with_ones(columbus.X), B @ columbus.y)[0]
+    assert_allclose([model.intercept_, *model.coef_], expected, rtol=1e-6)
+    assert model.lag_coef_.shape == (0,)
+
+
+def test_group_dummies_do_not_make_the_instruments_singular():
+    W = rows_to_one(sim.group_layout(300, 60, random_state=0))
+    X, y = simulate(W, 0.4, noise=0.3)
+    first_group = (W[0] > 0) | (np.arange(300) == 0)
+    model = GMSARAR(W, w_error=[]).fit(
+        np.column_stack([X, first_group, np.ones(300)]), y
+    )
+    assert model.lag_coef_ == pytest.approx(0.4, abs=0.05)
+
+
+def test_too_few_and_weak_instruments(columbus):
+    with pytest.raises(ValueError, match=r"Too few instruments.*lag_coef"):
+        GMSARAR(columbus.w).fit(columbus.X[[]], columbus.y)
+    with pytest.raises(ValueError, match=r"Too few instruments.*INC"):
+        GMSARAR([], endogenous=["INC"]).fit(columbus.X, columbus.y)
+    X, y, w = endogenous_data()
+    X["q"] = np.random.default_rng(5).normal(size=225)
+    with pytest.warns(WeakInstrumentWarning, match=r"d \(F = "):
+        GMSARAR(w, w_error=[], endogenous="d", instruments="q").fit(X, y)
+
+
+def test_third_order_in_simulation():
+    rings = [sim.ring_layout(250, first, first + 2) for first in (1, 4, 7)]
+    names = [f"{part}_coef[{r}]" for part in ("lag", "error") for r in range(3)]
+    truth = dict(zip(["x0", *names], [1, 0.5, 0, 0, 0.4, 0, 0], strict=True))
+    model, X = (
+        GMSARAR(rings, fit_intercept=False),
+        5 * sim.independent_regressors(250, 1, 0),
+    )
+    sampler = sim.make_sampler(
+        model, X, truth, lambda rng, n: rng.normal(size=n) * np.linspace(0.4, 1.4, n)
+    )
+
+    def experiment(rng):
+        found = table(model.fit(X, sampler(rng)))
+        test = model.wald_test([f"{name} = 0" for name in names if not truth[name]])
+        z = (found.estimate - pd.Series(truth)) / found.std_error
+        return {"rejects": test.p_value < 0.05, **z[names]}
+
+    runs = sim.monte_carlo(experiment, 120, random_state=0)
+    assert runs.rejects.mean() < 0.16
+    assert_allclose(runs[names].std(), 1, atol=0.25)

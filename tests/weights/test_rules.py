@@ -1,0 +1,128 @@
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.metrics.pairwise import haversine_distances
+from sklearn.model_selection import GridSearchCV, KFold
+
+from skspatial_bc import SAR, SARAR
+from skspatial_bc.weights import DistanceWeights, KNNWeights
+from tests.support import SPATIAL, nearest, rows_to_one, table
+
+XY = ["x", "y"]
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "haversine"])
+def test_rules_build_the_matrices_they_name(metric, columbus):
+    points = columbus.coords.to_numpy()
+    distances, threshold = np.linalg.norm(points[:, None] - points, axis=2), 5
+    if metric == "haversine":
+        distances, threshold = (
+            6371.0088 * haversine_distances(np.radians(points[:, ::-1])),
+            500,
+        )
+    np.fill_diagonal(distances, np.inf)
+    cases = {
+        KNNWeights(5, XY, metric): distances <= np.sort(distances, axis=1)[:, [4]],
+        DistanceWeights(threshold, 2, XY, metric): (distances <= threshold)
+        / distances**2,
+        DistanceWeights(coords=XY, metric=metric): distances
+        <= distances.min(axis=1).max(),
+    }
+    for rule, w in cases.items():
+        by_rule, fixed = (
+            SAR(rule).fit(columbus.located, columbus.y),
+            SAR(w).fit(columbus.X, columbus.y),
+        )
+        assert_allclose(table(by_rule), table(fixed), rtol=1e-6)
+        assert_allclose(by_rule.predict(columbus.located), fixed.predict(columbus.X))
+
+
+@pytest.mark.parametrize("radius", [0, 0.1])
+def test_coordinates_from_a_geometry(radius, columbus):
+    shapes = geopandas.points_from_xy(columbus.coords.x, columbus.coords.y)
+    frame = geopandas.GeoDataFrame(
+        columbus.X, geometry=shapes.buffer(radius) if radius else shapes
+    )
+    model = SAR(KNNWeights(4)).fit(frame, columbus.y)
+    assert model.lag_coef_ == pytest.approx(0.4840799)
+    assert_allclose(model.predict(frame[:3]), model.predict(frame)[:3])
+    assert SAR(columbus.w).fit(frame, columbus.y).lag_coef_ == pytest.approx(0.4310232)
+
+
+def test_a_new_place_listens_to_its_neighbours(columbus):
+    train, new, y = (
+        columbus.located[:45],
+        columbus.located[45:],
+        columbus.y[:45].to_numpy(),
+    )
+    model = SARAR(KNNWeights(4, XY)).fit(train, y)
+    W = rows_to_one(nearest(train[XY].to_numpy(), 4))
+    trend = model.intercept_ + columbus.X.to_numpy() @ model.coef_
+    u = y - model.lag_coef_ * W @ y - trend[:45]
+    near = np.linalg.norm(
+        new[XY].to_numpy()[:, None] - train[XY].to_numpy(), axis=2
+    ).argsort()[:, :4]
+    expected = trend[45:] + (model.lag_coef_ * y + model.error_coef_ * u)[near].mean(
+        axis=1
+    )
+    assert_allclose(
+        model.predict(new, return_std=True), [expected, np.full(4, model.sigma2_**0.5)]
+    )
+
+
+@pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.WeakInstrumentWarning")
+@pytest.mark.parametrize("predictor", ["conditional", "reduced_form", "trend"])
+@pytest.mark.parametrize("kind", SPATIAL)
+def test_rows_do_not_affect_each_other(kind, predictor, columbus):
+    model = kind(DistanceWeights(6, 1, XY), durbin=["INC"], predictor=predictor)
+    model.fit(columbus.located[::2], columbus.y[::2])
+    rows = columbus.located[:6].assign(HOVAL=lambda d: d.HOVAL + (d.index == 4))
+    alone = [model.predict(rows[i : i + 1], return_std=True) for i in range(6)]
+    assert_allclose(model.predict(rows, return_std=True), np.hstack(alone))
+
+
+def test_an_edited_training_row_is_still_recognized(columbus):
+    edited = columbus.located[10:11].assign(INC=30)
+    by_rule = SARAR(KNNWeights(4, XY)).fit(columbus.located, columbus.y)
+    fixed = SARAR(columbus.knn).fit(columbus.X, columbus.y)
+    assert_allclose(by_rule.predict(edited), fixed.predict(edited.drop(columns=XY)))
+
+
+@pytest.mark.parametrize("rule", [KNNWeights(4, [2, 3]), DistanceWeights(5, 1, [2, 3])])
+def test_twins_never_see_their_own_responses(rule, columbus):
+    X = pd.concat([columbus.located, *[columbus.located[:1]] * 6]).to_numpy()
+    y = np.r_[columbus.y, np.linspace(15, 22, 6)]
+    first, second = SAR(rule).fit(X, y), SAR(rule).fit(X, y + 5 * (np.arange(55) == 50))
+    vars(second).update({k: v for k, v in vars(first).items() if k.endswith("_")})
+    assert first.predict(X)[50] == pytest.approx(second.predict(X)[50])
+
+
+def test_k_is_tunable(columbus):
+    search = GridSearchCV(
+        SAR(KNNWeights(coords=XY)),
+        {"w__k": [4, 30]},
+        cv=KFold(5, shuffle=True, random_state=0),
+    )
+    assert search.fit(columbus.located, columbus.y).best_params_ == {"w__k": 4}
+    assert search.estimator.w.k == 8
+
+
+@pytest.mark.parametrize(
+    ("rule", "message"),
+    [
+        (KNNWeights(), "needs coordinates"),
+        (KNNWeights(4, ["lon", "lat"]), "'lon', which is not in X"),
+        (KNNWeights(49, XY), "more than 49 training rows"),
+        (KNNWeights(0, XY), "k must be"),
+        (KNNWeights(4, XY, "sphere"), "'euclidean', 'haversine'"),
+        (KNNWeights(4, ["x", "HOVAL"], "haversine"), "longitude, then latitude"),
+        (DistanceWeights(1e-6, coords=XY), "no links"),
+        (DistanceWeights(5, -1, XY), "power must be"),
+        ([KNNWeights(4, XY), np.ones((49, 49))], "cannot be mixed"),
+    ],
+)
+def test_bad_rules(rule, message, columbus):
+    with pytest.raises(ValueError, match=message):
+        SAR(rule).fit(columbus.located, columbus.y)
