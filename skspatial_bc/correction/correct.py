@@ -7,7 +7,7 @@ import numpy as np
 
 from skspatial_bc.correction.expansion import Expansion, expand
 from skspatial_bc.correction.resampling import Resampling
-from skspatial_bc.likelihood.base import Likelihood, Parameters
+from skspatial_bc.likelihood.base import Likelihood, Parameters, is_identified
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.newton import EDGE
 
@@ -51,6 +51,12 @@ def correct(
         return no_correction(uncorrected)
     if likelihood.margins(uncorrected).min() < EDGE:
         return no_correction(uncorrected, AT_EDGE)
+    if not is_identified(likelihood.information(estimates, rough=True)[0], estimates):
+        return no_correction(
+            uncorrected,
+            "The data cannot tell some of the parameters apart, so the estimates are "
+            "left uncorrected.",
+        )
     expansion = expand(likelihood, estimates, resampling, order=3)
     safe_order = _last_shrinking_order(expansion)
     applied, fallback = min(order, safe_order), ""

@@ -55,7 +55,7 @@ def residual_tests(
 
 def _observed_terms(results: Results) -> Array:
     view = results.sample.view
-    return view.terms[view.observed][:, results.sample.kept]
+    return view.observed_terms[:, results.sample.kept]
 
 
 def _least_squares(results: Results, spatial: SpatialFilter) -> CompleteSARAR:

@@ -112,7 +112,8 @@ def estimable_terms(
         if (terms[0, :n_plain][~kept[:n_plain]] != 1).any():
             warn(notes[0], ConstantColumnWarning)
     positions = np.flatnonzero(kept)
-    centred = terms[:, kept] - centring(terms[:, kept])[0]
+    centred = terms[:, kept]
+    centred -= centring(centred)[0]
     independent = independent_columns(centred)
     for column in np.flatnonzero(~independent):
         if positions[column] < n_plain:

@@ -29,7 +29,7 @@ from skspatial_bc.linalg.newton import EDGE
 from skspatial_bc.linalg.probes import ONE_BLOCK
 from skspatial_bc.runtime.checks import check_option
 from skspatial_bc.runtime.parallel import Workers, single_threaded
-from skspatial_bc.runtime.progress import counting_factorizations
+from skspatial_bc.runtime.progress import counting_steps
 from skspatial_bc.weights.geography import Geography
 
 
@@ -143,7 +143,7 @@ class Results(ABC):
         operators = (layer.matrix.operator for layer in self.sample.geography.layers)
         heavy = any(isinstance(W, np.ndarray) and len(W) > ONE_BLOCK for W in operators)
         threads = nullcontext() if heavy else single_threaded()
-        with counting_factorizations(title, self.workers.verbose), threads:
+        with counting_steps(title, self.workers.verbose), threads:
             yield
 
     def covariance(self, method: str) -> Array:
@@ -233,7 +233,7 @@ class Results(ABC):
         lagged = [
             W @ view.y for W in lags.operators if len(view.y) == len(view.features)
         ]
-        terms = view.terms[view.observed][:, self.sample.kept]
+        terms = view.observed_terms[:, self.sample.kept]
         columns = np.column_stack([terms, *lagged, view.y])
         columns -= centring(columns)[0]
         if independent_columns(columns)[-1]:

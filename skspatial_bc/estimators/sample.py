@@ -131,6 +131,12 @@ class View:
     features: Array
     terms: Array
 
+    @property
+    def observed_terms(self) -> Array:
+        return (
+            self.terms if len(self.y) == len(self.terms) else self.terms[self.observed]
+        )
+
 
 def terms_on_map(columns: Columns, geography: Geography, features: Array) -> Array:
     links = [layer.matrix.operator for layer in geography.main]
@@ -171,7 +177,7 @@ def prepare(
         notes=[match.note] if match.note else [],
     )
     view = sample.view
-    terms = view.terms[view.observed]
+    terms = view.observed_terms
     if len(y) <= terms.shape[1]:
         raise too_few_rows(len(y), terms.shape[1])
     n_plain = columns.intercept + len(columns.regressors)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skspatial_bc.likelihood.base import Likelihood, Parameters
-from skspatial_bc.linalg.arrays import Array, is_positive_definite, symmetric_inverse
+from skspatial_bc.likelihood.base import Likelihood, Parameters, is_identified
+from skspatial_bc.linalg.arrays import Array, symmetric_inverse
 
 COV_TYPES = ("qml", "normal")
 
@@ -13,7 +13,7 @@ def asymptotic_covariance(
 ) -> Array:
     """The sandwich ("qml"), or the inverse information ("normal")."""
     information, score_covariance = likelihood.information(parameters)
-    if not is_positive_definite(information):
+    if not is_identified(information, parameters):
         raise ValueError(
             "There are no standard errors: the information matrix is singular, so "
             "these data and weights cannot tell some of the parameters apart. Try a "

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from skspatial_bc.linalg.arrays import Array, column_dots
+from skspatial_bc.linalg.arrays import Array, column_dots, is_positive_definite
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.forms import FormMoments
@@ -164,6 +164,13 @@ class Likelihood(ABC):
         profile = self.observed(nonlinear[None])
         variance = float(profile.ssr[0, 0]) / len(self.y)
         return Parameters(profile.linear[0, :, 0], nonlinear, variance)
+
+
+def is_identified(information: Array, parameters: Parameters) -> bool:
+    """Whether the data tell all parameters apart."""
+    # Two nonlinear parameters that coincide do so only to the search's precision.
+    nonlinear = information[parameters.nonlinear_slice, parameters.nonlinear_slice]
+    return is_positive_definite(information) and is_positive_definite(nonlinear, 1e-8)
 
 
 def product_grid(axes: list[Array]) -> Array:

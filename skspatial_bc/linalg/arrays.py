@@ -72,10 +72,10 @@ def generalized_inverse(matrix: Array, tolerance: float = 1e-10) -> tuple[Array,
     return inverse / scale, int(kept.sum())
 
 
-def is_positive_definite(matrix: Array) -> bool:
+def is_positive_definite(matrix: Array, tolerance: float = 1e-12) -> bool:
     if not np.isfinite(matrix).all():
         return False
-    return bool(np.linalg.eigvalsh(matrix / diagonal_scale(matrix))[0] > 1e-12)
+    return bool((np.linalg.eigvalsh(matrix / diagonal_scale(matrix)) > tolerance).all())
 
 
 def orthonormal_span(columns: Array) -> Array:

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import spilu, splu
 
 from skspatial_bc.linalg.arrays import SMALL, Array, Matrix, dense
-from skspatial_bc.runtime.progress import count_factorization
+from skspatial_bc.runtime.progress import count_step
 
 # Spatial filters have a heavy diagonal and a nearly symmetric pattern. Pivoting
 # only when forced keeps the ordering, and narrow panels suit such thin factors.
@@ -20,6 +20,7 @@ _SUPERLU = {
     "panel_size": 1,
     "relax": 1,
 }
+_CHUNK_ENTRIES = 2**15
 _SINGULAR = "The spatial filter is singular at these coefficients."
 
 
@@ -36,6 +37,7 @@ class _DenseLU:
         self._lu, self._pivots, singular = lapack.dgetrf(matrix)
         if singular:
             raise np.linalg.LinAlgError(_SINGULAR)
+        count_step()
 
     @property
     def log_determinant(self) -> float:
@@ -62,19 +64,32 @@ class _SparseLU:
         except RuntimeError as error:
             raise np.linalg.LinAlgError(_SINGULAR) from error
         self._order = order
-        count_factorization()
+        count_step()
 
     @property
     def log_determinant(self) -> float:
         return float(np.log(np.abs(self._lu.U.diagonal())).sum())
 
     def solve(self, vectors: Array, transposed: bool = False) -> Array:
-        side = "T" if transposed else "N"
-        if self._order is None:
-            return np.ascontiguousarray(self._lu.solve(vectors, side))
-        solution = np.empty(vectors.shape)
-        solution[self._order] = self._lu.solve(vectors.take(self._order, 0), side)
-        return solution
+        side, vectors = "T" if transposed else "N", np.asarray(vectors, dtype=float)
+        permuted = (
+            vectors.copy() if self._order is None else vectors.take(self._order, 0)
+        )
+        # SuperLU sweeps all its right-hand sides at once, so few stay in the cache.
+        columns, width = (
+            permuted.reshape(len(vectors), -1),
+            max(32, _CHUNK_ENTRIES // len(vectors)),
+        )
+        for start in range(0, columns.shape[1], width):
+            chunk = columns[:, start : start + width]
+            chunk[:] = self._lu.solve(chunk, side)
+        return permuted if self._order is None else permuted.take(self._unorder, 0)
+
+    @cached_property
+    def _unorder(self) -> Array:
+        inverse = np.empty(self._lu.shape[0], dtype=np.intp)
+        inverse[self._order] = np.arange(len(inverse))
+        return inverse
 
 
 def factorize(matrix: Matrix) -> Factorization:
@@ -86,9 +101,12 @@ def factorize(matrix: Matrix) -> Factorization:
 def on_common_pattern(terms: Sequence[Matrix]) -> tuple[Array, Array, Array]:
     """Rows and columns where any sparse term has an entry, and each term's values."""
     size = np.int64(terms[0].shape[0])
-    entries = [sparse.coo_array(term) for term in terms]
+    # By columns each term's keys are already sorted, so a stable sort only merges.
+    entries = [sparse.csc_array(term).tocoo() for term in terms]
     keys = [entry.col * size + entry.row for entry in entries]
-    pattern, slots = np.unique(np.concatenate(keys), return_inverse=True)
+    pattern, _, slots = np.unique(
+        np.concatenate(keys), return_index=True, return_inverse=True
+    )
     values = np.zeros((len(terms), len(pattern)))
     owners = np.repeat(np.arange(len(terms)), [len(key) for key in keys])
     values[owners, slots] = np.concatenate([entry.data for entry in entries])

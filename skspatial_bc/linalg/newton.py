@@ -62,7 +62,8 @@ def climb(
             return Peak(point + step * units, best, room.min() < EDGE, True)
         if room.min() < _CLOSEST and margins(point + step * units).min() < room.min():
             return Peak(point, best, True, True)
-        move = step * units / max(1, 2 * np.abs(step * units / scales).max())
+        stride = np.maximum(scales, np.abs(point)) / 2
+        move = step * units / max(1, np.abs(step * units / stride).max())
         curvatures = np.maximum(np.abs(hessian.diagonal()), 1e-12)
         widths = np.minimum(scales, 3 * units / np.sqrt(curvatures))
     return Peak(point, best, margins(point).min() < EDGE, False)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from skspatial_bc.linalg.arrays import Array, Matrix, block_width, column_dots, dense
 from skspatial_bc.linalg.factorization import Factorization
+from skspatial_bc.runtime.progress import count_step
 
 
 class Inverse:
@@ -122,6 +123,7 @@ def unit_vectors(size: int, chosen: Array) -> Iterator[Array]:
         block = np.zeros((size, len(part)))
         block[part, np.arange(len(part))] = 1
         yield block
+        count_step()
 
 
 def squared_column_norms(chain: Chain, size: int, chosen: Array) -> Array:

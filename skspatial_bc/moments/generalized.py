@@ -1,6 +1,7 @@
 """SARAR(R, S) by generalized moments and generalized 2SLS (Badinger and Egger)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,12 +43,17 @@ class MomentEstimator:
         if errors.order:
             self._moments = error_moments(errors)
 
+    @cached_property
+    def _lagged_instruments(self) -> list[Array]:
+        return [M @ self.instruments for M in self.errors.operators]
+
     def with_lags(self, y: Array, regressors: Array) -> Array:
         return np.column_stack([regressors, *(W @ y for W in self.lags.operators)])
 
     def filtered(self, columns: Array, error_coefs: Array) -> Array:
-        for_each = zip(error_coefs, self.errors.operators, strict=True)
-        return columns - sum(coef * (M @ columns) for coef, M in for_each)
+        return _minus(
+            columns, error_coefs, [M @ columns for M in self.errors.operators]
+        )
 
     def estimate(self, y: Array, regressors: Array) -> MomentEstimate:
         Z = self.with_lags(y, regressors)
@@ -59,7 +65,7 @@ class MomentEstimator:
         for _ in range(_MAX_ITERATIONS):
             stage = self.generalized_stage(y, Z, error_coefs)
             disturbances = y - Z @ stage.coefs
-            _, covariance = self._moment_errors(Z, disturbances, error_coefs, stage)
+            covariance = self._moment_errors(disturbances, error_coefs, stage)[2]
             weights = generalized_inverse(covariance)[0]
             updated = minimize_moments(self._tables(disturbances), weights, scales)
             settled = np.abs((updated - error_coefs) / scales).max() < _TOLERANCE
@@ -72,9 +78,9 @@ class MomentEstimator:
         """2SLS after the error filter (eq. 34)."""
         instruments = self.instruments
         if self._transform:
-            instruments = self.filtered(instruments, error_coefs)
+            instruments = _minus(instruments, error_coefs, self._lagged_instruments)
         filtered = self.filtered(y, error_coefs), self.filtered(Z, error_coefs)
-        return two_stage(*filtered, instruments)
+        return two_stage(*filtered, instruments, orthonormal=not self._transform)
 
     def innovations(self, y: Array, regressors: Array, fit: MomentEstimate) -> Array:
         disturbances = y - self.with_lags(y, regressors) @ fit.coefs
@@ -89,30 +95,31 @@ class MomentEstimator:
         # To first order each estimate errs by influence'ε, and ρ by a quadratic too.
         influence, quadratic = stage.influence, np.empty((0, 0))
         if self.errors.order:
-            linear, total = self._moment_errors(Z, disturbances, fit.error_coefs, stage)
+            linear, own, total = self._moment_errors(
+                disturbances, fit.error_coefs, stage
+            )
             slopes = moment_slopes(self._tables(disturbances), fit.error_coefs)
             weighted = generalized_inverse(total)[0] @ slopes
             to_error = weighted @ symmetric_inverse(slopes.T @ weighted)
             influence = np.hstack([influence, linear @ to_error])
-            quadratic = to_error.T @ self._moments.covariance(innovations**2) @ to_error
+            quadratic = to_error.T @ own @ to_error
         terms = influence * innovations[:, None]
         covariance = terms.T @ terms
         first = len(fit.coefs)
         covariance[first:, first:] += quadratic
-        return self._with_variance(covariance, Z, disturbances, innovations, fit)
+        return self._with_variance(covariance, stage, disturbances, innovations)
 
     def _with_variance(
         self,
         covariance: Array,
-        Z: Array,
+        stage: TwoStage,
         disturbances: Array,
         innovations: Array,
-        fit: MomentEstimate,
     ) -> Array:
         # The mean square moves with the other estimates, and has noise of its own,
         # which is uncorrelated with theirs if the innovations are symmetric.
         lagged = [M @ disturbances for M in self.errors.operators]
-        effects = np.column_stack([self.filtered(Z, fit.error_coefs), *lagged])
+        effects = np.column_stack([stage.regressors, *lagged])
         slopes = -2 * innovations @ effects / len(innovations)
         mapping = np.vstack([np.eye(len(slopes)), slopes])
         extended = mapping @ covariance @ mapping.T
@@ -124,16 +131,24 @@ class MomentEstimator:
         return self._moments.tables(np.column_stack([disturbances, *lagged]))
 
     def _moment_errors(
-        self, Z: Array, disturbances: Array, error_coefs: Array, stage: TwoStage
-    ) -> tuple[Array, Array]:
-        """What estimation adds to the moments (eq. 19), and Ψ (eq. 21)."""
+        self, disturbances: Array, error_coefs: Array, stage: TwoStage
+    ) -> tuple[Array, Array, Array]:
+        """What estimation adds to the moments (eq. 19), and Ψ without and with it."""
         innovations = self.filtered(disturbances, error_coefs)
         images = np.column_stack([A @ innovations for A in self._moments.matrices])
-        linear = stage.influence @ (-2 * self.filtered(Z, error_coefs).T @ images)
+        linear = stage.instruments @ (-2 * stage.mixing @ (stage.regressors.T @ images))
         terms = linear * innovations[:, None]
-        return linear, self._moments.covariance(innovations**2) + terms.T @ terms
+        own = self._moments.covariance(innovations**2)
+        return linear, own, own + terms.T @ terms
 
     def margins(self, lag_coefs: Array, error_coefs: Array) -> tuple[float, float]:
         """How far the lag and the error coefficients are from their edges."""
         of_errors = 1 - float(np.abs(error_coefs) @ (1 / self.errors.scales))
         return self.lags.margin(lag_coefs), of_errors
+
+
+def _minus(columns: Array, coefs: Array, lagged: list[Array]) -> Array:
+    for coef, lag in zip(coefs, lagged, strict=True):
+        term = -coef * lag
+        columns = np.add(term, columns, out=term)
+    return columns

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -29,10 +30,17 @@ def spatial_instruments(
 
 
 def _extension(basis: Array, columns: Array) -> Array:
-    # The second pass restores the orthogonality that the first one's rounding lost.
-    for _ in range(2):
-        columns = orthonormal_span(columns - basis @ (basis.T @ columns))
-    return columns
+    rest = columns - basis @ (basis.T @ columns)
+    columns = orthonormal_span(rest)
+    # Columns that were short magnify rounding; a second pass then removes it.
+    sample = columns.sum(axis=1)
+    if (
+        np.abs(sample @ basis).max(initial=0)
+        + np.abs(sample @ columns - 1).max(initial=0)
+        < 1e-10
+    ):
+        return columns
+    return orthonormal_span(columns - basis @ (basis.T @ columns))
 
 
 @dataclass(frozen=True)
@@ -40,25 +48,37 @@ class TwoStage:
     """An estimate, whose error is `influence.T @ disturbances`."""
 
     coefs: Array
-    influence: Array
+    regressors: Array
+    instruments: Array
+    mixing: Array
+
+    @cached_property
+    def influence(self) -> Array:
+        return self.instruments @ self.mixing
 
 
-def two_stage(y: Array, regressors: Array, instruments: Array) -> TwoStage:
-    """2SLS with well-conditioned instruments."""
-    root = np.linalg.cholesky(instruments.T @ instruments)
+def two_stage(
+    y: Array, regressors: Array, instruments: Array, orthonormal: bool = True
+) -> TwoStage:
+    """2SLS with instruments that are orthonormal, or else well-conditioned."""
+    root = np.eye(instruments.shape[1])
+    if not orthonormal:
+        root = np.linalg.cholesky(instruments.T @ instruments)
     first_stage = solve_triangular(root, instruments.T @ regressors, lower=True)
     basis, triangle = np.linalg.qr(first_stage)
     mixing = solve_triangular(root.T, np.linalg.solve(triangle, basis.T).T)
-    influence = instruments @ mixing
-    return TwoStage(influence.T @ y, influence)
+    return TwoStage(y @ instruments @ mixing, regressors, instruments, mixing)
 
 
 def first_stage_f(endogenous: Array, included: Array, instruments: Array) -> Array:
     """The F statistic of the excluded instruments, for each endogenous column."""
-    basis = np.linalg.qr(included)[0]
-    short = endogenous - basis @ (basis.T @ endogenous)
-    long = short - instruments @ (instruments.T @ short)
-    gain, rest = column_dots(short - long, short - long), column_dots(long, long)
+    # The instruments are orthonormal and span the included columns, so all but one
+    # projection can be done in their coordinates.
+    explained = instruments.T @ endogenous
+    basis = np.linalg.qr(instruments.T @ included)[0]
+    excluded = explained - basis @ (basis.T @ explained)
+    residuals = endogenous - instruments @ explained
+    gain, rest = column_dots(excluded, excluded), column_dots(residuals, residuals)
     n, n_instruments = instruments.shape
     n_excluded = n_instruments - included.shape[1]
     return gain / n_excluded / np.maximum(rest / (n - n_instruments), 1e-30 * gain)

@@ -44,8 +44,8 @@ class QuadraticMoments:
 
     def covariance(self, variances: Array) -> Array:
         """2 tr(AΣBΣ): the covariance if diagonals are zero or ε is normal."""
-        weights = variances[self._rows] * variances[self._columns]
-        return 2 * (self._entries * weights) @ self._entries.T
+        weights = variances.take(self._rows) * variances.take(self._columns)
+        return 2 * ((self._entries * weights) @ self._entries.T)
 
 
 def error_moments(errors: SpatialFilter) -> QuadraticMoments:

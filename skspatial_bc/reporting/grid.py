@@ -24,7 +24,7 @@ _LATEX = str.maketrans(
 )
 # Only the page's own text colour is used, so any background will do.
 _RULE = "border-top:1px solid currentColor;"
-_CELL = "padding:0.15em 0.7em;font-variant-numeric:tabular-nums;"
+_CELL = "padding:0.15em 0.7em;font-variant-numeric:tabular-nums;white-space:nowrap;"
 
 
 def number(value: float, digits: int = 4, width: int = 8) -> str:
@@ -111,7 +111,8 @@ class Grid:
             '<table style="border-collapse:collapse;color:inherit;margin:0.5em 0;{}">'
         )
         return (
-            f'<div style="max-width:52em"><strong>{html.escape(self.title)}</strong>'
+            '<div style="max-width:52em;overflow-x:auto">'
+            f"<strong>{html.escape(self.title)}</strong>"
             + (table.format("") + facts + "</table>") * bool(facts)
             + table.format(_RULE.replace("top", "bottom"))
             + "\n".join(rows)

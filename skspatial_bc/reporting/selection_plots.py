@@ -89,6 +89,7 @@ class WeightsComparisonDisplay(Display):
     def _draw(self, ax: Any) -> None:
         table, heights = self.table, range(len(self.table))
         ax.axvline(0, color=GREY, lw=0.8)
+        ax.locator_params(axis="x", nbins=5)
         ax.errorbar(
             table["difference"],
             heights,

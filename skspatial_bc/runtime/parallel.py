@@ -11,7 +11,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
-from skspatial_bc.runtime.progress import Verbose, progress, quiet
+from skspatial_bc.runtime.progress import Verbose, counting_steps, progress, quiet
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -108,10 +108,11 @@ class Workers:
         prefer: str | None = None,
     ) -> list[Result]:
         """Run `task` on each item through joblib, and keep the order."""
+        if len(items) <= 1:
+            with counting_steps(title, self.verbose), single_threaded():
+                return [task(item) for item in items]
         results = []
         with progress(title, len(items), self.verbose) as step, single_threaded():
-            if len(items) <= 1:
-                return [task(item) for item in items]
             parallel = Parallel(self.n_jobs, prefer=prefer, return_as="generator")
             for result in parallel(delayed(_run)(task, item) for item in items):
                 results.append(result)

@@ -13,9 +13,7 @@ Verbose = bool | Literal["auto"]
 
 _DELAY_SECONDS = 2.0
 _nested: ContextVar[bool] = ContextVar("nested", default=False)
-_on_factorization: ContextVar[Callable[[], object] | None] = ContextVar(
-    "on_factorization", default=None
-)
+_on_step: ContextVar[Callable[[], object] | None] = ContextVar("on_step", default=None)
 
 
 def _someone_is_watching() -> bool:
@@ -52,17 +50,20 @@ def progress(
 
 
 @contextmanager
-def counting_factorizations(title: str, verbose: Verbose) -> Iterator[None]:
+def counting_steps(title: str, verbose: Verbose) -> Iterator[None]:
     """A bar for work whose length is unknown, such as a fit."""
-    with progress(title, None, verbose, unit=" factorizations") as step:
-        token = _on_factorization.set(step)
+    if _nested.get():
+        yield
+        return
+    with progress(title, None, verbose, unit=" steps") as step:
+        token = _on_step.set(step)
         try:
             yield
         finally:
-            _on_factorization.reset(token)
+            _on_step.reset(token)
 
 
-def count_factorization() -> None:
-    """Advance the bar of `counting_factorizations`, if there is one."""
-    if step := _on_factorization.get():
+def count_step() -> None:
+    """Advance the bar of `counting_steps`, if there is one."""
+    if step := _on_step.get():
         step()

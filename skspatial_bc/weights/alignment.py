@@ -162,8 +162,12 @@ def match_prediction_rows(
         units = next((c for c in candidates if c.min() >= 0), candidates[0])
         if units.min() < 0:
             raise _unknown(rows.values[units < 0], training.unit_labels)
-    doubtful = rows.count < size and rows.may_be_made_up
-    if doubtful and not _agree(features, units, training_features, training.units):
+    # All n rows may have new values, but not the old ones under other labels.
+    if (
+        rows.may_be_made_up
+        and not _agree(features, units, training_features, training.units)
+        and (rows.count < size or _is_shuffle(features, training_features))
+    ):
         raise _made_up(rows.count, size)
     return units
 
@@ -171,7 +175,7 @@ def match_prediction_rows(
 def _match_unlabelled(
     features: Array, size: int, training_units: Array, training_features: Array
 ) -> Array:
-    if same_rows(features, training_features, training_features).all():
+    if features.size and _same_rows(features, training_features, training_features):
         return training_units
     if len(features) != size:
         raise _unlabelled(len(features), size)
@@ -179,27 +183,32 @@ def _match_unlabelled(
         in_order = np.arange(size)
         if _agree(features, in_order, training_features, training_units):
             return in_order
-    else:
-        new, old = (np.sort(rows, axis=0) for rows in (features, training_features))
-        moved = (features != training_features).any(axis=0)
-        if not (moved.all() and same_rows(new, old, old).all()):
-            return training_units
+    elif not _is_shuffle(features, training_features):
+        return training_units
     raise ValueError(
         "The rows have no labels, and the training rows are among them in another "
         f"order, so their units are in doubt. {_KEEP_LABELS}"
     )
 
 
-def same_rows(left: Array, right: Array, reference: Array) -> Array:
-    """Which rows agree, up to the rounding of a transformer."""
-    if left.shape != right.shape:
-        return np.zeros(max(len(left), 1), dtype=bool)
-    return (np.abs(left - right) <= 1e-9 * np.ptp(reference, axis=0)).all(axis=1)
+def _same_rows(left: Array, right: Array, reference: Array) -> bool:
+    """Whether two tables agree, up to the rounding of a transformer."""
+    tolerance = 1e-9 * np.ptp(reference, axis=0)
+    return left.shape == right.shape and bool((np.abs(left - right) <= tolerance).all())
+
+
+def _is_shuffle(features: Array, known: Array) -> bool:
+    """Whether both hold the same rows, in any order."""
+    spans = np.ptp(known, axis=0)
+    # Sorted along one generic direction, equal sets of rows line up.
+    direction = np.cos(np.arange(len(spans))) / np.where(spans, spans, 1)
+    new, old = (rows[np.argsort(rows @ direction)] for rows in (features, known))
+    return features.size > 0 and _same_rows(new, old, known)
 
 
 def _agree(features: Array, units: Array, known: Array, known_units: Array) -> bool:
     _, new, old = np.intersect1d(units, known_units, return_indices=True)
-    return bool(same_rows(features[new], known[old], known).all())
+    return _same_rows(features[new], known[old], known)
 
 
 def _unlabelled(count: int, size: int) -> ValueError:
@@ -211,9 +220,9 @@ def _unlabelled(count: int, size: int) -> ValueError:
 
 def _made_up(count: int, size: int) -> ValueError:
     return ValueError(
-        f"X has {count} rows labelled 0 to {count - 1}, but the weights have {size} "
-        "units. A transformer or reset_index makes up exactly such an index, so it "
-        f"is not trusted unless y carries it too. {_KEEP_LABELS}"
+        f"X has {count} rows labelled 0 to {count - 1}, which may not be those of the "
+        f"weights' {size} units. A transformer or reset_index makes up exactly such "
+        f"an index, so it is not trusted unless y carries it too. {_KEEP_LABELS}"
     )
 
 

@@ -65,9 +65,17 @@ class Links:
 
     def to_matrix(self) -> SpatialMatrix:
         keys = self.rows.astype(np.int64) * self.size + self.columns
-        links = self if (keys[1:] > keys[:-1]).all() else self.where(np.argsort(keys))
-        starts = np.searchsorted(links.rows, np.arange(self.size + 1))
-        return spatial_matrix(links.values, links.columns, starts)
+        if (keys[1:] > keys[:-1]).all():
+            rows, columns, values = self.rows, self.columns, self.values
+        else:  # a neighbour that is listed twice counts twice, as in libpysal
+            keys, slots = np.unique(keys, return_inverse=True)
+            (rows, columns), values = (
+                divmod(keys, self.size),
+                np.bincount(slots, self.values),
+            )
+        return spatial_matrix(
+            values, columns, np.searchsorted(rows, np.arange(self.size + 1))
+        )
 
 
 def read_weights(w: Any, name: str = "w") -> Links:
@@ -131,14 +139,15 @@ def _from_graph(adjacency: pd.Series) -> Links:
 
 
 def _from_neighbours(ids: list[Any], neighbours: Any, weights: Any, name: str) -> Links:
-    counts = [len(neighbours[unit]) for unit in ids]
+    lists = list(map(neighbours.__getitem__, ids))
+    counts = list(map(len, lists))
     check_size(len(ids), total := sum(counts))
     index = None
     if ids != list(range(len(ids))):
         index = pd.Index(ids, tupleize_cols=False)
         check_unique(index, f"{name} has")
-    position = {unit: i for i, unit in enumerate(ids)}
-    targets = chain.from_iterable(map(neighbours.__getitem__, ids))
+    position = dict(zip(ids, range(len(ids)), strict=True))
+    targets = chain.from_iterable(lists)
     try:
         columns = np.fromiter(map(position.__getitem__, targets), np.int64, total)
     except KeyError as error:

@@ -78,7 +78,7 @@ def of_spreg(task, folder, name):
             return kind(*arrays, w=w, **options).betas.ravel()[-count:].tolist()
 
     if task == "GMSARAR":
-        return best_of(partial(fit, spreg.GM_Combo_Het, 2, w_lags=2, spat_impacts=None))
+        return best_of(partial(fit, spreg.GM_Combo_Het, 2, w_lags=2))
     lean = {"spat_impacts": None, "spat_diag": False}
     kind, options = (spreg.ML_Lag, lean) if task == "SAR" else (spreg.ML_Error, {})
     methods = ["full", "ord", "LU"] if len(y) < 1000 else ["LU"]

@@ -227,3 +227,12 @@ def test_the_plug_in_covariance_is_the_sandwich_at_the_corrected_values(columbus
     assert_allclose(
         table(model, method="plug_in").std_error.iloc[[0, 3]], [6.996, 0.126], atol=2e-3
     )
+
+
+def test_parameters_that_cannot_be_told_apart(columbus):
+    # Without regressors, the lag and the errors of one matrix are interchangeable.
+    model = SARAR(columbus.w).fit(columbus.X[[]], columbus.y)
+    with pytest.warns(BiasCorrectionWarning, match="cannot tell"):
+        model.bias_correct()
+    with pytest.raises(ValueError, match="information matrix is singular"):
+        model.summary()

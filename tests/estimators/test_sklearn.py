@@ -19,6 +19,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skspatial_bc import GMSARAR, SAR, SARAR, SEM, BoxCoxRegression
+from skspatial_bc.model_selection import NonNestedSelector
 from skspatial_bc.weights import KNNWeights
 from tests.support import ALL, build, table
 
@@ -51,7 +52,10 @@ def expected_failures(estimator):
 
 @pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.SpatialWarning")
 @parametrize_with_checks(
-    [build(kind, KNNWeights(3, [0, 1])) for kind in ALL],
+    [
+        *(build(kind, KNNWeights(3, [0, 1])) for kind in ALL),
+        NonNestedSelector(SAR(KNNWeights(coords=[0, 1])), {"w__k": [2, 3]}, n_boot=0),
+    ],
     expected_failed_checks=expected_failures,
 )
 def test_estimator_checks(estimator, check):
@@ -127,7 +131,11 @@ def test_ids_are_routed_to_arrays(columbus):
     )
     with sklearn.config_context(enable_metadata_routing=True):
         found = cross_val_score(
-            pipeline, *data, cv=FOLDS, params={"ids": np.arange(49)}
+            pipeline,
+            *data,
+            cv=FOLDS,
+            params={"ids": np.arange(49)},
+            error_score="raise",
         )
     assert_allclose(found, expected, rtol=1e-6)
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skspatial_bc import GMSARAR, OLS, SAR, SEM, BoxCoxRegression
+from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM, BoxCoxRegression
 from skspatial_bc import simulation as sim
 from tests.support import (
     ALL,
@@ -196,3 +196,9 @@ def test_wald_tests(text, matrix, value, columbus):
 def test_bad_restrictions(text, message, columbus):
     with pytest.raises(ValueError, match=message):
         SAR(columbus.w).fit(columbus.X, columbus.y).wald_test(text)
+
+
+def test_an_effect_is_unbounded_if_the_lag_may_be_one(columbus):
+    model = SARAR(columbus.w, durbin=True).fit(columbus.X, columbus.y)
+    assert table(model).ci_upper.lag_coef > 1
+    assert -np.inf == model.impacts().total_ci_lower.INC

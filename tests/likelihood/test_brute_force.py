@@ -223,3 +223,9 @@ def test_groups_allow_a_very_negative_estimate():
     )
     assert model.error_coef_ == pytest.approx(best[0], abs=1e-4)
     assert model.error_coef_ < -2
+
+
+@pytest.mark.parametrize("kind", [SAR, SEM, SMA])
+def test_equal_weights_for_all_pairs_have_no_maximum(kind, columbus):
+    with pytest.warns(BoundaryWarning):
+        kind(1 - np.eye(49)).fit(columbus.X, columbus.y)

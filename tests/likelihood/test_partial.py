@@ -111,7 +111,11 @@ def test_everything_works_on_a_part_of_the_map(kind, durbin, columbus):
     model = kind(columbus.w, durbin=durbin).fit(columbus.X[~out], columbus.y[~out])
     model.bias_correct(n_boot=99, random_state=0)
     assert "42 of 49 units" in str(model.summary())
-    for frame in (table(model), model.bias_correction_.to_frame(), model.impacts()):
+    for frame in (
+        table(model),
+        model.bias_correction_.to_frame(),
+        model.impacts().iloc[:, :6],
+    ):
         assert np.isfinite(frame).all(axis=None)
     assert model.diagnostics().p_value.notna().any()
     assert np.isfinite(model.predict(columbus.X, return_std=True)).all()

@@ -125,6 +125,9 @@ def test_a_made_up_index_is_not_trusted(columbus):
     assert "reset_index" in str(SAR(columbus.w).fit(X, y).summary())
     with pytest.raises(ValueError, match="makes up"):
         SAR(columbus.w).fit(columbus.X, columbus.y).predict(X)
+    renumbered = columbus.X.iloc[SHUFFLE].reset_index(drop=True)
+    with pytest.raises(ValueError, match="makes up"):
+        SAR(columbus.w).fit(columbus.X, columbus.y).predict(renumbered)
 
 
 def test_unlabelled_rows_in_another_order(columbus):

@@ -32,8 +32,10 @@ FORMS = {
 
 
 def snapshot(w, X, y):
-    # A Graph's pickle holds pandas' private caches, which any reading fills.
-    content = (list(vars(w)), w.adjacency.to_csv()) if isinstance(w, Graph) else w
+    # Reading a Graph's links would fill a cache in it, so read those of a copy.
+    content = (
+        (list(vars(w)), copy.copy(w).adjacency.to_csv()) if isinstance(w, Graph) else w
+    )
     return pickle.dumps((content, X, y))
 
 
@@ -105,6 +107,14 @@ def test_a_graphs_isolate_is_an_island(columbus):
     )
     assert model.lag_coef_ == SAR(columbus.dense).fit(columbus.X, columbus.y).lag_coef_
     assert "1 island;" in str(model.summary())
+
+
+def test_a_neighbour_listed_twice_counts_twice(columbus):
+    w = W({**columbus.w.neighbors, 0: [1, *columbus.w.neighbors[0]]})
+    columbus.dense[0, 1] = 2
+    assert_allclose(
+        *(table(SAR(x).fit(columbus.X, columbus.y)) for x in (w, columbus.dense))
+    )
 
 
 def test_a_kernels_diagonal_is_dropped(columbus):

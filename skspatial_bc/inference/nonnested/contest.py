@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
@@ -12,7 +12,6 @@ from scipy.special import chdtrc, ndtr
 from skspatial_bc.inference.nonnested.augmented import Augmentation
 from skspatial_bc.inference.nonnested.candidates import (
     Candidate,
-    Fitted,
     NotApplicableError,
     distinct,
 )
@@ -23,7 +22,6 @@ from skspatial_bc.linalg.probes import Probes, coloured_probes
 from skspatial_bc.runtime.parallel import (
     Block,
     Workers,
-    single_threaded,
     split_into_blocks,
 )
 
@@ -34,6 +32,8 @@ _RESAMPLES_PER_BLOCK = 10
 
 # The index of a rival, and a method or "lr".
 Challenge = tuple[int, str]
+# A statistic and its degrees of freedom, or NaN and the reason.
+Row = tuple[float, int | None, str]
 
 
 @dataclass(frozen=True)
@@ -123,12 +123,9 @@ class Contest:
         workers: Workers,
     ) -> dict[int, list[Outcome]]:
         """Test each null of `plans`. One null's tests share fits and resamples."""
-        with single_threaded():
-            fits = cache(lambda index: self.candidates[index].fit(self.y))
-            observed = {
-                null: _Trial(self, null, self.y, fits).attempt(plan)
-                for null, plan in plans.items()
-            }
+        found = workers.map(partial(_observe, self, plans), list(plans), "Statistics")
+        truths = {null: truth for null, (truth, _) in zip(plans, found, strict=True)}
+        observed = {null: rows for null, (_, rows) in zip(plans, found, strict=True)}
         live = {
             null: [
                 c
@@ -139,7 +136,6 @@ class Contest:
         }
         blocks = split_into_blocks(n_boot, _RESAMPLES_PER_BLOCK, seed)
         tasks = [(null, block) for null in plans if live[null] for block in blocks]
-        truths = {null: fits(null).parameters for null in plans}
         parts = workers.map(partial(_resample, self, live, truths), tasks, "Testing")
         outcomes: dict[int, list[Outcome]] = {}
         for null, plan in plans.items():
@@ -166,6 +162,13 @@ class Contest:
         return outcomes
 
 
+def _observe(
+    contest: Contest, plans: dict[int, list[Challenge]], null: int
+) -> tuple[Parameters, list[Row]]:
+    trial = _Trial(contest, null, contest.y)
+    return trial.fit(null).parameters, trial.attempt(plans[null])
+
+
 def _resample(
     contest: Contest,
     plans: dict[int, list[Challenge]],
@@ -187,25 +190,18 @@ def _resample(
 class _Trial:
     """The statistics of one null model on one response."""
 
-    def __init__(
-        self,
-        contest: Contest,
-        null: int,
-        y: Array,
-        fit: Callable[[int], Fitted] | None = None,
-    ) -> None:
+    def __init__(self, contest: Contest, null: int, y: Array) -> None:
         self._contest, self._index, self._y = contest, null, y
-        self._fit = fit or cache(lambda index: contest.candidates[index].fit(y))
+        self.fit = cache(lambda index: contest.candidates[index].fit(y))
         self._tests: dict[int, LikelihoodTests] = {}
         self._j: dict[int, tuple[float, float]] = {}
 
     @cached_property
     def _null(self) -> Null:
-        return Null(self._fit(self._index), self._contest.probes)
+        return Null(self.fit(self._index), self._contest.probes)
 
-    def attempt(self, plan: list[Challenge]) -> list[tuple[float, int | None, str]]:
-        """Each statistic and its degrees of freedom, or NaN and the reason."""
-        rows: list[tuple[float, int | None, str]] = []
+    def attempt(self, plan: list[Challenge]) -> list[Row]:
+        rows: list[Row] = []
         for challenge in plan:
             try:
                 rows.append((*self._statistic(*challenge), ""))
@@ -216,12 +212,12 @@ class _Trial:
     def _statistic(self, rival: int, method: str) -> tuple[float, int | None]:
         if method == "lr":
             small, large = (self._contest.candidates[i] for i in (self._index, rival))
-            gain = self._fit(rival).loglik - self._fit(self._index).loglik
+            gain = self.fit(rival).loglik - self.fit(self._index).loglik
             return max(2 * gain, 0), large.n_parameters - small.n_parameters
         if method in (*_TWO_SIDED, "aug"):
             return self._augmented(rival, method)
         if rival not in self._tests:
-            self._tests[rival] = LikelihoodTests(self._null, self._fit(rival))
+            self._tests[rival] = LikelihoodTests(self._null, self.fit(rival))
         found = getattr(self._tests[rival], method)()
         return found if isinstance(found, tuple) else (found, None)
 
@@ -233,6 +229,6 @@ class _Trial:
             if rival not in self._j:
                 self._j[rival] = augmentation.j_by_two_stages(y)
             return self._j[rival][method == "j2"], None
-        other = self._fit(rival)
+        other = self.fit(rival)
         prediction = other.mean if method == "j1a" else y - other.disturbances
         return augmentation.j_by_moments(y, self._null.fit, prediction), None
