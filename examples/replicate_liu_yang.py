@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 from replication import beside, main
 
 from skspatial_bc import SARAR, SEM, SMA
@@ -39,9 +40,10 @@ def draw_design(layout, n, rng):
     return w, sim.grouped_regressors(w, "REG2", rng)
 
 
-def estimates(table, rho, n, rng):
+def estimates(table, rho, n, rng, design_seed=None):
     kind, layout = DESIGNS[table]
-    w, X = draw_design(layout, n, rng)
+    source = rng if design_seed is None else np.random.default_rng(design_seed)
+    w, X = draw_design(layout, n, source)
     y = sim.make_sampler(kind(w), X, {**BETA, "error_coef": rho})(rng)
     model = kind(w).fit(X, y)
     before = model.error_coef_
@@ -73,6 +75,19 @@ def means(run):
         }
 
 
+def fixed_designs(run):
+    """Table 3 at ρ = -0.25 and n = 50, for single draws of the groups and of X."""
+    for seed in range(6):
+        runs = run(partial(estimates, 3, -0.25, 50, design_seed=seed))
+        w = draw_design("groups", 50, np.random.default_rng(seed))[0]
+        yield {
+            "draw": seed,
+            "smallest group": int(w.sum(axis=1).min()) + 1,
+            "uncorrected": beside(runs["before"], -0.758),
+            "bc2": beside(runs["after"], -0.210),
+        }
+
+
 def sizes(run):
     """Lecture Table 4.4: SARAR, n = 50, λ = ρ = 0.5; size of 5% tests of β₁ = β₂."""
     runs = run(rejections)
@@ -81,4 +96,11 @@ def sizes(run):
 
 
 if __name__ == "__main__":
-    main(__doc__, {"means": (means, 2000), "4.4": (sizes, 4000)})
+    main(
+        __doc__,
+        {
+            "means": (means, 2000),
+            "designs": (fixed_designs, 1000),
+            "4.4": (sizes, 4000),
+        },
+    )

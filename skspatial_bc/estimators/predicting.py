@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from skspatial_bc.estimators.results import Results
-from skspatial_bc.estimators.sample import on_map, terms_on_map
+from skspatial_bc.estimators.sample import Sample, on_map, terms_on_map
 from skspatial_bc.estimators.tables import Table
 from skspatial_bc.inference.prediction import Predictor
 from skspatial_bc.linalg.arrays import Array
@@ -63,31 +63,31 @@ def predict_rows(request: Request, table: Table) -> tuple[Array, Array]:
 
 def _by_rules(request: Request, table: Table) -> tuple[Array, Array]:
     sample = request.results.sample
+    from_geometry = any(
+        x.rule and x.rule.coords is None for x in sample.geography.layers
+    )
+    if from_geometry and table.crs and sample.crs and table.crs != sample.crs:
+        raise ValueError(
+            f"The geometry is in {table.crs}, but the model was fitted in "
+            f"{sample.crs}. Convert it with to_crs."
+        )
     predictor = request.predictor(sample.features, sample.match.units)
     means, variances = _at_new_places(request, predictor, table)
-    groups = _recognize(request.results, table)
-    rows = np.flatnonzero([len(group) > 0 for group in groups])
+    groups, edited = _recognize(sample, table)
+    sizes = np.array([len(group) for group in groups])
+    rows = np.flatnonzero((sizes == 1) & ~edited)
     units = np.array([groups[row][0] for row in rows], dtype=int)
-    if not rows.size:
-        return means, variances
     means[rows] = predictor.mean(units)
     if request.with_variance:
         variances[rows] = predictor.variance(units)
-    regressors, first = sample.columns.regressors, int(sample.columns.intercept)
-    edits = (table.values[rows] - sample.features[units])[:, regressors]
-    shifts = edits @ request.coefs[first : first + len(regressors)]
-    if (edited := shifts != 0).any():
-        means[rows[edited]] += shifts[edited] * predictor.own_trend_effect(
-            units[edited]
-        )
-    twins = {row: tuple(groups[row]) for row in rows if len(groups[row]) > 1}
-    if request.kind == "conditional":
-        answers = {
-            group: predictor.leaving_out(np.array(group))
-            for group in set(twins.values())
-        }
-        for row, group in twins.items():
-            means[row], variances[row] = answers[group]
+    # The others one by one, so that no row's values reach another's prediction.
+    for row in np.flatnonzero((sizes > 1) | edited):
+        group, own = np.array(groups[row]), predictor
+        if edited[row]:
+            features = sample.features.copy()
+            features[group[0]] = table.values[row]
+            own = request.predictor(features, sample.match.units)
+        means[row], variances[row] = own.leaving_out(group, request.with_variance)
     return means, variances
 
 
@@ -108,32 +108,39 @@ def _at_new_places(
     return trend + mean, variance + np.exp(centred @ variance_coefs)
 
 
-def _recognize(results: Results, table: Table) -> list[list[int]]:
-    """The training rows that each row may be: by label and place, or by all values."""
-    sample = results.sample
+def _recognize(sample: Sample, table: Table) -> tuple[list[list[int]], Array]:
+    """The training rows that each row may be, and whether its values have changed.
+
+    A row is known by all its values, or else by its place, unless a label of its own
+    shows it to be another unit there.
+    """
     layers = sample.geography.layers
     old_places = np.hstack([x.points for x in layers if x.points is not None])
-    new_places = np.hstack([table.locate(layer.rule) for layer in layers if layer.rule])
+    new_places = np.hstack([table.locate(x.rule) for x in layers if x.rule])
     old, new = (
         np.hstack([old_places, sample.features]),
         np.hstack([new_places, table.values]),
     )
-    spans = np.where(np.ptp(old, axis=0), np.ptp(old, axis=0), 1)
-    old, new = (old - old.mean(axis=0)) / spans, (new - old.mean(axis=0)) / spans
-    # A transformer may round differently at fit and at predict.
-    tolerance = 1e-10
-    groups = list(
-        KDTree(old).query_ball_point(new, tolerance, p=np.inf, return_sorted=True)
-    )
+    # In units of the rounding of float32, through which either may have passed.
+    rounding = np.maximum(2e-7 * np.abs(old).max(axis=0), 1e-300)
+    old, new, width = old / rounding, new / rounding, old_places.shape[1]
+
+    def within_rounding(columns: slice) -> list[list[int]]:
+        tree = KDTree(old[:, columns])
+        return list(
+            tree.query_ball_point(new[:, columns], 1, p=np.inf, return_sorted=True)
+        )
+
+    equals, in_place = within_rounding(slice(None)), within_rounding(slice(width))
     labels, asked = sample.row_labels, table.rows.values
-    if labels is None or asked is None or not labels.is_unique:
-        return groups
-    units, width = labels.get_indexer(asked), old_places.shape[1]
-    same_place = (np.abs(new - old[units])[:, :width] <= tolerance).all(axis=1)
-    for row in np.flatnonzero((units >= 0) & same_place):
-        # Labels can be made up, so they never overrule a match of all the values.
-        if not groups[row] or (
-            units[row] in groups[row] and not table.rows.may_be_made_up
-        ):
-            groups[row] = [units[row]]
-    return groups
+    groups = [same or near for same, near in zip(equals, in_place, strict=True)]
+    if (
+        labels is not None
+        and asked is not None
+        and labels.is_unique
+        and not table.rows.may_be_made_up
+    ):
+        for row, unit in enumerate(labels.get_indexer(asked)):
+            groups[row] = [unit] if unit in groups[row] else equals[row]
+    pairs = zip(groups, equals, strict=True)
+    return groups, np.array([bool(group) and not same for group, same in pairs])

@@ -35,6 +35,7 @@ class Sample:
     feature_names: list[str]
     response_name: str
     row_labels: pd.Index | None
+    crs: str | None
     match: Match
     geography: Geography
     columns: Columns
@@ -168,6 +169,7 @@ def prepare(
         feature_names=table.names,
         response_name=response_name,
         row_labels=table.rows.values,
+        crs=table.crs,
         match=match,
         geography=geography,
         columns=columns,

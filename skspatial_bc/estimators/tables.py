@@ -27,6 +27,12 @@ class Table:
     """Every column label of a data frame, that of a geometry included."""
     geometry: Any = None
 
+    @property
+    def crs(self) -> str | None:
+        """The geometry's coordinate system, if it states one."""
+        crs = getattr(self.geometry, "crs", None)
+        return None if crs is None else crs.to_string()
+
     def find(self, wanted: Any, argument: str) -> list[int]:
         """The positions of columns given by name or by position."""
         if isinstance(wanted, str) or not isinstance(wanted, Iterable):
@@ -95,7 +101,11 @@ def read_table(
 
 def _read_frame(frame: pd.DataFrame) -> tuple[Array, list[str], Any]:
     check_limit("rows", len(frame), MAX_UNITS, "Fit the map in parts.")
-    names = [str(name) for name in frame.columns.tolist()]
+    # Numbered columns are named as those of an array, so no name reads as a number.
+    names = [
+        f"x{name}" if isinstance(name, int) else str(name)
+        for name in frame.columns.tolist()
+    ]
     if len(set(names)) < len(names):
         repeated = {name for name in names if names.count(name) > 1}
         raise ValueError(f"X has duplicate column names ({listing(repeated)}).")

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from skspatial_bc.likelihood.process import Field, Process
-from skspatial_bc.linalg.arrays import Array, Matrix, column_dots
+from skspatial_bc.linalg.arrays import Array, Matrix
 from skspatial_bc.linalg.operators import (
     Chain,
     Sum,
@@ -74,26 +74,17 @@ class Predictor:
 
     # The rest serves weights from rules, where every unit of the map is observed.
 
-    def own_trend_effect(self, units: Array) -> Array:
-        """How much a unit's prediction moves with its own trend."""
+    def leaving_out(self, group: Array, with_variance: bool) -> tuple[float, float]:
+        """The mean and variance of the first of some units, given none of them."""
         if self.kind != "conditional":
-            return np.ones(len(units))
-        field = self._field
-        overlaps = [
-            column_dots(field.whiten_observed @ block, field.whiten @ block)
-            for block in unit_vectors(self.process.size, units)
-        ]
-        return np.concatenate([np.empty(0), *overlaps]) / field.precision_diagonal(
-            units
-        )
-
-    def leaving_out(self, group: Array) -> tuple[float, float]:
-        """The mean and variance for one of some units that cannot be told apart."""
+            variance = self.variance(group[:1])[0] if with_variance else np.nan
+            return self.mean(group[:1])[0], variance
         blocks = unit_vectors(self.process.size, group)
         roots = np.hstack([self._field.whiten_observed @ block for block in blocks])
-        covariance = np.linalg.inv(roots.T @ roots)
-        means = self.y[group] - covariance @ (roots.T @ self._innovations)
-        return float(means.mean()), float(covariance.diagonal().mean())
+        covariances = np.linalg.inv(roots.T @ roots)[0]
+        return self.y[group[0]] - covariances @ (
+            roots.T @ self._innovations
+        ), covariances[0]
 
     def neighbourhood(
         self, lag_links: list[Matrix], error_links: list[Matrix], with_variance: bool

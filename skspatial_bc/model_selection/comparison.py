@@ -82,7 +82,8 @@ def compare_weights(
         )
     if isinstance(cv, Integral):
         cv = KFold(cv, shuffle=True, random_state=draw_seed(random_state) % 2**32)
-    folds = list(check_cv(cv).split(X, y, groups))
+    rows = (X, y) if ids is None else (labelled(X, ids), labelled(y, ids))
+    folds = list(check_cv(cv).split(*rows, groups))
     if len(folds) < 2:
         raise ValueError("cv must give two folds or more, for the standard errors.")
     models = [clone(estimator).set_params(**{keys[0]: w}) for w in weights.values()]

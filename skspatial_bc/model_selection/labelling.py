@@ -7,14 +7,14 @@ import pandas as pd
 from scipy import sparse
 from sklearn.pipeline import Pipeline
 
+from skspatial_bc.weights.alignment import CONFIRMED
+
 
 def labelled(data: Any, labels: Any) -> Any:
     """X or y as a pandas object whose index is `labels`."""
     if np.ndim(labels) == 0 or len(labels) != np.shape(data)[0]:
         raise ValueError("ids must hold one id for each row of X.")
-    # A name tells the estimators that these are ids, not row numbers.
-    index = pd.Index(labels, tupleize_cols=False)
-    index = index.rename(index.name or "id") if index.nlevels == 1 else index
+    index = pd.Index(list(labels), name=CONFIRMED, tupleize_cols=False)
     if isinstance(data, pd.DataFrame | pd.Series):
         return data.set_axis(index)
     values = data.toarray() if sparse.issparse(data) else np.asarray(data)

@@ -15,7 +15,7 @@ from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import check_integer, check_option
 from skspatial_bc.weights.alignment import match_training_rows, row_labels
 from skspatial_bc.weights.conversion import read_weights
-from skspatial_bc.weights.rules import KNNWeights, chord, embed
+from skspatial_bc.weights.rules import KNNWeights, WeightsRule, chord, embed
 
 
 class SpatialKFold(BaseCrossValidator):
@@ -140,6 +140,8 @@ class _Plane:
 
 class _Graph:
     def __init__(self, w: Any, X: Any, y: Any) -> None:
+        if isinstance(w, WeightsRule):
+            raise ValueError("SpatialKFold takes no rule: give it the rule's coords.")
         links = read_weights(w)
         of_X, of_y = (
             d.index if isinstance(d, pd.DataFrame | pd.Series) else None for d in (X, y)
@@ -157,13 +159,13 @@ class _Graph:
 
     def order(self, rows: Array) -> Array:
         # In each connected part, find two far ends, and sort by which one is nearer.
-        parts = self._parts[rows]
+        parts, units = self._parts[rows], self._units[rows]
         steps = [np.zeros(len(rows))]
         for _ in range(3):
-            by_distance = np.lexsort((-steps[-1], parts))
+            by_distance = np.lexsort((units, -steps[-1], parts))
             ends = by_distance[np.unique(parts[by_distance], return_index=True)[1]]
             steps.append(self._steps_from(rows[ends])[rows])
-        return np.lexsort((steps[-2], steps[-2] - steps[-1], parts))
+        return np.lexsort((units, steps[-2], steps[-2] - steps[-1], parts))
 
     def near(self, rows: Array, buffer: float) -> Array:
         return self._steps_from(rows) <= buffer

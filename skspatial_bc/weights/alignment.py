@@ -1,6 +1,6 @@
 """Which row is which unit. Everything that decides this is here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ from skspatial_bc.weights.labels import (
     find,
 )
 
+# An index of this name stands for `ids=` where that argument cannot reach.
+CONFIRMED = "skspatial_bc.ids"
 _KEEP_LABELS = (
     "Use pandas objects indexed by the weights' ids (set_index), call "
     'set_output(transform="pandas") on any pipeline so that the index survives, '
@@ -70,7 +72,10 @@ def row_labels(
             f"({listing(of_y, 3)}), so the rows' units are in doubt. Give both the "
             "same index, as in y.loc[X.index] or with set_index, or pass ids=."
         )
-    return RowLabels(count, of_X if of_y is None else of_y, from_y=of_y is not None)
+    index = of_X if of_y is None else of_y
+    if index is not None and index.name == CONFIRMED:
+        return RowLabels(count, index.rename(None), explicit=True)
+    return RowLabels(count, index, from_y=of_y is not None)
 
 
 def match_training_rows(rows: RowLabels, ids: pd.Index | None, size: int) -> Match:
@@ -105,15 +110,17 @@ def _match_without_ids(rows: RowLabels, labels: pd.Index, size: int) -> Match:
     positions = pd.RangeIndex(size)
     found = find(labels, positions)
     if found.min() >= 0:
-        if rows.count == size and not rows.explicit and (np.diff(found) < 0).any():
+        if not rows.explicit and (np.diff(found) < 0).any():
             warn(
-                f"The rows are labelled by a shuffle of 0 to {size - 1}, and the "
-                "weights have no other ids, so rows were matched by label. If the "
-                "weights were built after sorting the rows, that is wrong: use "
-                "reset_index(drop=True). To confirm the match, pass ids=X.index.",
+                f"The rows' labels are a shuffle of numbers from 0 to {size - 1}, and "
+                "the weights have no other ids, so rows were matched by label. If the "
+                "weights were built after sorting the rows, that is wrong: call "
+                "reset_index(drop=True) after the sort. To confirm the match, use "
+                "sort_index() or pass ids=X.index.",
                 RowMatchWarning,
             )
-        return Match(found, positions)
+        note = "The weights have no ids, so the index was read as positions from 0."
+        return Match(found, positions, note * (rows.count < size and not rows.explicit))
     if rows.count == size and not (rows.explicit and found.max() >= 0):
         note = "The weights have no ids, so rows were taken to be in their order."
         return Match(np.arange(size), labels, note)
@@ -152,21 +159,33 @@ def match_prediction_rows(
     if rows.values is None:
         return _match_unlabelled(features, size, training.units, training_features)
     check_unique(rows.values, "The rows have")
-    if training.unit_labels is None:
-        trusted = RowLabels(rows.count, rows.values, rows.explicit, from_y=True)
-        units = match_training_rows(trusted, ids, size).units
-    else:
-        known = [training.unit_labels] + ([] if ids is None else [ids])
-        candidates = [find(rows.values, labels) for labels in known]
-        candidates = candidates[::-1] if rows.explicit else candidates
-        units = next((c for c in candidates if c.min() >= 0), candidates[0])
-        if units.min() < 0:
-            raise _unknown(rows.values[units < 0], training.unit_labels)
+    own = training.unit_labels
+    if own is None:
+        match = match_training_rows(replace(rows, from_y=True), ids, size)
+        if match.unit_labels is rows.values:  # labels that say nothing of the units
+            return _match_unlabelled(features, size, training.units, training_features)
+        own = match.unit_labels
+        assert own is not None
+    systems = [ids, own] if rows.explicit else [own, ids]
+    readings = [find(rows.values, labels) for labels in systems if labels is not None]
+    units = next((reading for reading in readings if reading.min() >= 0), readings[0])
+    if units.min() < 0:
+        raise _unknown(rows.values[units < 0], own)
+    if _agree(features, units, training_features, training.units):
+        return units
+    for other in (
+        [] if rows.explicit else [*readings, find(rows.values, pd.RangeIndex(size))]
+    ):
+        seen = other.min() >= 0 and np.isin(other, training.units).any()
+        if seen and _agree(features, other, training_features, training.units):
+            raise ValueError(
+                "These are training rows, but under another index than at fit: ids in "
+                "place of row numbers, or the reverse. Use set_index as you did for "
+                "fit, or pass ids=."
+            )
     # All n rows may have new values, but not the old ones under other labels.
-    if (
-        rows.may_be_made_up
-        and not _agree(features, units, training_features, training.units)
-        and (rows.count < size or _is_shuffle(features, training_features))
+    if rows.may_be_made_up and (
+        rows.count < size or _is_shuffle(features, training_features)
     ):
         raise _made_up(rows.count, size)
     return units

@@ -29,17 +29,21 @@ class Links:
     columns: Array
     values: Array
     ids: pd.Index | None = None
+    bare: bool = False
+    """Whether they came as a matrix, whose order alone identifies its units."""
 
     @classmethod
     def of(cls, matrix: Matrix, ids: pd.Index | None = None) -> Links:
         entries = sparse.csr_array(matrix, dtype=float, copy=True)
         entries.sum_duplicates()
         rows = np.repeat(np.arange(matrix.shape[0]), np.diff(entries.indptr))
-        return cls(matrix.shape[0], rows, entries.indices, entries.data, ids)
+        return cls(
+            matrix.shape[0], rows, entries.indices, entries.data, ids, ids is None
+        )
 
     def where(self, kept: Array) -> Links:
         parts = self.rows[kept], self.columns[kept], self.values[kept]
-        return Links(self.size, *parts, self.ids)
+        return Links(self.size, *parts, self.ids, self.bare)
 
     def named(self, units: Array) -> str:
         units = np.unique(units)
@@ -49,7 +53,7 @@ class Links:
         """The same weights with the units in the order of another matrix's ids."""
         own = pd.RangeIndex(self.size) if self.ids is None else self.ids
         wanted = pd.RangeIndex(self.size) if ids is None else ids
-        if own.equals(wanted):
+        if self.bare or own.equals(wanted):
             return self
         position = find(own, wanted)
         if position.min() >= 0:

@@ -99,3 +99,15 @@ def test_bad_splitters(columbus):
     ]:
         with pytest.raises(ValueError, match=message):
             list(SpatialKFold(**options).split(columbus.X))
+
+
+def test_ids_reach_the_splitter(columbus):
+    order = np.random.default_rng(0).permutation(49)
+    X, y, blocks = (
+        columbus.X.to_numpy(),
+        columbus.y.to_numpy(),
+        SpatialKFold(4, w=columbus.w),
+    )
+    arguments = SAR(durbin=["x0"]), {"book": columbus.w}
+    shuffled = compare_weights(*arguments, X[order], y[order], blocks, ids=order)
+    assert_allclose(shuffled, compare_weights(*arguments, X, y, blocks))

@@ -154,3 +154,28 @@ def test_bad_ids(ids, message, columbus):
 def test_x_and_y_must_agree(columbus):
     with pytest.raises(ValueError, match="differs from the index of y"):
         SAR(columbus.w).fit(columbus.X, columbus.y.iloc[SHUFFLE])
+
+
+def test_folds_of_a_sorted_frame_are_announced(columbus):
+    with pytest.warns(RowMatchWarning, match="after sorting"):
+        SAR(columbus.dense).fit(
+            columbus.X.iloc[SHUFFLE[:40]], columbus.y.iloc[SHUFFLE[:40]]
+        )
+
+
+def test_predict_keeps_to_the_index_of_the_fit(columbus):
+    keyed, model = (
+        columbus.X.set_axis(pd.RangeIndex(1, 50, name="tract")),
+        SAR(with_ids(columbus, range(1, 50))),
+    )
+    for fitted, asked in ((keyed, columbus.X), (columbus.X, keyed)):
+        with pytest.raises(ValueError, match="another index than at fit"):
+            model.fit(fitted, columbus.y.to_numpy()).predict(asked.iloc[4:7])
+
+
+def test_labels_that_the_fit_never_saw_identify_nothing(columbus):
+    named = columbus.X.set_axis([f"u{i}" for i in range(49)]).set_axis([0, 1], axis=1)
+    model = SAR(columbus.dense).fit(columbus.X.to_numpy(), columbus.y.to_numpy())
+    assert_allclose(model.predict(named), model.predict(columbus.X.to_numpy()))
+    with pytest.raises(ValueError, match="another order"):
+        model.predict(named.iloc[SHUFFLE])

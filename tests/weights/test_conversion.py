@@ -100,6 +100,13 @@ def test_two_matrices_are_aligned_by_id(form, columbus):
     assert model.error_coef_ == pytest.approx(0.1666792)
 
 
+def test_a_plain_matrix_is_in_the_order_of_the_other_weights(columbus):
+    w = relabelled(columbus, [str(i) for i in range(49)])
+    for w_error in (w.sparse, columbus.w):
+        model = SARAR(w, w_error=w_error).fit(columbus.X, columbus.y)
+        assert model.error_coef_ == pytest.approx(0.1666792)
+
+
 def test_a_graphs_isolate_is_an_island(columbus):
     columbus.dense[0] = columbus.dense[:, 0] = 0
     model = SAR(Graph.from_sparse(sparse.csr_array(columbus.dense))).fit(

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from sklearn.metrics.pairwise import haversine_distances
 from sklearn.model_selection import GridSearchCV, KFold
 
-from skspatial_bc import SAR, SARAR
+from skspatial_bc import SAR, SARAR, HeteroskedasticSAR
 from skspatial_bc.weights import DistanceWeights, KNNWeights
 from tests.support import SPATIAL, nearest, rows_to_one, table
 
@@ -83,11 +83,45 @@ def test_rows_do_not_affect_each_other(kind, predictor, columbus):
     assert_allclose(model.predict(rows, return_std=True), np.hstack(alone))
 
 
-def test_an_edited_training_row_is_still_recognized(columbus):
-    edited = columbus.located[10:11].assign(INC=30)
-    by_rule = SARAR(KNNWeights(4, XY)).fit(columbus.located, columbus.y)
-    fixed = SARAR(columbus.knn).fit(columbus.X, columbus.y)
-    assert_allclose(by_rule.predict(edited), fixed.predict(edited.drop(columns=XY)))
+@pytest.mark.parametrize("predictor", ["conditional", "reduced_form"])
+@pytest.mark.parametrize("kind", [SARAR, HeteroskedasticSAR])
+def test_an_edited_training_row_is_still_recognized(kind, predictor, columbus):
+    edited, options = (
+        columbus.located[10:11].assign(INC=30),
+        {"durbin": ["INC"], "predictor": predictor},
+    )
+    by_rule = kind(KNNWeights(4, [2, 3]), **options).fit(columbus.located, columbus.y)
+    fixed = kind(columbus.knn, **options).fit(columbus.X, columbus.y)
+    expected = fixed.predict(edited.drop(columns=XY), return_std=True)
+    assert_allclose(by_rule.predict(edited, return_std=True), expected)
+    with pytest.warns(UserWarning, match="feature names"):
+        assert_allclose(by_rule.predict(edited.to_numpy(), return_std=True), expected)
+
+
+def test_rounding_does_not_make_a_row_its_own_neighbour(columbus):
+    model = SAR(DistanceWeights(5, 2, XY)).fit(columbus.located, columbus.y)
+    assert_allclose(
+        model.predict(columbus.located.astype(np.float32)),
+        model.predict(columbus.located),
+    )
+
+
+def test_another_unit_at_a_training_place_uses_that_neighbour(columbus):
+    model = SAR(KNNWeights(1, XY)).fit(columbus.located, columbus.y)
+    new = columbus.located[10:11].assign(INC=30).set_axis([99])
+    expected = (
+        model.intercept_
+        + new[["INC", "HOVAL"]] @ model.coef_
+        + model.lag_coef_ * columbus.y[10]
+    )
+    assert_allclose(model.predict(new), expected)
+
+
+def test_the_coordinate_system_must_not_change(columbus):
+    shapes = geopandas.points_from_xy(columbus.coords.x, columbus.coords.y)
+    frame = geopandas.GeoDataFrame(columbus.X, geometry=shapes, crs=4326)
+    with pytest.raises(ValueError, match="to_crs"):
+        SAR(KNNWeights(4)).fit(frame, columbus.y).predict(frame.to_crs(3857))
 
 
 @pytest.mark.parametrize("rule", [KNNWeights(4, [2, 3]), DistanceWeights(5, 1, [2, 3])])
