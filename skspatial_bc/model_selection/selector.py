@@ -18,6 +18,7 @@ from skspatial_bc.inference.nonnested.contest import (
     METHODS,
     Challenge,
     Contest,
+    Outcome,
     joint_p_value,
 )
 from skspatial_bc.model_selection.entries import (
@@ -33,6 +34,8 @@ from skspatial_bc.reporting.unwrap import inner_model
 from skspatial_bc.runtime.checks import check_level, check_option, warn
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
+
+_TABLES = ("results_", "p_values_")
 
 
 class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
@@ -131,41 +134,27 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         )
 
         names, weights = name_candidates(grid)
-        notes = [self._method_note(n_boot)] + [DROPPED] * entries.any_dropped
-        notes += [f"{name}: {describe_weights(w)}." for name, w in weights.items()]
-        pairwise = np.full((len(grid), len(grid)), np.nan)
-        for null, plan in plans.items():
-            for (rival, _), outcome in zip(plan, outcomes[null], strict=True):
-                if outcome.problem:
-                    notes.append(
-                        f"No test of {names[null]} against {names[rival]}: "
-                        f"{outcome.problem}."
-                    )
-                else:
-                    pairwise[null, rival] = outcome.p_value
-        results = pd.DataFrame([one.criteria() for one in entries.results])
-        results.insert(0, "name", names)
-        results.insert(1, "params", grid)
-        results["p_value"] = [
-            joint_p_value([o for o in outcomes[i] if not o.problem]) for i in plans
-        ]
+        p_values, untested = _pairwise(names, plans, outcomes)
+        results = pd.DataFrame({"name": names, "params": grid})
+        results = results.join(pd.DataFrame(one.criteria() for one in entries.results))
+        results["p_value"] = [joint_p_value(outcomes[null]) for null in plans]
         results["survives"] = results["p_value"] > self.alpha
         survivors = np.flatnonzero(results["survives"])
-        best = int(
-            results["bic"].iloc[survivors if survivors.size else slice(None)].idxmin()
-        )
+        eligible = results.iloc[survivors] if survivors.size else results
+        best = int(eligible["bic"].idxmin())
         best_estimator = fit_with_ids(estimators[best], X, y, ids)
         if not survivors.size:
             warn(verdict(results, best, self.alpha), AllRejectedWarning)
 
-        self.results_, self.survivors_ = results, survivors
-        self.p_values_ = pd.DataFrame(pairwise, names, names)
+        self.results_, self.p_values_, self.survivors_ = results, p_values, survivors
         self.best_index_, self.best_params_ = best, grid[best]
-        self.best_estimator_, self._notes, self._level = (
-            best_estimator,
-            notes,
-            self.alpha,
-        )
+        self.best_estimator_, self._level = best_estimator, self.alpha
+        self._notes = [
+            self._method_note(n_boot),
+            *[DROPPED] * entries.any_dropped,
+            *(f"{name}: {describe_weights(w)}." for name, w in weights.items()),
+            *untested,
+        ]
         return self
 
     def _candidate(self, params: dict[str, Any]) -> Any:
@@ -265,4 +254,18 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             )
 
 
-_TABLES = ("results_", "p_values_")
+def _pairwise(
+    names: list[str],
+    plans: dict[int, list[Challenge]],
+    outcomes: dict[int, list[Outcome]],
+) -> tuple[pd.DataFrame, list[str]]:
+    """The p-value of each null against each rival, and why any is missing."""
+    p_values, notes = pd.DataFrame(np.nan, names, names), []
+    for null, plan in plans.items():
+        for (rival, _), outcome in zip(plan, outcomes[null], strict=True):
+            if outcome.problem:
+                pair = f"{names[null]} against {names[rival]}"
+                notes.append(f"No test of {pair}: {outcome.problem}.")
+            else:
+                p_values.iloc[null, rival] = outcome.p_value
+    return p_values, notes

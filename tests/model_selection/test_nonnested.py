@@ -194,3 +194,11 @@ def test_the_selector_in_folds(columbus):
         cross_val_score(SAR(w), *data, cv=folds) for w in (columbus.w, columbus.knn)
     ]
     assert_array_equal(np.isclose(found, each).sum(axis=0), 1)
+
+
+def test_two_names_for_one_model_do_not_reject_each_other(columbus):
+    # With only an intercept, a lag and spatial errors are the same model.
+    grid = {"model": [SAR(columbus.w), SEM(columbus.w)]}
+    selector = NonNestedSelector(Pipeline([("model", SAR())]), grid, n_boot=0)
+    assert list(selector.fit(columbus.X[[]], columbus.y).survivors_) == [0, 1]
+    assert "No test of" in str(selector.summary())

@@ -86,6 +86,7 @@ def joint_p_value(outcomes: Sequence[Outcome]) -> float:
 
     It is that of the largest standardized statistic or, without resamples, Holm's.
     """
+    outcomes = [one for one in outcomes if not one.problem]
     if len(outcomes) <= 1:
         return outcomes[0].p_value if outcomes else 1.0
     if not outcomes[0].resampled.size:
@@ -212,6 +213,8 @@ class _Trial:
     def _statistic(self, rival: int, method: str) -> tuple[float, int | None]:
         if method == "lr":
             small, large = (self._contest.candidates[i] for i in (self._index, rival))
+            if large.n_parameters <= small.n_parameters:
+                raise NotApplicableError("they are the same model")
             gain = self.fit(rival).loglik - self.fit(self._index).loglik
             return max(2 * gain, 0), large.n_parameters - small.n_parameters
         if method in (*_TWO_SIDED, "aug"):
