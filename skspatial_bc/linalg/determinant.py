@@ -1,18 +1,19 @@
 """log|I - λW| for one matrix, at three levels of cost."""
 
 from enum import Enum, auto
+from functools import cache
 
 import numpy as np
 
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.matrix import SpatialMatrix
+from skspatial_bc.runtime.parallel import in_pairs
 
 # In t = atanh(λ · radius) the log-determinant is analytic in a strip, so equal
-# steps suit the whole range. Six nodes give its slope to about 1e-7 of n.
+# steps suit the whole range. Only the sketch's error is interpolated, and that
+# shrinks with size: six nodes, or four at large n, give the slope to about 1e-7 of n.
 _NODE_SPACING = 0.04
-_OFFSETS = np.arange(-2, 4)
-_POWERS = np.arange(len(_OFFSETS))
-_TO_POLYNOMIAL = np.linalg.inv(_OFFSETS[:, None] ** _POWERS.astype(float))
+_LARGE = 50_000
 _INTERPOLATED_RANGE = (-0.99, 1 - 1e-6)
 
 
@@ -28,9 +29,10 @@ def log_determinant(matrix: SpatialMatrix, coefs: Array, accuracy: Accuracy) -> 
         return np.log(np.abs(1 - coefs[:, None] * matrix.eigenvalues)).sum(axis=1)
     if accuracy is Accuracy.ROUGH:
         return _from_sketch(matrix, coefs)
-    evaluate = _factorized if accuracy is Accuracy.EXACT else _interpolated
     distinct, position = np.unique(coefs, return_inverse=True)
-    return np.array([evaluate(matrix, coef) for coef in distinct])[position]
+    if accuracy is Accuracy.INTERPOLATED:
+        return _interpolated(matrix, distinct)[position]
+    return np.array([_factorized(matrix, coef) for coef in distinct])[position]
 
 
 def _from_sketch(matrix: SpatialMatrix, coefs: Array) -> Array:
@@ -45,18 +47,37 @@ def _factorized(matrix: SpatialMatrix, coef: float) -> float:
     return matrix.pencil.factorize(np.array([coef])).log_determinant
 
 
-def _interpolated(matrix: SpatialMatrix, coef: float) -> float:
+def _interpolated(matrix: SpatialMatrix, coefs: Array) -> Array:
     low, high = _INTERPOLATED_RANGE
-    if not low < coef * matrix.radius < high:
-        return _factorized(matrix, coef)
-    cell, within = divmod(np.arctanh(coef * matrix.radius) / _NODE_SPACING, 1)
-    nodes = [_at_node(matrix, int(cell + offset)) for offset in _OFFSETS]
-    return float(within**_POWERS @ _TO_POLYNOMIAL @ nodes)
+    covered = (low < coefs * matrix.radius) & (coefs * matrix.radius < high)
+    values = np.empty(len(coefs))
+    values[~covered] = [_factorized(matrix, coef) for coef in coefs[~covered]]
+    offsets, to_polynomial = _lagrange(4 if matrix.size >= _LARGE else 6)
+    cells, within = divmod(
+        np.arctanh(coefs[covered] * matrix.radius) / _NODE_SPACING, 1
+    )
+    nodes = (cells[:, None] + offsets).astype(int)
+    _fill_nodes(matrix, sorted(set(nodes.ravel().tolist()) - set(matrix.sketch_errors)))
+    errors = [matrix.sketch_errors[node] for node in nodes.ravel().tolist()]
+    weights = np.vander(within, len(offsets)) @ to_polynomial
+    correction = (weights * np.reshape(errors, weights.shape)).sum(axis=1)
+    values[covered] = _from_sketch(matrix, coefs[covered]) + correction
+    return values
 
 
-def _at_node(matrix: SpatialMatrix, node: int) -> float:
-    known = matrix.node_log_determinants
-    if node not in known:
-        coef = np.tanh(node * _NODE_SPACING) / matrix.radius
-        known[node] = _factorized(matrix, coef)
-    return known[node]
+@cache
+def _lagrange(count: int) -> tuple[Array, Array]:
+    """Nodes around the cell [0, 1], and the map from their values to a polynomial."""
+    offsets = np.arange(count) - (count // 2 - 1.0)
+    return offsets, np.linalg.inv(np.vander(offsets))
+
+
+def _fill_nodes(matrix: SpatialMatrix, nodes: list[int]) -> None:
+    pencil = matrix.pencil
+
+    def sketch_error(node: int) -> float:
+        coef = np.array([np.tanh(node * _NODE_SPACING) / matrix.radius])
+        return pencil.factorize(coef).log_determinant - _from_sketch(matrix, coef)[0]
+
+    each = in_pairs if matrix.size >= _LARGE else map
+    matrix.sketch_errors.update(zip(nodes, each(sketch_error, nodes), strict=True))

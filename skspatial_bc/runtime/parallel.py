@@ -1,7 +1,8 @@
 """Seeded work in blocks, with the same result on any number of workers."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
@@ -11,7 +12,13 @@ import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
-from skspatial_bc.runtime.progress import Verbose, counting_steps, progress, quiet
+from skspatial_bc.runtime.progress import (
+    Verbose,
+    count_step,
+    counting_steps,
+    progress,
+    quiet,
+)
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -72,6 +79,10 @@ class _SingleThreaded:
                 for pool, _ in self._restore:
                     pool.set_num_threads(1)
 
+    @property
+    def threads_set_aside(self) -> int:
+        return max((count for _, count in self._restore), default=1)
+
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
@@ -86,6 +97,17 @@ _single_threaded = _SingleThreaded()
 def single_threaded() -> AbstractContextManager[None]:
     """Hold BLAS to one thread: its rounding depends on how many it has."""
     return _single_threaded
+
+
+def in_pairs(task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Run two tasks at a time if BLAS may have two threads; more cost memory."""
+    with (
+        _single_threaded,
+        ThreadPoolExecutor(min(2, _single_threaded.threads_set_aside)) as pool,
+    ):
+        for result in pool.map(task, items):
+            count_step()
+            yield result
 
 
 def _run(task: Callable[[Item], Result], item: Item) -> Result:

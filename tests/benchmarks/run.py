@@ -24,13 +24,9 @@ PLAN = {
     "columbus": (49, [*MODELS, "correct"], MODELS[:2], MODELS),
     "boston": (506, MODELS, MODELS[:2], MODELS),
     "boston_cox": (506, ["cox"], [], ["SARAR"]),
-    "elect80_queen": (
-        3107,
-        [*MODELS, "GMSARAR", "correct", "folds"],
-        [*MODELS[:2], "GMSARAR"],
-        MODELS,
-    ),
-    "elect80_knn4": (3107, MODELS, [], MODELS),
+    "elect80_queen": (3107, [*MODELS, "correct", "folds"], MODELS[:2], MODELS),
+    # Moments are compared here: with islands, spreg has fewer instruments than we do.
+    "elect80_knn4": (3107, [*MODELS, "GMSARAR"], ["GMSARAR"], MODELS),
     "house": (25_357, [*MODELS, "GMSARAR", "correct", "solve"], ["GMSARAR"], MODELS),
     "lattice_100k": (100_000, MODELS[:2], [], MODELS[:2]),
     "lattice_1m": (1_000_000, ["SAR"], [], []),
@@ -81,8 +77,7 @@ def row(name, task, runs):
         for peer in peers.values()
         if count == 1
     ]
-    # With islands, our instruments also hold the lag of the constant.
-    if max(gaps, default=0) > (0.02 if task == "GMSARAR" else 1e-4):
+    if max(gaps, default=0) > 1e-4:
         raise RuntimeError(f"The estimates of {task} on {name} differ by {max(gaps)}")
     seconds = [
         f"{count * peers[tool]['seconds']:.4g}" if tool in peers else ""

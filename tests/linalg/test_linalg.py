@@ -11,7 +11,7 @@ from skspatial_bc.linalg.matrix import clear_cache
 from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.linalg.probes import Probes
 from skspatial_bc.linalg.stencil import stencil
-from skspatial_bc.simulation import queen_layout
+from skspatial_bc.simulation import queen_layout, rook_layout
 from skspatial_bc.weights.conversion import read_weights, standardized
 from tests.support import load, nearest, rows_to_one, table
 
@@ -91,3 +91,11 @@ def test_results_do_not_depend_on_the_cache():
     clear_cache()
     SARAR(w).fit(X, y**2)
     assert_array_equal(cold, table(SAR(w, bias_order=2, random_state=0).fit(X, y)))
+
+
+def test_four_nodes_suffice_at_large_n():
+    spatial, coefs = filter_of(rook_layout(50_176)), np.array([[0.31], [0.97]])
+    exact = spatial.log_determinant(coefs, Accuracy.EXACT)
+    assert_allclose(
+        spatial.log_determinant(coefs, Accuracy.INTERPOLATED), exact, atol=1e-3
+    )
