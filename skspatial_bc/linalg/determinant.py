@@ -10,8 +10,8 @@ from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.runtime.parallel import in_pairs
 
 # In t = atanh(λ · radius) the log-determinant is analytic in a strip, so equal
-# steps suit the whole range. Only the sketch's error is interpolated, and that
-# shrinks with size: six nodes, or four at large n, give the slope to about 1e-7 of n.
+# steps suit the whole range. Six nodes give its slope to about 1e-7 of n. At large n
+# the sketch is so close that four nodes of what it misses do as well.
 _NODE_SPACING = 0.04
 _LARGE = 50_000
 _INTERPOLATED_RANGE = (-0.99, 1 - 1e-6)
@@ -47,21 +47,32 @@ def _factorized(matrix: SpatialMatrix, coef: float) -> float:
     return matrix.pencil.factorize(np.array([coef])).log_determinant
 
 
+def _leans_on_sketch(matrix: SpatialMatrix) -> bool:
+    # Far from symmetric, its weights can be huge and cancel, which leaves noise.
+    if matrix.size < _LARGE:
+        return False
+    return bool(np.abs(matrix.sketch[1]).sum() < 100 * matrix.size)
+
+
+def _baseline(matrix: SpatialMatrix, coefs: Array) -> Array:
+    return _from_sketch(matrix, coefs) if _leans_on_sketch(matrix) else 0 * coefs
+
+
 def _interpolated(matrix: SpatialMatrix, coefs: Array) -> Array:
     low, high = _INTERPOLATED_RANGE
     covered = (low < coefs * matrix.radius) & (coefs * matrix.radius < high)
     values = np.empty(len(coefs))
     values[~covered] = [_factorized(matrix, coef) for coef in coefs[~covered]]
-    offsets, to_polynomial = _lagrange(4 if matrix.size >= _LARGE else 6)
+    offsets, to_polynomial = _lagrange(4 if _leans_on_sketch(matrix) else 6)
     cells, within = divmod(
         np.arctanh(coefs[covered] * matrix.radius) / _NODE_SPACING, 1
     )
     nodes = (cells[:, None] + offsets).astype(int)
-    _fill_nodes(matrix, sorted(set(nodes.ravel().tolist()) - set(matrix.sketch_errors)))
-    errors = [matrix.sketch_errors[node] for node in nodes.ravel().tolist()]
+    _fill_nodes(matrix, sorted(set(nodes.ravel().tolist()) - set(matrix.node_values)))
+    errors = [matrix.node_values[node] for node in nodes.ravel().tolist()]
     weights = np.vander(within, len(offsets)) @ to_polynomial
     correction = (weights * np.reshape(errors, weights.shape)).sum(axis=1)
-    values[covered] = _from_sketch(matrix, coefs[covered]) + correction
+    values[covered] = _baseline(matrix, coefs[covered]) + correction
     return values
 
 
@@ -75,9 +86,9 @@ def _lagrange(count: int) -> tuple[Array, Array]:
 def _fill_nodes(matrix: SpatialMatrix, nodes: list[int]) -> None:
     pencil = matrix.pencil
 
-    def sketch_error(node: int) -> float:
+    def node_value(node: int) -> float:
         coef = np.array([np.tanh(node * _NODE_SPACING) / matrix.radius])
-        return pencil.factorize(coef).log_determinant - _from_sketch(matrix, coef)[0]
+        return pencil.factorize(coef).log_determinant - _baseline(matrix, coef)[0]
 
     each = in_pairs if matrix.size >= _LARGE else map
-    matrix.sketch_errors.update(zip(nodes, each(sketch_error, nodes), strict=True))
+    matrix.node_values.update(zip(nodes, each(node_value, nodes), strict=True))

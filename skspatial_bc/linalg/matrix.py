@@ -35,7 +35,7 @@ class SpatialMatrix:
         self.parts, self.key = parts, key
         self.size, self.n_links = len(parts[2]) - 1, len(parts[0])
         self.n_neighbours = np.diff(parts[2])
-        self.sketch_errors: dict[int, float] = {}
+        self.node_values: dict[int, float] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return spatial_matrix, self.parts
