@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from skspatial_bc.linalg.arrays import BLOCK_ENTRIES, Array, block_width
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.stencil import stencil
 from skspatial_bc.runtime.parallel import Block, Workers, split_into_blocks
+from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 
 # A share of the distance over which the likelihood is smooth. It balances
 # truncation, of order 1e-4, against rounding in the fourth differences.
@@ -79,7 +79,7 @@ def resample(
     return Derivatives(**{name: gather(name) for name in parts[0]}, steps=task.steps)
 
 
-class _Task:
+class _Task(PicklesWithoutCaches):
     def __init__(
         self,
         likelihood: Likelihood,
@@ -105,9 +105,6 @@ class _Task:
     @cached_property
     def _simulate(self) -> Callable[[Array], Array]:
         return self._likelihood.simulator(self._parameters)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: v for name, v in vars(self).items() if name != "_simulate"}
 
     def __call__(self, block: Block) -> dict[str, Array]:
         likelihood, parameters, n = self._likelihood, self._parameters, len(self._pool)

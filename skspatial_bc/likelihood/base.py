@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from skspatial_bc.linalg.arrays import Array, column_dots, is_positive_definite
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.forms import FormMoments
+from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Profile:
 Profiler = Callable[[Array], Profile]
 
 
-class Likelihood(ABC):
+class Likelihood(PicklesWithoutCaches, ABC):
     """A Gaussian likelihood in which β and σ² have a closed form.
 
     Scores and covariances are in the order of `Parameters.vector`.
@@ -125,9 +125,6 @@ class Likelihood(ABC):
     def observed(self) -> Profiler:
         """The profiler of the observed response."""
         return self.profiler(self.y[:, None], self.rough_fit())
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: v for name, v in vars(self).items() if name != "observed"}
 
     def concentrated(self, profile: Profile) -> Array:
         """The concentrated log-likelihood, less `log_determinant`."""

@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from skspatial_bc.linalg.arrays import Array, Matrix, selection
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.operators import Chain, squared_column_norms
+from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class ErrorModel(ABC):
 
 
 @dataclass(frozen=True)
-class Process:
+class Process(PicklesWithoutCaches):
     """A model's structure: everything but its regressors and parameters.
 
     The trend of the `unknown` units, whose regressors were never seen, carries
@@ -92,9 +92,6 @@ class Process:
         if self.is_complete:
             return Chain()
         return Chain(selection(self.size, self.observed))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "at"}
 
     def split(self, nonlinear: Array) -> tuple[Array, Array]:
         """The lag and the error parameters, along the last axis."""

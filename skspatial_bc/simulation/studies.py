@@ -17,13 +17,14 @@ from skspatial_bc.likelihood.process import Field, Process
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import listing
 from skspatial_bc.runtime.parallel import generator
+from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 from skspatial_bc.runtime.progress import Verbose
 from skspatial_bc.simulation.draws import ErrorLaw, draw_errors
 from skspatial_bc.simulation.runner import monte_carlo
 
 
 @dataclass(frozen=True)
-class _Sampler:
+class _Sampler(PicklesWithoutCaches):
     process: Process
     nonlinear: Array
     trend: Array
@@ -35,9 +36,6 @@ class _Sampler:
     @cached_property
     def _field(self) -> Field:
         return self.process.at(self.nonlinear)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_field"}
 
     def __call__(self, random_state: Any = None) -> Array:
         draws = draw_errors(self.process.size, self.errors, generator(random_state))

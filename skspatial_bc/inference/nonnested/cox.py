@@ -51,8 +51,10 @@ class _ExpectedLikelihood(CompleteSARAR):
     """The alternative's likelihood, averaged over the null (eq. A.5)."""
 
     def __init__(self, alternative: CompleteSARAR, null: Null) -> None:
-        vars(self).update(alternative.__getstate__())
-        self.y, self._null = null.fit.mean - self.level.value, null
+        super().__init__(alternative.y, alternative.design, alternative.process)
+        self.level = alternative.level
+        self.y = null.fit.mean - self.level.value
+        self._null = null
 
     def profiler(self, responses: Array, reference: Parameters) -> CrossProducts:
         products = super().profiler(responses, reference)
