@@ -18,6 +18,7 @@ from skspatial_bc.exceptions import (
     WeakInstrumentWarning,
 )
 from skspatial_bc.inference.hypotheses import HypothesisTest, not_applicable
+from skspatial_bc.likelihood.imputation import trend_noise
 from skspatial_bc.linalg.arrays import Array, independent_columns
 from skspatial_bc.linalg.design import Level
 from skspatial_bc.linalg.newton import EDGE
@@ -90,9 +91,7 @@ class MomentResults(Results):
         if sample.dropped:
             coefs = sample.design.to_coef @ fit.coefs[: self.n_linear]
             innovations = self.estimator.innovations(*self._data, fit)
-            noise = float(
-                np.var(sample.term_errors() @ coefs) / np.mean(innovations**2)
-            )
+            noise = trend_noise(sample.term_errors(), coefs, np.mean(innovations**2))
         estimates = np.concatenate([fit.coefs, fit.error_coefs])
         results = self.updated(estimates=estimates, trend_noise=noise, notes=notes)
         results.estimator = self.estimator

@@ -21,7 +21,7 @@ from skspatial_bc.inference.covariance import (
 )
 from skspatial_bc.inference.hypotheses import HypothesisTest
 from skspatial_bc.likelihood.base import Likelihood, Parameters
-from skspatial_bc.likelihood.imputation import maximize_with_trend_noise, trend_noise
+from skspatial_bc.likelihood.imputation import maximize_with_trend_noise, trend_noise_at
 from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import (
@@ -61,7 +61,9 @@ class LikelihoodResults(Results):
         else:
             peak = maximize(self.likelihood)
             if imputed:
-                noise = trend_noise(self.likelihood, peak.point, sample.term_errors())
+                noise = trend_noise_at(
+                    self.likelihood, peak.point, sample.term_errors()
+                )
         notes = []
         if peak.at_edge:
             notes.append(

@@ -39,17 +39,23 @@ def maximize_with_trend_noise(
     `errors` are the imputation's errors in each regressor.
     """
     likelihood = build(1.0)
-    noise = trend_noise(likelihood, np.zeros(len(likelihood.scales)), errors)
+    noise = trend_noise_at(likelihood, np.zeros(len(likelihood.scales)), errors)
     likelihood = build(noise)
     peak = maximize(likelihood)
     for _ in range(_UPDATES):
-        noise = trend_noise(likelihood, peak.point, errors)
+        noise = trend_noise_at(likelihood, peak.point, errors)
         likelihood = build(noise)
         peak = maximize(likelihood, start=peak.point)
     return peak, noise
 
 
-def trend_noise(likelihood: Likelihood, nonlinear: Array, errors: Array) -> float:
+def trend_noise(errors: Array, coefs: Array, variance: float) -> float:
+    """Var(Δβ) / σ², where Δ (n, k) holds the imputation's errors in the terms."""
+    return float(np.var(errors @ coefs) / variance)
+
+
+def trend_noise_at(likelihood: Likelihood, nonlinear: Array, errors: Array) -> float:
+    """`trend_noise` at the best β and σ² for these nonlinear parameters."""
     parameters = likelihood.parameters_at(nonlinear)
     coefs = likelihood.design.to_coef @ parameters.linear
-    return float(np.var(errors @ coefs) / parameters.variance)
+    return trend_noise(errors, coefs, parameters.variance)
