@@ -8,7 +8,8 @@ import numpy as np
 from sklearn.base import clone
 
 from skspatial_bc.estimators.results import Results
-from skspatial_bc.inference.nonnested.candidates import Candidate
+from skspatial_bc.inference.nonnested.candidates import Candidate, Maximum
+from skspatial_bc.inference.nonnested.contest import Contest
 from skspatial_bc.likelihood.autoregressive import sarar_likelihood
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.design import Design
@@ -32,6 +33,13 @@ class Entries:
     @property
     def any_dropped(self) -> bool:
         return any(one.sample.dropped for one in self.results)
+
+    def contest(self) -> Contest:
+        maxima = [
+            Maximum(one.record.estimates, one.criteria()["loglik"])
+            for one in self.results
+        ]
+        return Contest(self.candidates, self.y, maxima)
 
     def is_within(self, small: int, large: int) -> bool:
         """Whether restrictions on the second model give the first."""

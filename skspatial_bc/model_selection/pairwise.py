@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from skspatial_bc.inference.hypotheses import HypothesisTest, chi_square_test
-from skspatial_bc.inference.nonnested.contest import METHODS, Contest, Outcome
+from skspatial_bc.inference.nonnested.contest import METHODS, Outcome
 from skspatial_bc.model_selection.entries import DROPPED, check_resamples, enter
 from skspatial_bc.runtime.checks import check_option
 from skspatial_bc.runtime.parallel import Workers, draw_seed
@@ -123,7 +123,7 @@ def nonnested_test(
             "These models are identical, or one is nested in the other, which makes "
             "the non-nested statistics degenerate. Use lr_test for nested models."
         )
-    contest = Contest(entries.candidates, entries.y)
+    contest = entries.contest()
     plan = [(1, str(name)) for name in methods]
     outcomes = contest.run({0: plan}, n_boot, seed, Workers(n_jobs, verbose))[0]
     note = DROPPED * entries.any_dropped

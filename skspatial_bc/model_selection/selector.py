@@ -17,7 +17,6 @@ from skspatial_bc.exceptions import AllRejectedWarning
 from skspatial_bc.inference.nonnested.contest import (
     METHODS,
     Challenge,
-    Contest,
     Outcome,
     joint_p_value,
 )
@@ -129,9 +128,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         entries = enter(estimators, X, y, ids, sarar_only=True)
         plans = {null: self._challenges(entries, null) for null in range(len(grid))}
         workers = Workers(self.n_jobs, self.verbose)
-        outcomes = Contest(entries.candidates, entries.y).run(
-            plans, n_boot, seed, workers
-        )
+        outcomes = entries.contest().run(plans, n_boot, seed, workers)
 
         names, weights = name_candidates(grid)
         p_values, untested = _pairwise(names, plans, outcomes)

@@ -23,6 +23,14 @@ class NotApplicableError(ValueError):
 
 
 @dataclass(frozen=True)
+class Maximum:
+    """Where a candidate's likelihood is highest, and its value there."""
+
+    nonlinear: Array
+    loglik: float
+
+
+@dataclass(frozen=True)
 class Candidate:
     """A SARAR model of units that all candidates have in the same order."""
 
@@ -43,10 +51,14 @@ class Candidate:
     def likelihood(self, y: Array) -> CompleteSARAR:
         return CompleteSARAR(y, self.design, self.process)
 
-    def fit(self, y: Array) -> Fitted:
+    def fit(self, y: Array, maximum: Maximum | None = None) -> Fitted:
+        """The fit to `y`. There is no search if its `maximum` is known."""
         likelihood = self.likelihood(y)
-        peak = maximize(likelihood)
-        return Fitted(likelihood, likelihood.parameters_at(peak.point), peak.value)
+        if maximum is None:
+            peak = maximize(likelihood)
+            maximum = Maximum(peak.point, peak.value)
+        parameters = likelihood.parameters_at(maximum.nonlinear)
+        return Fitted(likelihood, parameters, maximum.loglik)
 
     def is_within(self, other: Candidate) -> bool:
         """Whether restrictions on the other model give this one."""

@@ -12,6 +12,7 @@ from scipy.special import chdtrc, ndtr
 from skspatial_bc.inference.nonnested.augmented import Augmentation
 from skspatial_bc.inference.nonnested.candidates import (
     Candidate,
+    Maximum,
     NotApplicableError,
     distinct,
 )
@@ -96,10 +97,12 @@ def joint_p_value(outcomes: Sequence[Outcome]) -> float:
 
 
 class Contest:
-    """Candidates for one response."""
+    """Candidates for one response, with the maximum that each has on it."""
 
-    def __init__(self, candidates: Sequence[Candidate], y: Array) -> None:
-        self.candidates, self.y = candidates, y
+    def __init__(
+        self, candidates: Sequence[Candidate], y: Array, maxima: Sequence[Maximum]
+    ) -> None:
+        self.candidates, self.y, self.maxima = candidates, y, maxima
         # A level that every candidate ignores would only cost digits.
         if all(one.likelihood(y).level.value for one in candidates):
             self.y = y - y.mean()
@@ -166,7 +169,7 @@ class Contest:
 def _observe(
     contest: Contest, plans: dict[int, list[Challenge]], null: int
 ) -> tuple[Parameters, list[Row]]:
-    trial = _Trial(contest, null, contest.y)
+    trial = _Trial(contest, null, contest.y, contest.maxima)
     return trial.fit(null).parameters, trial.attempt(plans[null])
 
 
@@ -191,9 +194,12 @@ def _resample(
 class _Trial:
     """The statistics of one null model on one response."""
 
-    def __init__(self, contest: Contest, null: int, y: Array) -> None:
+    def __init__(
+        self, contest: Contest, null: int, y: Array, maxima: Sequence[Maximum] = ()
+    ) -> None:
         self._contest, self._index, self._y = contest, null, y
-        self.fit = cache(lambda index: contest.candidates[index].fit(y))
+        known = dict(enumerate(maxima))
+        self.fit = cache(lambda i: contest.candidates[i].fit(y, known.get(i)))
         self._tests: dict[int, LikelihoodTests] = {}
         self._j: dict[int, tuple[float, float]] = {}
 
