@@ -1,14 +1,16 @@
 """Array types, and small dense routines that do not care about scale."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-Array = NDArray[Any]
-# A dense array or a SciPy sparse array.
-Matrix = Any
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Sparse: TypeAlias = sparse.csr_array
+Matrix: TypeAlias = Array | Sparse
 
 # Up to this size dense algebra beats the overhead of sparse algebra.
 SMALL = 160
