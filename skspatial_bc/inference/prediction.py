@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skspatial_bc.likelihood.process import Field, Process
+from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import Array, Matrix
 from skspatial_bc.linalg.operators import (
     Chain,
@@ -32,7 +32,7 @@ class Predictor:
     kind: str
 
     @cached_property
-    def _field(self) -> Field:
+    def _field(self) -> RandomField:
         return self.process.at(self.nonlinear)
 
     @cached_property

@@ -7,7 +7,7 @@ import numpy as np
 from skspatial_bc.likelihood.base import Parameters, Profile
 from skspatial_bc.likelihood.latent import sparse_precision_fields
 from skspatial_bc.likelihood.linear import LinearLikelihood
-from skspatial_bc.likelihood.process import ErrorModel, Field, Process, Whitening
+from skspatial_bc.likelihood.process import ErrorModel, Process, RandomField, Whitening
 from skspatial_bc.linalg.arrays import Array, Matrix, column_dots
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.determinant import Accuracy
@@ -44,7 +44,7 @@ class AutoregressiveErrors(ErrorModel):
             return None
         return Chain(weighted_sum(coefs, links), self.filter.inverse(coefs))
 
-    def fields(self, process: Process) -> Callable[[Array], Field]:
+    def fields(self, process: Process) -> Callable[[Array], RandomField]:
         return sparse_precision_fields(process)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from skspatial_bc.likelihood.base import Parameters
 from skspatial_bc.likelihood.latent import sparse_precision_fields
 from skspatial_bc.likelihood.linear import LinearLikelihood
-from skspatial_bc.likelihood.process import ErrorModel, Field, Process, Whitening
+from skspatial_bc.likelihood.process import ErrorModel, Process, RandomField, Whitening
 from skspatial_bc.linalg.arrays import Array, diagonal_matrix
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.operators import Chain
@@ -76,7 +76,7 @@ class HeteroskedasticErrors(ErrorModel):
     def grid(self, per_side: int) -> Array:
         return np.zeros((1, len(self.scales)))
 
-    def fields(self, process: Process) -> Callable[[Array], Field]:
+    def fields(self, process: Process) -> Callable[[Array], RandomField]:
         return sparse_precision_fields(process)
 
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from skspatial_bc.likelihood.process import Field, Process
+from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import (
     Array,
     Matrix,
@@ -22,10 +22,10 @@ from skspatial_bc.linalg.factorization import factorize
 from skspatial_bc.linalg.operators import Chain, Sum
 
 
-def sparse_precision_fields(process: Process) -> Callable[[Array], Field]:
+def sparse_precision_fields(process: Process) -> Callable[[Array], RandomField]:
     """`ErrorModel.fields` for errors whose whitening matrix is sparse."""
     if process.is_complete:
-        return partial(Field, process)
+        return partial(RandomField, process)
     return partial(LatentField, _LatentLayout(process), process)
 
 
@@ -76,7 +76,7 @@ class _Projection:
         )
 
 
-class LatentField(Field):
+class LatentField(RandomField):
     """The process with its unobserved units integrated out, in sparse algebra.
 
     With Q the precision and U the latent variables, log|Q| loses log|Q_UU| and the

@@ -10,7 +10,7 @@ from skspatial_bc.likelihood.base import (
     Profiler,
     profile_by_point,
 )
-from skspatial_bc.likelihood.process import Field, Process
+from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.design import Design, Level
 from skspatial_bc.linalg.determinant import Accuracy
@@ -70,7 +70,7 @@ class LinearLikelihood(Likelihood):
         keep_observed = self.process.place_observed.T
         return lambda draws: keep_observed @ field.responses(sigma * draws, trend)
 
-    def score_forms(self, parameters: Parameters, field: Field) -> Forms:
+    def score_forms(self, parameters: Parameters, field: RandomField) -> Forms:
         """The joint score, plus a constant, as forms in the innovations over σ."""
         sigma, project = np.sqrt(parameters.variance), field.project
         lagged = [Chain(field.whiten, W) for W in self.process.lags.operators]

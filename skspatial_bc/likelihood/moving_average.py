@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from skspatial_bc.likelihood.linear import LinearLikelihood
-from skspatial_bc.likelihood.process import ErrorModel, Field, Process, Whitening
+from skspatial_bc.likelihood.process import ErrorModel, Process, RandomField, Whitening
 from skspatial_bc.linalg.arrays import Array, Matrix
 from skspatial_bc.linalg.factorization import factorize
 from skspatial_bc.linalg.filters import SpatialFilter
@@ -36,11 +36,11 @@ class MovingAverageErrors(ErrorModel):
     def spillover(self, coefs: Array, links: list[Matrix]) -> Chain | None:
         return Chain(weighted_sum(-coefs, links))
 
-    def fields(self, process: Process) -> Callable[[Array], Field]:
+    def fields(self, process: Process) -> Callable[[Array], RandomField]:
         return partial(_MovingAverageField, process)
 
 
-class _MovingAverageField(Field):
+class _MovingAverageField(RandomField):
     """Here the covariance is sparse, so a part of the map is simply its rows."""
 
     def __init__(self, process: Process, nonlinear: Array) -> None:

@@ -54,7 +54,7 @@ class ErrorModel(ABC):
         return None
 
     @abstractmethod
-    def fields(self, process: Process) -> Callable[[Array], Field]:
+    def fields(self, process: Process) -> Callable[[Array], RandomField]:
         """A function from the nonlinear parameters to the process at them."""
 
 
@@ -98,11 +98,11 @@ class Process(PicklesWithoutCaches):
         return nonlinear[..., : self.lags.order], nonlinear[..., self.lags.order :]
 
     @cached_property
-    def at(self) -> Callable[[Array], Field]:
+    def at(self) -> Callable[[Array], RandomField]:
         return self.errors.fields(self)
 
 
-class Field:
+class RandomField:
     """The process at given nonlinear parameters, with every unit observed."""
 
     def __init__(self, process: Process, nonlinear: Array) -> None:

@@ -44,7 +44,7 @@ def _from_sketch(matrix: SpatialMatrix, coefs: Array) -> Array:
 
 
 def _factorized(matrix: SpatialMatrix, coef: float) -> float:
-    return matrix.pencil.factorize(np.array([coef])).log_determinant
+    return matrix.factorizer.factorize(np.array([coef])).log_determinant
 
 
 def _leans_on_sketch(matrix: SpatialMatrix) -> bool:
@@ -84,11 +84,11 @@ def _lagrange(count: int) -> tuple[Array, Array]:
 
 
 def _fill_nodes(matrix: SpatialMatrix, nodes: list[int]) -> None:
-    pencil = matrix.pencil
+    factorizer = matrix.factorizer
 
     def node_value(node: int) -> float:
         coef = np.array([np.tanh(node * _NODE_SPACING) / matrix.radius])
-        return pencil.factorize(coef).log_determinant - _baseline(matrix, coef)[0]
+        return factorizer.factorize(coef).log_determinant - _baseline(matrix, coef)[0]
 
     each = in_pairs if matrix.size >= _LARGE else map
     matrix.node_values.update(zip(nodes, each(node_value, nodes), strict=True))

@@ -113,7 +113,7 @@ def on_common_pattern(terms: Sequence[Matrix]) -> tuple[Array, Array, Array]:
     return pattern % size, pattern // size, values
 
 
-class Pencil:
+class FilterFactorizer:
     """Factorizes I - Σ cᵣWᵣ for any c, with one fill-reducing ordering."""
 
     def __init__(self, terms: Sequence[Matrix]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from skspatial_bc.linalg.arrays import Array, Matrix, diagonal_matrix
 from skspatial_bc.linalg.determinant import Accuracy, log_determinant
-from skspatial_bc.linalg.factorization import Pencil
+from skspatial_bc.linalg.factorization import FilterFactorizer
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.operators import Chain, Inverse, weighted_sum
 from skspatial_bc.linalg.spectrum import extreme_eigenvalue
@@ -34,8 +34,12 @@ class SpatialFilter:
         return np.array([1 / matrix.radius for matrix in self.matrices])
 
     @cached_property
-    def _pencil(self) -> Pencil:
-        return self.matrices[0].pencil if self.order == 1 else Pencil(self.operators)
+    def _factorizer(self) -> FilterFactorizer:
+        return (
+            self.matrices[0].factorizer
+            if self.order == 1
+            else FilterFactorizer(self.operators)
+        )
 
     @cached_property
     def _identity(self) -> Matrix:
@@ -49,7 +53,7 @@ class SpatialFilter:
     def inverse(self, coefs: Array) -> Chain:
         if not coefs.any():
             return Chain()
-        return Chain(Inverse(partial(self._pencil.factorize, coefs)))
+        return Chain(Inverse(partial(self._factorizer.factorize, coefs)))
 
     def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
         """The log-determinant at each row of `points`."""
@@ -58,7 +62,9 @@ class SpatialFilter:
         if self.order == 1:
             return log_determinant(self.matrices[0], points[:, 0], accuracy)
         distinct, position = np.unique(points, axis=0, return_inverse=True)
-        values = [self._pencil.factorize(point).log_determinant for point in distinct]
+        values = [
+            self._factorizer.factorize(point).log_determinant for point in distinct
+        ]
         return np.array(values)[position.ravel()]
 
     @property

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from skspatial_bc.linalg import spectrum
 from skspatial_bc.linalg.arrays import SMALL, Array, Matrix, for_products
-from skspatial_bc.linalg.factorization import Pencil
+from skspatial_bc.linalg.factorization import FilterFactorizer
 
 _CACHED_MATRICES = 16
 _CACHED_LINKS = 20_000_000
@@ -55,8 +55,8 @@ class SpatialMatrix:
         return matrix
 
     @cached_property
-    def pencil(self) -> Pencil:
-        return Pencil([self.operator])
+    def factorizer(self) -> FilterFactorizer:
+        return FilterFactorizer([self.operator])
 
     @cached_property
     def row_sums(self) -> Array:

@@ -13,7 +13,7 @@ from sklearn.base import clone
 from skspatial_bc.estimators.base import SpatialRegressor
 from skspatial_bc.estimators.results import Results
 from skspatial_bc.estimators.sample import on_map, terms_on_map
-from skspatial_bc.likelihood.process import Field, Process
+from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import listing
 from skspatial_bc.runtime.parallel import generator
@@ -34,7 +34,7 @@ class _Sampler(PicklesWithoutCaches):
     errors: ErrorLaw
 
     @cached_property
-    def _field(self) -> Field:
+    def _field(self) -> RandomField:
         return self.process.at(self.nonlinear)
 
     def __call__(self, random_state: Any = None) -> Array:

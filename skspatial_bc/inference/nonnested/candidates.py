@@ -11,7 +11,7 @@ import numpy as np
 from skspatial_bc.likelihood.autoregressive import AutoregressiveErrors, CompleteSARAR
 from skspatial_bc.likelihood.base import Parameters
 from skspatial_bc.likelihood.optimize import maximize
-from skspatial_bc.likelihood.process import Field, Process
+from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.filters import SpatialFilter
@@ -85,7 +85,7 @@ class Fitted:
     loglik: float
 
     @cached_property
-    def field(self) -> Field:
+    def field(self) -> RandomField:
         return self.likelihood.process.at(self.parameters.nonlinear)
 
     @cached_property
