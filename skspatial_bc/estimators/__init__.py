@@ -1,1 +1,1 @@
-"""Internal: scikit-learn classes that validate, align, and call down."""
+"""Internal: the scikit-learn classes, which hold options and call down."""

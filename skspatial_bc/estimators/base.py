@@ -13,18 +13,18 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skspatial_bc.correction.resampling import Resampling
-from skspatial_bc.estimators import reports, storage
-from skspatial_bc.estimators.bias_correction import BiasCorrection
-from skspatial_bc.estimators.predicting import Request, predict_rows
-from skspatial_bc.estimators.qml_results import LikelihoodResults
-from skspatial_bc.estimators.results import Family, Record, Results
-from skspatial_bc.estimators.sample import prepare
-from skspatial_bc.estimators.tables import Table, read_table
 from skspatial_bc.exceptions import BiasCorrectionWarning
 from skspatial_bc.inference.hypotheses import HypothesisTest, wald_test
 from skspatial_bc.inference.prediction import PREDICTORS
+from skspatial_bc.inputs.sample import prepare
+from skspatial_bc.inputs.tables import Table, read_table
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.reporting.summary import Summary
+from skspatial_bc.rendering.summary import Summary
+from skspatial_bc.results import reports, storage
+from skspatial_bc.results.base import Family, Record, Results
+from skspatial_bc.results.bias_correction import BiasCorrection
+from skspatial_bc.results.prediction import Request, predict_rows
+from skspatial_bc.results.qml import LikelihoodResults
 from skspatial_bc.runtime.checks import check_level, check_n_boot, check_option, warn
 from skspatial_bc.runtime.parallel import Workers, draw_seed, single_threaded
 from skspatial_bc.runtime.progress import Verbose

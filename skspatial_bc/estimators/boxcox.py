@@ -9,13 +9,13 @@ from sklearn.utils import Tags
 
 from skspatial_bc.estimators.base import SpatialRegressor
 from skspatial_bc.estimators.docstrings import documented
-from skspatial_bc.estimators.qml_results import LikelihoodResults
-from skspatial_bc.estimators.results import Family
-from skspatial_bc.estimators.tables import Table
 from skspatial_bc.exceptions import BoundaryWarning
+from skspatial_bc.inputs.tables import Table
 from skspatial_bc.likelihood.boxcox import BoxCoxLikelihood, boxcox_likelihood
 from skspatial_bc.likelihood.heteroskedastic import heteroskedastic_errors
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.results.base import Family
+from skspatial_bc.results.qml import LikelihoodResults
 from skspatial_bc.runtime.checks import warn
 from skspatial_bc.runtime.progress import Verbose
 

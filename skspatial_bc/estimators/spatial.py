@@ -5,8 +5,6 @@ from typing import Any
 
 from skspatial_bc.estimators.base import SpatialRegressor
 from skspatial_bc.estimators.docstrings import documented
-from skspatial_bc.estimators.moment_results import MomentResults
-from skspatial_bc.estimators.results import Family
 from skspatial_bc.likelihood.heteroskedastic import (
     HeteroskedasticLikelihood,
     heteroskedastic_errors,
@@ -15,6 +13,8 @@ from skspatial_bc.likelihood.moving_average import (
     MovingAverageLikelihood,
     moving_average_errors,
 )
+from skspatial_bc.results.base import Family
+from skspatial_bc.results.moments import MomentResults
 from skspatial_bc.runtime.progress import Verbose
 
 Columns = Sequence[str | int]

@@ -13,10 +13,10 @@ from sklearn.metrics import check_scoring
 from sklearn.model_selection import KFold, check_cv
 
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.model_selection.labelling import fit_with_ids, labelled, last_step
 from skspatial_bc.reporting.unwrap import inner_model
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
+from skspatial_bc.wrappers import fit_with_ids, labelled, last_step
 
 
 def compare_weights(

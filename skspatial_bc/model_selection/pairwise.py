@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from skspatial_bc.inference.hypotheses import HypothesisTest, chi_square_test
 from skspatial_bc.inference.nonnested.contest import METHODS, Outcome
-from skspatial_bc.model_selection.entries import DROPPED, check_resamples, enter
+from skspatial_bc.model_selection.candidates import DROPPED, check_resamples, enter
 from skspatial_bc.runtime.checks import check_option
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose

@@ -12,7 +12,6 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from skspatial_bc.estimators import storage
 from skspatial_bc.exceptions import AllRejectedWarning
 from skspatial_bc.inference.nonnested.contest import (
     METHODS,
@@ -20,19 +19,20 @@ from skspatial_bc.inference.nonnested.contest import (
     Outcome,
     joint_p_value,
 )
-from skspatial_bc.model_selection.entries import (
+from skspatial_bc.model_selection.candidates import (
     DROPPED,
     Entries,
     check_resamples,
     enter,
 )
-from skspatial_bc.model_selection.labelling import fit_with_ids, last_step
 from skspatial_bc.model_selection.naming import describe_weights, name_candidates
-from skspatial_bc.reporting.selection import SelectionSummary, verdict
+from skspatial_bc.rendering.selection import SelectionSummary, verdict
 from skspatial_bc.reporting.unwrap import inner_model
+from skspatial_bc.results import storage
 from skspatial_bc.runtime.checks import check_level, check_option, warn
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
+from skspatial_bc.wrappers import fit_with_ids, last_step
 
 _TABLES = ("results_", "p_values_")
 

@@ -10,10 +10,10 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 from sklearn.model_selection import BaseCrossValidator
 
-from skspatial_bc.estimators.tables import read_table
+from skspatial_bc.identity.training import match_training_rows, row_labels
+from skspatial_bc.inputs.tables import read_table
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import check_integer, check_option
-from skspatial_bc.weights.alignment import match_training_rows, row_labels
 from skspatial_bc.weights.conversion import read_weights
 from skspatial_bc.weights.rules import KNNWeights, WeightsRule, chord, embed
 

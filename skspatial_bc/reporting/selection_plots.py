@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from skspatial_bc.rendering.grid import p_value
 from skspatial_bc.reporting.display import BLUE, GREY, ORANGE, Display, plain
-from skspatial_bc.reporting.grid import p_value
 
 
 class PValueMatrixDisplay(Display):

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from skspatial_bc.reporting.grid import Grid, Report, number
+from skspatial_bc.rendering.grid import Grid, Report, number
 from skspatial_bc.reporting.unwrap import inner_model
 from skspatial_bc.runtime.checks import check_integer
 

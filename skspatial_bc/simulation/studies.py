@@ -11,10 +11,10 @@ from scipy.special import inv_boxcox
 from sklearn.base import clone
 
 from skspatial_bc.estimators.base import SpatialRegressor
-from skspatial_bc.estimators.results import Results
-from skspatial_bc.estimators.sample import on_map, terms_on_map
+from skspatial_bc.inputs.sample import on_map, terms_on_map
 from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.results.base import Results
 from skspatial_bc.runtime.checks import listing
 from skspatial_bc.runtime.parallel import generator
 from skspatial_bc.runtime.pickling import PicklesWithoutCaches

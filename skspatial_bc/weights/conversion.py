@@ -12,10 +12,10 @@ import pandas as pd
 from scipy import sparse
 
 from skspatial_bc.exceptions import WeightsWarning
+from skspatial_bc.identity.labels import check_unique, count_from_zero, find
 from skspatial_bc.linalg.arrays import Array, Matrix
 from skspatial_bc.linalg.matrix import SpatialMatrix, spatial_matrix
 from skspatial_bc.runtime.checks import MAX_LINKS, MAX_UNITS, check_limit, listing, warn
-from skspatial_bc.weights.labels import check_unique, count_from_zero, find
 
 STANDARDIZATIONS = ("row", "spectral", None)
 

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from skspatial_bc import SAR, SARAR, SEM
 from skspatial_bc.datasets import load_columbus
-from skspatial_bc.estimators.storage import FORMAT
 from skspatial_bc.model_selection import NonNestedSelector
+from skspatial_bc.results.storage import FORMAT
 from skspatial_bc.weights import KNNWeights
 from tests.support import ALL, DATA, build
 

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.exceptions import RowMatchWarning
-from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.runtime.checks import listing, warn
-from skspatial_bc.weights.labels import (
+from skspatial_bc.identity.labels import (
     are_integers,
     check_unique,
     count_from_zero,
     find,
 )
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.runtime.checks import listing, warn
 
 # An index of this name stands for `ids=` where that argument cannot reach.
 CONFIRMED = "skspatial_bc.ids"

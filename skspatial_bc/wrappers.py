@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.pipeline import Pipeline
 
-from skspatial_bc.weights.alignment import CONFIRMED
+from skspatial_bc.identity.training import CONFIRMED
 
 
 def labelled(data: Any, labels: Any) -> Any:

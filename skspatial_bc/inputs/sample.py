@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skspatial_bc.estimators.columns import Columns, assign_columns, estimable_terms
-from skspatial_bc.estimators.tables import Table
+from skspatial_bc.identity.training import Match, match_training_rows
+from skspatial_bc.inputs.columns import Columns, assign_columns, estimable_terms
+from skspatial_bc.inputs.tables import Table
 from skspatial_bc.likelihood.imputation import impute
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.design import Design, orthogonal_design
 from skspatial_bc.runtime.checks import check_option
-from skspatial_bc.weights.alignment import Match, match_training_rows
 from skspatial_bc.weights.geography import (
     Geography,
     build_geography,

@@ -13,8 +13,8 @@ import numpy as np
 
 from skspatial_bc.correction.correct import Correction
 from skspatial_bc.correction.resampling import Resampling
-from skspatial_bc.estimators.sample import Sample, too_few_rows
 from skspatial_bc.inference.hypotheses import HypothesisTest
+from skspatial_bc.inputs.sample import Sample, too_few_rows
 from skspatial_bc.likelihood.autoregressive import (
     AutoregressiveErrors,
     sarar_likelihood,

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.correction.correct import Correction
-from skspatial_bc.estimators.columns import Columns
-from skspatial_bc.estimators.results import Record
-from skspatial_bc.estimators.sample import Sample
+from skspatial_bc.identity.training import Match
+from skspatial_bc.inputs.columns import Columns
+from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.linalg.matrix import SpatialMatrix, spatial_matrix
-from skspatial_bc.weights.alignment import Match
+from skspatial_bc.results.base import Record
 from skspatial_bc.weights.geography import Geography, Layer
 
 FORMAT = 1

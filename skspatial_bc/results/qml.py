@@ -11,8 +11,6 @@ from skspatial_bc.correction import refined
 from skspatial_bc.correction.controls import RESAMPLES_PER_CONTROL
 from skspatial_bc.correction.correct import Correction, correct
 from skspatial_bc.correction.resampling import Resampling
-from skspatial_bc.estimators.checkup import likelihood_diagnostics
-from skspatial_bc.estimators.results import Results
 from skspatial_bc.exceptions import BoundaryWarning, ConvergenceWarning
 from skspatial_bc.inference.covariance import (
     COV_TYPES,
@@ -24,6 +22,8 @@ from skspatial_bc.likelihood.base import Likelihood, Parameters
 from skspatial_bc.likelihood.imputation import maximize_with_trend_noise, trend_noise_at
 from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.results.base import Results
+from skspatial_bc.results.diagnostics import likelihood_diagnostics
 from skspatial_bc.runtime.checks import (
     MAX_CORRECTED_PARAMETERS,
     check_limit,

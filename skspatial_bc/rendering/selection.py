@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from skspatial_bc.reporting.grid import Grid, Report, p_value
-from skspatial_bc.reporting.summary import Summary
+from skspatial_bc.rendering.grid import Grid, Report, p_value
+from skspatial_bc.rendering.summary import Summary
 
 
 class SelectionSummary(Report):

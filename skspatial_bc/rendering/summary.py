@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.reporting.grid import Grid, Report, number, p_value
+from skspatial_bc.rendering.grid import Grid, Report, number, p_value
 
 
 class Summary(Report):

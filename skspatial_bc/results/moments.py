@@ -10,8 +10,6 @@ import numpy as np
 from skspatial_bc.correction.correct import Correction
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.correction.wild import wild_correction
-from skspatial_bc.estimators.checkup import residual_tests
-from skspatial_bc.estimators.results import Results
 from skspatial_bc.exceptions import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -24,6 +22,8 @@ from skspatial_bc.linalg.design import Level
 from skspatial_bc.linalg.newton import EDGE
 from skspatial_bc.moments.generalized import MomentEstimate, MomentEstimator
 from skspatial_bc.moments.instruments import first_stage_f, spatial_instruments
+from skspatial_bc.results.base import Results
+from skspatial_bc.results.diagnostics import residual_tests
 from skspatial_bc.runtime.checks import check_integer, check_option, listing, warn
 
 # The rule of thumb of Staiger and Stock (1997).

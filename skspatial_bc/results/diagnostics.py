@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from skspatial_bc.estimators.results import Results
 from skspatial_bc.inference import diagnostics
 from skspatial_bc.inference.hypotheses import (
     HypothesisTest,
@@ -16,6 +15,7 @@ from skspatial_bc.likelihood.process import Process
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.design import orthogonal_design
 from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.results.base import Results
 
 
 def likelihood_diagnostics(

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from skspatial_bc.estimators.results import Results
 from skspatial_bc.inference.impacts import effects, multipliers
 from skspatial_bc.linalg.matrix import SpatialMatrix
-from skspatial_bc.reporting.summary import Summary
+from skspatial_bc.rendering.summary import Summary
+from skspatial_bc.results.base import Results
 
 _EFFECTS = ("direct", "indirect", "total")
 _CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC"}

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skspatial_bc.estimators.results import Results
 from skspatial_bc.inference.nonnested.candidates import Candidate, Maximum
 from skspatial_bc.inference.nonnested.contest import Contest
 from skspatial_bc.likelihood.autoregressive import sarar_likelihood
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.filters import SpatialFilter
-from skspatial_bc.model_selection.labelling import fit_with_ids
 from skspatial_bc.reporting.unwrap import inner_model
+from skspatial_bc.results.base import Results
 from skspatial_bc.runtime.checks import MAX_RESAMPLES, check_integer, check_n_boot
 from skspatial_bc.weights.conversion import cut
+from skspatial_bc.wrappers import fit_with_ids
 
 DROPPED = "Units without a row were dropped, and the weights cut down to the rest."
 

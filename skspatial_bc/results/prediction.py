@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from skspatial_bc.estimators.results import Results
-from skspatial_bc.estimators.sample import Sample, on_map, terms_on_map
-from skspatial_bc.estimators.tables import Table
+from skspatial_bc.identity.training import match_prediction_rows
 from skspatial_bc.inference.prediction import Predictor
+from skspatial_bc.inputs.sample import Sample, on_map, terms_on_map
+from skspatial_bc.inputs.tables import Table
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.weights.alignment import match_prediction_rows
+from skspatial_bc.results.base import Results
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from skspatial_bc.estimators.tables import Table
 from skspatial_bc.exceptions import ConstantColumnWarning
+from skspatial_bc.inputs.tables import Table
 from skspatial_bc.linalg.arrays import Array, Matrix, independent_columns
 from skspatial_bc.linalg.design import centring, constant_columns
 from skspatial_bc.runtime.checks import check_option, listing, warn

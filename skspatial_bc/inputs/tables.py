@@ -10,9 +10,9 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_array, column_or_1d
 
+from skspatial_bc.identity.training import RowLabels, row_labels
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import MAX_UNITS, check_limit, listing
-from skspatial_bc.weights.alignment import RowLabels, row_labels
 from skspatial_bc.weights.rules import WeightsRule
 
 

@@ -1,0 +1,1 @@
+"""Internal: which row is which unit. Nothing outside this package decides that."""

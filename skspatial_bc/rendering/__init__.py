@@ -1,0 +1,1 @@
+"""Internal: tables of numbers as text, HTML and LaTeX."""
