@@ -37,10 +37,12 @@ def number(value: float, digits: int = 4, width: int = 8) -> str:
 
 
 def p_value(value: float) -> str:
+    """Three decimals, and never a zero."""
     return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def _width(text: str) -> int:
+    """The columns that a text takes in a terminal."""
     if text.isascii():
         return len(text)
     visible = (c for c in text if unicodedata.category(c) not in ("Mn", "Me", "Cf"))
@@ -57,69 +59,63 @@ class Grid:
     notes: Sequence[str] = field(default_factory=list)
 
     def text(self) -> str:
-        rows = [row for section in self.sections for row in section]
-        widths = [max(map(_width, column)) + 1 for column in zip(*rows, strict=True)]
-        # A name too long for its column gets a line of its own.
-        widths[0] = min(widths[0], max(WIDTH - sum(widths[1:]), 14))
-        spare = max(0, min(2, (WIDTH - sum(widths)) // max(len(widths) - 1, 1)))
-        widths[1:] = [width + spare for width in widths[1:]]
-        total = max(sum(widths), WIDTH if self.facts else 0)
-        widths[0] = total - sum(widths[1:])
+        """Aligned columns, within 80 characters where that can be done."""
+        widths = self._column_widths()
+        total = sum(widths)
         lines = [*textwrap.wrap(self.title, WIDTH), "=" * total]
         indent = max((len(label) for label, _ in self.facts), default=0) + 2
         for label, value in self.facts:
             lines += _wrapped(label.ljust(indent) + value, " " * indent)
         for i, section in enumerate(self.sections):
-            lines += ["-" * total] * bool(i or self.facts)
-            for name, *cells in section:
-                if _width(name) > widths[0]:
-                    lines += textwrap.wrap(name, WIDTH)
-                    name = ""
-                padded = (
-                    " " * (w - _width(c)) + c
-                    for c, w in zip(cells, widths[1:], strict=True)
-                )
-                lines.append(
-                    (name + " " * (widths[0] - _width(name)) + "".join(padded)).rstrip()
-                )
+            if i > 0 or self.facts:
+                lines.append("-" * total)
+            for row in section:
+                lines += _text_row(row, widths)
         lines.append("=" * total)
         for note in self.notes:
             lines += _wrapped(note, "  ")
         return "\n".join(lines)
 
-    def html(self) -> str:
-        def cell(text: str, header: bool, first: bool, ruled: bool = False) -> str:
-            tag, side = "th" if header else "td", "left" if first else "right"
-            style = f"{_CELL}text-align:{side};{_RULE * ruled}"
-            return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
+    def _column_widths(self) -> list[int]:
+        rows = [row for section in self.sections for row in section]
+        first, *others = (
+            max(map(_width, cells)) + 1 for cells in zip(*rows, strict=True)
+        )
+        first = min(first, max(WIDTH - sum(others), 14))
+        spare = (WIDTH - first - sum(others)) // max(len(others), 1)
+        others = [width + max(0, min(2, spare)) for width in others]
+        if self.facts:  # which take the whole width
+            first = max(first, WIDTH - sum(others))
+        return [first, *others]
 
-        rows = [
-            "<tr>"
-            + "".join(cell(text, s == 0, j == 0, i == 0) for j, text in enumerate(row))
-            + "</tr>"
-            for s, section in enumerate(self.sections)
-            for i, row in enumerate(section)
-        ]
+    def html(self) -> str:
+        """The title, a table of the facts, a table of the rows, and the notes."""
+        rows = []
+        for s, section in enumerate(self.sections):
+            for i, row in enumerate(section):
+                cells = [
+                    _html_cell(text, header=s == 0, left=j == 0, ruled=i == 0)
+                    for j, text in enumerate(row)
+                ]
+                rows.append(f"<tr>{''.join(cells)}</tr>")
         facts = "".join(
-            f"<tr>{cell(label, True, True)}{cell(value, False, True)}</tr>"
+            f"<tr>{_html_cell(label, header=True)}{_html_cell(value)}</tr>"
             for label, value in self.facts
         )
         notes = "".join(
-            f'<p style="margin:0.3em 0">{html.escape(n)}</p>' for n in self.notes
+            f'<p style="margin:0.3em 0">{html.escape(note)}</p>' for note in self.notes
         )
-        table = (
-            '<table style="border-collapse:collapse;color:inherit;margin:0.5em 0;{}">'
-        )
-        return (
-            '<div style="max-width:52em;overflow-x:auto">'
-            f"<strong>{html.escape(self.title)}</strong>"
-            + (table.format("") + facts + "</table>") * bool(facts)
-            + table.format(_RULE.replace("top", "bottom"))
-            + "\n".join(rows)
-            + f'</table><div style="font-size:90%">{notes}</div></div>'
-        )
+        parts = [
+            '<div style="max-width:52em;overflow-x:auto">',
+            f"<strong>{html.escape(self.title)}</strong>",
+            _html_table(facts, "") if facts else "",
+            _html_table("\n".join(rows), _RULE.replace("top", "bottom")),
+            f'<div style="font-size:90%">{notes}</div></div>',
+        ]
+        return "".join(parts)
 
     def latex(self) -> str:
+        """A ``tabular``, with the facts and the notes in small print below."""
         count = len(self.sections[0][0])
         lines = [rf"\begin{{tabular}}{{l{'r' * (count - 1)}}}"]
         for section in self.sections:
@@ -135,6 +131,32 @@ class Grid:
         return "\n".join([*lines, r"\end{tabular}"])
 
 
+def _text_row(row: Sequence[str], widths: list[int]) -> list[str]:
+    """The lines of one row. A name too long for its column gets its own."""
+    name, lines = row[0], []
+    if _width(name) > widths[0]:
+        name, lines = "", textwrap.wrap(name, WIDTH)
+    line = name + " " * (widths[0] - _width(name))
+    for cell, width in zip(row[1:], widths[1:], strict=True):
+        line += " " * (width - _width(cell)) + cell
+    return [*lines, line.rstrip()]
+
+
+def _html_cell(
+    text: str, header: bool = False, left: bool = True, ruled: bool = False
+) -> str:
+    tag = "th" if header else "td"
+    style = f"{_CELL}text-align:{'left' if left else 'right'};"
+    if ruled:
+        style += _RULE
+    return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
+
+
+def _html_table(rows: str, border: str) -> str:
+    style = f"border-collapse:collapse;color:inherit;margin:0.5em 0;{border}"
+    return f'<table style="{style}">{rows}</table>'
+
+
 def _wrapped(text: str, indent: str) -> list[str]:
     if len(text) <= WIDTH:
         return [text]
@@ -145,7 +167,8 @@ class Report(ABC):
     """Prints as text, shows as HTML in a notebook, and exports to LaTeX."""
 
     @abstractmethod
-    def _grids(self) -> list[Grid]: ...
+    def _grids(self) -> list[Grid]:
+        """The tables to show, one below another."""
 
     def to_text(self) -> str:
         """Plain text."""

@@ -25,17 +25,13 @@ class SelectionSummary(Report):
         return self._results.drop(columns="params")
 
     def _grids(self) -> list[Grid]:
-        rows = [
-            [
-                row.name,
-                f"{row.loglik:.2f}",
-                f"{row.bic:.2f}",
-                p_value(row.p_value),
-                ("survives" if row.survives else "rejected")
-                + ", chosen" * (i == self._best),
-            ]
-            for i, row in enumerate(self._results.itertuples())
-        ]
+        rows = []
+        for i, row in enumerate(self._results.itertuples()):
+            outcome = "survives" if row.survives else "rejected"
+            if i == self._best:
+                outcome += ", chosen"
+            criteria = f"{row.loglik:.2f}", f"{row.bic:.2f}"
+            rows.append([row.name, *criteria, p_value(row.p_value), outcome])
         header = ["", "log-lik.", "BIC", "p", "verdict"]
         notes = [verdict(self._results, self._best, self._alpha), *self._notes]
         table = Grid(
@@ -45,11 +41,10 @@ class SelectionSummary(Report):
 
 
 def verdict(results: pd.DataFrame, best: int, alpha: float) -> str:
-    count, name, level = (
-        results["survives"].sum(),
-        results["name"][best],
-        f"{100 * alpha:g}%",
-    )
+    """The outcome of a selection, in a sentence or two."""
+    count = results["survives"].sum()
+    name = results["name"][best]
+    level = f"{100 * alpha:g}%"
     if count == 0:
         return (
             f"All candidates are rejected at the {level} level, so the right model is "

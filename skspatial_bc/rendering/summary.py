@@ -41,20 +41,12 @@ class Summary(Report):
     def _grids(self) -> list[Grid]:
         level = f"{100 * (1 - self._alpha):g}%"
         header = ["", "estimate", "std.err", "z", "p", f"{level} low", "high"]
-        rows = [
-            [
-                name,
-                number(b),
-                number(se),
-                number(z, 2, 7) if abs(z) > 1 else f"{z:.2f}",
-                p_value(p),
-                number(low),
-                number(high),
-            ]
-            for name, b, se, z, p, low, high in zip(
-                self._names, *self._columns.values(), strict=True
-            )
-        ]
+        lines = zip(self._names, *self._columns.values(), strict=True)
+        rows = []
+        for name, estimate, error, z, p, low, high in lines:
+            ratio = number(z, 2, 7) if abs(z) > 1 else f"{z:.2f}"
+            cells = number(estimate), number(error), ratio, p_value(p)
+            rows.append([name, *cells, number(low), number(high)])
         if self._uncorrected is not None:
             header[1:2] = "uncorrected", "corrected"
             for row, before in zip(rows, self._uncorrected, strict=True):
