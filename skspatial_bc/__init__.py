@@ -1,8 +1,8 @@
 """Bias-corrected spatial regression for scikit-learn."""
 
 from skspatial_bc.estimators.boxcox import BoxCoxRegression
+from skspatial_bc.estimators.moments import GMSARAR
 from skspatial_bc.estimators.spatial import (
-    GMSARAR,
     OLS,
     SAR,
     SARAR,

@@ -1,42 +1,47 @@
-"""Carrying row labels through pipelines, which drop them by default."""
+"""Internal: our estimators inside pipelines, searches and other wrappers."""
 
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from scipy import sparse
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
-from skspatial_bc.identity.training import CONFIRMED
+from skspatial_bc.estimators.base import SpatialRegressor
+from skspatial_bc.identity.rows import labelled, with_labels_of
+
+# Where, by scikit-learn's convention, a fitted wrapper keeps its one model.
+_FITTED_INSIDE = ("best_estimator_", "regressor_")
 
 
-def labelled(data: Any, labels: Any) -> Any:
-    """X or y as a pandas object whose index is `labels`."""
-    if np.ndim(labels) == 0 or len(labels) != np.shape(data)[0]:
-        raise ValueError("ids must hold one id for each row of X.")
-    index = pd.Index(list(labels), name=CONFIRMED, tupleize_cols=False)
-    if isinstance(data, pd.DataFrame | pd.Series):
-        return data.set_axis(index)
-    values = data.toarray() if sparse.issparse(data) else np.asarray(data)
-    if values.ndim == 1:
-        return pd.Series(values, index)
-    return pd.DataFrame(values, index, getattr(data, "columns", None)).infer_objects()
+def inner_model(estimator: object) -> SpatialRegressor:
+    """The innermost estimator, which must be one of this package."""
+    if isinstance(estimator, SpatialRegressor):
+        return estimator
+    if isinstance(estimator, Pipeline):
+        return inner_model(estimator[-1])
+    for name in _FITTED_INSIDE:
+        inner = getattr(estimator, name, None)
+        if inner is not None:
+            return inner_model(inner)
+    raise TypeError(
+        "Expected an estimator of skspatial_bc, or a pipeline or a fitted "
+        f"search that ends in one; got {type(estimator).__name__}."
+    )
 
 
-def fit_with_ids(estimator: Any, X: Any, y: Any, ids: Any) -> Any:
+def fit_with_ids(estimator: BaseEstimator, X: Any, y: Any, ids: Any) -> BaseEstimator:
+    """Fit, and get `ids` to the inner model without metadata routing."""
     if ids is None:
         return estimator.fit(X, y)
-    if not isinstance(estimator, Pipeline) and hasattr(estimator, "_family"):
+    if isinstance(estimator, SpatialRegressor):
         return estimator.fit(X, y, ids=ids)
     return estimator.fit(labelled(X, ids), labelled(y, ids))
 
 
-def last_step(estimator: Any, X: Any) -> tuple[Any, Any]:
+def last_step(estimator: BaseEstimator, X: Any) -> tuple[BaseEstimator, Any]:
     """The estimator at the end of any pipeline, and its input with X's index."""
-    index = X.index if isinstance(X, pd.DataFrame) else None
+    features = X
     while isinstance(estimator, Pipeline):
-        X = estimator[:-1].transform(X) if len(estimator) > 1 else X
+        if len(estimator) > 1:
+            features = estimator[:-1].transform(features)
         estimator = estimator[-1]
-    if index is not None and not hasattr(X, "columns"):
-        X = pd.DataFrame(X.toarray() if sparse.issparse(X) else X, index)
-    return estimator, X
+    return estimator, with_labels_of(X, features)

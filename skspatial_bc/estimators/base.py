@@ -1,7 +1,6 @@
 """The one base class behind every estimator."""
 
-from __future__ import annotations
-
+from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,47 +12,66 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skspatial_bc.correction.resampling import Resampling
-from skspatial_bc.exceptions import BiasCorrectionWarning
 from skspatial_bc.inference.hypotheses import HypothesisTest, wald_test
-from skspatial_bc.inference.prediction import PREDICTORS
-from skspatial_bc.inputs.sample import prepare
-from skspatial_bc.inputs.tables import Table, read_table
+from skspatial_bc.inputs.options import InputOptions
+from skspatial_bc.inputs.sample import build_sample
+from skspatial_bc.inputs.tables import Table, read_response, read_table
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.rendering.summary import Summary
-from skspatial_bc.results import reports, storage
-from skspatial_bc.results.base import Family, Record, Results
+from skspatial_bc.results import fitting, reports, storage
+from skspatial_bc.results.base import Results
 from skspatial_bc.results.bias_correction import BiasCorrection
-from skspatial_bc.results.prediction import Request, predict_rows
-from skspatial_bc.results.qml import LikelihoodResults
-from skspatial_bc.runtime.checks import check_level, check_n_boot, check_option, warn
-from skspatial_bc.runtime.parallel import Workers, draw_seed, single_threaded
+from skspatial_bc.results.families import Family
+from skspatial_bc.results.parameters import Estimates
+from skspatial_bc.results.prediction import Prediction, Request
+from skspatial_bc.results.problem import Problem
+from skspatial_bc.results.record import MethodOptions
+from skspatial_bc.runtime.checks import check_level, check_n_boot, check_option
+from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
-from skspatial_bc.weights.geography import as_list
-from skspatial_bc.weights.rules import WeightsRule
+from skspatial_bc.weights.geography import holds_rule
 
-_WEIGHTS = ("w", "w_error")
-# What results need to know of the constructor's options after the fit.
-_RECORDED = ("cov_type", "instrument_order", "transform_instruments", "iterate")
+# Attributes that one fit may have and the next lack.
+_OPTIONAL = ("feature_names_in_", "bias_correction_")
+# Attributes that are stored as the record behind them.
+_HANDLES = ("_results", "bias_correction_")
 
 
-class SpatialRegressor(RegressorMixin, BaseEstimator):
-    """Fitting, prediction, correction and inference. A subclass names its family."""
+class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
+    """Fitting, prediction, correction and inference.
 
-    _family: ClassVar[Family]
-    _results_class: ClassVar[type[Results]] = LikelihoodResults
+    A subclass names its family, and turns its parameters into options.
+    """
+
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"ids": True}
     __metadata_request__predict: ClassVar[dict[str, bool]] = {"ids": True}
     __metadata_request__score: ClassVar[dict[str, bool]] = {"ids": True}
 
+    _family: ClassVar[Family]
+    _results: Results
+
+    fit_intercept: bool
     bias_order: int | None
     n_boot: int
     random_state: Any
     n_jobs: int | None
     verbose: Verbose
 
-    def _keep(self, arguments: dict[str, Any]) -> None:
-        """Store a constructor's `locals()` unchanged, as scikit-learn requires."""
-        self.__dict__.update({k: v for k, v in arguments.items() if k != "self"})
+    @abstractmethod
+    def _input_options(self) -> InputOptions:
+        """The parameters that say how to read the data."""
+
+    @abstractmethod
+    def _method_options(self) -> MethodOptions:
+        """The parameters that say how to estimate."""
+
+    def _predictor(self) -> str:
+        """The kind of prediction, which may change after a fit."""
+        return "trend"
+
+    @property
+    def _workers(self) -> Workers:
+        return Workers(self.n_jobs, self.verbose)
 
     def fit(self, X: Any, y: Any, ids: ArrayLike | None = None) -> Self:
         """Estimate the model. If that fails, the estimator stays as it was.
@@ -68,87 +86,32 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         ids : array-like of shape (n_rows,), optional
             The unit of each row. By default, the index of X or y.
         """
-        if y is None:
-            raise ValueError(
-                "This model requires y to be passed, but the target y is None."
-            )
-        table, results = self._unestimated(X, y, ids)
-        with results.working("Fitting"):
-            results.check_estimable()
-            results = results.estimated()
+        table, problem = self._pose(X, y, ids)
+        results = fitting.fit(problem, self._workers)
         if self.bias_order is not None:
             results = self._corrected(results, self.bias_order, None, None)
-        attributes = self._attributes(results)
-        headers = table.headers
-        attributes["n_features_in_"] = len(table.names if headers is None else headers)
-        if headers and all(isinstance(header, str) for header in headers):
-            attributes["feature_names_in_"] = np.array(headers, dtype=object)
-        for stale in ("feature_names_in_", "bias_correction_"):
-            self.__dict__.pop(stale, None)
-        self.__dict__.update(attributes)
+        attributes = _fitted_attributes(results) | _column_attributes(table)
+        for name in _OPTIONAL:
+            self.__dict__.pop(name, None)
+        self._set(attributes)
         return self
 
-    def _checked_options(self) -> dict[str, Any]:
-        options = dict(vars(self))
+    def _pose(self, X: Any, y: Any, ids: Any) -> tuple[Table, Problem]:
+        """Check the parameters, and read the data."""
         check_option("bias_order", self.bias_order, (None, 2, 3))
-        check_option("predictor", options.get("predictor", "trend"), PREDICTORS)
         check_option("verbose", self.verbose, ("auto", True, False))
         check_n_boot(self.n_boot)
-        return options
+        self._predictor()
+        inputs, method = self._input_options(), self._method_options()
+        table = read_table(X, y, ids, needs_columns=holds_rule(inputs.w))
+        response = read_response(y, table.rows)
+        self._family.check_response(response.values, table.rows)
+        sample = build_sample(table, response, inputs)
+        return table, fitting.pose(self._family, sample, method)
 
-    def _unestimated(self, X: Any, y: Any, ids: Any) -> tuple[Table, Results]:
-        options = self._checked_options()
-        family, w = self._family, options.get("w")
-        w_error = options.get("w_error") if family.has_error else None
-        if family.has_error and w_error is None:
-            w_error = w
-        if w is None and (family.has_lag or family.has_error):
-            raise ValueError(
-                f"{type(self).__name__} needs spatial weights: pass w=, such as a "
-                "libpysal W or Graph, a sparse matrix, or KNNWeights(...)."
-            )
-        by_rule = any(isinstance(one, WeightsRule) for one in as_list(w))
-        table, response = read_table(X, y, ids, needs_columns=by_rule)
-        self._check_response(response, table)
-        name = y.columns[0] if hasattr(y, "columns") else getattr(y, "name", None)
-        sample = prepare(table, response, str(name or "y"), w, w_error, options)
-        recorded = {name: options[name] for name in _RECORDED if name in options}
-        return table, self._results_class(
-            family, Record(sample, recorded), self._workers
-        )
-
-    def _check_response(self, y: Array, table: Table) -> None:
-        """Refuse values of y that the model cannot have."""
-
-    @property
-    def _workers(self) -> Workers:
-        return Workers(self.n_jobs, self.verbose)
-
-    def _attributes(self, results: Results) -> dict[str, Any]:
-        sample, family = results.sample, self._family
-        values = results.values(results.resolve(None))
-        coefs = np.zeros(len(sample.kept))
-        coefs[sample.kept] = values[: results.n_linear]
-        first = int(sample.columns.intercept)
-        attributes = {
-            "intercept_": float(coefs[0]) if first else 0.0,
-            "coef_": coefs[first:],
-            "coef_names_": np.array(sample.term_names[first:], dtype=object),
-            "sigma2_": float(values[-1]),
-            **{f"{name}_": value for name, value in results.criteria().items()},
-        }
-        present = (
-            family.has_lag,
-            family.has_error,
-            family.has_power,
-            family.has_variance,
-        )
-        as_array = *sample.listed, False, True
-        for group, has, whole in zip(results.counts, present, as_array, strict=True):
-            if has:
-                found = values[results.place(group)]
-                attributes[f"{group}_"] = found if whole else float(found[0])
-        return attributes | _handles(results)
+    def _set(self, attributes: dict[str, object]) -> None:
+        for name, value in attributes.items():
+            setattr(self, name, value)
 
     def bias_correct(
         self, order: int = 2, n_boot: int | None = None, random_state: Any = None
@@ -169,25 +132,20 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         random_state : int or numpy generator, optional
             By default, the constructor's.
         """
-        results = self._corrected(self._fitted(), order, n_boot, random_state)
-        self.__dict__.update(self._attributes(results))
+        results = self._corrected(results_of(self), order, n_boot, random_state)
+        self._set(_fitted_attributes(results))
         return self
 
     def _corrected(
-        self, results: Results, order: int, n_boot: int | None, seed: Any
+        self, results: Results, order: int, n_boot: int | None, random_state: Any
     ) -> Results:
         check_option("order", order, (2, 3))
-        n_boot = check_n_boot(self.n_boot if n_boot is None else n_boot)
-        seed = draw_seed(self.random_state if seed is None else seed)
-        with single_threaded():
-            correction = results.correct(
-                int(order), Resampling(n_boot, seed, self._workers)
-            )
-        if correction.fallback:
-            warn(correction.fallback, BiasCorrectionWarning)
-        corrected = results.updated(correction=correction, n_boot=n_boot, seed=seed)
-        corrected.workers = self._workers
-        return corrected
+        resampling = Resampling(
+            check_n_boot(self.n_boot if n_boot is None else n_boot),
+            draw_seed(self.random_state if random_state is None else random_state),
+            self._workers,
+        )
+        return fitting.corrected(results, int(order), resampling)
 
     def predict(
         self, X: Any, ids: ArrayLike | None = None, return_std: bool = False
@@ -204,7 +162,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
             Also return the standard deviation of each prediction's error, with the
             parameters taken as known.
         """
-        means, deviations = self._predict(self._read(X, None, ids)[0], return_std)
+        means, deviations = self._predict(self._read(X, None, ids), return_std)
         return (means, deviations) if return_std else means
 
     def score(
@@ -215,29 +173,30 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         ids: ArrayLike | None = None,
     ) -> float:
         """The R² of `predict`. The index of y serves if X has lost its own."""
-        table, response = self._read(X, y, ids)
-        means = self._predict(table, False)[0]
-        return float(r2_score(response, means, sample_weight=sample_weight))
+        table = self._read(X, y, ids)
+        observed = read_response(y, table.rows).values
+        predicted = self._predict(table, with_std=False).means
+        return float(r2_score(observed, predicted, sample_weight=sample_weight))
 
-    def _read(self, X: Any, y: Any, ids: Any) -> tuple[Table, Array]:
-        self._fitted()
-        table, response = read_table(X, y, ids)
+    def _read(self, X: Any, y: Any, ids: Any) -> Table:
+        """Read rows that must have the columns of the fit."""
+        check_is_fitted(self)
+        table = read_table(X, y, ids)
         shown = X if table.headers is not None else table.values
         validate_data(self, shown, reset=False, skip_check_array=True)
-        return table, response
+        return table
 
-    def _predict(self, table: Table, with_std: bool) -> tuple[Array, Array]:
-        results, public = self._fitted(), vars(self)
-        check_option("predictor", public["predictor"], PREDICTORS)
-        intercept = [public["intercept_"]] * results.sample.columns.intercept
-        coefs = np.concatenate([intercept, public["coef_"]])
-        nonlinear = np.hstack([public.get(f"{group}_", []) for group in results.counts])
-        request = Request(results, coefs, nonlinear, public["predictor"], with_std)
-        means, variances = predict_rows(request, table)
-        at_centre = np.exp(
-            results.variances.log_shift(public.get("variance_coef_", np.empty(0)))
-        )
-        return means, np.sqrt(public["sigma2_"] * at_centre * variances)
+    def _predict(self, table: Table, with_std: bool) -> Prediction:
+        request = Request(self._estimates(), self._predictor(), with_std)
+        return self._results.predict(table, request)
+
+    def _estimates(self) -> Estimates:
+        """The public attributes, so that predictions follow a change to them."""
+        coefs = self.coef_
+        if self._results.sample.columns.intercept:
+            coefs = np.concatenate([[self.intercept_], coefs])
+        groups = [getattr(self, f"{group.name}_") for group in self._family.groups]
+        return Estimates(coefs, np.hstack([[], *groups]), self.sigma2_)
 
     def summary(self, alpha: float = 0.05, method: str | None = None) -> Summary:
         """Estimates, standard errors and facts about the fit.
@@ -254,14 +213,15 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
             removes the remaining bias of the coefficients and the variance.
         """
         check_level(alpha)
-        results = self._fitted()
+        results = results_of(self)
         return reports.summarize(results, alpha, results.resolve(method))
 
     def cov_params(self, method: str | None = None) -> pd.DataFrame:
         """The covariance of all parameters. For `method`, see `summary`."""
-        results = self._fitted()
+        results = results_of(self)
         covariance = results.covariance(results.resolve(method))
-        return pd.DataFrame(covariance, results.names, results.names, copy=True)
+        names = results.layout.names
+        return pd.DataFrame(covariance, names, names, copy=True)
 
     def wald_test(
         self,
@@ -281,10 +241,12 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         method : str, optional
             See `summary`.
         """
-        results = self._fitted()
+        results = results_of(self)
         method = results.resolve(method)
-        estimates = results.values(method), results.covariance(method)
-        return wald_test(restrictions, value, results.names, *estimates)
+        estimates, covariance = results.values(method), results.covariance(method)
+        return wald_test(
+            restrictions, value, results.layout.names, estimates, covariance
+        )
 
     def impacts(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
         """Average direct, indirect and total effects: a row for each feature.
@@ -294,65 +256,92 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         `summary`.
         """
         check_level(alpha)
-        results = self._fitted()
-        return reports.impacts_frame(results, alpha, results.resolve(method))
+        results = results_of(self)
+        return results.impacts(alpha, results.resolve(method))
 
     def diagnostics(self) -> pd.DataFrame:
         """Specification tests: a row for each, whose ``note`` says what it is for."""
-        return reports.diagnostics_frame(self._fitted())
+        return reports.diagnostics_frame(results_of(self))
 
     def residuals(self) -> pd.Series:
         """The estimated innovations ε of the training rows."""
-        results = self._fitted()
-        values = results.sample.in_row_order(results.residuals())
+        results = results_of(self)
+        values = results.residuals()[results.sample.ranks]
         return pd.Series(values, results.sample.row_labels, name="residual")
 
-    def _fitted(self) -> Results:
-        if "_results" not in vars(self):
-            check_is_fitted(self)
-        return vars(self)["_results"]
-
     def __sklearn_is_fitted__(self) -> bool:
-        return "_results" in vars(self)
+        return "_results" in self.__dict__
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
 
-    def __sklearn_clone__(self) -> Self:
-        # Fixed weights are never written to, so clones share them; rules are tuned.
-        shared = {
-            name: w
-            for name in _WEIGHTS
-            if (w := vars(self).get(name)) is not None
-            and not any(isinstance(one, WeightsRule) for one in as_list(w))
+    def __getstate__(self) -> storage.Stored:
+        attributes = {k: v for k, v in self.__dict__.items() if k not in _HANDLES}
+        record = self._results.record if self.__sklearn_is_fitted__() else None
+        return {
+            "format": storage.FORMAT,
+            "attributes": attributes,
+            "record": storage.encode(record),
         }
-        bare = object.__new__(type(self))
-        bare.__dict__.update(vars(self) | dict.fromkeys(shared))
-        twin = BaseEstimator.__sklearn_clone__(bare)
-        twin.__dict__.update(shared)
-        return twin
 
-    def __getstate__(self) -> dict[str, Any]:
-        attributes = dict(vars(self))
-        results = attributes.pop("_results", None)
-        attributes.pop("bias_correction_", None)
-        record = None if results is None else storage.encode(results.record)
-        return {"format": storage.FORMAT, "attributes": attributes, "record": record}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: storage.Stored) -> None:
         storage.check_format(state, type(self).__name__)
-        self.__dict__.update(state["attributes"])
+        self._set(state["attributes"])
         if state["record"] is not None:
             record = storage.decode(state["record"])
-            self.__dict__.update(
-                _handles(self._results_class(self._family, record, self._workers))
-            )
+            self._set(_handles(fitting.restored(self._family, record, self._workers)))
 
 
-def _handles(results: Results) -> dict[str, Any]:
-    """The attributes that lead to the results, and are never stored."""
+# Other packages reach an estimator's insides through these three functions, which
+# keeps those out of the estimators' public names.
+
+
+def family_of(model: SpatialRegressor) -> Family:
+    """The kind of model that an estimator fits."""
+    return model._family
+
+
+def problem_of(model: SpatialRegressor, X: Any, y: Any) -> Problem:
+    """What `fit` would estimate on these data."""
+    return model._pose(X, y, None)[1]
+
+
+def results_of(model: SpatialRegressor) -> Results:
+    """The results of a fitted estimator."""
+    if not model.__sklearn_is_fitted__():
+        check_is_fitted(model)  # which raises; its success is slow
+    return model._results
+
+
+def _fitted_attributes(results: Results) -> dict[str, object]:
+    """The attributes that a fit or a correction sets."""
+    values = results.values(results.resolve(None))
+    estimates, sample = results.layout.estimates(values), results.sample
+    first = int(sample.columns.intercept)
+    named = {
+        "intercept": float(estimates.coefs[0]) if first else 0.0,
+        "coef": estimates.coefs[first:],
+        "coef_names": np.array(sample.term_names[first:], dtype=object),
+        "sigma2": estimates.sigma2,
+        **results.criteria(),
+        **results.layout.by_group(values),
+    }
+    return {f"{name}_": value for name, value in named.items()} | _handles(results)
+
+
+def _handles(results: Results) -> dict[str, object]:
     if results.correction is None:
         return {"_results": results}
     return {"_results": results, "bias_correction_": BiasCorrection(results)}
+
+
+def _column_attributes(table: Table) -> dict[str, object]:
+    """What scikit-learn expects an estimator to remember of X's columns."""
+    if table.headers is None:
+        return {"n_features_in_": len(table.names)}
+    attributes: dict[str, object] = {"n_features_in_": len(table.headers)}
+    if table.headers and all(isinstance(header, str) for header in table.headers):
+        attributes["feature_names_in_"] = np.array(table.headers, dtype=object)
+    return attributes

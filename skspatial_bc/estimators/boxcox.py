@@ -1,22 +1,15 @@
 """The Box-Cox estimator."""
 
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-from scipy.special import inv_boxcox
 from sklearn.utils import Tags
 
 from skspatial_bc.estimators.base import SpatialRegressor
 from skspatial_bc.estimators.docstrings import documented
-from skspatial_bc.exceptions import BoundaryWarning
-from skspatial_bc.inputs.tables import Table
-from skspatial_bc.likelihood.boxcox import BoxCoxLikelihood, boxcox_likelihood
-from skspatial_bc.likelihood.heteroskedastic import heteroskedastic_errors
-from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.results.base import Family
-from skspatial_bc.results.qml import LikelihoodResults
-from skspatial_bc.runtime.checks import warn
+from skspatial_bc.inputs.options import ColumnList, InputOptions
+from skspatial_bc.results.families import BoxCoxFamily
+from skspatial_bc.results.parameters import POWER, VARIANCE
+from skspatial_bc.results.record import LikelihoodOptions
 from skspatial_bc.runtime.progress import Verbose
 
 
@@ -37,6 +30,7 @@ class BoxCoxRegression(SpatialRegressor):
     variance_coef_ : ndarray
         γ, in the order of `variance_features`.
     {attributes}
+    {criteria}
 
     Examples
     --------
@@ -47,18 +41,12 @@ class BoxCoxRegression(SpatialRegressor):
     -0.6
     """
 
-    _family = Family(
-        "Box-Cox regression",
-        has_power=True,
-        has_variance=True,
-        errors=heteroskedastic_errors,
-        likelihood=boxcox_likelihood,
-    )
+    _family = BoxCoxFamily("Box-Cox regression", (POWER, VARIANCE))
 
     def __init__(
         self,
         *,
-        variance_features: bool | Sequence[str | int] | None = None,
+        variance_features: bool | ColumnList | None = None,
         fit_intercept: bool = True,
         cov_type: str = "qml",
         bias_order: int | None = None,
@@ -67,38 +55,22 @@ class BoxCoxRegression(SpatialRegressor):
         n_jobs: int | None = None,
         verbose: Verbose = "auto",
     ) -> None:
-        self._keep(locals())
+        self.variance_features = variance_features
+        self.fit_intercept = fit_intercept
+        self.cov_type = cov_type
+        self.bias_order = bias_order
+        self.n_boot = n_boot
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
 
-    def _check_response(self, y: Array, table: Table) -> None:
-        if (y <= 0).any():
-            raise ValueError(
-                f"Box-Cox needs a positive y, but {(y <= 0).sum()} rows have y <= 0 "
-                f"({table.rows.named(y <= 0)}). Drop them, or add a constant to y."
-            )
+    def _input_options(self) -> InputOptions:
+        return InputOptions(
+            fit_intercept=self.fit_intercept, variance_features=self.variance_features
+        )
 
-    def _predict(self, table: Table, with_std: bool) -> tuple[Array, Array]:
-        # On the likelihood's own scale: that of the user's y can leave no digits.
-        results = self._fitted()
-        assert isinstance(results, LikelihoodResults)
-        likelihood, sample = results.likelihood, results.sample
-        assert isinstance(likelihood, BoxCoxLikelihood)
-        parameters = results.parameters(results.resolve(None))
-        power, variance_coefs = parameters.nonlinear[0], parameters.nonlinear[1:]
-        terms = sample.columns.terms(table.values, [], table.values)[:, sample.kept]
-        trend = terms @ (sample.design.to_coef @ parameters.linear)
-        outside = 1 + power * trend <= 0
-        medians = inv_boxcox(np.where(outside, 0, trend), power)
-        if outside.any():
-            medians[outside] = likelihood.y.min() if power > 0 else likelihood.y.max()
-            warn(
-                f"The trend of {outside.sum()} rows ({table.rows.named(outside)}) is "
-                "outside the transform's range; they get the nearest training y.",
-                BoundaryWarning,
-            )
-        centred = table.values[:, sample.columns.variance] - results.variances.centre
-        deviations = np.sqrt(parameters.variance * np.exp(centred @ variance_coefs))
-        slopes = medians ** (1 - power)
-        return likelihood.unit * medians, likelihood.unit * slopes * deviations
+    def _method_options(self) -> LikelihoodOptions:
+        return LikelihoodOptions(cov_type=self.cov_type)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -59,18 +59,18 @@ intercept_, sigma2_ : float
 bias_correction_ : BiasCorrection
     Present after a correction."""
 
-_LIKELIHOOD_ATTRIBUTES = """
-loglik_, aic_, bic_ : float
+_CRITERIA = """loglik_, aic_, bic_ : float
     At the maximum of the likelihood, also after a correction."""
 
 
 def documented(estimator: Class) -> Class:
-    """Fill `{parameters}` and `{attributes}` in, and give the class its public path."""
+    """Fill in the docstring's braces, and give the class its public path."""
     names = list(inspect.signature(estimator).parameters)
     parameters = "\n".join(f"{name} : {_PARAMETERS[name]}" for name in names)
-    attributes = _ATTRIBUTES + _LIKELIHOOD_ATTRIBUTES * ("cov_type" in names)
     text = inspect.cleandoc(estimator.__doc__ or "")
-    text = text.replace("{parameters}", parameters).replace("{attributes}", attributes)
+    text = text.replace("{parameters}", parameters)
+    text = text.replace("{attributes}", _ATTRIBUTES)
+    text = text.replace("{criteria}", _CRITERIA)
     estimator.__doc__ = indent(text, "    ").lstrip()
     estimator.__module__ = "skspatial_bc"
     return estimator

@@ -1,47 +1,27 @@
-"""The spatial estimators."""
+"""The spatial estimators by likelihood."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from skspatial_bc.estimators.base import SpatialRegressor
 from skspatial_bc.estimators.docstrings import documented
-from skspatial_bc.likelihood.heteroskedastic import (
-    HeteroskedasticLikelihood,
-    heteroskedastic_errors,
+from skspatial_bc.estimators.with_weights import SpatialLikelihoodRegressor
+from skspatial_bc.inputs.options import ColumnList, InputOptions
+from skspatial_bc.results.families import (
+    AutoregressiveFamily,
+    HeteroskedasticFamily,
+    MovingAverageFamily,
 )
-from skspatial_bc.likelihood.moving_average import (
-    MovingAverageLikelihood,
-    moving_average_errors,
+from skspatial_bc.results.parameters import (
+    AUTOREGRESSIVE,
+    LAG,
+    MOVING_AVERAGE,
+    VARIANCE,
 )
-from skspatial_bc.results.base import Family
-from skspatial_bc.results.moments import MomentResults
 from skspatial_bc.runtime.progress import Verbose
-
-Columns = Sequence[str | int]
-
-
-class _WithOneSetOfWeights(SpatialRegressor):
-    def __init__(
-        self,
-        w: Any = None,
-        *,
-        standardize: str | None = "row",
-        fit_intercept: bool = True,
-        durbin: bool | Columns = False,
-        cov_type: str = "qml",
-        bias_order: int | None = None,
-        n_boot: int = 999,
-        random_state: Any = None,
-        unobserved: str = "marginalize",
-        predictor: str = "conditional",
-        n_jobs: int | None = None,
-        verbose: Verbose = "auto",
-    ) -> None:
-        self._keep(locals())
 
 
 @documented
-class OLS(_WithOneSetOfWeights):
+class OLS(SpatialLikelihoodRegressor):
     """Least squares, y = Xβ + ε: the baseline, and with `durbin` the SLX model.
 
     Weights are optional. With them, `diagnostics` tests for spatial dependence.
@@ -53,6 +33,7 @@ class OLS(_WithOneSetOfWeights):
     Attributes
     ----------
     {attributes}
+    {criteria}
 
     Examples
     --------
@@ -63,11 +44,11 @@ class OLS(_WithOneSetOfWeights):
     9.36
     """
 
-    _family = Family("Linear model (OLS)")
+    _family = AutoregressiveFamily("Linear model (OLS)")
 
 
 @documented
-class SAR(_WithOneSetOfWeights):
+class SAR(SpatialLikelihoodRegressor):
     """The spatial lag model, y = λWy + Xβ + ε, by quasi-maximum likelihood.
 
     Parameters
@@ -79,6 +60,7 @@ class SAR(_WithOneSetOfWeights):
     lag_coef_ : float, or ndarray for a list of weights
         λ.
     {attributes}
+    {criteria}
 
     Examples
     --------
@@ -91,11 +73,11 @@ class SAR(_WithOneSetOfWeights):
     0.48
     """
 
-    _family = Family("Spatial lag model (SAR)", has_lag=True)
+    _family = AutoregressiveFamily("Spatial lag model (SAR)", (LAG,))
 
 
 @documented
-class SEM(_WithOneSetOfWeights):
+class SEM(SpatialLikelihoodRegressor):
     """The spatial error model, y = Xβ + u, u = ρWu + ε, by quasi-maximum likelihood.
 
     Parameters
@@ -107,6 +89,7 @@ class SEM(_WithOneSetOfWeights):
     error_coef_ : float, or ndarray for a list of weights
         ρ.
     {attributes}
+    {criteria}
 
     Examples
     --------
@@ -116,11 +99,11 @@ class SEM(_WithOneSetOfWeights):
     0.562
     """
 
-    _family = Family("Spatial error model (SEM)", has_error=True)
+    _family = AutoregressiveFamily("Spatial error model (SEM)", (AUTOREGRESSIVE,))
 
 
 @documented
-class SMA(_WithOneSetOfWeights):
+class SMA(SpatialLikelihoodRegressor):
     """Moving-average errors, y = Xβ + u, u = ε - ρWε, by quasi-maximum likelihood.
 
     With this sign, that of Liu and Yang (2015), neighbours that are alike give a
@@ -135,6 +118,7 @@ class SMA(_WithOneSetOfWeights):
     error_coef_ : float, or ndarray for a list of weights
         ρ.
     {attributes}
+    {criteria}
 
     Examples
     --------
@@ -144,16 +128,13 @@ class SMA(_WithOneSetOfWeights):
     -0.799
     """
 
-    _family = Family(
-        "Spatial moving-average model (SMA)",
-        has_error=True,
-        errors=moving_average_errors,
-        likelihood=MovingAverageLikelihood,
+    _family = MovingAverageFamily(
+        "Spatial moving-average model (SMA)", (MOVING_AVERAGE,)
     )
 
 
 @documented
-class SARAR(SpatialRegressor):
+class SARAR(SpatialLikelihoodRegressor):
     """A lag and spatial errors, by quasi-maximum likelihood.
 
     The model is y = Σ λWy + Xβ + u, with u = Σ ρMu + ε.
@@ -169,6 +150,7 @@ class SARAR(SpatialRegressor):
     error_coef_ : float, or ndarray for a list of weights
         ρ.
     {attributes}
+    {criteria}
 
     Examples
     --------
@@ -179,8 +161,8 @@ class SARAR(SpatialRegressor):
     (0.368, 0.167)
     """
 
-    _family = Family(
-        "Spatial lag and error model (SARAR)", has_lag=True, has_error=True
+    _family = AutoregressiveFamily(
+        "Spatial lag and error model (SARAR)", (LAG, AUTOREGRESSIVE)
     )
 
     def __init__(
@@ -190,7 +172,7 @@ class SARAR(SpatialRegressor):
         w_error: Any = None,
         standardize: str | None = "row",
         fit_intercept: bool = True,
-        durbin: bool | Columns = False,
+        durbin: bool | ColumnList = False,
         cov_type: str = "qml",
         bias_order: int | None = None,
         n_boot: int = 999,
@@ -200,66 +182,28 @@ class SARAR(SpatialRegressor):
         n_jobs: int | None = None,
         verbose: Verbose = "auto",
     ) -> None:
-        self._keep(locals())
+        super().__init__(
+            w,
+            standardize=standardize,
+            fit_intercept=fit_intercept,
+            durbin=durbin,
+            cov_type=cov_type,
+            bias_order=bias_order,
+            n_boot=n_boot,
+            random_state=random_state,
+            unobserved=unobserved,
+            predictor=predictor,
+            n_jobs=n_jobs,
+            verbose=verbose,
+        )
+        self.w_error = w_error
+
+    def _error_weights(self) -> Any:
+        return self.w if self.w_error is None else self.w_error
 
 
 @documented
-class GMSARAR(SpatialRegressor):
-    """SARAR with unknown heteroskedasticity, by generalized moments and 2SLS.
-
-    The estimator of Badinger and Egger (2008). Either list of weights may be empty.
-    It has no likelihood, so units without a row are cut out of the weights.
-
-    Parameters
-    ----------
-    {parameters}
-
-    Attributes
-    ----------
-    lag_coef_ : float, or ndarray for a list of weights
-        λ.
-    error_coef_ : float, or ndarray for a list of weights
-        ρ.
-    {attributes}
-
-    Examples
-    --------
-    >>> from skspatial_bc.datasets import load_columbus
-    >>> data = load_columbus()
-    >>> round(GMSARAR(w=data.w).fit(data.X, data.y).lag_coef_, 3)
-    0.453
-    """
-
-    _family = Family(
-        "Spatial lag and error model (SARAR)", has_lag=True, has_error=True
-    )
-    _results_class = MomentResults
-
-    def __init__(
-        self,
-        w: Any = None,
-        *,
-        w_error: Any = None,
-        standardize: str | None = "row",
-        fit_intercept: bool = True,
-        durbin: bool | Columns = False,
-        endogenous: Columns | None = None,
-        instruments: Columns | None = None,
-        instrument_order: int = 2,
-        transform_instruments: bool = True,
-        iterate: bool = False,
-        bias_order: int | None = None,
-        n_boot: int = 999,
-        random_state: Any = None,
-        predictor: str = "conditional",
-        n_jobs: int | None = None,
-        verbose: Verbose = "auto",
-    ) -> None:
-        self._keep(locals())
-
-
-@documented
-class HeteroskedasticSAR(SpatialRegressor):
+class HeteroskedasticSAR(SpatialLikelihoodRegressor):
     """The spatial lag model with Var ε = σ² exp(z'γ), by quasi-maximum likelihood.
 
     Parameters
@@ -273,6 +217,7 @@ class HeteroskedasticSAR(SpatialRegressor):
     variance_coef_ : ndarray
         γ, in the order of `variance_features`.
     {attributes}
+    {criteria}
 
     Examples
     --------
@@ -283,22 +228,18 @@ class HeteroskedasticSAR(SpatialRegressor):
     (1,)
     """
 
-    _family = Family(
-        "Heteroskedastic spatial lag model",
-        has_lag=True,
-        has_variance=True,
-        errors=heteroskedastic_errors,
-        likelihood=HeteroskedasticLikelihood,
+    _family = HeteroskedasticFamily(
+        "Heteroskedastic spatial lag model", (LAG, VARIANCE)
     )
 
     def __init__(
         self,
         w: Any = None,
         *,
-        variance_features: bool | Columns | None = True,
+        variance_features: bool | ColumnList | None = True,
         standardize: str | None = "row",
         fit_intercept: bool = True,
-        durbin: bool | Columns = False,
+        durbin: bool | ColumnList = False,
         cov_type: str = "qml",
         bias_order: int | None = None,
         n_boot: int = 999,
@@ -308,4 +249,22 @@ class HeteroskedasticSAR(SpatialRegressor):
         n_jobs: int | None = None,
         verbose: Verbose = "auto",
     ) -> None:
-        self._keep(locals())
+        super().__init__(
+            w,
+            standardize=standardize,
+            fit_intercept=fit_intercept,
+            durbin=durbin,
+            cov_type=cov_type,
+            bias_order=bias_order,
+            n_boot=n_boot,
+            random_state=random_state,
+            unobserved=unobserved,
+            predictor=predictor,
+            n_jobs=n_jobs,
+            verbose=verbose,
+        )
+        self.variance_features = variance_features
+
+    def _input_options(self) -> InputOptions:
+        options = super()._input_options()
+        return replace(options, variance_features=self.variance_features)

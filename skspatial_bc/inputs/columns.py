@@ -1,16 +1,19 @@
-"""The role of each column of X, and the regressors that follow from it."""
+"""The role of each column of X, and the terms of the regression that follow."""
 
+import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from skspatial_bc.exceptions import ConstantColumnWarning
+from skspatial_bc.inputs.options import ColumnList, InputOptions
 from skspatial_bc.inputs.tables import Table
 from skspatial_bc.linalg.arrays import Array, Matrix, independent_columns
-from skspatial_bc.linalg.design import centring, constant_columns
-from skspatial_bc.runtime.checks import check_option, listing, warn
+from skspatial_bc.linalg.design import constant_columns
+from skspatial_bc.runtime.checks import listing
 from skspatial_bc.weights.geography import Geography
+
+# The names of other parameters, which no feature may take.
+RESERVED = re.compile(r"intercept|sigma2|power|(lag|error|variance)_coef(\[.*\])?")
 
 
 @dataclass(frozen=True)
@@ -24,113 +27,109 @@ class Columns:
     endogenous: list[int]
     instruments: list[int]
 
+    @property
+    def n_plain(self) -> int:
+        """The number of terms that are no Durbin lags."""
+        return int(self.intercept) + len(self.regressors)
+
     def terms(self, features: Array, links: list[Matrix], source: Array) -> Array:
         """All terms for rows of `features`, whose `links` lead to rows of `source`."""
         lagged = [W @ source[:, self.durbin] for W in links if self.durbin]
         ones = np.ones((len(features), int(self.intercept)))
         return np.hstack([ones, features[:, self.regressors], *lagged])
 
+    def terms_on_map(self, features: Array, geography: Geography) -> Array:
+        """All terms, from the features of every unit of a map."""
+        links = [layer.matrix.operator for layer in geography.main]
+        return self.terms(features, links, features)
+
     def term_columns(self, n_matrices: int) -> list[int]:
         """The column of X behind each term; -1 for the intercept."""
-        return [-1] * self.intercept + self.regressors + self.durbin * n_matrices
+        first = [-1] if self.intercept else []
+        return first + self.regressors + self.durbin * n_matrices
 
-    def term_names(self, names: list[str], prefixes: list[str]) -> list[str]:
-        lagged = [f"{prefix}:{names[j]}" for prefix in prefixes for j in self.durbin]
-        plain = [names[j] for j in self.regressors]
-        return ["intercept"] * self.intercept + plain + lagged
+    def safe_names(self, names: list[str], n_matrices: int) -> list[str]:
+        """Feature names that cannot be mistaken for any other parameter."""
+        lags = self._lag_names(names, n_matrices)
+        safe = []
+        for name in names:
+            if RESERVED.fullmatch(name) or name in lags:
+                name = f"X:{name}"
+                while name in names:
+                    name = f"X:{name}"
+            safe.append(name)
+        return safe
+
+    def term_names(self, names: list[str], n_matrices: int) -> list[str]:
+        """The name of each term, from those of the features."""
+        safe = self.safe_names(names, n_matrices)
+        first = ["intercept"] if self.intercept else []
+        plain = [safe[j] for j in self.regressors]
+        return first + plain + self._lag_names(safe, n_matrices)
+
+    def _lag_names(self, names: list[str], n_matrices: int) -> list[str]:
+        prefixes = ["W"] if n_matrices == 1 else [f"W[{r}]" for r in range(n_matrices)]
+        return [f"{prefix}:{names[j]}" for prefix in prefixes for j in self.durbin]
 
 
 def assign_columns(
-    table: Table, geography: Geography, options: dict[str, Any]
+    table: Table, geography: Geography, options: InputOptions
 ) -> Columns:
-    """Read the estimator's options that name columns."""
-
-    def named(option: str) -> list[int]:
-        wanted = options.get(option)
-        return [] if wanted is None or wanted is False else table.find(wanted, option)
-
-    check_option("fit_intercept", options["fit_intercept"], (True, False))
-    rules = [layer.rule for layer in geography.layers if layer.rule is not None]
+    """Find the columns that the options and any rules name."""
     coords = {
-        j for r in rules if r.coords is not None for j in table.find(r.coords, "coords")
+        j
+        for rule in geography.rules
+        if rule.coords is not None
+        for j in table.find(rule.coords, "coords")
     }
-    instruments, endogenous = named("instruments"), named("endogenous")
-    regressors = [
-        j for j in range(len(table.names)) if j not in {*coords, *instruments}
-    ]
+    instruments = _chosen(table, options.instruments, "instruments")
+    endogenous = _chosen(table, options.endogenous, "endogenous")
+    others = {*coords, *instruments}
+    regressors = [j for j in range(len(table.names)) if j not in others]
     varying = [j for j in regressors if np.ptp(table.values[:, j])]
-    durbin = options.get("durbin", False)
-    if isinstance(durbin, bool | np.bool_):
-        durbin = varying if durbin else []
-    else:
-        durbin = named("durbin")
+
+    durbin = _chosen(table, options.durbin, "durbin", everything=varying)
     if durbin and not geography.main:
         raise ValueError("durbin needs weights: pass w, or set durbin=False.")
     for option, chosen in (("durbin", durbin), ("endogenous", endogenous)):
-        if stray := [table.names[j] for j in chosen if j not in regressors]:
+        stray = [table.names[j] for j in chosen if j in others]
+        if stray:
             raise ValueError(
                 f"{option} names {listing(stray)}, but coordinates and instruments "
                 "are not regressors. Add a copy of the column to use it as both."
             )
-    everything = options.get("variance_features") is True
-    variance = varying if everything else named("variance_features")
-    _check_variance_columns(
-        table.values[:, variance], [table.names[j] for j in variance]
-    )
-    intercept = bool(options["fit_intercept"])
+    variance = _chosen(table, options.variance_features, "variance_features", varying)
+    _check_variance_columns(table, variance)
+    intercept = bool(options.fit_intercept)
     return Columns(intercept, regressors, durbin, variance, endogenous, instruments)
 
 
-def _check_variance_columns(columns: Array, names: list[str]) -> None:
-    if names and len(columns) > len(names):
-        independent = independent_columns(columns - columns.mean(axis=0))
-        independent &= ~constant_columns(columns)
-        if not independent.all():
-            raise ValueError(
-                f"variance_features holds {listing(np.array(names)[~independent])}, "
-                "which is constant or collinear with the others. Drop it."
-            )
+def _chosen(
+    table: Table,
+    wanted: bool | ColumnList | None,
+    option: str,
+    everything: list[int] | None = None,
+) -> list[int]:
+    """The columns of one option. True means `everything`, if the option has that."""
+    if wanted is None:
+        return []
+    if isinstance(wanted, bool | np.bool_):
+        if not wanted:
+            return []
+        if everything is not None:
+            return everything
+    return table.find(wanted, option)
 
 
-def estimable_terms(
-    terms: Array, names: list[str], n_plain: int
-) -> tuple[Array, list[str]]:
-    """Mark the terms that get a coefficient, and say why the others get zero.
-
-    Terms from `n_plain` on are Durbin lags, which the user cannot always foresee to
-    be redundant. Any other collinearity is an error.
-    """
-    constant = constant_columns(terms)
-    kept = ~constant
-    kept[np.flatnonzero(constant & (terms[0] != 0))[:1]] = True
-    notes = []
-    if not kept.all():
-        notes.append(
-            f"Constant, so fixed at zero: {listing(np.array(names)[~kept], 20)}."
+def _check_variance_columns(table: Table, chosen: list[int]) -> None:
+    columns = table.values[:, chosen]
+    if not chosen or len(columns) <= len(chosen):
+        return
+    usable = independent_columns(columns - columns.mean(axis=0))
+    usable &= ~constant_columns(columns)
+    if not usable.all():
+        names = np.array(table.names)[chosen]
+        raise ValueError(
+            f"variance_features holds {listing(names[~usable])}, "
+            "which is constant or collinear with the others. Drop it."
         )
-        # A column of ones beside the intercept is a habit, not a surprise.
-        if (terms[0, :n_plain][~kept[:n_plain]] != 1).any():
-            warn(notes[0], ConstantColumnWarning)
-    positions = np.flatnonzero(kept)
-    centred = terms[:, kept]
-    centred -= centring(centred)[0]
-    independent = independent_columns(centred)
-    for column in np.flatnonzero(~independent):
-        if positions[column] < n_plain:
-            raise _collinear(centred[:, : column + 1], np.array(names)[positions])
-    if not independent.all():
-        kept[positions[~independent]] = False
-        redundant = listing(np.array(names)[positions[~independent]], 20)
-        notes.append(f"Redundant spatial lags, so fixed at zero: {redundant}.")
-    return kept, notes
-
-
-def _collinear(columns: Array, names: Array) -> ValueError:
-    unit = columns / np.linalg.norm(columns, axis=0)
-    shares = np.linalg.lstsq(unit[:, :-1], unit[:, -1])[0]
-    partners = listing(names[np.flatnonzero(np.abs(shares) > 1e-6)], 20)
-    return ValueError(
-        f"X has collinear columns: {names[columns.shape[1] - 1]} is a linear "
-        f"combination of {partners} and perhaps a constant. Drop one of them; for "
-        "dummies, use OneHotEncoder(drop='first')."
-    )

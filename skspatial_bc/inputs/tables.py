@@ -1,18 +1,17 @@
-"""X and y, of any supported kind, as private arrays of floats."""
+"""X and y once they are read: checked numbers, with their labels."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from sklearn.utils import check_array, column_or_1d
 
-from skspatial_bc.identity.training import RowLabels, row_labels
-from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.runtime.checks import MAX_UNITS, check_limit, listing
+from skspatial_bc.identity.rows import RowLabels, row_labels
+from skspatial_bc.inputs.readers import name_of_response, read_column, read_features
+from skspatial_bc.linalg.arrays import Array, Mask
+from skspatial_bc.runtime.checks import listing
 from skspatial_bc.weights.rules import WeightsRule
 
 
@@ -23,9 +22,9 @@ class Table:
     values: Array
     names: list[str]
     rows: RowLabels
-    headers: list[Any] | None = None
+    headers: list[object] | None = None
     """Every column label of a data frame, that of a geometry included."""
-    geometry: Any = None
+    geometry: pd.Series | None = None
 
     @property
     def crs(self) -> str | None:
@@ -33,13 +32,13 @@ class Table:
         crs = getattr(self.geometry, "crs", None)
         return None if crs is None else crs.to_string()
 
-    def find(self, wanted: Any, argument: str) -> list[int]:
+    def find(self, wanted: object, argument: str) -> list[int]:
         """The positions of columns given by name or by position."""
         if isinstance(wanted, str) or not isinstance(wanted, Iterable):
-            wanted = [wanted]
+            return [self._position(wanted, argument)]
         return list(dict.fromkeys(self._position(one, argument) for one in wanted))
 
-    def _position(self, column: Any, argument: str) -> int:
+    def _position(self, column: object, argument: str) -> int:
         count = len(self.names)
         if isinstance(column, Integral) and not isinstance(column, bool):
             if -count <= int(column) < count:
@@ -71,118 +70,43 @@ class Table:
         return np.array([shape.centroid.coords[0][:2] for shape in shapes])
 
 
+@dataclass(frozen=True)
+class Response:
+    """y, and its name."""
+
+    values: Array
+    name: str
+
+
 def read_table(
     X: Any, y: Any = None, ids: Any = None, needs_columns: bool = False
-) -> tuple[Table, Array]:
-    """Checked copies of X and y. The array is empty if there is no y."""
-    headers, geometry, index = None, None, None
-    if isinstance(X, pd.DataFrame):
-        headers, index = X.columns.tolist(), X.index
-        values, names, geometry = _read_frame(X)
-    elif hasattr(X, "get_columns"):  # polars, which has names but no index
-        headers = list(X.columns)
-        frame = pd.DataFrame(
-            {column.name: column.to_numpy() for column in X.get_columns()}
-        )
-        values, names, geometry = _read_frame(frame)
-    else:
-        values = _read_array(X, needs_columns)
-        names = [f"x{j}" for j in range(values.shape[1])]
-    if not len(values):
+) -> Table:
+    """A checked copy of X. Of y, only the index is read."""
+    features = read_features(X, needs_columns)
+    count = len(features.values)
+    if not count:
         raise ValueError("X has no rows.")
-    response, of_y = (
-        (np.empty(0), None) if y is None else _read_response(y, len(values))
-    )
-    rows = row_labels(len(values), index, of_y, ids)
-    _refuse_missing(np.asarray(~np.isfinite(values).all(axis=1)), "X", rows)
-    _refuse_missing(~np.isfinite(response), "y", rows)
-    return Table(values, names, rows, headers, geometry), response
-
-
-def _read_frame(frame: pd.DataFrame) -> tuple[Array, list[str], Any]:
-    check_limit("rows", len(frame), MAX_UNITS, "Fit the map in parts.")
-    # Numbered columns are named as those of an array, so no name reads as a number.
-    names = [
-        f"x{name}" if isinstance(name, int) else str(name)
-        for name in frame.columns.tolist()
-    ]
-    if len(set(names)) < len(names):
-        repeated = {name for name in names if names.count(name) > 1}
-        raise ValueError(f"X has duplicate column names ({listing(repeated)}).")
-    dtypes, geometry = frame.dtypes.tolist(), None
-    shapes = np.array([dtype.name == "geometry" for dtype in dtypes], dtype=bool)
-    if shapes.any():
-        active = getattr(frame, "active_geometry_name", None)
-        geometry = frame[active or frame.columns[shapes][0]]
-        frame, dtypes = frame.loc[:, ~shapes], frame.dtypes[~shapes].tolist()
-        names = [name for name, shape in zip(names, shapes, strict=True) if not shape]
-    doubtful = (j for j, dtype in enumerate(dtypes) if dtype.kind not in "biuf")
-    _refuse_text([names[j] for j in doubtful if not _holds_numbers(frame.iloc[:, j])])
-    if all(dtype.kind != "O" for dtype in dtypes):
-        return np.array(frame.to_numpy(float), order="C"), names, geometry
-    return np.array(frame.astype("Float64").to_numpy(float), order="C"), names, geometry
-
-
-def _holds_numbers(column: pd.Series) -> bool:
-    numeric = ("integer", "floating", "mixed-integer-float", "boolean", "decimal")
-    return pd.api.types.infer_dtype(column) in numeric
-
-
-def _refuse_text(names: Sequence[str]) -> None:
-    if names:
-        raise ValueError(
-            f"X has columns that are not real numbers ({listing(names)}). Drop them, "
-            "or encode them with a ColumnTransformer and OneHotEncoder(drop='first')."
-        )
-
-
-def _read_array(X: Any, needs_columns: bool) -> Array:
-    if sparse.issparse(X):
-        X = X.toarray()
-    elif not isinstance(X, np.ndarray):
-        X = np.asarray(X)
-    if X.ndim:
-        check_limit("rows", len(X), MAX_UNITS, "Fit the map in parts.")
-    if X.ndim == 2 and X.dtype.kind in "OUS":
-        is_text = np.vectorize(lambda v: isinstance(v, str | bytes), otypes=[bool])
-        _refuse_text([f"x{j}" for j in np.flatnonzero(is_text(X).any(axis=0))])
-    if type(X) is np.ndarray and X.ndim == 2 and X.dtype.kind in "biuf" and X.size:
-        return np.array(X, dtype=float, order="C")
-    if np.ma.isMaskedArray(X):
-        X = np.ma.filled(X.astype(float), np.nan)
-    return check_array(
-        np.asarray(X),
-        dtype=np.float64,
-        order="C",
-        copy=True,
-        ensure_all_finite=False,
-        ensure_min_features=int(needs_columns),
+    if isinstance(y, pd.Series | pd.DataFrame) and len(y) != count:
+        y = None  # `read_response` names that fault better than the labels would
+    rows = row_labels(count, X, y, ids)
+    _refuse_missing(np.asarray(~np.isfinite(features.values).all(axis=1)), "X", rows)
+    return Table(
+        features.values, features.names, rows, features.headers, features.geometry
     )
 
 
-def _read_response(y: Any, count: int) -> tuple[Array, pd.Index | None]:
-    index = y.index if isinstance(y, pd.Series | pd.DataFrame) else None
-    if np.ma.isMaskedArray(y):
-        y = np.ma.filled(y.astype(float), np.nan)
-    try:
-        raw = np.asarray(y)
-        if raw.dtype.kind == "c":
-            raise TypeError("Complex data not supported")
-        values = np.where(pd.isna(raw), np.nan, raw) if raw.dtype == object else raw
-        values = values.astype(float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"y must hold real numbers: {error}.") from error
-    if values.shape not in ((count,), (count, 1)):
+def read_response(y: Any, rows: RowLabels) -> Response:
+    """A checked copy of y."""
+    if y is None:
         raise ValueError(
-            f"y must be one column with a value for each of the {count} rows of X; "
-            f"its shape is {values.shape}."
+            "This model requires y to be passed, but the target y is None."
         )
-    if values.ndim == 2 and not hasattr(y, "columns"):
-        values = column_or_1d(values, warn=True)  # scikit-learn's convention
-    return values.ravel(), index
+    values = read_column(y, rows.count, "y")
+    _refuse_missing(~np.isfinite(values), "y", rows)
+    return Response(values, name_of_response(y))
 
 
-def _refuse_missing(missing: Array, owner: str, rows: RowLabels) -> None:
+def _refuse_missing(missing: Mask, owner: str, rows: RowLabels) -> None:
     if missing.any():
         raise ValueError(
             f"{owner} has {missing.sum()} rows with missing or infinite values, NaN or "

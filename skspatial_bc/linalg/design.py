@@ -1,55 +1,85 @@
 """Regressors in an orthogonal basis, so that their units cannot matter."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.arrays import Array, Mask, independent_columns
 
 
 @dataclass(frozen=True)
 class Design:
-    """`basis @ b` equals `regressors @ (to_coef @ b)`."""
+    """Regressors X as Z = XT, with Z'Z = nI. So Zb = Xβ for β = Tb.
+
+    basis    : (n, k), Z
+    to_coef  : (k, k), T
+    constant : (k,), the β that gives a column of ones, if a regressor is constant
+    """
 
     basis: Array
     to_coef: Array
     constant: Array | None
-    """The coefficients that give a column of ones, if a regressor is constant."""
+
+    def residuals(self, columns: Array) -> Array:
+        """(I - ZZ'/n) times the columns: what the regressors leave of them."""
+        return columns - self.basis @ (self.basis.T @ columns) / len(self.basis)
 
 
-def constant_columns(columns: Array) -> Array:
-    return (columns == columns[0]).all(axis=0)
+def constant_columns(columns: Array) -> Mask:
+    """Mark the columns whose entries are all equal."""
+    return np.asarray((columns == columns[0]).all(axis=0))
 
 
 def centring(regressors: Array) -> tuple[Array, Array | None]:
     """What to subtract from each column, and the coefficients that give ones."""
+    k = regressors.shape[1]
     constants = np.flatnonzero(constant_columns(regressors) & (regressors[0] != 0))
     if not constants.size:
-        return np.zeros(regressors.shape[1]), None
-    means, constant = regressors.mean(axis=0), np.zeros(regressors.shape[1])
+        return np.zeros(k), None
+    means, constant = regressors.mean(axis=0), np.zeros(k)
     means[constants[0]] = 0
     constant[constants[0]] = 1 / regressors[0, constants[0]]
     return means, constant
 
 
-def orthogonal_design(regressors: Array) -> Design:
-    """The design of linearly independent regressors; its columns have variance one."""
-    means, constant = centring(regressors)
-    centred = regressors - means
-    triangle = np.linalg.qr(centred, mode="r")
-    to_coef = np.linalg.inv(triangle) * np.sqrt(len(regressors))
-    basis = centred @ to_coef
-    if constant is not None:
-        to_coef = to_coef - np.outer(constant, means @ to_coef)
-    return Design(basis, to_coef, constant)
+class CentredQR:
+    """X - 1m' = QR, where m holds the means if X has a constant, and else zeros.
+
+    One factorization tells which columns are redundant, and gives the design.
+
+    centred  : (n, k), X - 1m'
+    triangle : (k, k), R
+    """
+
+    def __init__(self, regressors: Array) -> None:
+        self._means, self._constant = centring(regressors)
+        self.centred = regressors - self._means
+        self.triangle = np.linalg.qr(self.centred, mode="r")
+
+    def independent(self) -> Mask:
+        """Mark each column that is no combination of the columns before it."""
+        return independent_columns(self.triangle)
+
+    def design(self) -> Design:
+        """Z = √n Q. The columns must be independent."""
+        to_coef = np.linalg.inv(self.triangle) * np.sqrt(len(self.centred))
+        basis = self.centred @ to_coef
+        if self._constant is not None:
+            to_coef = to_coef - np.outer(self._constant, self._means @ to_coef)
+        return Design(basis, to_coef, self._constant)
 
 
 @dataclass(frozen=True)
 class Level:
-    """A constant taken out of y, and how the intercept gets it back.
+    """A constant c taken out of y, which the intercept gets back as c(1 - Σ λᵣsᵣ).
 
     Beside an intercept, a lag model ignores the level of y if and only if each
-    matrix has equal row sums. Removing it then saves the digits it would cost.
+    matrix Wᵣ has equal row sums sᵣ. Removing it then saves the digits it would cost.
+
+    value    : c, or zero if the level matters
+    constant : (k,), as in `Design`
+    row_sums : (number of lags,), s
     """
 
     value: float
@@ -57,14 +87,16 @@ class Level:
     row_sums: Array
 
     @classmethod
-    def of(cls, y: Array, design: Design, row_sums: list[Array]) -> "Level":
+    def of(cls, y: Array, design: Design, row_sums: list[Array]) -> Self:
+        """The mean of y, if a model whose lags have these row sums ignores it."""
         equal = all(np.ptp(sums) <= 1e-12 * np.abs(sums[0]) for sums in row_sums)
         if design.constant is None or not equal:
             return cls(0.0, np.zeros(len(design.to_coef)), np.zeros(len(row_sums)))
-        sums = np.array([sums.mean() for sums in row_sums])
-        return cls(float(y.mean()), design.constant, sums)
+        common_sums = np.array([sums.mean() for sums in row_sums])
+        return cls(float(y.mean()), design.constant, common_sums)
 
     def coef_shift(self, lag_coefs: Array) -> Array:
+        """What β gains when the level is put back."""
         return self.constant * self.value * (1 - self.row_sums @ lag_coefs)
 
     def jacobian(self, design: Design, count: int) -> Array:

@@ -1,6 +1,7 @@
 """Ranking weights by how well a model predicts with them."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -8,19 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import KFold, check_cv
 
-from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.reporting.unwrap import inner_model
+from skspatial_bc.estimators.base import results_of
+from skspatial_bc.identity.rows import labelled
+from skspatial_bc.linalg.arrays import Indices
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
-from skspatial_bc.wrappers import fit_with_ids, labelled, last_step
+from skspatial_bc.wrappers import fit_with_ids, inner_model, last_step
 
 
 def compare_weights(
-    estimator: Any,
+    estimator: BaseEstimator,
     weights: Mapping[str, Any],
     X: Any,
     y: Any,
@@ -89,25 +91,44 @@ def compare_weights(
     models = [clone(estimator).set_params(**{keys[0]: w}) for w in weights.values()]
     tasks, criteria = [], []
     for model in models:
-        results = inner_model(fit_with_ids(clone(model), X, y, ids))._fitted()
+        results = results_of(inner_model(fit_with_ids(clone(model), X, y, ids)))
         # The fit on all rows has settled which unit each row is.
-        own_ids, units = results.sample.geography.ids, results.sample.match.units
-        tasks += [
-            (model, units if own_ids is None else own_ids[units], *fold)
-            for fold in folds
-        ]
+        settled = results.sample.match.ids_of_rows(results.sample.geography.ids)
+        tasks += [_Fold(model, settled, train, test) for train, test in folds]
         criteria.append(results.criteria())
-    found = Workers(n_jobs, verbose).map(
-        partial(_fold_score, X, y, scoring), tasks, "Folds"
-    )
-    scores = pd.DataFrame(
-        np.reshape(found, (len(models), -1)),
-        pd.Index(list(weights), name="weights", tupleize_cols=False),
-    )
+    score = partial(_fold_score, X, y, scoring)
+    found = Workers(n_jobs, verbose).map(score, tasks, "Folds")
+    names = pd.Index(list(weights), name="weights", tupleize_cols=False)
+    table = _compared(pd.DataFrame(np.reshape(found, (len(models), -1)), names))
+    table = table.join(pd.DataFrame(criteria, table.index))
+    return table.sort_values("score", ascending=False, kind="stable")
+
+
+@dataclass(frozen=True)
+class _Fold:
+    """One model on one split. `ids` are those of all rows."""
+
+    estimator: BaseEstimator
+    ids: pd.Index
+    train: Indices
+    test: Indices
+
+
+def _fold_score(X: Any, y: Any, scoring: Any, fold: _Fold) -> float:
+    X, y = labelled(X, fold.ids), labelled(y, fold.ids)
+    fitted = clone(fold.estimator).fit(X.iloc[fold.train], y.iloc[fold.train])
+    model, features = last_step(fitted, X.iloc[fold.test])
+    if scoring is None:
+        return model.score(features, y.iloc[fold.test])
+    return check_scoring(model, scoring)(model, features, y.iloc[fold.test])
+
+
+def _compared(scores: pd.DataFrame) -> pd.DataFrame:
+    """Means and paired differences of scores, which have a column for each fold."""
     if scores.isna().any(axis=None):
         raise ValueError("Some folds have no score. R² needs two test rows or more.")
     differences = scores - scores.iloc[scores.mean(axis=1).argmax()]
-    table = pd.DataFrame(
+    return pd.DataFrame(
         {
             "score": scores.mean(axis=1),
             "std_error": scores.sem(axis=1),
@@ -115,18 +136,3 @@ def compare_weights(
             "difference_std_error": differences.sem(axis=1),
         }
     )
-    table = table.join(pd.DataFrame(criteria, table.index))
-    return table.sort_values("score", ascending=False, kind="stable")
-
-
-def _fold_score(
-    X: Any, y: Any, scoring: Any, task: tuple[Any, Any, Array, Array]
-) -> float:
-    estimator, labels, train, test = task
-    X, y = labelled(X, labels), labelled(y, labels)
-    model, features = last_step(
-        clone(estimator).fit(X.iloc[train], y.iloc[train]), X.iloc[test]
-    )
-    if scoring is None:
-        return model.score(features, y.iloc[test])
-    return check_scoring(model, scoring)(model, features, y.iloc[test])

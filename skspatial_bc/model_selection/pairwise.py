@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from skspatial_bc.inference.hypotheses import HypothesisTest, chi_square_test
 from skspatial_bc.inference.nonnested.contest import METHODS, Outcome
-from skspatial_bc.model_selection.candidates import DROPPED, check_resamples, enter
+from skspatial_bc.model_selection.candidates import check_resamples, fit_candidates
 from skspatial_bc.runtime.checks import check_option
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
@@ -28,7 +29,7 @@ class NonNestedTest:
     p_value : float
         From the bootstrap, unless `n_boot` is 0.
     p_value_asymptotic : float
-        From the limiting law, which rejects too often in small samples.
+        From the limiting distribution, which rejects too often in small samples.
     df : int or None
         The degrees of freedom of "aug", "wald" and "score".
     n_boot : int
@@ -61,8 +62,8 @@ class NonNestedTest:
 
 
 def nonnested_test(
-    null: Any,
-    alternative: Any,
+    null: BaseEstimator,
+    alternative: BaseEstimator,
     X: Any,
     y: Any,
     method: str | Sequence[str] = "cox_a",
@@ -111,23 +112,21 @@ def nonnested_test(
     >>> round(test.statistic, 2)
     2.99
     """
-    methods = (
-        list(dict.fromkeys(method)) if isinstance(method, list | tuple) else [method]
-    )
-    for name in methods or [method]:
+    is_list = isinstance(method, list | tuple) and len(method) > 0
+    methods = list(dict.fromkeys(method)) if is_list else [method]
+    for name in methods:
         check_option("method", name, METHODS)
     n_boot, seed = check_resamples(n_boot), draw_seed(random_state)
-    entries = enter([null, alternative], X, y, ids, sarar_only=True)
-    if entries.is_within(0, 1) or entries.is_within(1, 0):
+    fitted = fit_candidates([null, alternative], X, y, ids, sarar_only=True)
+    if fitted.is_within(0, 1) or fitted.is_within(1, 0):
         raise ValueError(
             "These models are identical, or one is nested in the other, which makes "
             "the non-nested statistics degenerate. Use lr_test for nested models."
         )
-    contest = entries.contest()
+    contest = fitted.contest()
     plan = [(1, str(name)) for name in methods]
     outcomes = contest.run({0: plan}, n_boot, seed, Workers(n_jobs, verbose))[0]
-    note = DROPPED * entries.any_dropped
-    tests = {one.method: _result(one, n_boot, note) for one in outcomes}
+    tests = {one.method: _result(one, n_boot, fitted.note) for one in outcomes}
     return tests[method] if isinstance(method, str) else tests
 
 
@@ -137,14 +136,24 @@ def _result(outcome: Outcome, n_boot: int, note: str) -> NonNestedTest:
             f"method={outcome.method!r} does not apply to these models: "
             f"{outcome.problem}. The Cox tests apply most widely."
         )
-    p_values = outcome.p_value, outcome.p_value_asymptotic
     return NonNestedTest(
-        outcome.method, outcome.statistic, *p_values, outcome.df, n_boot, note
+        outcome.method,
+        outcome.statistic,
+        outcome.p_value,
+        outcome.p_value_asymptotic,
+        outcome.df,
+        n_boot,
+        note,
     )
 
 
 def lr_test(
-    restricted: Any, full: Any, X: Any, y: Any, *, ids: ArrayLike | None = None
+    restricted: BaseEstimator,
+    full: BaseEstimator,
+    X: Any,
+    y: Any,
+    *,
+    ids: ArrayLike | None = None,
 ) -> HypothesisTest:
     """The likelihood-ratio test of a model within a larger one.
 
@@ -164,15 +173,13 @@ def lr_test(
     >>> round(lr_test(SAR(w=data.w), SARAR(w=data.w), data.X, data.y).p_value, 2)
     0.58
     """
-    entries = enter([restricted, full], X, y, ids, sarar_only=False)
-    small, large = entries.results
-    df = len(large.names) - len(small.names)
-    if not entries.is_within(0, 1):
-        advice = "Swap them." if entries.is_within(1, 0) else "Use nonnested_test."
+    fitted = fit_candidates([restricted, full], X, y, ids, sarar_only=False)
+    small, large = fitted.results
+    df = len(large.layout.names) - len(small.layout.names)
+    if not fitted.is_within(0, 1):
+        advice = "Swap them." if fitted.is_within(1, 0) else "Use nonnested_test."
         raise ValueError(f"The first model is not nested in the second. {advice}")
     if df <= 0:
         raise ValueError("These models are identical, so there is nothing to test.")
     statistic = 2 * (large.criteria()["loglik"] - small.criteria()["loglik"])
-    return chi_square_test(
-        "Likelihood-ratio test", statistic, df, DROPPED * entries.any_dropped
-    )
+    return chi_square_test("Likelihood-ratio test", statistic, df, fitted.note)

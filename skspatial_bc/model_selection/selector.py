@@ -1,7 +1,5 @@
 """A meta-estimator that chooses among models by testing them against each other."""
 
-from __future__ import annotations
-
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,20 +17,19 @@ from skspatial_bc.inference.nonnested.contest import (
     Outcome,
     joint_p_value,
 )
+from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.model_selection.candidates import (
-    DROPPED,
-    Entries,
+    FittedCandidates,
     check_resamples,
-    enter,
+    fit_candidates,
 )
 from skspatial_bc.model_selection.naming import describe_weights, name_candidates
 from skspatial_bc.rendering.selection import SelectionSummary, verdict
-from skspatial_bc.reporting.unwrap import inner_model
 from skspatial_bc.results import storage
 from skspatial_bc.runtime.checks import check_level, check_option, warn
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
-from skspatial_bc.wrappers import fit_with_ids, last_step
+from skspatial_bc.wrappers import fit_with_ids, inner_model, last_step
 
 _TABLES = ("results_", "p_values_")
 
@@ -92,7 +89,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: BaseEstimator,
         param_grid: Any,
         method: str = "cox_a",
         alpha: float = 0.05,
@@ -125,15 +122,15 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         if not grid:
             raise ValueError("param_grid holds no candidates.")
         estimators = [self._candidate(params) for params in grid]
-        entries = enter(estimators, X, y, ids, sarar_only=True)
-        plans = {null: self._challenges(entries, null) for null in range(len(grid))}
+        fitted = fit_candidates(estimators, X, y, ids, sarar_only=True)
+        plans = {null: self._challenges(fitted, null) for null in range(len(grid))}
         workers = Workers(self.n_jobs, self.verbose)
-        outcomes = entries.contest().run(plans, n_boot, seed, workers)
+        outcomes = fitted.contest().run(plans, n_boot, seed, workers)
 
         names, weights = name_candidates(grid)
         p_values, untested = _pairwise(names, plans, outcomes)
         results = pd.DataFrame({"name": names, "params": grid})
-        results = results.join(pd.DataFrame(one.criteria() for one in entries.results))
+        results = results.join(pd.DataFrame(one.criteria() for one in fitted.results))
         results["p_value"] = [joint_p_value(outcomes[null]) for null in plans]
         results["survives"] = results["p_value"] > self.alpha
         survivors = np.flatnonzero(results["survives"])
@@ -146,27 +143,31 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self.results_, self.p_values_, self.survivors_ = results, p_values, survivors
         self.best_index_, self.best_params_ = best, grid[best]
         self.best_estimator_, self._level = best_estimator, self.alpha
-        self._notes = [
-            self._method_note(n_boot),
-            *[DROPPED] * entries.any_dropped,
-            *(f"{name}: {describe_weights(w)}." for name, w in weights.items()),
-            *untested,
+        self._notes = [self._method_note(n_boot)]
+        if fitted.note:
+            self._notes.append(fitted.note)
+        self._notes += [
+            f"{name}: {describe_weights(w)}." for name, w in weights.items()
         ]
+        self._notes += untested
         return self
 
-    def _candidate(self, params: dict[str, Any]) -> Any:
+    def _candidate(self, params: dict[str, Any]) -> BaseEstimator:
+        """The estimator at one point of the grid, sharing no step with another."""
         fresh = {
-            k: clone(v) if hasattr(v, "get_params") else v for k, v in params.items()
+            name: clone(value) if hasattr(value, "get_params") else value
+            for name, value in params.items()
         }
         return clone(self.estimator).set_params(**fresh)
 
-    def _challenges(self, entries: Entries, null: int) -> list[Challenge]:
-        rivals = [
-            i for i in range(len(entries.results)) if not entries.is_within(i, null)
-        ]
-        return [
-            (i, "lr" if entries.is_within(null, i) else self.method) for i in rivals
-        ]
+    def _challenges(self, fitted: FittedCandidates, null: int) -> list[Challenge]:
+        """The test against each candidate that does not lie within the null."""
+        challenges = []
+        for rival in range(len(fitted.results)):
+            if not fitted.is_within(rival, null):
+                method = "lr" if fitted.is_within(null, rival) else self.method
+                challenges.append((rival, method))
+        return challenges
 
     def _method_note(self, n_boot: int) -> str:
         control = (
@@ -189,7 +190,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
 
     def predict(
         self, X: Any, ids: ArrayLike | None = None, return_std: bool = False
-    ) -> Any:
+    ) -> Array | tuple[Array, Array]:
         """Predict with the best model."""
         check_is_fitted(self)
         model, features = last_step(self.best_estimator_, X)
@@ -214,9 +215,8 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         model = inner_model(self.best_estimator_)
         seeds = random_state, model.random_state, self.random_state
-        model.bias_correct(
-            order, n_boot, next((s for s in seeds if s is not None), None)
-        )
+        first_given = next((seed for seed in seeds if seed is not None), None)
+        model.bias_correct(order, n_boot, first_given)
         return self
 
     def summary(self, alpha: float = 0.05) -> SelectionSummary:
@@ -232,8 +232,8 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         tags.input_tags.sparse = get_tags(self.estimator).input_tags.sparse
         return tags
 
-    def __getstate__(self) -> dict[str, Any]:
-        attributes = dict(vars(self))
+    def __getstate__(self) -> storage.Stored:
+        attributes = dict(self.__dict__)
         tables = {
             name: attributes.pop(name).to_dict("list")
             for name in _TABLES
@@ -241,14 +241,14 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         }
         return {"format": storage.FORMAT, "attributes": attributes, "tables": tables}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: storage.Stored) -> None:
         storage.check_format(state, type(self).__name__)
         self.__dict__.update(state["attributes"])
-        if tables := state["tables"]:
+        tables = state["tables"]
+        if tables:
             self.results_ = pd.DataFrame(tables["results_"])
-            self.p_values_ = pd.DataFrame(
-                tables["p_values_"], list(tables["p_values_"])
-            )
+            names = list(tables["p_values_"])
+            self.p_values_ = pd.DataFrame(tables["p_values_"], names)
 
 
 def _pairwise(

@@ -1,21 +1,22 @@
 """Folds that are compact pieces of the map."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 from sklearn.model_selection import BaseCrossValidator
 
-from skspatial_bc.identity.training import match_training_rows, row_labels
+from skspatial_bc.identity.rows import in_rows_of, row_labels
+from skspatial_bc.identity.training import match_training_rows
 from skspatial_bc.inputs.tables import read_table
-from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.runtime.checks import check_integer, check_option
 from skspatial_bc.weights.conversion import read_weights
-from skspatial_bc.weights.rules import KNNWeights, WeightsRule, chord, embed
+from skspatial_bc.weights.distances import METRICS, chord, embed
+from skspatial_bc.weights.rules import KNNWeights, WeightsRule
 
 
 class SpatialKFold(BaseCrossValidator):
@@ -67,24 +68,24 @@ class SpatialKFold(BaseCrossValidator):
 
     def split(
         self, X: Any, y: Any = None, groups: Any = None
-    ) -> Iterator[tuple[Array, Array]]:
+    ) -> Iterator[tuple[Indices, Indices]]:
         """Give the positions of the training rows and the test rows of each fold."""
         count = np.shape(X)[0]
         check_integer("n_splits", self.n_splits, 2, count)
-        check_option("metric", self.metric, ("euclidean", "haversine"))
+        check_option("metric", self.metric, METRICS)
         if not (isinstance(self.buffer, Real) and self.buffer >= 0):
             raise ValueError(f"buffer must be zero or positive; got {self.buffer!r}.")
         if self.w is not None and self.coords is not None:
             raise ValueError("Give SpatialKFold either coords or w, not both.")
-        space = (
-            _Plane(self._points(X), self.metric)
-            if self.w is None
-            else _Graph(self.w, X, y)
-        )
+        space: _Plane | _Graph
+        if self.w is None:
+            space = _Plane(self._points(X), self.metric)
+        else:
+            space = _Graph(self.w, X, y)
         for test in _bisect(np.arange(count), self.n_splits, space.order):
-            excluded = (
-                space.near(test, self.buffer) if self.buffer else np.zeros(count, bool)
-            )
+            excluded = np.zeros(count, dtype=bool)
+            if self.buffer:
+                excluded = space.near(test, self.buffer)
             excluded[test] = True
             if excluded.all():
                 raise ValueError(
@@ -94,28 +95,23 @@ class SpatialKFold(BaseCrossValidator):
 
     def _points(self, X: Any) -> Array:
         if np.ndim(self.coords) == 2:
-            points = self.coords
-            if isinstance(points, pd.DataFrame) and isinstance(X, pd.DataFrame):
-                points = (
-                    points.loc[X.index] if X.index.isin(points.index).all() else points
-                )
+            points = in_rows_of(X, self.coords)
             if len(points) != np.shape(X)[0]:
                 raise ValueError("coords must have a row for each row of X.")
-            return read_table(points)[0].values
+            return read_table(points).values
         # Only the coordinates are read: X may still hold text for a transformer.
-        coords: Sequence[Any] | None = self.coords
-        if (
-            hasattr(X, "columns")
-            and coords is not None
-            and all(c in list(X.columns) for c in coords)
-        ):
-            return read_table(X[list(coords)])[0].values
+        coords = self.coords
+        headers = list(getattr(X, "columns", []))
+        if coords is not None and all(column in headers for column in coords):
+            return read_table(X[list(coords)]).values
         if coords is None and hasattr(X, "active_geometry_name"):
             X = X[[X.active_geometry_name]]
-        return read_table(X)[0].locate(KNNWeights(coords=coords))
+        return read_table(X).locate(KNNWeights(coords=coords))
 
 
-def _bisect(rows: Array, parts: int, order: Callable[[Array], Array]) -> list[Array]:
+def _bisect(
+    rows: Indices, parts: int, order: Callable[[Indices], Indices]
+) -> list[Indices]:
     """Halve again and again, each time across the piece's longest direction."""
     if parts == 1:
         return [rows]
@@ -125,39 +121,40 @@ def _bisect(rows: Array, parts: int, order: Callable[[Array], Array]) -> list[Ar
 
 
 class _Plane:
+    """Rows as points. `order` sorts them along their first principal axis."""
+
     def __init__(self, points: Array, metric: str) -> None:
         self._points, self._metric = embed(points, metric), metric
 
-    def order(self, rows: Array) -> Array:
+    def order(self, rows: Indices) -> Indices:
         centred = self._points[rows] - self._points[rows].mean(axis=0)
         longest = np.linalg.eigh(centred.T @ centred)[1][:, -1]
         return np.argsort(centred @ longest, kind="stable")
 
-    def near(self, rows: Array, buffer: float) -> Array:
+    def near(self, rows: Indices, buffer: float) -> Mask:
         distances = KDTree(self._points[rows]).query(self._points)[0]
         return distances <= chord(buffer, self._metric)
 
 
 class _Graph:
+    """Rows as units of weights, where a distance is a number of links."""
+
     def __init__(self, w: Any, X: Any, y: Any) -> None:
         if isinstance(w, WeightsRule):
             raise ValueError("SpatialKFold takes no rule: give it the rule's coords.")
         links = read_weights(w)
-        of_X, of_y = (
-            d.index if isinstance(d, pd.DataFrame | pd.Series) else None for d in (X, y)
-        )
-        rows = row_labels(np.shape(X)[0], of_X, of_y, None)
+        rows = row_labels(np.shape(X)[0], X, y, None)
         self._units = match_training_rows(rows, links.ids, links.size).units
         self._links = abs(links.to_matrix().csr)
         self._parts = connected_components(self._links, directed=False)[1][self._units]
 
-    def _steps_from(self, rows: Array) -> Array:
+    def _steps_from(self, rows: Indices) -> Array:
         steps = dijkstra(
             self._links, False, self._units[rows], unweighted=True, min_only=True
         )
         return steps[self._units]
 
-    def order(self, rows: Array) -> Array:
+    def order(self, rows: Indices) -> Indices:
         # In each connected part, find two far ends, and sort by which one is nearer.
         parts, units = self._parts[rows], self._units[rows]
         steps = [np.zeros(len(rows))]
@@ -167,5 +164,5 @@ class _Graph:
             steps.append(self._steps_from(rows[ends])[rows])
         return np.lexsort((units, steps[-2], steps[-2] - steps[-1], parts))
 
-    def near(self, rows: Array, buffer: float) -> Array:
+    def near(self, rows: Indices, buffer: float) -> Mask:
         return self._steps_from(rows) <= buffer

@@ -1,25 +1,32 @@
 """Plots of one fitted model."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
+from skspatial_bc.estimators.base import SpatialRegressor, results_of
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.reporting.display import BLUE, GREY, ORANGE, Display, plain
-from skspatial_bc.reporting.unwrap import inner_model
+from skspatial_bc.results.qml import LikelihoodResults
 from skspatial_bc.runtime.checks import listing
+from skspatial_bc.wrappers import inner_model
 
-_STYLES = {
-    "uncorrected": {"color": BLUE, "marker": "o"},
-    "corrected": {"color": ORANGE, "marker": "D"},
-}
+if TYPE_CHECKING:  # matplotlib is optional
+    from matplotlib.axes import Axes
+
+_COLOURS = {"uncorrected": BLUE, "corrected": ORANGE}
+_MARKERS = {"uncorrected": "o", "corrected": "D"}
 
 
-def _summaries(model: Any, alpha: float = 0.05) -> dict[str, pd.DataFrame]:
+def _summaries(model: SpatialRegressor, alpha: float = 0.05) -> dict[str, pd.DataFrame]:
+    """The summary's numbers before and, if there is one, after the correction."""
     frames = {"uncorrected": model.summary(alpha, "uncorrected").to_frame()}
-    if hasattr(model, "bias_correction_"):
+    if results_of(model).correction is not None:
         frames["corrected"] = model.summary(alpha).to_frame()
     return frames
 
@@ -48,11 +55,11 @@ class CoefficientDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
+        estimator: BaseEstimator,
         *,
         parameters: Sequence[str] | None = None,
         alpha: float = 0.05,
-        ax: Any = None,
+        ax: Axes | None = None,
     ) -> Self:
         """Plot `parameters`: by default all but the intercept and the variance."""
         frames = _summaries(inner_model(estimator), alpha)
@@ -64,7 +71,7 @@ class CoefficientDisplay(Display):
         )
         return cls({key: frame.loc[shown] for key, frame in frames.items()}).plot(ax)
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Axes) -> None:
         for i, (label, frame) in enumerate(self.frames.items()):
             heights = np.arange(len(frame)) + 0.24 * (i - (len(self.frames) - 1) / 2)
             reach = frame["ci_upper"] - frame["estimate"]
@@ -74,7 +81,8 @@ class CoefficientDisplay(Display):
                 xerr=reach,
                 ls="",
                 label=label,
-                **_STYLES[label],
+                color=_COLOURS[label],
+                marker=_MARKERS[label],
             )
         ax.axvline(0, color=GREY, lw=0.8)
         ax.set_yticks(range(len(frame)), plain(frame.index))
@@ -112,20 +120,21 @@ class ProfileLikelihoodDisplay(Display):
         self.axes, self.values, self.estimates = axes, values, estimates
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+    def from_estimator(
+        cls, estimator: BaseEstimator, *, ax: Axes | None = None
+    ) -> Self:
         """Plot three and a half standard errors around the maximum."""
         model = inner_model(estimator)
-        results = model._fitted()
-        names = results.nonlinear_names
-        if not hasattr(model, "loglik_") or len(names) not in (1, 2):
+        results = results_of(model)
+        names = results.layout.nonlinear_names
+        if not isinstance(results, LikelihoodResults) or len(names) not in (1, 2):
             raise ValueError(
                 "This plot needs a likelihood with one or two nonlinear parameters; "
                 f"{type(model).__name__} has {listing(names) or 'none'}."
             )
         frames, likelihood = _summaries(model), results.likelihood
-        best, errors = (
-            frames["uncorrected"].loc[names, ["estimate", "std_error"]].to_numpy().T
-        )
+        best = frames["uncorrected"].loc[names, "estimate"].to_numpy()
+        errors = frames["uncorrected"].loc[names, "std_error"].to_numpy()
         steps = np.linspace(-3.5, 3.5, 101 if len(names) == 1 else 61)
         grids = best[:, None] + errors[:, None] * steps
         points = np.stack(np.meshgrid(*grids, indexing="ij"), axis=-1)
@@ -139,7 +148,7 @@ class ProfileLikelihoodDisplay(Display):
         }
         return cls(dict(zip(names, grids, strict=True)), values, estimates).plot(ax)
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Axes) -> None:
         names, grids = plain(self.axes), list(self.axes.values())
         if len(grids) == 1:
             ax.plot(grids[0], self.values, color=GREY)
@@ -157,13 +166,19 @@ class ProfileLikelihoodDisplay(Display):
             ax.clabel(lines, fmt=lambda level: f"{1 - np.exp(level):.0%}")
             ax.set(xlabel=names[0], ylabel=names[1])
         for label, point in self.estimates.items():
-            height = (
-                point[1]
-                if len(grids) == 2
-                else np.interp(point[0], grids[0], self.values)
-            )
+            if len(grids) == 1:
+                height = np.interp(point[0], grids[0], self.values)
+            else:
+                height = point[1]
             text = f"{label}: {', '.join(f'{value:.3f}' for value in point)}"
-            ax.plot(point[0], height, ls="", label=text, **_STYLES[label])
+            ax.plot(
+                point[0],
+                height,
+                ls="",
+                label=text,
+                color=_COLOURS[label],
+                marker=_MARKERS[label],
+            )
         ax.legend()
 
 
@@ -194,17 +209,19 @@ class MoranScatterDisplay(Display):
         return float(self.residuals @ self.lagged / (self.residuals @ self.residuals))
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+    def from_estimator(
+        cls, estimator: BaseEstimator, *, ax: Axes | None = None
+    ) -> Self:
         """Plot the model's residuals, lagged by its first weights."""
-        results = inner_model(estimator)._fitted()
-        layers = results.sample.observed_geography().layers
+        results = results_of(inner_model(estimator))
+        layers = results.sample.on_map.observed_geography().layers
         if not layers:
             raise ValueError("This plot needs a model with weights: pass w.")
         residuals = results.residuals()
         residuals = (residuals - residuals.mean()) / residuals.std()
         return cls(residuals, layers[0].matrix.operator @ residuals).plot(ax)
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Axes) -> None:
         crowded = len(self.residuals) > 500
         ax.axhline(0, color=GREY, lw=0.8)
         ax.axvline(0, color=GREY, lw=0.8)

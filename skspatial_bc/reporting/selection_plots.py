@@ -1,13 +1,19 @@
 """Plots of a choice between models."""
 
-from typing import Any, Self
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from skspatial_bc.model_selection.selector import NonNestedSelector
 from skspatial_bc.rendering.grid import p_value
 from skspatial_bc.reporting.display import BLUE, GREY, ORANGE, Display, plain
+
+if TYPE_CHECKING:  # matplotlib is optional
+    from matplotlib.axes import Axes
 
 
 class PValueMatrixDisplay(Display):
@@ -35,17 +41,18 @@ class PValueMatrixDisplay(Display):
         self.p_values, self.alpha = p_values, alpha
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+    def from_estimator(
+        cls, estimator: NonNestedSelector, *, ax: Axes | None = None
+    ) -> Self:
         """Plot a fitted `NonNestedSelector`."""
         check_is_fitted(estimator, "p_values_")
         return cls(estimator.p_values_, estimator.alpha).plot(ax)
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Axes) -> None:
         for (row, column), p in np.ndenumerate(self.p_values.to_numpy()):
             if np.isfinite(p):
-                fill, ink = (
-                    (ORANGE, "white") if p <= self.alpha else ("#E8E8E8", "black")
-                )
+                fill = ORANGE if p <= self.alpha else "#E8E8E8"
+                ink = "white" if p <= self.alpha else "black"
                 ax.barh(row, 0.94, 0.94, column - 0.47, color=fill)
                 ax.text(column, row, p_value(p), color=ink, ha="center", va="center")
         ticks, names = range(len(self.p_values)), plain(self.p_values.index)
@@ -82,11 +89,11 @@ class WeightsComparisonDisplay(Display):
         self.table = table
 
     @classmethod
-    def from_results(cls, table: pd.DataFrame, *, ax: Any = None) -> Self:
+    def from_results(cls, table: pd.DataFrame, *, ax: Axes | None = None) -> Self:
         """Plot the result of ``compare_weights``."""
         return cls(table).plot(ax)
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Axes) -> None:
         table, heights = self.table, range(len(self.table))
         ax.axvline(0, color=GREY, lw=0.8)
         ax.locator_params(axis="x", nbins=5)

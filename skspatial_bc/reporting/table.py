@@ -1,51 +1,35 @@
 """Several fitted models side by side, as a paper prints them."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
+from sklearn.base import BaseEstimator
 
+from skspatial_bc.estimators.base import SpatialRegressor, results_of
 from skspatial_bc.rendering.grid import Grid, Report, number
-from skspatial_bc.reporting.unwrap import inner_model
+from skspatial_bc.results.base import Results
+from skspatial_bc.results.reports import CRITERIA
 from skspatial_bc.runtime.checks import check_integer
+from skspatial_bc.wrappers import inner_model
 
 _STARS = (0.1, 0.05, 0.01)
-_CRITERIA = {"Log-likelihood": "loglik_", "AIC": "aic_", "BIC": "bic_"}
 
 
 class SummaryTable(Report):
     """What `summary_table` returns."""
 
-    def __init__(self, models: Mapping[str, Any], digits: int) -> None:
+    def __init__(self, models: Mapping[str, SpatialRegressor], digits: int) -> None:
         self._digits = digits
         self._frames = {
             name: model.summary().to_frame() for name, model in models.items()
         }
-        results = [model._fitted() for model in models.values()]
-        linear = [name for one in results for name in one.names[: one.n_linear]]
-        nonlinear = [name for one in results for name in one.nonlinear_names]
+        results = [results_of(model) for model in models.values()]
+        layouts = [one.layout for one in results]
+        linear = [name for one in layouts for name in one.names[: one.n_linear]]
+        nonlinear = [name for one in layouts for name in one.nonlinear_names]
         self._names = list(dict.fromkeys([*linear, *nonlinear, "sigma2"]))
-        corrections = [getattr(m, "bias_correction_", None) for m in models.values()]
-        self._footer = [
-            ["Observations", *(f"{len(one.sample.y):,}" for one in results)],
-            *(
-                [
-                    label,
-                    *(
-                        f"{getattr(m, key):.2f}" if hasattr(m, key) else ""
-                        for m in models.values()
-                    ),
-                ]
-                for label, key in _CRITERIA.items()
-            ),
-            [
-                "Bias correction",
-                *(
-                    f"order {c.order}" if c and c.order > 1 else "none"
-                    for c in corrections
-                ),
-            ],
-        ]
+        facts = [_facts(one) for one in results]
+        self._footer = [[label, *(own[label] for own in facts)] for label in facts[0]]
 
     def to_frame(self) -> pd.DataFrame:
         """The numbers: columns are pairs of a model and a column of its summary."""
@@ -55,28 +39,36 @@ class SummaryTable(Report):
         rows = []
         for name in self._names:
             cells = [self._cells(frame, name) for frame in self._frames.values()]
-            rows += [
-                [name, *(top for top, _ in cells)],
-                ["", *(low for _, low in cells)],
-            ]
+            rows.append([name, *(estimate for estimate, _ in cells)])
+            rows.append(["", *(error for _, error in cells)])
         header = ["", *map(str, self._frames)]
         note = "Standard errors in parentheses. * p < 0.1, ** p < 0.05, *** p < 0.01."
-        return [
-            Grid("Regression results", [[header], rows, self._footer], notes=[note])
-        ]
+        sections = [[header], rows, self._footer]
+        return [Grid("Regression results", sections, notes=[note])]
 
     def _cells(self, frame: pd.DataFrame, name: str) -> tuple[str, str]:
+        """The estimate with its stars, and its standard error."""
         if name not in frame.index:
             return "", ""
         row = frame.loc[name]
-        estimate, error = (
-            number(row[c], self._digits, 12) for c in ("estimate", "std_error")
-        )
-        stars = sum(row["p_value"] < level for level in _STARS) * (name != "sigma2")
-        return estimate + "*" * stars, f"({error})"
+        estimate = number(row["estimate"], self._digits, 12)
+        if name != "sigma2":
+            estimate += "".join("*" for level in _STARS if row["p_value"] < level)
+        return estimate, f"({number(row['std_error'], self._digits, 12)})"
 
 
-def summary_table(models: Mapping[str, Any], digits: int = 3) -> SummaryTable:
+def _facts(results: Results) -> dict[str, str]:
+    """One model's column below the estimates."""
+    facts = {"Observations": f"{len(results.sample.y):,}"}
+    criteria = results.criteria()
+    for key, label in CRITERIA.items():
+        facts[label] = f"{criteria[key]:.2f}" if key in criteria else ""
+    order = 1 if results.correction is None else results.correction.order
+    facts["Bias correction"] = f"order {order}" if order > 1 else "none"
+    return facts
+
+
+def summary_table(models: Mapping[str, BaseEstimator], digits: int = 3) -> SummaryTable:
     """Put fitted models side by side.
 
     Parameters

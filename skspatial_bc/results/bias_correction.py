@@ -47,9 +47,8 @@ class BiasCorrection:
         that the finite number of resamples adds to the correction. GMSARAR has no
         third order.
         """
-        return pd.DataFrame(
-            self._results.correction_table(), self._results.nonlinear_names
-        )
+        names = self._results.layout.nonlinear_names
+        return pd.DataFrame(self._results.correction_table(), names)
 
     def t_ratios(self, null: ArrayLike = 0.0) -> pd.DataFrame:
         """Yang's ``tij``: the estimate of order i over the standard error of order j.
@@ -86,6 +85,5 @@ class BiasCorrection:
 
     def __repr__(self) -> str:
         title = f"Bias correction of order {self.order}, from {self.n_boot:,} resamples"
-        return (
-            f"{title}\n{self.to_frame().round(4).to_string()}\n{self.fallback}".strip()
-        )
+        table = self.to_frame().round(4).to_string()
+        return f"{title}\n{table}\n{self.fallback}".strip()

@@ -1,9 +1,6 @@
-"""Results of generalized moments."""
-
-from __future__ import annotations
+"""Estimation by generalized moments, and its results."""
 
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -16,69 +13,72 @@ from skspatial_bc.exceptions import (
     WeakInstrumentWarning,
 )
 from skspatial_bc.inference.hypotheses import HypothesisTest, not_applicable
+from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.likelihood.imputation import trend_noise
-from skspatial_bc.linalg.arrays import Array, independent_columns
+from skspatial_bc.linalg.arrays import Array, Mask, independent_columns
 from skspatial_bc.linalg.design import Level
 from skspatial_bc.linalg.newton import EDGE
 from skspatial_bc.moments.generalized import MomentEstimate, MomentEstimator
 from skspatial_bc.moments.instruments import first_stage_f, spatial_instruments
 from skspatial_bc.results.base import Results
 from skspatial_bc.results.diagnostics import residual_tests
-from skspatial_bc.runtime.checks import check_integer, check_option, listing, warn
+from skspatial_bc.results.families import Family
+from skspatial_bc.results.parameters import LAG
+from skspatial_bc.results.problem import Problem
+from skspatial_bc.results.record import MomentOptions, Record
+from skspatial_bc.runtime.checks import listing, warn
 
 # The rule of thumb of Staiger and Stock (1997).
 _WEAK_F = 10
 
 
-class MomentResults(Results):
-    """`record.estimates` holds the coefficients on the design's basis too."""
+class MomentProblem(Problem):
+    """Estimate by instruments and quadratic moments.
 
-    method_name = "generalized moments"
-    methods = ("uncorrected", "plug_in")
+    The record's `estimates` hold β too, on the design's basis, before λ and ρ.
+    """
+
+    def __init__(self, family: Family, sample: Sample, options: MomentOptions) -> None:
+        super().__init__(family, sample)
+        self.options = options
+        lags = family.lag_layers(sample.on_map.geography)
+        row_sums = [layer.matrix.row_sums for layer in lags]
+        self.level = Level.of(sample.on_map.y, sample.design, row_sums)
+        self.y = sample.on_map.y - self.level.value
+        self.regressors = sample.design.basis
 
     @cached_property
-    def _is_endogenous(self) -> Array:
-        columns, n_matrices = self.sample.columns, len(self.sample.geography.main)
-        behind = np.array(columns.term_columns(n_matrices), dtype=int)
-        return np.isin(behind, columns.endogenous) & self.sample.kept
+    def _is_endogenous(self) -> Mask:
+        sample = self.sample
+        return np.isin(sample.term_columns, sample.columns.endogenous) & sample.kept
 
     @cached_property
     def _exogenous(self) -> Array:
-        return self.sample.view.terms[:, self.sample.kept & ~self._is_endogenous]
+        return self.sample.on_map.terms[:, self.sample.kept & ~self._is_endogenous]
 
     @cached_property
     def estimator(self) -> MomentEstimator:
-        view, options = self.sample.view, self.record.options
-        lags, errors = self.filters(view.geography)
-        outside = view.features[:, self.sample.columns.instruments]
+        """The estimator with its instruments, ready for any response."""
+        data, options = self.sample.on_map, self.options
+        lags, errors = self.filters(data.geography)
+        outside = data.features[:, self.sample.columns.instruments]
+        exogenous = np.hstack([self._exogenous, outside])
         instruments = spatial_instruments(
-            np.hstack([self._exogenous, outside]),
-            lags.matrices,
-            options["instrument_order"],
+            exogenous, lags.matrices, options.instrument_order
         )
-        switches = options["transform_instruments"], options["iterate"]
-        return MomentEstimator(lags, errors, instruments, *switches)
+        return MomentEstimator(
+            lags, errors, instruments, options.transform_instruments, options.iterate
+        )
 
-    @cached_property
-    def _level(self) -> Level:
-        row_sums = [W.row_sums for W in self.estimator.lags.matrices]
-        return Level.of(self.sample.view.y, self.sample.design, row_sums)
+    def innovations(self, fit: MomentEstimate) -> Array:
+        """The residuals ε of a fit."""
+        return self.estimator.innovations(self.y, self.regressors, fit)
 
-    @cached_property
-    def _data(self) -> tuple[Array, Array]:
-        return self.sample.view.y - self._level.value, self.sample.design.basis
-
-    def estimated(self) -> Self:
-        options, sample = self.record.options, self.sample
-        check_integer("instrument_order", options["instrument_order"], 1, 5)
-        for switch in ("transform_instruments", "iterate"):
-            check_option(switch, options[switch], (True, False))
+    def solve(self) -> Record:
+        sample, k = self.sample, self.layout.n_linear
         notes = self._check_instruments()
-        fit = self.estimator.estimate(*self._data)
-        if (
-            min(self.estimator.margins(fit.coefs[self.n_linear :], fit.error_coefs))
-            < EDGE
-        ):
+        fit = self.estimator.estimate(self.y, self.regressors)
+        if min(self.estimator.margins(fit.coefs[k:], fit.error_coefs)) < EDGE:
             notes.append(
                 "The estimates are at or beyond the edge of the parameter space, "
                 "where standard errors and impacts do not hold."
@@ -89,38 +89,39 @@ class MomentResults(Results):
             warn(notes[-1], ConvergenceWarning)
         noise = 0.0
         if sample.dropped:
-            coefs = sample.design.to_coef @ fit.coefs[: self.n_linear]
-            innovations = self.estimator.innovations(*self._data, fit)
-            noise = trend_noise(sample.term_errors(), coefs, np.mean(innovations**2))
+            coefs = sample.design.to_coef @ fit.coefs[:k]
+            variance = float(np.mean(self.innovations(fit) ** 2))
+            noise = trend_noise(sample.term_errors(), coefs, variance)
         estimates = np.concatenate([fit.coefs, fit.error_coefs])
-        results = self.updated(estimates=estimates, trend_noise=noise, notes=notes)
-        results.estimator = self.estimator
-        return results
+        return Record(sample, self.options, estimates, trend_noise=noise, notes=notes)
 
     def _check_instruments(self) -> list[str]:
-        (y, basis), H = self._data, self.estimator.instruments
-        terms = self.sample.view.terms[:, self._is_endogenous]
-        names = [*np.array(self.sample.term_names)[self._is_endogenous]]
-        names += self.names[self.place("lag_coef")]
+        """Refuse too few instruments, and warn of weak ones. Gives the notes."""
+        sample, layout, H = self.sample, self.layout, self.estimator.instruments
+        names = [sample.term_names[j] for j in np.flatnonzero(self._is_endogenous)]
+        names += layout.names[layout.place(LAG)]
         if not names:
             return []
-        relevant = H.T @ self.estimator.with_lags(y, basis)
+        relevant = H.T @ self.estimator.with_lags(self.y, self.regressors)
         if H.shape[1] < relevant.shape[1] or not independent_columns(relevant).all():
             raise ValueError(
                 f"Too few instruments: {H.shape[1]} independent ones cannot identify "
                 f"{relevant.shape[1]} coefficients, among them {listing(names)}. Add "
                 "exogenous regressors or instruments, or fit by likelihood with SARAR."
             )
-        if H.shape[1] >= len(y):
+        if H.shape[1] >= len(self.y):
             raise ValueError(
-                f"There are as many instruments as rows (n_samples={len(y)}). Lower "
-                "instrument_order, or use fewer columns or matrices."
+                f"There are as many instruments as rows (n_samples={len(self.y)}). "
+                "Lower instrument_order, or use fewer columns or matrices."
             )
-        endogenous = self.estimator.with_lags(y, terms)
-        strengths = zip(
-            names, first_stage_f(endogenous, self._exogenous, H), strict=True
-        )
-        weak = [f"{name} (F = {F:.3g})" for name, F in strengths if F < _WEAK_F]
+        terms = sample.on_map.terms[:, self._is_endogenous]
+        endogenous = self.estimator.with_lags(self.y, terms)
+        strengths = first_stage_f(endogenous, self._exogenous, H)
+        weak = [
+            f"{name} (F = {F:.3g})"
+            for name, F in zip(names, strengths, strict=True)
+            if F < _WEAK_F
+        ]
         if not weak:
             return []
         note = (
@@ -131,47 +132,56 @@ class MomentResults(Results):
         warn(note, WeakInstrumentWarning)
         return [note]
 
+
+class MomentResults(Results):
+    """Results whose covariance holds under any heteroskedasticity."""
+
+    method_name = "generalized moments"
+    methods = ("uncorrected", "plug_in")
+    problem: MomentProblem
+
     def _fit(self, method: str) -> MomentEstimate:
-        k, n_lags = self.n_linear, self.counts["lag_coef"]
+        problem, n_lags = self.problem, self.layout.count(LAG)
         if method == "uncorrected" or self.correction is None:
-            coefs, error_coefs = np.split(self.record.estimates, [k + n_lags])
+            first_error = self.layout.n_linear + n_lags
+            coefs, error_coefs = np.split(self.record.estimates, [first_error])
             return MomentEstimate(coefs, error_coefs)
         # β follows the corrected values, by generalized 2SLS with the lags known.
         lag_coefs, error_coefs = np.split(self.correction.corrected, [n_lags])
-        y, basis = self._data
-        rest = self.estimator.lags.at(lag_coefs) @ y
-        coefs = self.estimator.generalized_stage(rest, basis, error_coefs).coefs
-        return MomentEstimate(np.concatenate([coefs, lag_coefs]), error_coefs)
+        rest = problem.estimator.lags.at(lag_coefs) @ problem.y
+        stage = problem.estimator.generalized_stage(
+            rest, problem.regressors, error_coefs
+        )
+        return MomentEstimate(np.concatenate([stage.coefs, lag_coefs]), error_coefs)
 
     def correct(self, order: int, resampling: Resampling) -> Correction:
         if order != 2:
             raise ValueError(
                 "GMSARAR's wild bootstrap is of second order: use order=2."
             )
+        problem, fit = self.problem, self._fit("uncorrected")
         return wild_correction(
-            self.estimator, *self._data, self._fit("uncorrected"), resampling
+            problem.estimator, problem.y, problem.regressors, fit, resampling
         )
 
     def values(self, method: str) -> Array:
-        fit, k = self._fit(method), self.n_linear
-        coefs = self.sample.design.to_coef @ fit.coefs[:k] + self._level.coef_shift(
-            fit.coefs[k:]
-        )
-        variance = np.mean(self.estimator.innovations(*self._data, fit) ** 2)
-        return np.concatenate([coefs, fit.coefs[k:], fit.error_coefs, [variance]])
+        fit = self._fit(method)
+        on_basis, lag_coefs = np.split(fit.coefs, [self.layout.n_linear])
+        shift = self.problem.level.coef_shift(lag_coefs)
+        coefs = self.sample.design.to_coef @ on_basis + shift
+        variance = np.mean(self.problem.innovations(fit) ** 2)
+        return np.concatenate([coefs, lag_coefs, fit.error_coefs, [variance]])
 
     def _covariance(self, method: str) -> Array:
-        jacobian = self._level.jacobian(self.sample.design, len(self.names))
-        return (
-            jacobian
-            @ self.estimator.covariance(*self._data, self._fit(method))
-            @ jacobian.T
-        )
+        problem, fit = self.problem, self._fit(method)
+        internal = problem.estimator.covariance(problem.y, problem.regressors, fit)
+        jacobian = problem.level.jacobian(self.sample.design, len(self.layout.names))
+        return jacobian @ internal @ jacobian.T
 
     def describe(self, method: str) -> list[str]:
-        count = self.estimator.instruments.shape[1]
+        count = self.problem.estimator.instruments.shape[1]
         kind = (
-            "filtered" if self.record.options["transform_instruments"] else "unfiltered"
+            "filtered" if self.problem.options.transform_instruments else "unfiltered"
         )
         notes = [
             "Standard errors: robust to heteroskedasticity (Badinger and Egger 2008), "
@@ -184,7 +194,7 @@ class MomentResults(Results):
 
     def correction_table(self) -> dict[str, Array]:
         assert self.correction is not None
-        nonlinear = slice(self.n_linear, -1)
+        nonlinear = self.layout.nonlinear
         return {
             "uncorrected": self.correction.by_order[0],
             "bc2": self.correction.corrected,
@@ -194,13 +204,13 @@ class MomentResults(Results):
         }
 
     def residuals(self) -> Array:
-        return self.estimator.innovations(*self._data, self._fit(self.resolve(None)))
+        return self.problem.innovations(self._fit(self.resolve(None)))
 
     def diagnostics(self) -> list[HypothesisTest]:
         names = "lr_vs_ols", "lm_residual", "hausman"
         reason = "it needs a likelihood; use wald_test"
-        residuals = self.estimator.innovations(*self._data, self._fit("uncorrected"))
+        residuals = self.problem.innovations(self._fit("uncorrected"))
         return [
             *(not_applicable(name, reason) for name in names),
-            *residual_tests(self, residuals, "GMSARAR allows for it."),
+            *residual_tests(self.sample, residuals, "GMSARAR allows for it."),
         ]

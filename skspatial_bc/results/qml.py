@@ -1,9 +1,6 @@
-"""Results of quasi-maximum likelihood."""
-
-from __future__ import annotations
+"""Estimation by quasi-maximum likelihood, and its results."""
 
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -12,58 +9,59 @@ from skspatial_bc.correction.controls import RESAMPLES_PER_CONTROL
 from skspatial_bc.correction.correct import Correction, correct
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.exceptions import BoundaryWarning, ConvergenceWarning
-from skspatial_bc.inference.covariance import (
-    COV_TYPES,
-    asymptotic_covariance,
-    with_variances,
-)
+from skspatial_bc.inference.covariance import asymptotic_covariance, with_variances
 from skspatial_bc.inference.hypotheses import HypothesisTest
+from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.likelihood.base import Likelihood, Parameters
 from skspatial_bc.likelihood.imputation import maximize_with_trend_noise, trend_noise_at
+from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.newton import EDGE, Peak
+from skspatial_bc.results import diagnostics
 from skspatial_bc.results.base import Results
-from skspatial_bc.results.diagnostics import likelihood_diagnostics
-from skspatial_bc.runtime.checks import (
-    MAX_CORRECTED_PARAMETERS,
-    check_limit,
-    check_option,
-    warn,
-)
+from skspatial_bc.results.families import Family
+from skspatial_bc.results.parameters import LAG
+from skspatial_bc.results.problem import Problem
+from skspatial_bc.results.record import LikelihoodOptions, Record
+from skspatial_bc.runtime.checks import MAX_CORRECTED_PARAMETERS, check_limit, warn
 
 _ORDINALS = {2: "second", 3: "third"}
+_COVARIANCES = {
+    "qml": "QML sandwich, which allows for non-normal errors",
+    "normal": "information matrix, which assumes normal errors",
+}
 
 
-class LikelihoodResults(Results):
-    method_name = "quasi-maximum likelihood"
-    methods = ("uncorrected", "plug_in", "bootstrap", "second_order")
-    reaches_edge = True
+class LikelihoodProblem(Problem):
+    """Maximize the family's Gaussian likelihood."""
 
-    def likelihood_with(self, noise: float) -> Likelihood:
-        view = self.sample.view
-        process = self.process(
-            view.geography, view.features, view.observed, view.observed, noise
-        )
-        return self.family.likelihood(view.y, self.sample.design, process)
+    def __init__(
+        self, family: Family, sample: Sample, options: LikelihoodOptions
+    ) -> None:
+        super().__init__(family, sample)
+        self.options = options
+
+    def likelihood(self, noise: float) -> Likelihood:
+        """The likelihood, if imputed regressors add this `noise` to the trend."""
+        if not noise or self.sample.on_map.is_complete:
+            return self._without_noise
+        return self._build(noise)
 
     @cached_property
-    def likelihood(self) -> Likelihood:
-        return self.likelihood_with(self.record.trend_noise)
+    def _without_noise(self) -> Likelihood:
+        return self._build(0.0)
 
-    def estimated(self) -> Self:
-        check_option("cov_type", self.record.options["cov_type"], COV_TYPES)
-        sample, noise = self.sample, 0.0
-        imputed = self.counts["lag_coef"] > 0 and len(sample.y) < sample.size
-        if imputed and not sample.dropped:
-            peak, noise = maximize_with_trend_noise(
-                self.likelihood_with, sample.term_errors()
-            )
-        else:
-            peak = maximize(self.likelihood)
-            if imputed:
-                noise = trend_noise_at(
-                    self.likelihood, peak.point, sample.term_errors()
-                )
+    def _build(self, noise: float) -> Likelihood:
+        data = self.sample.on_map
+        process = self.process(
+            data.geography, data.features, data.observed, data.observed, noise
+        )
+        return self.family.likelihood(data.y, self.sample.design, process)
+
+    def solve(self) -> Record:
+        peak, noise = self._maximize()
         notes = []
         if peak.at_edge:
             notes.append(
@@ -75,15 +73,37 @@ class LikelihoodResults(Results):
         elif not peak.converged:
             notes.append("The search for the maximum did not converge.")
             warn(notes[0], ConvergenceWarning)
-        results = self.updated(
-            estimates=peak.point,
-            loglik=float(peak.value),
-            trend_noise=noise,
-            notes=notes,
+        loglik = float(peak.value)
+        return Record(self.sample, self.options, peak.point, loglik, noise, notes)
+
+    def _maximize(self) -> tuple[Peak, float]:
+        """The maximum, and the trend noise, which only a lag carries to other units."""
+        sample = self.sample
+        if len(sample.y) == sample.size or not self.layout.count(LAG):
+            return maximize(self._without_noise), 0.0
+        if not sample.dropped:
+            return maximize_with_trend_noise(self.likelihood, sample.term_errors())
+        # The cut map needs no noise, but predictions on the whole map do.
+        peak = maximize(self._without_noise)
+        return peak, trend_noise_at(
+            self._without_noise, peak.point, sample.term_errors()
         )
-        if not imputed:
-            results.likelihood = self.likelihood
-        return results
+
+    def _ends_at_edge(self, lags: SpatialFilter, lag_coefs: Array) -> bool:
+        return lags.order > 0 and lags.margin(lag_coefs) < EDGE
+
+
+class LikelihoodResults(Results):
+    """Results whose β and σ² are least squares at the nonlinear parameters."""
+
+    method_name = "quasi-maximum likelihood"
+    methods = ("uncorrected", "plug_in", "bootstrap", "second_order")
+    problem: LikelihoodProblem
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """The likelihood that was maximized."""
+        return self.problem.likelihood(self.record.trend_noise)
 
     def correct(self, order: int, resampling: Resampling) -> Correction:
         check_limit(
@@ -92,16 +112,15 @@ class LikelihoodResults(Results):
             MAX_CORRECTED_PARAMETERS,
             "Correct a model with fewer matrices or variance features.",
         )
-        return correct(
-            self.likelihood, self.parameters("uncorrected"), resampling, order
-        )
+        return correct(self.likelihood, self._uncorrected, resampling, order)
 
     def default_method(self) -> str:
         # A few resamples cannot give the covariance of many parameters.
-        enough = self.record.n_boot >= RESAMPLES_PER_CONTROL * len(self.names)
+        enough = self.record.n_boot >= RESAMPLES_PER_CONTROL * len(self.layout.names)
         return "bootstrap" if enough else "plug_in"
 
     def parameters(self, method: str) -> Parameters:
+        """The estimates in the likelihood's own units."""
         if method == "uncorrected" or self.correction is None:
             return self._uncorrected
         if method in ("plug_in", "bootstrap"):
@@ -119,6 +138,7 @@ class LikelihoodResults(Results):
 
     @cached_property
     def _of_corrected_estimator(self) -> Array:
+        """The covariance of the third-order estimates of the nonlinear parameters."""
         assert self.correction is not None
         if np.array_equal(self.correction.by_order[1], self.correction.by_order[2]):
             return self.correction.covariances[1]
@@ -139,26 +159,25 @@ class LikelihoodResults(Results):
                 likelihood, parameters, self.resampling
             )
         else:
-            cov_type = self.record.options["cov_type"]
+            cov_type = self.problem.options.cov_type
             internal = asymptotic_covariance(likelihood, parameters, cov_type)
         jacobian = likelihood.report(parameters)[1]
         covariance = jacobian @ internal @ jacobian.T
         if not corrected or self.correction is None:
             return covariance
-        second = self.correction.order == 2
-        own = self.correction.covariances[1] if second else self._of_corrected_estimator
-        return with_variances(covariance, parameters.nonlinear_slice, own.diagonal())
+        if self.correction.order == 2:
+            resampled = self.correction.covariances[1]
+        else:
+            resampled = self._of_corrected_estimator
+        return with_variances(covariance, self.layout.nonlinear, resampled.diagonal())
 
     def describe(self, method: str) -> list[str]:
-        asymptotic = {
-            "qml": "QML sandwich, which allows for non-normal errors",
-            "normal": "information matrix, which assumes normal errors",
-        }[self.record.options["cov_type"]]
-        if method == "uncorrected" or not self.correction:
+        asymptotic = _COVARIANCES[self.problem.options.cov_type]
+        if method == "uncorrected" or self.correction is None:
             return [f"Standard errors: {asymptotic}."]
         if not self.record.estimates.size:
-            unbiased = ", at the unbiased variance" * (method != "plug_in")
-            return [f"Standard errors: {asymptotic}{unbiased}."]
+            where = "" if method == "plug_in" else ", at the unbiased variance"
+            return [f"Standard errors: {asymptotic}{where}."]
         order = self.correction.order
         others = {
             "plug_in": f"{asymptotic}, at the corrected values (plug-in t)",
@@ -169,20 +188,20 @@ class LikelihoodResults(Results):
         return [
             f"Bias correction: {_ORDINALS[order]} order (Yang 2015), from "
             f"{self.record.n_boot:,} resamples.",
-            f"Standard error of {', '.join(self.nonlinear_names)}: bootstrap, "
+            f"Standard error of {', '.join(self.layout.nonlinear_names)}: bootstrap, "
             f"{_ORDINALS[order]} order (t{order}{order}).",
             f"Other standard errors: {others}.",
         ]
 
     def correction_table(self) -> dict[str, Array]:
         assert self.correction is not None
-        estimates, covariances = self.correction.by_order, self.correction.covariances
         if self.correction.order == 1:
-            nonlinear = slice(self.n_linear, -1)
-            asymptotic = self.covariance("uncorrected")[nonlinear, nonlinear]
-            estimates, covariances = estimates * 3, [asymptotic] * 4
+            nonlinear = self.layout.nonlinear
+            estimates = [self.correction.corrected] * 3
+            covariances = [self.covariance("uncorrected")[nonlinear, nonlinear]] * 4
         else:
-            covariances = [*covariances, self._of_corrected_estimator]
+            estimates = self.correction.by_order
+            covariances = [*self.correction.covariances, self._of_corrected_estimator]
         errors = [np.sqrt(covariance.diagonal()) for covariance in covariances]
         columns = "uncorrected", "bc2", "bc3", "se1", "se2", "se3", "se_bc3", "mc_error"
         values = [*estimates, *errors, self.correction.mc_error]
@@ -192,4 +211,21 @@ class LikelihoodResults(Results):
         return self.likelihood.residuals(self.parameters(self.resolve(None)))
 
     def diagnostics(self) -> list[HypothesisTest]:
-        return likelihood_diagnostics(self, self.likelihood, self._uncorrected)
+        sample, likelihood, family = self.sample, self.likelihood, self.problem.family
+        assert isinstance(likelihood, LinearLikelihood)
+        residuals = likelihood.residuals(self._uncorrected)
+        if not family.groups:
+            return [
+                *diagnostics.least_squares_tests(sample, residuals),
+                *diagnostics.residual_tests(sample, residuals, ""),
+            ]
+        with_lag = LAG in family.groups
+        return [
+            diagnostics.against_least_squares(self.record),
+            *diagnostics.spatial_model_tests(
+                sample, likelihood, self._uncorrected, with_lag
+            ),
+            *diagnostics.residual_tests(
+                sample, residuals, "If it rejects, use GMSARAR."
+            ),
+        ]

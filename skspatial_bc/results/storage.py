@@ -1,38 +1,45 @@
 """Fitted models as plain, versioned data.
 
 The tags below and the fields of their classes are the format. Changing either
-means a new `FORMAT`, and a step in `check_format` that upgrades older states.
+means a new `FORMAT`, and a step in `decode` that upgrades older states.
 """
 
-from dataclasses import fields
-from typing import Any
+from collections.abc import Callable
+from dataclasses import asdict, fields, is_dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from skspatial_bc.correction.correct import Correction
-from skspatial_bc.identity.training import Match
+from skspatial_bc.identity.rows import Match
 from skspatial_bc.inputs.columns import Columns
+from skspatial_bc.inputs.map_data import arrange
 from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.linalg.design import CentredQR
 from skspatial_bc.linalg.matrix import SpatialMatrix, spatial_matrix
-from skspatial_bc.results.base import Record
+from skspatial_bc.results.record import LikelihoodOptions, MomentOptions, Record
 from skspatial_bc.weights.geography import Geography, Layer
 
 FORMAT = 1
 
-_CLASSES: dict[str, Any] = {
-    "record": Record,
-    "sample": Sample,
-    "match": Match,
-    "geography": Geography,
-    "layer": Layer,
-    "columns": Columns,
-    "correction": Correction,
+# What a user's pickle holds, which nothing has vouched for yet.
+Stored: TypeAlias = Any
+
+_TAGS: dict[type, str] = {
+    Record: "record",
+    Sample: "sample",
+    Match: "match",
+    Geography: "geography",
+    Layer: "layer",
+    Columns: "columns",
+    Correction: "correction",
 }
-_TAGS = {kind: tag for tag, kind in _CLASSES.items()}
+_DERIVED_FIELDS = ("on_map", "observed_design")
 
 
-def check_format(state: dict[str, Any], owner: str) -> None:
+def check_format(state: Stored, owner: str) -> None:
+    """Refuse a state that a later version wrote."""
     if state.get("format") != FORMAT:
         raise ValueError(
             f"This {owner} was stored in format {state.get('format')}, but this "
@@ -40,7 +47,7 @@ def check_format(state: dict[str, Any], owner: str) -> None:
         )
 
 
-def encode(value: Any) -> Any:
+def encode(value: object) -> Stored:
     """Dictionaries, lists, arrays and scalars, apart from public weights rules."""
     if isinstance(value, list):
         return [encode(item) for item in value]
@@ -50,21 +57,51 @@ def encode(value: Any) -> Any:
         numeric = isinstance(value.dtype, np.dtype) and value.dtype.kind in "iuf"
         labels = value.to_numpy() if numeric else value.tolist()
         return {"tag": "labels", "labels": labels, "names": list(value.names)}
-    if tag := _TAGS.get(type(value)):
-        content = {f.name: encode(getattr(value, f.name)) for f in fields(value)}
-        return {"tag": tag, "content": content}
+    if isinstance(value, LikelihoodOptions | MomentOptions):
+        return asdict(value)
+    if is_dataclass(value) and type(value) in _TAGS:
+        names = [f.name for f in fields(value) if f.name not in _DERIVED_FIELDS]
+        content = {name: encode(getattr(value, name)) for name in names}
+        return {"tag": _TAGS[type(value)], "content": content}
     return value
 
 
-def decode(value: Any) -> Any:
+def decode(value: Stored) -> Stored:
+    """The objects that `encode` was given."""
     if isinstance(value, list):
         return [decode(item) for item in value]
     tag = value.get("tag") if isinstance(value, dict) else None
+    if tag is None:
+        return value
     if tag == "matrix":
         return spatial_matrix(*value["parts"])
     if tag == "labels":
         nested = len(value["names"]) > 1
         return pd.Index(value["labels"], tupleize_cols=nested).set_names(value["names"])
-    if tag is not None:
-        return _CLASSES[tag](**{k: decode(v) for k, v in value["content"].items()})
-    return value
+    content = {name: decode(item) for name, item in value["content"].items()}
+    return _BUILDERS[tag](**content)
+
+
+def _record(options: Stored, **others: Stored) -> Record:
+    kind = MomentOptions if "instrument_order" in options else LikelihoodOptions
+    return Record(options=kind(**options), **others)
+
+
+def _sample(**stored: Stored) -> Sample:
+    on_map = arrange(
+        stored["features"],
+        stored["y"],
+        stored["match"].units,
+        stored["geography"],
+        stored["columns"],
+        stored["dropped"],
+    )
+    design = CentredQR(on_map.observed_terms[:, stored["kept"]]).design()
+    return Sample(**stored, on_map=on_map, observed_design=design)
+
+
+_BUILDERS: dict[str, Callable[..., object]] = {
+    **{tag: kind for kind, tag in _TAGS.items()},
+    "record": _record,
+    "sample": _sample,
+}

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from skspatial_bc.runtime.checks import check_integer
 from skspatial_bc.runtime.parallel import generator
-from skspatial_bc.weights.conversion import check_size
+from skspatial_bc.weights.links import check_size
 
 
 def rook_layout(n: int, n_columns: int | None = None) -> sparse.csr_array:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import inv_boxcox
 from sklearn.base import clone
 
-from skspatial_bc.estimators.base import SpatialRegressor
-from skspatial_bc.inputs.sample import on_map, terms_on_map
+from skspatial_bc.estimators.base import SpatialRegressor, problem_of, results_of
+from skspatial_bc.inputs.map_data import features_on_map
 from skspatial_bc.likelihood.process import Process, RandomField
-from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.results.base import Results
+from skspatial_bc.linalg.arrays import Array, Indices
+from skspatial_bc.results.families import Family
+from skspatial_bc.results.problem import Filters
 from skspatial_bc.runtime.checks import listing
 from skspatial_bc.runtime.parallel import generator
 from skspatial_bc.runtime.pickling import PicklesWithoutCaches
@@ -25,29 +25,24 @@ from skspatial_bc.simulation.runner import monte_carlo
 
 @dataclass(frozen=True)
 class _Sampler(PicklesWithoutCaches):
+    """Draws y at `units`, from (I - Σ λW)⁻¹(trend + σE⁻¹e) on the whole map."""
+
+    family: Family
     process: Process
     nonlinear: Array
     trend: Array
     sigma: float
-    power: float | None
-    units: Array
+    units: Indices
     errors: ErrorLaw
 
     @cached_property
     def _field(self) -> RandomField:
-        return self.process.at(self.nonlinear)
+        return self.process.at(self.family.process_parameters(self.nonlinear))
 
     def __call__(self, random_state: Any = None) -> Array:
         draws = draw_errors(self.process.size, self.errors, generator(random_state))
-        y = self._field.responses(self.sigma * draws, self.trend)[self.units]
-        if self.power is None:
-            return y
-        if (1 + self.power * y <= 0).any():
-            raise ValueError(
-                "A draw is outside the range of the Box-Cox transform. Use a smaller "
-                "sigma2, or an intercept further inside the range."
-            )
-        return inv_boxcox(y, self.power)
+        linear = self._field.responses(self.sigma * draws, self.trend)
+        return self.family.responses(linear[self.units], self.nonlinear)
 
 
 def make_sampler(
@@ -84,42 +79,41 @@ def make_sampler(
     >>> make_sampler(SAR(w=queen_layout(50)), X, truth)(0).shape
     (50,)
     """
-    results = estimator._unestimated(X, np.ones(X.shape[0]), None)[1]
-    sample, values = results.sample, _in_order(truth, results)
-    features = on_map(
-        sample.features, sample.match.units, sample.geography, sample.size
-    )
+    problem = problem_of(estimator, X, np.ones(X.shape[0]))
+    sample, layout, geography = problem.sample, problem.layout, problem.sample.geography
+    values = _in_order(truth, layout.names)
+    estimates = layout.estimates(values)
+    features = features_on_map(sample.features, sample.match.units, geography)
     everyone = np.arange(sample.size)
-    process = results.process(sample.geography, features, everyone, everyone, 0.0)
-    groups = {group: values[results.place(group)] for group in results.counts}
-    power = groups.pop("power")
-    lags, errors_filter = results.filters(sample.geography)
-    if (
-        min(lags.margin(groups["lag_coef"]), errors_filter.margin(groups["error_coef"]))
-        <= 0
-    ):
-        raise ValueError("The spatial coefficients are outside the parameter space.")
-    terms = terms_on_map(sample.columns, sample.geography, features)[:, sample.kept]
-    variance = values[-1] * np.exp(results.variances.log_shift(groups["variance_coef"]))
+    process = problem.process(geography, features, everyone, everyone, 0.0)
+    _check_inside(problem.filters(geography), estimates.nonlinear)
+    terms = sample.columns.terms_on_map(features, geography)[:, sample.kept]
     return _Sampler(
+        problem.family,
         process,
-        np.concatenate(list(groups.values())),
-        terms @ values[: results.n_linear],
-        float(np.sqrt(variance)),
-        float(power[0]) if power.size else None,
+        estimates.nonlinear,
+        terms @ values[: layout.n_linear],
+        float(np.sqrt(problem.central_variance(estimates))),
         sample.match.units,
         errors,
     )
 
 
-def _in_order(truth: Mapping[str, float], results: Results) -> Array:
+def _check_inside(filters: Filters, nonlinear: Array) -> None:
+    lag_coefs, others = np.split(nonlinear, [filters.lags.order])
+    error_coefs = others[: filters.errors.order]
+    if min(filters.lags.margin(lag_coefs), filters.errors.margin(error_coefs)) <= 0:
+        raise ValueError("The spatial coefficients are outside the parameter space.")
+
+
+def _in_order(truth: Mapping[str, float], names: list[str]) -> Array:
     given = {"sigma2": 1.0, **truth}
-    if set(given) != set(results.names):
+    if set(given) != set(names):
         raise ValueError(
-            f"truth must have a value for each of {listing(results.names, 30)}; the "
-            f"difference is {listing(sorted(set(given) ^ set(results.names)), 30)}."
+            f"truth must have a value for each of {listing(names, 30)}; the "
+            f"difference is {listing(sorted(set(given) ^ set(names)), 30)}."
         )
-    values = np.array([given[name] for name in results.names], dtype=float)
+    values = np.array([given[name] for name in names], dtype=float)
     if not (np.isfinite(values).all() and values[-1] > 0):
         raise ValueError("truth must hold finite numbers, and a positive sigma2.")
     return values
@@ -182,9 +176,9 @@ def _estimate_twice(
     y = sampler(rng)
     labelled = pd.Series(y, X.index) if isinstance(X, pd.DataFrame) else y
     model = clone(estimator).set_params(bias_order=order, random_state=rng)
-    results = model.fit(X, labelled)._fitted()
+    results = results_of(model.fit(X, labelled))
     methods = {"before": "uncorrected", "after": results.resolve(None)}
     return {
-        key: dict(zip(results.names, results.values(method), strict=True))
+        key: dict(zip(results.layout.names, results.values(method), strict=True))
         for key, method in methods.items()
     }

@@ -9,14 +9,14 @@ import pandas as pd
 from scipy import sparse
 from sklearn.base import clone
 
-from skspatial_bc.linalg.arrays import Array, Matrix, independent_columns
+from skspatial_bc.linalg.arrays import Array, Indices, Sparse, independent_columns
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.runtime.checks import MAX_MATRICES, check_limit, check_option
-from skspatial_bc.weights.conversion import (
+from skspatial_bc.weights.conversion import read_weights
+from skspatial_bc.weights.links import (
     STANDARDIZATIONS,
     Links,
     cut,
-    read_weights,
     standardized,
 )
 from skspatial_bc.weights.rules import WeightsRule, links_by_rule
@@ -45,21 +45,35 @@ class Geography:
 
     @property
     def layers(self) -> list[Layer]:
+        """All matrices; none for a model without weights."""
         return self.main + self.error
 
     @property
-    def is_from_rules(self) -> bool:
-        return any(layer.rule is not None for layer in self.layers)
+    def size(self) -> int:
+        """The number of units."""
+        return self.layers[0].matrix.size
 
-    def cut_to(self, units: Array) -> "Geography":
+    @property
+    def rules(self) -> list[WeightsRule]:
+        """The rule of each layer; none for fixed weights."""
+        return [layer.rule for layer in self.layers if layer.rule is not None]
+
+    @property
+    def points(self) -> Array:
+        """The coordinates of all `rules`, side by side."""
+        return np.hstack([x.points for x in self.layers if x.points is not None])
+
+    def cut_to(self, units: Indices) -> "Geography":
         """The weights among some units, standardized again."""
-        main, error = (
-            [Layer(cut(layer.matrix, units, self.standardize)) for layer in layers]
-            for layers in (self.main, self.error)
-        )
-        return Geography(main, error, self.standardize)
 
-    def links_from(self, layer: Layer, locate: Locate) -> Matrix:
+        def among_units(layers: list[Layer]) -> list[Layer]:
+            return [Layer(cut(x.matrix, units, self.standardize)) for x in layers]
+
+        return Geography(
+            among_units(self.main), among_units(self.error), self.standardize
+        )
+
+    def links_from(self, layer: Layer, locate: Locate) -> Sparse:
         """Standardized weights from new places to the units of a rule's layer."""
         assert layer.rule is not None
         assert layer.points is not None
@@ -78,7 +92,37 @@ def is_list_of_weights(w: Any) -> bool:
 
 
 def as_list(w: Any) -> list[Any]:
-    return [] if w is None else list(w) if is_list_of_weights(w) else [w]
+    """Each set of weights in an estimator's `w`."""
+    if w is None:
+        return []
+    return list(w) if is_list_of_weights(w) else [w]
+
+
+def holds_rule(w: Any) -> bool:
+    """Whether `w` builds its weights from coordinates."""
+    return any(isinstance(one, WeightsRule) for one in as_list(w))
+
+
+@dataclass(frozen=True)
+class _Source:
+    """One of the user's objects, read but not yet aligned or standardized."""
+
+    name: str
+    links: Links
+    rule: WeightsRule | None = None
+    points: Array | None = None
+
+    def layer(self, ids: pd.Index | None, standardize: str | None) -> Layer:
+        aligned = self.links.in_order_of(ids, self.name)
+        matrix, divisor = standardized(aligned, standardize)
+        return Layer(matrix, divisor, self.rule, self.points)
+
+
+def _read(w: Any, name: str, locate: Locate) -> _Source:
+    if not isinstance(w, WeightsRule):
+        return _Source(name, read_weights(w, name))
+    points = locate(w)
+    return _Source(name, read_weights(links_by_rule(w, points), name), clone(w), points)
 
 
 def build_geography(
@@ -86,33 +130,31 @@ def build_geography(
 ) -> Geography:
     """Read, align and standardize. `locate` gives the coordinates for a rule."""
     check_option("standardize", standardize, STANDARDIZATIONS)
-    groups = [_named(w, "w"), _named(w_error, "w_error")]
-    sources = groups[0] | groups[1]
-    if len({isinstance(source, WeightsRule) for source in sources.values()}) > 1:
+    of_main, of_error = _named(w, "w"), _named(w_error, "w_error")
+    given = of_main | of_error
+    if len({isinstance(one, WeightsRule) for one in given.values()}) > 1:
         raise ValueError(
             "Rules such as KNNWeights cannot be mixed with fixed weights in one "
             "model: fixed weights say nothing about new places. Use one kind."
         )
-    read: dict[int, tuple[str, Links, Array | None]] = {}
-    for name, source in sources.items():
-        if id(source) not in read:
-            points = locate(source) if isinstance(source, WeightsRule) else None
-            built = source if points is None else links_by_rule(source, points)
-            read[id(source)] = name, read_weights(built, name), points
-    _check_sizes({name: links.size for name, links, _ in read.values()})
-    ids = next((x.ids for _, x, _ in read.values() if x.ids is not None), None)
-    layers = {}
-    for key, (name, links, points) in read.items():
-        matrix, divisor = standardized(links.in_order_of(ids, name), standardize)
-        rule = None if points is None else clone(sources[name])
-        layers[key] = Layer(matrix, divisor, rule, points)
-    main, error = ([layers[id(source)] for source in g.values()] for g in groups)
-    for group, members in zip(groups, (main, error), strict=True):
-        _check_distinct(list(group), members)
+    # An object that serves both the lag and the errors is read once.
+    sources: dict[int, _Source] = {}
+    for name, one in given.items():
+        if id(one) not in sources:
+            sources[id(one)] = _read(one, name, locate)
+    _check_sizes({source.name: source.links.size for source in sources.values()})
+    all_ids = (source.links.ids for source in sources.values())
+    ids = next((own for own in all_ids if own is not None), None)
+    layers = {key: source.layer(ids, standardize) for key, source in sources.items()}
+    main = [layers[id(one)] for one in of_main.values()]
+    error = [layers[id(one)] for one in of_error.values()]
+    _check_distinct(list(of_main), main)
+    _check_distinct(list(of_error), error)
     return Geography(main, error, standardize, ids)
 
 
-def _named(w: Any, name: str) -> dict[str, Any]:
+def _named(w: Any, name: str) -> dict[str, object]:
+    """Each set of weights, under the name by which an error would cite it."""
     if not is_list_of_weights(w):
         return {} if w is None else {name: w}
     check_limit(f"matrices in {name}", len(w), MAX_MATRICES, "Merge some of them.")
@@ -126,6 +168,7 @@ def _check_sizes(sizes: dict[str, int]) -> None:
 
 
 def _check_distinct(names: list[str], layers: list[Layer]) -> None:
+    """Refuse a matrix that acts on random vectors as a mix of the others does."""
     if len(layers) < 2:
         return
     probes = np.random.default_rng(0).normal(size=(layers[0].matrix.size, 4))

@@ -3,17 +3,25 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 from sklearn.base import BaseEstimator
 
-from skspatial_bc.linalg.arrays import Array, Matrix
-from skspatial_bc.runtime.checks import check_integer, check_option
-from skspatial_bc.weights.conversion import check_size
+from skspatial_bc.linalg.arrays import Array, Indices, Sparse
+from skspatial_bc.runtime.checks import check_integer
+from skspatial_bc.weights.distances import arc, chord, embed
+from skspatial_bc.weights.links import check_size
 
-_EARTH_RADIUS_KM = 6371.0088
+
+class _Pairs(NamedTuple):
+    """Links from the places `rows` to the training places `columns`."""
+
+    rows: Indices
+    columns: Indices
+    weights: Array
 
 
 class WeightsRule(BaseEstimator, ABC):
@@ -23,46 +31,24 @@ class WeightsRule(BaseEstimator, ABC):
     metric: str
 
     @abstractmethod
-    def _pairs(self, map_: KDTree, places: Array | None) -> tuple[Array, Array, Array]:
-        """Rows, columns and weights from `places`, or from the map, to the map."""
+    def _pairs(self, tree: KDTree, places: Array | None) -> _Pairs:
+        """Links to the training places in `tree`: from `places`, or among them."""
 
 
 def links_by_rule(
     rule: WeightsRule, points: Array, places: Array | None = None
-) -> Matrix:
+) -> Sparse:
     """Weights among `points`, or from new `places` to them."""
-    check_option("metric", rule.metric, ("euclidean", "haversine"))
     # A fixed order, so that ties in distance do not depend on the order of the rows.
     order = np.lexsort(points.T)
     tree = KDTree(embed(points[order], rule.metric))
-    embedded = None if places is None else embed(places, rule.metric)
-    rows, columns, values = rule._pairs(tree, embedded)
-    shape = len(points if places is None else places), len(points)
-    rows = order[rows] if places is None else rows
-    return sparse.csr_array((values, (rows, order[columns])), shape=shape)
-
-
-def embed(points: Array, metric: str) -> Array:
-    """Coordinates in which straight-line distance ranks pairs as the metric does."""
-    if metric == "euclidean":
-        return points
-    if points.shape[1] != 2 or (np.abs(points).max(axis=0) > [360, 90]).any():
-        raise ValueError(
-            "metric='haversine' needs two coordinates in degrees: longitude, then "
-            "latitude. Check their order, and that no scaler has changed them."
-        )
-    longitude, latitude = np.radians(points).T
-    ring = np.cos(latitude)
-    on_sphere = ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)
-    return _EARTH_RADIUS_KM * np.column_stack(on_sphere)
-
-
-def chord(distance: float, metric: str) -> float:
-    """A distance of the metric as a straight line between embedded points."""
-    if metric == "euclidean":
-        return distance
-    angle = min(distance / (2 * _EARTH_RADIUS_KM), np.pi / 2)
-    return float(2 * _EARTH_RADIUS_KM * np.sin(angle)) * (1 + 1e-12)
+    if places is None:
+        pairs = rule._pairs(tree, None)
+        rows, shape = order[pairs.rows], (len(points), len(points))
+    else:
+        pairs = rule._pairs(tree, embed(places, rule.metric))
+        rows, shape = pairs.rows, (len(places), len(points))
+    return sparse.csr_array((pairs.weights, (rows, order[pairs.columns])), shape=shape)
 
 
 class KNNWeights(WeightsRule):
@@ -98,23 +84,23 @@ class KNNWeights(WeightsRule):
         self.coords = coords
         self.metric = metric
 
-    def _pairs(self, map_: KDTree, places: Array | None) -> tuple[Array, Array, Array]:
+    def _pairs(self, tree: KDTree, places: Array | None) -> _Pairs:
         k = check_integer("k", self.k, 1)
-        if k >= map_.n:
+        if k >= tree.n:
             raise ValueError(
-                f"k={k} needs more than {k} training rows; got n_samples={map_.n}."
+                f"k={k} needs more than {k} training rows; got n_samples={tree.n}."
             )
-        count = map_.n if places is None else len(places)
+        count = tree.n if places is None else len(places)
         check_size(count, count * k)
         if places is None:
-            nearest = map_.query(map_.data, k + 1)[1]
+            nearest = tree.query(tree.data, k + 1)[1]
             # Among coincident points a place need not come first in its own list.
             itself = nearest == np.arange(count)[:, None]
             itself[~itself.any(axis=1), -1] = True
             nearest = nearest[~itself]
         else:
-            nearest = map_.query(places, k)[1].ravel()
-        return np.repeat(np.arange(count), k), nearest, np.ones(count * k)
+            nearest = tree.query(places, k)[1].ravel()
+        return _Pairs(np.repeat(np.arange(count), k), nearest, np.ones(count * k))
 
 
 class DistanceWeights(WeightsRule):
@@ -156,29 +142,28 @@ class DistanceWeights(WeightsRule):
         self.coords = coords
         self.metric = metric
 
-    def _pairs(self, map_: KDTree, places: Array | None) -> tuple[Array, Array, Array]:
+    def _pairs(self, tree: KDTree, places: Array | None) -> _Pairs:
         if not (isinstance(self.power, Real) and 0 <= self.power < np.inf):
             raise ValueError(
                 "power must be zero or positive, as in distance ** -power; got "
                 f"{self.power!r}."
             )
-        reach, source = self._reach(map_), map_ if places is None else KDTree(places)
-        check_size(source.n, source.count_neighbors(map_, reach))
-        pairs = source.sparse_distance_matrix(map_, reach, output_type="ndarray")
+        reach = self._reach(tree)
+        source = tree if places is None else KDTree(places)
+        check_size(source.n, source.count_neighbors(tree, reach))
+        pairs = source.sparse_distance_matrix(tree, reach, output_type="ndarray")
         if places is None:
             pairs = pairs[pairs["i"] != pairs["j"]]
-        distinct = np.unique(map_.data, axis=0)
+        distinct = np.unique(tree.data, axis=0)
         closest = KDTree(distinct).query(distinct, 2)[0][:, 1].min()
         distances = np.maximum(pairs["v"], closest if np.isfinite(closest) else 1)
-        if self.metric == "haversine":
-            sines = np.minimum(distances / (2 * _EARTH_RADIUS_KM), 1)
-            distances = 2 * _EARTH_RADIUS_KM * np.arcsin(sines)
-        return pairs["i"], pairs["j"], distances ** -float(self.power)
+        weights = arc(distances, self.metric) ** -float(self.power)
+        return _Pairs(pairs["i"], pairs["j"], weights)
 
-    def _reach(self, map_: KDTree) -> float:
+    def _reach(self, tree: KDTree) -> float:
         """The threshold as a straight-line distance."""
         if self.threshold is None:
-            return float(map_.query(map_.data, 2)[0][:, 1].max()) * (1 + 1e-9)
+            return float(tree.query(tree.data, 2)[0][:, 1].max()) * (1 + 1e-9)
         if not (isinstance(self.threshold, Real) and self.threshold > 0):
             raise ValueError(f"threshold must be positive; got {self.threshold!r}.")
         return chord(float(self.threshold), self.metric)

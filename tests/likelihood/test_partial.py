@@ -7,6 +7,7 @@ from scipy import stats
 from sklearn.model_selection import KFold
 
 from skspatial_bc import SAR, SARAR, SEM, SMA
+from skspatial_bc.estimators.base import results_of
 from skspatial_bc.simulation import queen_layout
 from tests.support import (
     SPATIAL,
@@ -50,8 +51,8 @@ def test_marginal_likelihood_and_information(kind, n):
     X, y = simulate(W, 0.3, 0.2)
     seen = np.flatnonzero(np.arange(n) % 5)
     model = kind(W, cov_type="normal").fit(X[seen], y[seen], ids=seen)
-    results, found = model._fitted(), table(model).estimate
-    Z, noise = with_ones(results.sample.view.features), results.record.trend_noise
+    results, found = results_of(model), table(model).estimate
+    Z, noise = with_ones(results.sample.on_map.features), results.record.trend_noise
 
     def law(x):
         named = dict(zip(found.index, x, strict=True))

@@ -12,7 +12,8 @@ from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.linalg.probes import Probes
 from skspatial_bc.linalg.stencil import stencil
 from skspatial_bc.simulation import queen_layout, rook_layout
-from skspatial_bc.weights.conversion import read_weights, standardized
+from skspatial_bc.weights.conversion import read_weights
+from skspatial_bc.weights.links import standardized
 from tests.support import load, nearest, rows_to_one, table
 
 

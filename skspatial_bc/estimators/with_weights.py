@@ -1,0 +1,97 @@
+"""What the estimators that take spatial weights share."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+from sklearn.base import BaseEstimator
+
+from skspatial_bc.estimators.base import SpatialRegressor
+from skspatial_bc.inference.prediction import PREDICTORS
+from skspatial_bc.inputs.options import ColumnList, InputOptions
+from skspatial_bc.results.record import LikelihoodOptions
+from skspatial_bc.runtime.checks import check_option
+from skspatial_bc.runtime.progress import Verbose
+from skspatial_bc.weights.geography import holds_rule
+
+
+class WithWeights(SpatialRegressor):
+    """An estimator that has `w`."""
+
+    w: Any
+    standardize: str | None
+    durbin: bool | ColumnList
+    predictor: str
+
+    def _error_weights(self) -> Any:
+        """The weights of spatial errors, if the family has those."""
+        return self.w
+
+    def _input_options(self) -> InputOptions:
+        if self.w is None and self._family.needs_weights:
+            raise ValueError(
+                f"{type(self).__name__} needs spatial weights: pass w=, such as a "
+                "libpysal W or Graph, a sparse matrix, or KNNWeights(...)."
+            )
+        return InputOptions(
+            fit_intercept=self.fit_intercept,
+            w=self.w,
+            w_error=self._error_weights() if self._family.uses_error_weights else None,
+            standardize=self.standardize,
+            durbin=self.durbin,
+        )
+
+    def _predictor(self) -> str:
+        check_option("predictor", self.predictor, PREDICTORS)
+        return self.predictor
+
+    def __sklearn_clone__(self) -> Self:
+        # Fixed weights are never written to, so clones share them; rules are tuned.
+        shared = {
+            name: w
+            for name, w in self.get_params(deep=False).items()
+            if name in ("w", "w_error") and not holds_rule(w)
+        }
+        without_weights = object.__new__(type(self))
+        without_weights.__dict__.update(self.__dict__ | dict.fromkeys(shared))
+        twin = BaseEstimator.__sklearn_clone__(without_weights)
+        twin.__dict__.update(shared)
+        return twin
+
+
+class SpatialLikelihoodRegressor(WithWeights):
+    """An estimator that has `w`, and fits by quasi-maximum likelihood."""
+
+    def __init__(
+        self,
+        w: Any = None,
+        *,
+        standardize: str | None = "row",
+        fit_intercept: bool = True,
+        durbin: bool | ColumnList = False,
+        cov_type: str = "qml",
+        bias_order: int | None = None,
+        n_boot: int = 999,
+        random_state: Any = None,
+        unobserved: str = "marginalize",
+        predictor: str = "conditional",
+        n_jobs: int | None = None,
+        verbose: Verbose = "auto",
+    ) -> None:
+        self.w = w
+        self.standardize = standardize
+        self.fit_intercept = fit_intercept
+        self.durbin = durbin
+        self.cov_type = cov_type
+        self.bias_order = bias_order
+        self.n_boot = n_boot
+        self.random_state = random_state
+        self.unobserved = unobserved
+        self.predictor = predictor
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _input_options(self) -> InputOptions:
+        return replace(super()._input_options(), unobserved=self.unobserved)
+
+    def _method_options(self) -> LikelihoodOptions:
+        return LikelihoodOptions(cov_type=self.cov_type)

@@ -1,0 +1,107 @@
+"""The labels of a table's rows: where they come from, and how they are carried."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from skspatial_bc.identity.labels import count_from_zero
+from skspatial_bc.linalg.arrays import Indices, Mask
+from skspatial_bc.runtime.checks import listing
+
+# An index of this name stands for `ids=` where that argument cannot reach.
+_CONFIRMED = "skspatial_bc.ids"
+
+
+@dataclass(frozen=True)
+class RowLabels:
+    """What is known about the identity of some rows."""
+
+    count: int
+    values: pd.Index | None = None
+    explicit: bool = False
+    """They came through `ids=`."""
+    from_y: bool = False
+    """y carries them, so no transformer made them up."""
+
+    def named(self, chosen: Mask) -> str:
+        """The marked rows, in the user's own labels."""
+        if self.values is None:
+            return f"positions {listing(np.flatnonzero(chosen))}"
+        return f"ids {listing(self.values[chosen])}"
+
+    @property
+    def may_be_made_up(self) -> bool:
+        """Whether these are the labels that a transformer or `reset_index` gives."""
+        if self.values is None or self.explicit or self.from_y:
+            return False
+        return count_from_zero(self.values)
+
+
+@dataclass(frozen=True)
+class Match:
+    """The unit of each training row, and the label that stands for each unit."""
+
+    units: Indices
+    unit_labels: pd.Index | None = None
+    note: str = ""
+    """What the summary says about an assumption behind the match."""
+
+    def ids_of_rows(self, ids: pd.Index | None) -> pd.Index:
+        """Each row's id in weights that have `ids`, or else its position in them."""
+        return pd.Index(self.units) if ids is None else ids[self.units]
+
+
+def row_labels(count: int, X: Any, y: Any, ids: Any) -> RowLabels:
+    """`ids=` if it is given, and otherwise the index of X or y."""
+    if ids is not None:
+        if np.ndim(ids) == 0 or len(ids) != count:
+            raise ValueError(f"ids must hold one id for each of the {count} rows of X.")
+        listed = ids if isinstance(ids, pd.Index | pd.Series) else list(ids)
+        return RowLabels(count, pd.Index(listed, tupleize_cols=False), explicit=True)
+    of_X, of_y = _index_of(X), _index_of(y)
+    if of_X is not None and of_y is not None and not of_X.equals(of_y):
+        raise ValueError(
+            f"The index of X ({listing(of_X, 3)}) differs from the index of y "
+            f"({listing(of_y, 3)}), so the rows' units are in doubt. Give both the "
+            "same index, as in y.loc[X.index] or with set_index, or pass ids=."
+        )
+    index = of_X if of_y is None else of_y
+    if index is not None and index.name == _CONFIRMED:
+        return RowLabels(count, index.rename(None), explicit=True)
+    return RowLabels(count, index, from_y=of_y is not None)
+
+
+def _index_of(data: Any) -> pd.Index | None:
+    return data.index if isinstance(data, pd.DataFrame | pd.Series) else None
+
+
+def labelled(data: Any, ids: Any) -> pd.DataFrame | pd.Series:
+    """X or y as a pandas object that carries `ids` through a pipeline."""
+    if np.ndim(ids) == 0 or len(ids) != np.shape(data)[0]:
+        raise ValueError("ids must hold one id for each row of X.")
+    index = pd.Index(list(ids), name=_CONFIRMED, tupleize_cols=False)
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data.set_axis(index)
+    values = data.toarray() if sparse.issparse(data) else np.asarray(data)
+    if values.ndim == 1:
+        return pd.Series(values, index)
+    return pd.DataFrame(values, index, getattr(data, "columns", None)).infer_objects()
+
+
+def with_labels_of(original: Any, transformed: Any) -> Any:
+    """A transformer's output, with the index back on if it was stripped."""
+    if not isinstance(original, pd.DataFrame) or hasattr(transformed, "columns"):
+        return transformed
+    values = transformed.toarray() if sparse.issparse(transformed) else transformed
+    return pd.DataFrame(values, original.index)
+
+
+def in_rows_of(X: Any, other: Any) -> Any:
+    """Another table in the order of X's rows, if both have labels that allow it."""
+    both_labelled = isinstance(X, pd.DataFrame) and isinstance(other, pd.DataFrame)
+    if both_labelled and X.index.isin(other.index).all():
+        return other.loc[X.index]
+    return other

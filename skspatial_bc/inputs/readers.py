@@ -1,0 +1,128 @@
+"""X and y, of any supported kind, as private arrays of floats."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils import check_array, column_or_1d
+
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.runtime.checks import MAX_UNITS, check_limit, listing
+
+_NUMERIC = ("integer", "floating", "mixed-integer-float", "boolean", "decimal")
+
+
+@dataclass(frozen=True)
+class Features:
+    """The numeric columns of X, which may still hold NaN."""
+
+    values: Array
+    names: list[str]
+    headers: list[object] | None = None
+    """Every column label of a data frame, that of a geometry included."""
+    geometry: pd.Series | None = None
+
+
+def read_features(X: Any, needs_columns: bool) -> Features:
+    """Read X. Each kind of table has its branch here."""
+    if isinstance(X, pd.DataFrame):
+        return _from_frame(X)
+    if hasattr(X, "get_columns"):  # polars, which has names but no index
+        columns = {column.name: column.to_numpy() for column in X.get_columns()}
+        return _from_frame(pd.DataFrame(columns))
+    values = _from_array(X, needs_columns)
+    return Features(values, [f"x{j}" for j in range(values.shape[1])])
+
+
+def _from_frame(frame: pd.DataFrame) -> Features:
+    check_limit("rows", len(frame), MAX_UNITS, "Fit the map in parts.")
+    headers = frame.columns.tolist()
+    # Numbered columns are named as those of an array, so no name reads as a number.
+    names = [f"x{name}" if isinstance(name, int) else str(name) for name in headers]
+    if len(set(names)) < len(names):
+        repeated = {name for name in names if names.count(name) > 1}
+        raise ValueError(f"X has duplicate column names ({listing(repeated)}).")
+
+    dtypes, geometry = frame.dtypes.tolist(), None
+    is_shape = np.array([dtype.name == "geometry" for dtype in dtypes], dtype=bool)
+    if is_shape.any():
+        active = getattr(frame, "active_geometry_name", None)
+        geometry = frame[active or frame.columns[is_shape][0]]
+        frame = frame.loc[:, ~is_shape]
+        dtypes = frame.dtypes.tolist()
+        names = [names[j] for j in np.flatnonzero(~is_shape)]
+
+    doubtful = (j for j, dtype in enumerate(dtypes) if dtype.kind not in "biuf")
+    _refuse_text([names[j] for j in doubtful if not _holds_numbers(frame.iloc[:, j])])
+    if any(dtype.kind == "O" for dtype in dtypes):
+        frame = frame.astype("Float64")  # which, unlike float, can take pd.NA
+    values = np.array(frame.to_numpy(float), order="C")
+    return Features(values, names, headers, geometry)
+
+
+def _holds_numbers(column: pd.Series) -> bool:
+    return pd.api.types.infer_dtype(column) in _NUMERIC
+
+
+def _refuse_text(names: Sequence[str]) -> None:
+    if names:
+        raise ValueError(
+            f"X has columns that are not real numbers ({listing(names)}). Drop them, "
+            "or encode them with a ColumnTransformer and OneHotEncoder(drop='first')."
+        )
+
+
+def _from_array(X: Any, needs_columns: bool) -> Array:
+    if sparse.issparse(X):
+        X = X.toarray()
+    elif not isinstance(X, np.ndarray):
+        X = np.asarray(X)
+    if X.ndim:
+        check_limit("rows", len(X), MAX_UNITS, "Fit the map in parts.")
+    if X.ndim == 2 and X.dtype.kind in "OUS":
+        is_text = np.vectorize(lambda v: isinstance(v, str | bytes), otypes=[bool])
+        _refuse_text([f"x{j}" for j in np.flatnonzero(is_text(X).any(axis=0))])
+    if type(X) is np.ndarray and X.ndim == 2 and X.dtype.kind in "biuf" and X.size:
+        return np.array(X, dtype=float, order="C")
+    if np.ma.isMaskedArray(X):
+        X = np.ma.filled(X.astype(float), np.nan)
+    return check_array(
+        np.asarray(X),
+        dtype=np.float64,
+        order="C",
+        copy=True,
+        ensure_all_finite=False,
+        ensure_min_features=int(needs_columns),
+    )
+
+
+def read_column(column: Any, count: int, name: str) -> Array:
+    """One number for each of `count` rows, such as y. It may still hold NaN."""
+    if np.ma.isMaskedArray(column):
+        column = np.ma.filled(column.astype(float), np.nan)
+    try:
+        raw = np.asarray(column)
+        if raw.dtype.kind == "c":
+            raise TypeError("Complex data not supported")
+        if raw.dtype == object:
+            raw = np.where(pd.isna(raw), np.nan, raw)
+        values = raw.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}.") from error
+    if values.shape not in ((count,), (count, 1)):
+        raise ValueError(
+            f"{name} must be one column with a value for each of the {count} rows of "
+            f"X; its shape is {values.shape}."
+        )
+    if values.ndim == 2 and not hasattr(column, "columns"):
+        values = column_or_1d(values, warn=True)  # scikit-learn's convention
+    return values.ravel()
+
+
+def name_of_response(y: Any) -> str:
+    """What a summary calls y."""
+    name = y.columns[0] if hasattr(y, "columns") else getattr(y, "name", None)
+    return str(name or "y")

@@ -1,0 +1,59 @@
+"""The three ways to results: a fit, a correction, and a stored record."""
+
+from dataclasses import replace
+
+from skspatial_bc.correction.resampling import Resampling
+from skspatial_bc.exceptions import BiasCorrectionWarning
+from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.results.base import Results
+from skspatial_bc.results.boxcox import BoxCoxResults
+from skspatial_bc.results.families import BoxCoxFamily, Family
+from skspatial_bc.results.moments import MomentProblem, MomentResults
+from skspatial_bc.results.problem import Problem
+from skspatial_bc.results.qml import LikelihoodProblem, LikelihoodResults
+from skspatial_bc.results.record import MethodOptions, MomentOptions, Record
+from skspatial_bc.runtime.checks import warn
+from skspatial_bc.runtime.parallel import Workers, single_threaded
+
+
+def pose(family: Family, sample: Sample, options: MethodOptions) -> Problem:
+    """The problem of the method that `options` belong to."""
+    if isinstance(options, MomentOptions):
+        return MomentProblem(family, sample, options)
+    return LikelihoodProblem(family, sample, options)
+
+
+def fit(problem: Problem, workers: Workers) -> Results:
+    """The uncorrected results."""
+    with problem.working("Fitting", workers.verbose):
+        problem.check_estimable()
+        record = problem.solve()
+    return _results(problem, record, workers)
+
+
+def corrected(results: Results, order: int, resampling: Resampling) -> Results:
+    """New results, with this correction in place of any earlier one."""
+    with single_threaded():
+        correction = results.correct(order, resampling)
+    if correction.fallback:
+        warn(correction.fallback, BiasCorrectionWarning)
+    record = replace(
+        results.record,
+        correction=correction,
+        n_boot=resampling.n_boot,
+        seed=resampling.seed,
+    )
+    return _results(results.problem, record, resampling.workers)
+
+
+def restored(family: Family, record: Record, workers: Workers) -> Results:
+    """The results of a record that was stored."""
+    return _results(pose(family, record.sample, record.options), record, workers)
+
+
+def _results(problem: Problem, record: Record, workers: Workers) -> Results:
+    if isinstance(problem, MomentProblem):
+        return MomentResults(problem, record, workers)
+    if isinstance(problem.family, BoxCoxFamily):
+        return BoxCoxResults(problem, record, workers)
+    return LikelihoodResults(problem, record, workers)

@@ -1,0 +1,41 @@
+"""The table of a model's average effects."""
+
+import numpy as np
+import pandas as pd
+
+from skspatial_bc.inference.impacts import effects, multipliers
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.results.parameters import LAG
+from skspatial_bc.results.problem import Problem
+
+_HEADERS = [
+    effect + suffix
+    for suffix in ("", "_std_error", "_ci_lower", "_ci_upper")
+    for effect in ("direct", "indirect", "total")
+]
+
+
+def impacts_frame(
+    problem: Problem, estimates: Array, covariance: Array, alpha: float
+) -> pd.DataFrame:
+    """A row for each regressor that varies."""
+    sample, data = problem.sample, problem.sample.on_map
+    lags, place = problem.filters(data.geography).lags, problem.layout.place(LAG)
+    if lags.margin(estimates[place]) <= 0:
+        raise ValueError(
+            "The lag coefficients are outside the parameter space, where effects do "
+            "not settle. Fit by likelihood, with SAR or SARAR."
+        )
+    durbin = [layer.matrix for layer in data.geography.main if sample.columns.durbin]
+    multiplier = multipliers(lags, estimates[place], durbin, len(data.features))
+    position_of_term = {term: i for i, term in enumerate(np.flatnonzero(sample.kept))}
+    rows = {}
+    for j in sample.columns.regressors:
+        if np.ptp(sample.features[:, j]):
+            own_terms = np.flatnonzero(sample.term_columns == j)
+            positions = [position_of_term.get(term) for term in own_terms]
+            rows[sample.names[j]] = effects(
+                multiplier, positions, place, estimates, covariance, alpha
+            )
+    values = np.reshape(list(rows.values()), (-1, len(_HEADERS)))
+    return pd.DataFrame(values, list(rows), _HEADERS)

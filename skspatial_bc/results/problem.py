@@ -1,0 +1,130 @@
+"""A family on a sample: all that is known of a model before it is estimated."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from skspatial_bc.inputs.estimable import too_few_rows
+from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.likelihood.heteroskedastic import VarianceModel
+from skspatial_bc.likelihood.process import Process
+from skspatial_bc.linalg.arrays import Array, Indices
+from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.probes import ONE_BLOCK
+from skspatial_bc.results.families import Family
+from skspatial_bc.results.parameters import VARIANCE, Estimates, Layout
+from skspatial_bc.results.record import Record
+from skspatial_bc.runtime.parallel import single_threaded
+from skspatial_bc.runtime.progress import Verbose, counting_steps
+from skspatial_bc.weights.geography import Geography
+
+# A column is fitted perfectly if this share of its length, or less, is left.
+_PERFECT = 1e-7
+
+
+class Filters(NamedTuple):
+    """I - Σ λW and I - Σ ρM. Either may have no matrices."""
+
+    lags: SpatialFilter
+    errors: SpatialFilter
+
+
+class Problem(ABC):
+    """A model to estimate. A subclass is a method of estimation.
+
+    What it caches serves the fit, its corrections and its reports alike.
+    """
+
+    def __init__(self, family: Family, sample: Sample) -> None:
+        self.family = family
+        self.sample = sample
+        self.layout = Layout(family.groups, sample)
+
+    @abstractmethod
+    def solve(self) -> Record:
+        """Estimate the parameters, and warn of anything doubtful."""
+
+    @contextmanager
+    def working(self, title: str, verbose: Verbose) -> Iterator[None]:
+        """Show progress, and spare thin algebra the overhead of BLAS threads."""
+        operators = (layer.matrix.operator for layer in self.sample.geography.layers)
+        heavy = any(isinstance(W, np.ndarray) and len(W) > ONE_BLOCK for W in operators)
+        threads = nullcontext() if heavy else single_threaded()
+        with counting_steps(title, verbose), threads:
+            yield
+
+    @cached_property
+    def variances(self) -> VarianceModel:
+        """The variance features, of which most families have none."""
+        features = self.sample.on_map.features
+        return VarianceModel.of(features[:, self.sample.columns.variance])
+
+    def central_variance(self, estimates: Estimates) -> float:
+        """σ² at the mean of the variance features, where a process takes it."""
+        shift = self.variances.log_shift(self.layout.members(VARIANCE, estimates))
+        return float(estimates.sigma2 * np.exp(shift))
+
+    def filters(self, geography: Geography) -> Filters:
+        """The model's filters on a map."""
+        lags = self.family.lag_layers(geography)
+        return Filters(
+            SpatialFilter([layer.matrix for layer in lags]),
+            SpatialFilter([layer.matrix for layer in geography.error]),
+        )
+
+    def process(
+        self,
+        geography: Geography,
+        features: Array,
+        observed: Indices,
+        known: Indices,
+        noise: float,
+    ) -> Process:
+        """The model on a map where `observed` units have y, and `known` ones X."""
+        size, centre = len(features), self.variances.centre
+        filters = self.filters(geography)
+        centred = features[:, self.sample.columns.variance] - centre
+        errors = self.family.errors(filters.errors, VarianceModel(centred, centre))
+        is_unknown = np.ones(size, dtype=bool)
+        is_unknown[known] = False
+        unknown = np.flatnonzero(is_unknown)
+        return Process(size, filters.lags, errors, observed, unknown, noise)
+
+    def check_estimable(self) -> None:
+        """Refuse data that leave no residual variance to estimate."""
+        data, n_parameters = self.sample.on_map, len(self.layout.names) - 1
+        if len(data.y) <= n_parameters:
+            raise too_few_rows(len(data.y), n_parameters)
+        if not np.ptp(data.y):
+            raise ValueError("y is constant, so there is nothing to explain.")
+        lags = (
+            self.filters(data.geography).lags if data.is_complete else SpatialFilter()
+        )
+        lag_coefs = self._perfect_lag_coefs(lags)
+        if lag_coefs is not None and not self._ends_at_edge(lags, lag_coefs):
+            raise ValueError(
+                "The regressors, with any spatial lag of y, give a perfect fit, so "
+                "there is no error to model. Look for a column of X made from y."
+            )
+
+    def _perfect_lag_coefs(self, lags: SpatialFilter) -> Array | None:
+        """The λ with y = Σ λWy + Xβ exactly, if there is one."""
+        y, design = self.sample.on_map.y, self.sample.observed_design
+        columns = np.column_stack([*(W @ y for W in lags.operators), y])
+        if design.constant is not None:
+            columns -= columns.mean(axis=0)
+        negligible = _PERFECT * np.linalg.norm(columns, axis=0)
+        # The second pass removes the rounding of the first.
+        rest = design.residuals(design.residuals(columns))
+        rest[:, np.linalg.norm(rest, axis=0) <= negligible] = 0
+        lag_coefs = np.linalg.lstsq(rest[:, :-1], rest[:, -1])[0]
+        unexplained = np.linalg.norm(rest[:, -1] - rest[:, :-1] @ lag_coefs)
+        return lag_coefs if unexplained <= negligible[-1] else None
+
+    def _ends_at_edge(self, lags: SpatialFilter, lag_coefs: Array) -> bool:
+        """Whether the method stops, and warns, short of these lag coefficients."""
+        return False
