@@ -29,7 +29,6 @@ from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.results.parameters import (
     AUTOREGRESSIVE,
     LAG,
-    MOVING_AVERAGE,
     ParameterGroup,
 )
 from skspatial_bc.weights.geography import Geography, Layer
@@ -53,7 +52,7 @@ class Family(ABC):
     @property
     def uses_error_weights(self) -> bool:
         """Whether the errors are spatial."""
-        return AUTOREGRESSIVE in self.groups or MOVING_AVERAGE in self.groups
+        return any(group.needs_error_weights for group in self.groups)
 
     @property
     def needs_weights(self) -> bool:

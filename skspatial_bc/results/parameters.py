@@ -16,6 +16,7 @@ class ParameterGroup:
     name: str
     subscripts: Callable[[Sample], Sequence[int | str] | None]
     """What tells the members apart; None if the group is a single number."""
+    needs_error_weights: bool = False
 
 
 def _by_lag_matrix(sample: Sample) -> range | None:
@@ -31,8 +32,12 @@ def _by_variance_feature(sample: Sample) -> list[str]:
 
 
 LAG = ParameterGroup("lag_coef", _by_lag_matrix)
-AUTOREGRESSIVE = ParameterGroup("error_coef", _by_error_matrix)
-MOVING_AVERAGE = ParameterGroup("error_coef", _by_error_matrix)
+AUTOREGRESSIVE = ParameterGroup(
+    "error_coef", _by_error_matrix, needs_error_weights=True
+)
+MOVING_AVERAGE = ParameterGroup(
+    "error_coef", _by_error_matrix, needs_error_weights=True
+)
 POWER = ParameterGroup("power", lambda sample: None)
 VARIANCE = ParameterGroup("variance_coef", _by_variance_feature)
 
