@@ -102,6 +102,7 @@ def test_correcting_twice_corrects_once_on_any_workers(kind, columbus, monkeypat
 
 
 @pytest.mark.parametrize(("kind", "name"), [(SAR, "lag_coef"), (SEM, "error_coef")])
+@pytest.mark.slow
 def test_the_bias_goes_in_simulation(kind, name):
     X = sim.independent_regressors(50, random_state=0)
     model = kind(sim.queen_layout(50), n_boot=199)
@@ -112,6 +113,7 @@ def test_the_bias_goes_in_simulation(kind, name):
     assert abs(row.bias_corrected) < 3 * row.mc_error
 
 
+@pytest.mark.slow
 def test_second_order_beta_and_variance_in_simulation():
     model, X = (
         SAR(sim.queen_layout(36), n_boot=199),
@@ -134,6 +136,7 @@ def test_second_order_beta_and_variance_in_simulation():
     assert runs.error.mean() == pytest.approx(runs.x0.std(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_moving_average_near_its_bound_never_gives_nan():
     model, X = (
         SMA(sim.queen_layout(49), n_boot=199),
@@ -201,6 +204,7 @@ def test_an_interrupted_correction_leaves_the_fit(kind, columbus, monkeypatch):
     assert str(model.summary()) == before
 
 
+@pytest.mark.slow
 def test_higher_order_models_use_the_same_engine():
     rings = [sim.ring_layout(100, 1), sim.ring_layout(100, 2)]
     truth = {**BETA, "lag_coef[0]": 0.3, "lag_coef[1]": 0.2, "error_coef": 0.3}

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from tests.weights.test_alignment import with_ids
 
 from skspatial_bc import GMSARAR, SAR
 from skspatial_bc.datasets import load_elect80
@@ -11,7 +12,6 @@ from skspatial_bc.model_selection import SpatialKFold, compare_weights
 from skspatial_bc.simulation import rook_layout
 from skspatial_bc.weights import KNNWeights
 from tests.support import nearest, rows_to_one, simulate
-from tests.weights.test_alignment import with_ids
 
 FOLDS = KFold(5, shuffle=True, random_state=0)
 
@@ -56,6 +56,7 @@ def test_rules_blocks_and_moments(columbus):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_the_true_weights_win(seed):
     weights = {
         k: nearest(np.random.default_rng(seed).random((200, 2)), k) for k in (2, 6, 20)

@@ -61,6 +61,7 @@ def test_between_two_regressions_j_and_aug_are_the_textbook_tests(columbus):
     )
 
 
+@pytest.mark.slow
 def test_size_and_power_in_simulation():
     rook, queen = sim.rook_layout(98, 10), sim.queen_layout(98, 10)
     X, truth = (
@@ -104,6 +105,7 @@ def test_workers_and_lists_do_not_change_a_result(columbus):
     assert nonnested_test(*arguments, "aug", 29, random_state=0) == several["aug"]
 
 
+@pytest.mark.slow
 def test_probes_agree_with_exact_traces(monkeypatch):
     rook, queen = sim.rook_layout(1600), sim.queen_layout(1600)
     X, y = simulate(rows_to_one(rook), 0.5, 0.8)

@@ -100,6 +100,7 @@ def test_too_few_and_weak_instruments(columbus):
         GMSARAR(w, w_error=[], endogenous="d", instruments="q").fit(X, y)
 
 
+@pytest.mark.slow
 def test_third_order_in_simulation():
     rings = [sim.ring_layout(250, first, first + 2) for first in (1, 4, 7)]
     names = [f"{part}_coef[{r}]" for part in ("lag", "error") for r in range(3)]

@@ -13,6 +13,7 @@ from skspatial_bc.runtime import progress
 from tests.support import load, table
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_serial_results(columbus):
     X, y, w = load("boston", "soi")
     data = columbus.X, columbus.y
@@ -118,6 +119,7 @@ print(*map(len, tables), len(model.predict(X[:, :1])))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
+@pytest.mark.slow
 def test_refusals_come_before_allocations_and_nothing_is_n_by_n():
     run = subprocess.run(
         [sys.executable, "-c", UNDER_A_CAP], capture_output=True, text=True
