@@ -1,5 +1,6 @@
 """Array types, and small dense routines that do not care about scale."""
 
+from operator import matmul
 from typing import TypeAlias
 
 import numpy as np
@@ -11,6 +12,8 @@ Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = sparse.csr_array
 Matrix: TypeAlias = Array | Sparse
+# Transposes and diagonal matrices come in other sparse formats.
+AnyFormat: TypeAlias = Matrix | sparse.csc_array | sparse.dia_array
 
 # Up to this size dense algebra beats the overhead of sparse algebra.
 SMALL = 160
@@ -27,7 +30,17 @@ def dense(matrix: Matrix) -> Array:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
-def for_products(matrix: Matrix) -> Matrix:
+def absolute(matrix: Matrix) -> Matrix:
+    """The entries' absolute values, in the same storage."""
+    return np.abs(matrix) if isinstance(matrix, np.ndarray) else abs(matrix)
+
+
+def product(left: AnyFormat, right: AnyFormat) -> Matrix:
+    """`left @ right` for any two storages, whose result SciPy's stubs cannot name."""
+    return matmul(left, right)
+
+
+def for_products(matrix: Sparse) -> Matrix:
     """A sparse matrix in the storage that multiplies fastest."""
     rows, columns = matrix.shape
     if min(rows, columns) <= SMALL and max(rows, columns) <= 2 * SMALL:
@@ -41,15 +54,20 @@ def diagonal_matrix(values: Array) -> Matrix:
     return sparse.diags_array(values, format="csr")
 
 
-def selection(size: int, chosen: Array) -> Matrix:
+def selection(size: int, chosen: Indices) -> Matrix:
     """The columns `chosen` of an identity matrix."""
-    entries = np.ones(len(chosen)), (chosen, np.arange(len(chosen)))
-    matrix = sparse.csr_array(entries, shape=(size, len(chosen)))
+    ones, columns = np.ones(len(chosen)), np.arange(len(chosen))
+    matrix = sparse.csr_array((ones, (chosen, columns)), shape=(size, len(chosen)))
     return matrix.toarray() if size <= SMALL else matrix
 
 
 def column_dots(left: Array, right: Array) -> Array:
     return np.einsum("ij,ij->j", left, right)
+
+
+def column_squares(matrix: Matrix) -> Array:
+    """The sum of squares of each column, in either storage."""
+    return np.asarray((matrix * matrix).sum(axis=0))
 
 
 def diagonal_scale(matrix: Array) -> Array:
@@ -87,7 +105,7 @@ def orthonormal_span(columns: Array) -> Array:
     return columns @ (vectors[:, kept] / np.sqrt(values[kept]))
 
 
-def independent_columns(columns: Array, tolerance: float = 1e-7) -> Array:
+def independent_columns(columns: Array, tolerance: float = 1e-7) -> Mask:
     """Mark each column that is no combination of the columns before it."""
     compressed = np.asarray(np.linalg.qr(columns, mode="r"))
     norms = np.linalg.norm(compressed, axis=0)

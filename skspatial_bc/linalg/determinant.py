@@ -51,7 +51,7 @@ def _leans_on_sketch(matrix: SpatialMatrix) -> bool:
     # Far from symmetric, its weights can be huge and cancel, which leaves noise.
     if matrix.size < _LARGE:
         return False
-    return bool(np.abs(matrix.sketch[1]).sum() < 100 * matrix.size)
+    return bool(np.abs(matrix.sketch.weights).sum() < 100 * matrix.size)
 
 
 def _baseline(matrix: SpatialMatrix, coefs: Array) -> Array:
@@ -79,8 +79,8 @@ def _interpolated(matrix: SpatialMatrix, coefs: Array) -> Array:
 @cache
 def _lagrange(count: int) -> tuple[Array, Array]:
     """Nodes around the cell [0, 1], and the map from their values to a polynomial."""
-    offsets = np.arange(count) - (count // 2 - 1.0)
-    return offsets, np.linalg.inv(np.vander(offsets))
+    offsets = np.arange(count, dtype=np.float64) - (count // 2 - 1)
+    return offsets, np.asarray(np.linalg.inv(np.vander(offsets)), dtype=np.float64)
 
 
 def _fill_nodes(matrix: SpatialMatrix, nodes: list[int]) -> None:

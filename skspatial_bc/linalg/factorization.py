@@ -1,20 +1,37 @@
 """LU factorizations: of one matrix, or of many that share their pattern."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Protocol
+from functools import cached_property, reduce
+from operator import add
+from typing import NamedTuple, Protocol, TypedDict
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import spilu, splu
 
-from skspatial_bc.linalg.arrays import SMALL, Array, Matrix, dense
+from skspatial_bc.linalg.arrays import (
+    SMALL,
+    AnyFormat,
+    Array,
+    Indices,
+    Matrix,
+    Sparse,
+    dense,
+)
 from skspatial_bc.runtime.progress import count_step
+
+
+class _SuperLUSettings(TypedDict):
+    diag_pivot_thresh: float
+    options: dict[str, bool]
+    panel_size: int
+    relax: int
+
 
 # Spatial filters have a heavy diagonal and a nearly symmetric pattern. Pivoting
 # only when forced keeps the ordering, and narrow panels suit such thin factors.
-_SUPERLU = {
+_SUPERLU: _SuperLUSettings = {
     "diag_pivot_thresh": 0.01,
     "options": {"SymmetricMode": True},
     "panel_size": 1,
@@ -56,11 +73,12 @@ class _DenseLU:
 
 
 class _SparseLU:
-    def __init__(self, matrix: Matrix, order: Array | None = None) -> None:
+    def __init__(self, matrix: sparse.csc_array, order: Indices | None = None) -> None:
         """`order`, if given, is the permutation that `matrix` already has."""
-        ordering = "MMD_AT_PLUS_A" if order is None else "NATURAL"
         try:
-            self._lu = splu(matrix, permc_spec=ordering, **_SUPERLU)
+            self._lu = splu(
+                matrix, "MMD_AT_PLUS_A" if order is None else "NATURAL", **_SUPERLU
+            )
         except RuntimeError as error:
             raise np.linalg.LinAlgError(_SINGULAR) from error
         self._order = order
@@ -71,7 +89,8 @@ class _SparseLU:
         return float(np.log(np.abs(self._lu.U.diagonal())).sum())
 
     def solve(self, vectors: Array, transposed: bool = False) -> Array:
-        side, vectors = "T" if transposed else "N", np.asarray(vectors, dtype=float)
+        side = "T" if transposed else "N"
+        vectors = np.asarray(vectors, dtype=float)
         permuted = (
             vectors.copy() if self._order is None else vectors.take(self._order, 0)
         )
@@ -82,11 +101,12 @@ class _SparseLU:
         )
         for start in range(0, columns.shape[1], width):
             chunk = columns[:, start : start + width]
-            chunk[:] = self._lu.solve(chunk, side)
+            # The stubs leave out the second argument, `trans`.
+            chunk[:] = self._lu.solve(chunk, side)  # type: ignore[call-overload]
         return permuted if self._order is None else permuted.take(self._unorder, 0)
 
     @cached_property
-    def _unorder(self) -> Array:
+    def _unorder(self) -> Indices:
         inverse = np.empty(self._lu.shape[0], dtype=np.intp)
         inverse[self._order] = np.arange(len(inverse))
         return inverse
@@ -98,8 +118,19 @@ def factorize(matrix: Matrix) -> Factorization:
     return _DenseLU(dense(matrix))
 
 
-def on_common_pattern(terms: Sequence[Matrix]) -> tuple[Array, Array, Array]:
-    """Rows and columns where any sparse term has an entry, and each term's values."""
+class CommonPattern(NamedTuple):
+    """The places where any of some matrices has an entry, sorted by column."""
+
+    rows: Indices
+    columns: Indices
+    values: Array
+    """(matrices, places), with zeros where a matrix has no entry."""
+
+
+def on_common_pattern(
+    terms: Sequence[AnyFormat],
+) -> CommonPattern:
+    """Line up the entries of square matrices, so that sums of them are array sums."""
     size = np.int64(terms[0].shape[0])
     # By columns each term's keys are already sorted, so a stable sort only merges.
     entries = [sparse.csc_array(term).tocoo() for term in terms]
@@ -110,7 +141,7 @@ def on_common_pattern(terms: Sequence[Matrix]) -> tuple[Array, Array, Array]:
     values = np.zeros((len(terms), len(pattern)))
     owners = np.repeat(np.arange(len(terms)), [len(key) for key in keys])
     values[owners, slots] = np.concatenate([entry.data for entry in entries])
-    return pattern % size, pattern // size, values
+    return CommonPattern(pattern % size, pattern // size, values)
 
 
 class FilterFactorizer:
@@ -118,13 +149,14 @@ class FilterFactorizer:
 
     def __init__(self, terms: Sequence[Matrix]) -> None:
         self._size = terms[0].shape[0]
-        self._order: Array | None = None
-        if not all(map(sparse.issparse, terms)):
+        self._order: Indices | None = None
+        sparse_terms = [term for term in terms if sparse.issparse(term)]
+        if len(sparse_terms) < len(terms):
             self._terms = [dense(term) for term in terms]
             return
-        self._order = _fill_reducing_order(terms)
+        self._order = _fill_reducing_order(sparse_terms)
         identity = sparse.eye_array(self._size)
-        permuted = [term[self._order][:, self._order] for term in terms]
+        permuted = [term[self._order][:, self._order] for term in sparse_terms]
         rows, columns, self._values = on_common_pattern([identity, *permuted])
         self._rows = rows.astype(np.int32)
         starts = np.searchsorted(columns, np.arange(self._size + 1))
@@ -142,10 +174,10 @@ class FilterFactorizer:
         return _SparseLU(sparse.csc_array(compressed, shape=shape), self._order)
 
 
-def _fill_reducing_order(terms: Sequence[Matrix]) -> Array:
+def _fill_reducing_order(terms: Sequence[Sparse]) -> Indices:
     # An incomplete LU that drops everything is the cheap public way to SuperLU's
     # ordering. The diagonal only keeps it from meeting a zero pivot.
-    links = sum(abs(term) for term in terms[1:]) + abs(terms[0])
+    links = reduce(add, [abs(term) for term in [*terms[1:], terms[0]]])
     pattern = sparse.csc_array(links + sparse.diags_array(2 * links.sum(axis=1) + 1))
     pattern.indices = pattern.indices.astype(np.int32)
     pattern.indptr = pattern.indptr.astype(np.int32)

@@ -13,7 +13,13 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import sparse
 
-from skspatial_bc.linalg.arrays import SMALL, Array, column_dots, generalized_inverse
+from skspatial_bc.linalg.arrays import (
+    SMALL,
+    Array,
+    Indices,
+    column_dots,
+    generalized_inverse,
+)
 from skspatial_bc.linalg.factorization import on_common_pattern
 from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.linalg.probes import Probes
@@ -40,7 +46,7 @@ class FormMoments:
             + excess_kurtosis * self.per_kurtosis
         )
 
-    def net_of(self, tested: Array, fitted: Array) -> Array:
+    def net_of(self, tested: Indices, fitted: Indices) -> Array:
         """The map from all forms to `tested` ones at estimated, not true, parameters.
 
         `fitted` are those parameters' scores. By the information identity, the
@@ -52,7 +58,7 @@ class FormMoments:
         return mapping
 
     def whitener(
-        self, tested: Array, fitted: Array, sample: Array | None = None
+        self, tested: Indices, fitted: Indices, sample: Array | None = None
     ) -> Array:
         """Columns that turn `net_of` forms into uncorrelated ones of variance one.
 
@@ -140,7 +146,8 @@ def _all_sparse(chains: Sequence[Chain]) -> bool:
 
 def _sparse_sums(chains: Sequence[Chain], size: int) -> tuple[Array, Array, Array]:
     matrices = [A.multiplied_out(size) for A in chains]
-    values = on_common_pattern([*matrices, *(A.T for A in matrices)])[2]
+    transposes = [A.T for A in matrices]
+    values = on_common_pattern([*matrices, *transposes]).values
     entries, mirrored = np.split(values, 2)
     diagonals = np.column_stack([A.diagonal() for A in matrices])
     return diagonals, entries @ entries.T, entries @ mirrored.T

@@ -5,14 +5,23 @@ from __future__ import annotations
 import hashlib
 import threading
 from collections import OrderedDict
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from skspatial_bc.linalg import spectrum
-from skspatial_bc.linalg.arrays import SMALL, Array, Matrix, for_products
+from skspatial_bc.linalg.arrays import (
+    SMALL,
+    Array,
+    Matrix,
+    Sparse,
+    absolute,
+    for_products,
+)
 from skspatial_bc.linalg.factorization import FilterFactorizer
 
 _CACHED_MATRICES = 16
@@ -24,6 +33,14 @@ _cache_lock = threading.Lock()
 _WIDEST_COEFFICIENT = 1e4
 
 
+class CSRParts(NamedTuple):
+    """Row i has `values` at `columns`, both cut from `starts[i]` to `starts[i + 1]`."""
+
+    values: Array
+    columns: NDArray[np.int32]
+    starts: NDArray[np.int32]
+
+
 class SpatialMatrix:
     """A weights matrix, with what has been worked out about it so far.
 
@@ -31,17 +48,18 @@ class SpatialMatrix:
     between fits changes no result. Build one with `spatial_matrix`.
     """
 
-    def __init__(self, parts: tuple[Array, Array, Array], key: bytes) -> None:
+    def __init__(self, parts: CSRParts, key: bytes) -> None:
         self.parts, self.key = parts, key
-        self.size, self.n_links = len(parts[2]) - 1, len(parts[0])
-        self.n_neighbours = np.diff(parts[2])
+        self.size = len(parts.starts) - 1
+        self.n_links = len(parts.values)
+        self.n_neighbours = np.diff(parts.starts)
         self.node_values: dict[int, float] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return spatial_matrix, self.parts
+    def __reduce__(self) -> tuple[Callable[..., SpatialMatrix], tuple[object, ...]]:
+        return spatial_matrix, tuple(self.parts)
 
     @cached_property
-    def csr(self) -> Matrix:
+    def csr(self) -> Sparse:
         return sparse.csr_array(self.parts, shape=(self.size, self.size))
 
     @cached_property
@@ -65,7 +83,7 @@ class SpatialMatrix:
     @cached_property
     def norm(self) -> float:
         """The largest absolute row sum."""
-        return float((abs(self.operator) @ np.ones(self.size)).max())
+        return float((absolute(self.operator) @ np.ones(self.size)).max())
 
     @cached_property
     def radius(self) -> float:
@@ -78,18 +96,19 @@ class SpatialMatrix:
     @cached_property
     def perron_root(self) -> float:
         """The spectral radius of the entries' absolute values."""
-        return spectrum.extreme_eigenvalue(abs(self.operator), 1)
+        return spectrum.extreme_eigenvalue(absolute(self.operator), 1)
 
     @cached_property
-    def eigenvalues(self) -> Array | None:
+    def eigenvalues(self) -> spectrum.RealOrComplex | None:
         """All eigenvalues, if the matrix is small."""
         return spectrum.eigenvalues(self.operator) if self.size <= SMALL else None
 
     @cached_property
-    def sketch(self) -> tuple[Array, Array]:
+    def sketch(self) -> spectrum.Sketch:
         """Values ω and weights c with Σ c f(ω) ≈ tr f(W)."""
         values, weights = spectrum.sketch(self.operator)
-        return values / np.maximum(np.abs(values) / self.radius, 1), weights
+        excess = np.maximum(np.abs(values) / self.radius, 1)
+        return spectrum.Sketch(values / excess, weights)
 
     @cached_property
     def trace_of_square(self) -> float:
@@ -105,7 +124,7 @@ class SpatialMatrix:
         """1 / the largest real eigenvalue."""
         return 1 / self._reach(1)
 
-    def _reach(self, side: Any) -> float:
+    def _reach(self, side: Literal[-1, 1]) -> float:
         if self.eigenvalues is not None:
             extreme = spectrum.real_range(self.eigenvalues)[side > 0]
         elif side > 0 and np.abs(self.row_sums - self.norm).max() <= 1e-12 * self.norm:
@@ -119,14 +138,18 @@ class SpatialMatrix:
         if self.eigenvalues is not None:
             low, high = self.lower_bound, self.upper_bound
         else:
-            smallest = min(self.sketch[0].real.min(), -1e-3 * self.radius)
+            smallest = min(self.sketch.values.real.min(), -1e-3 * self.radius)
             low, high = 1 / smallest, 1 / self.radius
         return max(low, -20 / self.radius), min(high, 3 / self.radius)
 
 
-def spatial_matrix(values: Array, columns: Array, starts: Array) -> SpatialMatrix:
+def spatial_matrix(
+    values: Array, columns: NDArray[np.integer], starts: NDArray[np.integer]
+) -> SpatialMatrix:
     """The shared form of CSR arrays with sorted columns and no stored zeros."""
-    parts = values.astype(float), columns.astype(np.int32), starts.astype(np.int32)
+    parts = CSRParts(
+        values.astype(float), columns.astype(np.int32), starts.astype(np.int32)
+    )
     digest = hashlib.sha256()
     for part in parts:
         digest.update(part.data)

@@ -5,14 +5,30 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, reduce
 from operator import matmul
-from typing import Any
+from typing import Protocol, cast
 
 import numpy as np
 from scipy import sparse
 
-from skspatial_bc.linalg.arrays import Array, Matrix, block_width, column_dots, dense
+from skspatial_bc.linalg.arrays import (
+    Array,
+    Indices,
+    Matrix,
+    block_width,
+    column_dots,
+    column_squares,
+)
 from skspatial_bc.linalg.factorization import Factorization
 from skspatial_bc.runtime.progress import count_step
+
+
+class Operator(Protocol):
+    """A matrix known only by its action on a vector, or on columns of vectors."""
+
+    def __matmul__(self, vectors: Array, /) -> Array: ...
+
+    @property
+    def T(self) -> Operator: ...
 
 
 class Inverse:
@@ -50,8 +66,8 @@ class _TransposedInverse:
 class Chain:
     """A scaled product of factors, each with `@` and `.T`. None is the identity."""
 
-    def __init__(self, *factors: Any, scale: float = 1.0) -> None:
-        self.factors: list[Any] = []
+    def __init__(self, *factors: Operator, scale: float = 1.0) -> None:
+        self.factors: list[Operator] = []
         self.scale: float = scale
         for factor in factors:
             if isinstance(factor, Chain):
@@ -82,7 +98,12 @@ class Chain:
         """The product of an explicit chain with `size` columns."""
         if not self.factors:
             return self.scale * sparse.eye_array(size, format="csr")
-        return self.scale * reduce(matmul, self.factors)
+        # Only `is_explicit`, not the types, can tell that the factors are matrices.
+        return self.scale * cast(Matrix, reduce(matmul, self.factors))
+
+    def times(self, matrix: Matrix) -> Matrix:
+        """An explicit chain times a matrix, which stays sparse if the factors are."""
+        return matmul(self, matrix)
 
     def toarray(self, size: int) -> Array:
         """The dense matrix of a chain with `size` columns."""
@@ -99,7 +120,7 @@ class Chain:
 class Sum:
     """A factor that is the sum of two others."""
 
-    def __init__(self, first: Any, second: Any) -> None:
+    def __init__(self, first: Operator, second: Operator) -> None:
         self._first, self._second = first, second
 
     def __matmul__(self, vectors: Array) -> Array:
@@ -115,7 +136,7 @@ def weighted_sum(coefs: Array, matrices: Sequence[Matrix]) -> Matrix:
     return sum(terms[1:], terms[0])
 
 
-def unit_vectors(size: int, chosen: Array) -> Iterator[Array]:
+def unit_vectors(size: int, chosen: Indices) -> Iterator[Array]:
     """The columns `chosen` of an identity matrix, a block at a time."""
     width = block_width(size)
     for start in range(0, len(chosen), width):
@@ -126,10 +147,10 @@ def unit_vectors(size: int, chosen: Array) -> Iterator[Array]:
         count_step()
 
 
-def squared_column_norms(chain: Chain, size: int, chosen: Array) -> Array:
+def squared_column_norms(chain: Chain, size: int, chosen: Indices) -> Array:
     """The squared length of some of the `size` columns of a chain."""
     if chain.is_explicit:
         matrix = chain.multiplied_out(size)
-        return dense((matrix * matrix).sum(axis=0))[chosen]
+        return column_squares(matrix)[chosen]
     images = (chain @ block for block in unit_vectors(size, chosen))
     return np.concatenate([np.empty(0), *(column_dots(z, z) for z in images)])

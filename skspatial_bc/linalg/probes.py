@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from skspatial_bc.linalg.arrays import SMALL, Array, Matrix, block_width
+from skspatial_bc.linalg.arrays import SMALL, Array, Indices, Matrix, block_width
 from skspatial_bc.linalg.operators import unit_vectors
 
 # Up to this size an n × n array is one block, and traces cost little.
@@ -21,7 +21,7 @@ class Probes:
 
     size: int
     n_random: int = 0
-    colours: Array | None = None
+    colours: Indices | None = None
 
     @property
     def is_identity(self) -> bool:

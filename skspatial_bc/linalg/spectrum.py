@@ -1,13 +1,16 @@
 """Eigenvalues of a weights matrix: all, a sketch of them, or the extreme ones."""
 
-from typing import Literal
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import ArpackNoConvergence, eigs, eigsh
 
-from skspatial_bc.linalg.arrays import Array, Matrix, dense
+from skspatial_bc.linalg.arrays import Matrix, Sparse, absolute, dense
+
+RealOrComplex: TypeAlias = NDArray[np.inexact]
 
 # Defective eigenvalues, common among nearest-neighbour weights, come out with
 # imaginary parts near the root of the machine's precision.
@@ -22,22 +25,25 @@ def symmetric_twin(matrix: Matrix) -> Matrix | None:
 
     That covers symmetric weights, and symmetric binary ones row-standardized.
     """
-    neighbours = np.maximum((matrix != 0).sum(axis=1), 1)
+    neighbours = np.maximum(matrix.astype(bool).sum(axis=1), 1)
     for scale in (np.sqrt(neighbours), np.ones(len(neighbours))):
-        twin = matrix * scale[:, None] / scale
-        if abs(twin - twin.T).max() <= 1e-14 * abs(twin).max():
-            return twin.tocsr() if sparse.issparse(twin) else twin
+        scaled = matrix * scale[:, None] / scale
+        twin = scaled if isinstance(scaled, np.ndarray) else sparse.csr_array(scaled)
+        # The stubs lose the format of a difference of two storages.
+        asymmetry = absolute(twin - twin.T)  # type: ignore[arg-type]
+        if asymmetry.max() <= 1e-14 * absolute(twin).max():
+            return twin
     return None
 
 
-def eigenvalues(matrix: Matrix) -> Array:
+def eigenvalues(matrix: Matrix) -> RealOrComplex:
     twin = symmetric_twin(matrix)
     if twin is None:
         return np.linalg.eigvals(dense(matrix))
     return np.linalg.eigvalsh(dense(twin))
 
 
-def real_range(values: Array) -> tuple[float, float]:
+def real_range(values: RealOrComplex) -> tuple[float, float]:
     """The smallest and largest real eigenvalue, widened to include zero."""
     real = values.real[np.abs(values.imag) <= _REAL_TOLERANCE * np.abs(values).max()]
     return float(real.min(initial=0)), float(real.max(initial=0))
@@ -49,13 +55,15 @@ def extreme_eigenvalue(matrix: Matrix, side: Literal[-1, 1]) -> float:
     If a large matrix has only complex eigenvalues out there, the answer is a
     real part that encloses all the real ones.
     """
-    if matrix.shape[0] <= _DENSE_UP_TO:
+    size: int = matrix.shape[0]
+    if size <= _DENSE_UP_TO:
         return real_range(eigenvalues(matrix))[side > 0]
     cyclic = _links_on_cycles(sparse.csr_array(matrix))
     if cyclic.nnz == 0:
         return 0.0
-    start = np.random.default_rng(0).uniform(0.5, 1.5, matrix.shape[0])
+    start = np.random.default_rng(0).uniform(0.5, 1.5, size)
     twin = symmetric_twin(cyclic)
+    found: RealOrComplex
     if twin is not None:
         found = eigsh(side * twin, 1, which="LA", v0=start, tol=1e-7)[0]
     else:
@@ -66,7 +74,7 @@ def extreme_eigenvalue(matrix: Matrix, side: Literal[-1, 1]) -> float:
     return side * (real_range(found)[1] or max(float(found.real.min()), 0.0))
 
 
-def _links_on_cycles(matrix: Matrix) -> Matrix:
+def _links_on_cycles(matrix: Sparse) -> Sparse:
     # The other links leave the eigenvalues alone, but ruin their conditioning.
     _, part = csgraph.connected_components(matrix, connection="strong")
     links = matrix.tocoo()
@@ -75,8 +83,15 @@ def _links_on_cycles(matrix: Matrix) -> Matrix:
     return sparse.csr_array(entries, shape=matrix.shape)
 
 
-def sketch(matrix: Matrix) -> tuple[Array, Array]:
-    """A few values ω and weights c with Σ c f(ω) ≈ tr f(W), by Arnoldi quadrature."""
+class Sketch(NamedTuple):
+    """A stand-in for the spectrum: a few ω and c with Σ c f(ω) ≈ tr f(W)."""
+
+    values: RealOrComplex
+    weights: RealOrComplex
+
+
+def sketch(matrix: Matrix) -> Sketch:
+    """Arnoldi quadrature of z'f(W)z, for random signs z."""
     size = matrix.shape[0]
     n_probes = -(-_SKETCH_ENTRIES // size)
     basis = np.empty((_KRYLOV_STEPS + 1, size * n_probes))
@@ -93,4 +108,4 @@ def sketch(matrix: Matrix) -> tuple[Array, Array]:
             break
         basis[steps] = image / column[steps]
     values, vectors = np.linalg.eig(hessenberg[:steps, :steps])
-    return values, size * vectors[0] * np.linalg.pinv(vectors)[:, 0]
+    return Sketch(values, size * vectors[0] * np.linalg.pinv(vectors)[:, 0])

@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 from scipy import sparse
 
-from skspatial_bc.linalg.arrays import Array, Matrix, for_products
+from skspatial_bc.linalg.arrays import Array, Indices, Matrix, for_products
 
 # {order of the derivative: {offset: weight}}
 _NARROW: dict[int, dict[int, float]] = {
@@ -32,7 +32,7 @@ class Stencil:
 
     offsets: Array
     _weights: tuple[Matrix, ...]
-    _symmetric_index: tuple[Array, ...]
+    _symmetric_index: tuple[Indices, ...]
 
     def derivative(self, order: int, values: Array) -> Array:
         """The tensor of derivatives for unit steps, from a row of values a point."""
