@@ -6,13 +6,13 @@ import numpy as np
 
 from skspatial_bc.likelihood.base import Likelihood
 from skspatial_bc.likelihood.optimize import maximize
-from skspatial_bc.linalg.arrays import Array, Matrix, column_dots
+from skspatial_bc.linalg.arrays import Array, Indices, Matrix, column_dots
 from skspatial_bc.linalg.newton import Peak
 
 _UPDATES = 3
 
 
-def impute(values: Array, units: Array, W: Matrix) -> tuple[Array, Array]:
+def impute(values: Array, units: Indices, W: Matrix) -> tuple[Array, Array]:
     """Extend rows of `values` at `units` to the whole map.
 
     Each column is predicted from its lag over the known neighbours, so a smooth one

@@ -11,11 +11,13 @@ from scipy import sparse
 from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import (
     Array,
+    Indices,
     Matrix,
     block_width,
     column_dots,
-    dense,
+    column_squares,
     diagonal_matrix,
+    product,
     selection,
 )
 from skspatial_bc.linalg.factorization import factorize
@@ -37,15 +39,17 @@ class _LatentLayout:
         missing = np.setdiff1d(np.arange(size), process.observed)
         is_noise = np.arange(len(missing) + n_noisy) >= len(missing)
         places = selection(size, np.concatenate([missing, process.noisy]))
-        self.responses = _scale_columns(places, 1.0 * ~is_noise)
-        self.noise = _scale_columns(places, np.sqrt(process.trend_noise) * is_noise)
+        self.responses = _scale_columns(places, np.where(is_noise, 0.0, 1.0))
+        self.noise = _scale_columns(
+            places, np.where(is_noise, np.sqrt(process.trend_noise), 0.0)
+        )
         self.lagged = [W @ self.responses for W in process.lags.operators]
-        self.prior = diagonal_matrix(1.0 * is_noise)
+        self.prior = diagonal_matrix(np.where(is_noise, 1.0, 0.0))
         self.n_missing = len(missing)
         # The innovations are ε, then the standardized trend noise.
         self.pad = selection(size + n_noisy, np.arange(size))
         tail = selection(size + n_noisy, size + np.arange(n_noisy))
-        self.spread_noise = self.noise[:, len(missing) :] @ tail.T
+        self.spread_noise = product(self.noise[:, len(missing) :], tail.T)
 
 
 def _scale_columns(matrix: Matrix, factors: Array) -> Matrix:
@@ -60,7 +64,7 @@ class _Projection:
     def __init__(self, effects: Matrix, layout: _LatentLayout) -> None:
         self.effects, self._n_missing = effects, layout.n_missing
         self._transposed = effects.T
-        self.precision = factorize(self._transposed @ effects + layout.prior)
+        self.precision = factorize(product(self._transposed, effects) + layout.prior)
 
     @property
     def T(self) -> _Projection:
@@ -91,7 +95,7 @@ class LatentField(RandomField):
         effects = layout.responses - layout.noise
         for coef, lagged in zip(nonlinear, layout.lagged, strict=False):
             effects = effects - coef * lagged
-        self._projection = _Projection(whitener @ effects, layout)
+        self._projection = _Projection(whitener.times(effects), layout)
         self._whitener, self._pad = whitener, layout.pad
         self.project = Chain(self._projection)
         self.whiten = Chain(self.project, layout.pad, whitener)
@@ -102,12 +106,12 @@ class LatentField(RandomField):
     def on_innovations(self, operator: Matrix | Chain) -> Chain:
         return Chain(self._pad, operator, self._pad.T)
 
-    def precision_diagonal(self, rows: Array) -> Array:
+    def precision_diagonal(self, rows: Indices) -> Array:
         # The Schur complement, with solves of the latent size only.
         process, projection = self.process, self._projection
         full = Chain(self._whitener, self.lag_filter, process.place_observed)
         columns = full.multiplied_out(len(process.observed))[:, rows]
-        diagonal = dense((columns * columns).sum(axis=0))
+        diagonal = column_squares(columns)
         overlap = sparse.csc_array(projection.effects.T @ columns)
         touching = np.flatnonzero(np.diff(overlap.indptr))
         width = block_width(overlap.shape[0])

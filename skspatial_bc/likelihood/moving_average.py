@@ -5,7 +5,7 @@ from functools import partial
 
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.process import ErrorModel, Process, RandomField, Whitening
-from skspatial_bc.linalg.arrays import Array, Matrix
+from skspatial_bc.linalg.arrays import Array, Matrix, product
 from skspatial_bc.linalg.factorization import factorize
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.operators import Chain, Inverse, weighted_sum
@@ -46,12 +46,14 @@ class _MovingAverageField(RandomField):
     def __init__(self, process: Process, nonlinear: Array) -> None:
         super().__init__(process, nonlinear)
         if process.is_complete:
-            factors = [inverse.factorization for inverse in self.whiten.factors]
-            self.log_jacobian = -sum(factor.log_determinant for factor in factors)
+            # E is one inverse, or no factor at all where ρ = 0.
+            for inverse in self.whiten.factors:
+                assert isinstance(inverse, Inverse)
+                self.log_jacobian -= inverse.factorization.log_determinant
             return
         keep = process.place_observed.T
         rows = Chain(keep, self.colour).multiplied_out(process.size)
-        precision = Inverse(partial(factorize, rows @ rows.T))
+        precision = Inverse(partial(factorize, product(rows, rows.T)))
         self.whiten = Chain(rows.T, precision, keep)
         self.project = Chain(rows.T, precision, rows)
         self.log_jacobian = -precision.factorization.log_determinant / 2

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skspatial_bc.linalg.arrays import Array, Matrix, selection
+from skspatial_bc.linalg.arrays import Array, Indices, Matrix, selection
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.operators import Chain, squared_column_norms
@@ -69,8 +69,8 @@ class Process(PicklesWithoutCaches):
     size: int
     lags: SpatialFilter
     errors: ErrorModel
-    observed: Array
-    unknown: Array
+    observed: Indices
+    unknown: Indices
     trend_noise: float = 0.0
 
     @property
@@ -78,7 +78,7 @@ class Process(PicklesWithoutCaches):
         return len(self.observed) == self.size
 
     @property
-    def noisy(self) -> Array:
+    def noisy(self) -> Indices:
         # Without a lag, one unit's trend never reaches another unit.
         return self.unknown if self.lags.order else self.unknown[:0]
 
@@ -144,7 +144,7 @@ class RandomField:
         """An operator on ε, as one on all innovations."""
         return Chain(operator)
 
-    def precision_diagonal(self, rows: Array) -> Array:
+    def precision_diagonal(self, rows: Indices) -> Array:
         """Some diagonal entries of the observed responses' precision, times σ²."""
         n_observed = len(self.process.observed)
         return squared_column_norms(self.whiten_observed, n_observed, rows)
