@@ -112,11 +112,14 @@ def independent_columns(columns: Array, tolerance: float = 1e-7) -> Mask:
     square = len(compressed) == len(norms)
     if square and (np.abs(compressed.diagonal()) > tolerance * norms).all():
         return np.ones(len(norms), dtype=bool)
-    basis, independent = np.empty((len(compressed), 0)), []
-    for column, norm in zip(compressed.T, norms, strict=True):
+    # Gram-Schmidt, with a second pass to remove what rounding left.
+    basis = np.empty((len(compressed), 0))
+    independent = np.zeros(len(norms), dtype=bool)
+    for j, column in enumerate(compressed.T):
         rest = column - basis @ (basis.T @ column)
         rest -= basis @ (basis.T @ rest)
-        independent.append(np.linalg.norm(rest) > tolerance * norm)
-        if independent[-1]:
-            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
-    return np.array(independent)
+        length = np.linalg.norm(rest)
+        if length > tolerance * norms[j]:
+            independent[j] = True
+            basis = np.column_stack([basis, rest / length])
+    return independent

@@ -55,7 +55,9 @@ def _leans_on_sketch(matrix: SpatialMatrix) -> bool:
 
 
 def _baseline(matrix: SpatialMatrix, coefs: Array) -> Array:
-    return _from_sketch(matrix, coefs) if _leans_on_sketch(matrix) else 0 * coefs
+    if _leans_on_sketch(matrix):
+        return _from_sketch(matrix, coefs)
+    return np.zeros(len(coefs))
 
 
 def _interpolated(matrix: SpatialMatrix, coefs: Array) -> Array:
@@ -64,12 +66,11 @@ def _interpolated(matrix: SpatialMatrix, coefs: Array) -> Array:
     values = np.empty(len(coefs))
     values[~covered] = [_factorized(matrix, coef) for coef in coefs[~covered]]
     offsets, to_polynomial = _lagrange(4 if _leans_on_sketch(matrix) else 6)
-    cells, within = divmod(
-        np.arctanh(coefs[covered] * matrix.radius) / _NODE_SPACING, 1
-    )
-    nodes = (cells[:, None] + offsets).astype(int)
-    _fill_nodes(matrix, sorted(set(nodes.ravel().tolist()) - set(matrix.node_values)))
-    errors = [matrix.node_values[node] for node in nodes.ravel().tolist()]
+    t = np.arctanh(coefs[covered] * matrix.radius)
+    cells, within = divmod(t / _NODE_SPACING, 1)
+    nodes = (cells[:, None] + offsets).astype(int).ravel().tolist()
+    _fill_nodes(matrix, sorted(set(nodes) - set(matrix.node_values)))
+    errors = [matrix.node_values[node] for node in nodes]
     weights = np.vander(within, len(offsets)) @ to_polynomial
     correction = (weights * np.reshape(errors, weights.shape)).sum(axis=1)
     values[covered] = _baseline(matrix, coefs[covered]) + correction
@@ -84,7 +85,7 @@ def _lagrange(count: int) -> tuple[Array, Array]:
 
 
 def _fill_nodes(matrix: SpatialMatrix, nodes: list[int]) -> None:
-    factorizer = matrix.factorizer
+    factorizer = matrix.factorizer  # built here, before two threads ask for it
 
     def node_value(node: int) -> float:
         coef = np.array([np.tanh(node * _NODE_SPACING) / matrix.radius])

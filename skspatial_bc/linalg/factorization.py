@@ -91,14 +91,13 @@ class _SparseLU:
     def solve(self, vectors: Array, transposed: bool = False) -> Array:
         side = "T" if transposed else "N"
         vectors = np.asarray(vectors, dtype=float)
-        permuted = (
-            vectors.copy() if self._order is None else vectors.take(self._order, 0)
-        )
+        if self._order is None:
+            permuted = vectors.copy()
+        else:
+            permuted = vectors.take(self._order, 0)
+        columns = permuted.reshape(len(vectors), -1)
         # SuperLU sweeps all its right-hand sides at once, so few stay in the cache.
-        columns, width = (
-            permuted.reshape(len(vectors), -1),
-            max(32, _CHUNK_ENTRIES // len(vectors)),
-        )
+        width = max(32, _CHUNK_ENTRIES // len(vectors))
         for start in range(0, columns.shape[1], width):
             chunk = columns[:, start : start + width]
             # The stubs leave out the second argument, `trans`.
@@ -177,7 +176,7 @@ class FilterFactorizer:
 def _fill_reducing_order(terms: Sequence[Sparse]) -> Indices:
     # An incomplete LU that drops everything is the cheap public way to SuperLU's
     # ordering. The diagonal only keeps it from meeting a zero pivot.
-    links = reduce(add, [abs(term) for term in [*terms[1:], terms[0]]])
+    links = reduce(add, [abs(term) for term in terms])
     pattern = sparse.csc_array(links + sparse.diags_array(2 * links.sum(axis=1) + 1))
     pattern.indices = pattern.indices.astype(np.int32)
     pattern.indptr = pattern.indptr.astype(np.int32)

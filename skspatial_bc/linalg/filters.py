@@ -35,11 +35,9 @@ class SpatialFilter:
 
     @cached_property
     def _factorizer(self) -> FilterFactorizer:
-        return (
-            self.matrices[0].factorizer
-            if self.order == 1
-            else FilterFactorizer(self.operators)
-        )
+        if self.order == 1:
+            return self.matrices[0].factorizer
+        return FilterFactorizer(self.operators)
 
     @cached_property
     def _identity(self) -> Matrix:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -90,7 +91,9 @@ class Forms:
         """The same forms, multiplied out if `probes` would do that at every use."""
         if not probes.is_identity:
             return self
-        dense = [A and Chain(A.toarray(probes.size)) for A in self.quadratic]
+        dense = [
+            None if A is None else Chain(A.toarray(probes.size)) for A in self.quadratic
+        ]
         return Forms(dense, self.linear)
 
     def values(self, variables: Array) -> Array:
@@ -114,7 +117,7 @@ class Forms:
         present = np.flatnonzero([A is not None for A in self.quadratic])
         block = np.ix_(present, present)
         chains = [A for A in self.quadratic if A is not None]
-        if size > SMALL and all(A.is_explicit for A in chains) and _all_sparse(chains):
+        if size > SMALL and _all_sparse(chains):
             diagonals, gram, products = _sparse_sums(chains, size)
             diagonal_products = diagonals.T @ diagonals
         else:
@@ -124,14 +127,17 @@ class Forms:
                 gaps = known_traces[present] - diagonals.sum(axis=0)
                 diagonals = diagonals + np.nan_to_num(gaps) / size
             diagonal_products = diagonals.T @ diagonals
-            if m := probes.n_random:
-                # The noise in a probed diagonal inflates its square.
+            if probes.n_random:
+                # The noise in a diagonal from m probes inflates its square.
+                m = probes.n_random
                 diagonal_products = (m * diagonal_products - symmetric) / (m - 1)
             if known_products is not None:
                 # Only the asymmetry gram - products is then left to the probes.
                 gaps = np.nan_to_num(known_products[block] - products)
                 gram, products = gram + gaps, products + gaps
-        means, mixed, kurtosis = np.zeros(count), *np.zeros((2, count, count))
+        means = np.zeros(count)
+        mixed = np.zeros((count, count))
+        kurtosis = np.zeros((count, count))
         normal = self.linear.T @ self.linear
         normal[block] += gram + products
         means[present] = diagonals.sum(axis=0)
@@ -140,34 +146,47 @@ class Forms:
         return FormMoments(means, normal, mixed + mixed.T, kurtosis)
 
 
+class _Sums(NamedTuple):
+    """What the moments need of q matrices Aᵢ."""
+
+    diagonals: Array
+    """(n, q): the diagonal of each."""
+    gram: Array
+    """(q, q): tr Aᵢ'Aⱼ."""
+    products: Array
+    """(q, q): tr AᵢAⱼ."""
+
+
 def _all_sparse(chains: Sequence[Chain]) -> bool:
     return all(sparse.issparse(factor) for A in chains for factor in A.factors)
 
 
-def _sparse_sums(chains: Sequence[Chain], size: int) -> tuple[Array, Array, Array]:
+def _sparse_sums(chains: Sequence[Chain], size: int) -> _Sums:
     matrices = [A.multiplied_out(size) for A in chains]
     transposes = [A.T for A in matrices]
     values = on_common_pattern([*matrices, *transposes]).values
     entries, mirrored = np.split(values, 2)
     diagonals = np.column_stack([A.diagonal() for A in matrices])
-    return diagonals, entries @ entries.T, entries @ mirrored.T
+    return _Sums(diagonals, entries @ entries.T, entries @ mirrored.T)
 
 
-def _probed_sums(chains: Sequence[Chain], probes: Probes) -> tuple[Array, Array, Array]:
+def _probed_sums(chains: Sequence[Chain], probes: Probes) -> _Sums:
     """The diagonals, tr Aᵢ'Aⱼ and tr AᵢAⱼ."""
     if probes.is_identity:
         images = [A.toarray(probes.size) for A in chains]
         diagonals = np.column_stack([A.diagonal() for A in images])
         mirrored = [A.T for A in images]
-        return diagonals, _inner(images, images), _inner(images, mirrored)
+        return _Sums(diagonals, _inner(images, images), _inner(images, mirrored))
     diagonals = np.zeros((probes.size, len(chains)))
-    gram, products = np.zeros((2, len(chains), len(chains)))
+    gram = np.zeros((len(chains), len(chains)))
+    products = np.zeros_like(gram)
     for block in probes.blocks():
-        images, mirrored = [A @ block for A in chains], [A.T @ block for A in chains]
+        images = [A @ block for A in chains]
+        mirrored = [A.T @ block for A in chains]
         diagonals += np.column_stack([column_dots(z.T, block.T) for z in images])
         gram += (_inner(images, images) + _inner(mirrored, mirrored)) / 2
         products += (_inner(images, mirrored) + _inner(mirrored, images)) / 2
-    return diagonals, gram, products
+    return _Sums(diagonals, gram, products)
 
 
 def _inner(left: list[Array], right: list[Array]) -> Array:

@@ -91,7 +91,7 @@ class SpatialMatrix:
         sums = self.row_sums[self.row_sums != 0]
         if np.abs(sums - self.norm).max(initial=0) <= 1e-12 * self.norm:
             return self.norm
-        return self.perron_root or self.norm
+        return self.perron_root if self.perron_root != 0 else self.norm
 
     @cached_property
     def perron_root(self) -> float:
@@ -126,7 +126,8 @@ class SpatialMatrix:
 
     def _reach(self, side: Literal[-1, 1]) -> float:
         if self.eigenvalues is not None:
-            extreme = spectrum.real_range(self.eigenvalues)[side > 0]
+            smallest, largest = spectrum.real_range(self.eigenvalues)
+            extreme = largest if side > 0 else smallest
         elif side > 0 and np.abs(self.row_sums - self.norm).max() <= 1e-12 * self.norm:
             extreme = self.norm
         else:

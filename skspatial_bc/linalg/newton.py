@@ -37,7 +37,8 @@ def climb(
     is from the edge: 1 far inside, 0 on it.
     """
     rule = stencil(len(start), 2)
-    point, best, move = start, -np.inf, np.zeros(len(start))
+    point, best = start, -np.inf
+    move = np.zeros(len(start))
     # How far the function is smooth: the scale, or less once a sharp peak is seen.
     widths = scales
     for _ in range(_MAX_EVALUATIONS):
@@ -48,9 +49,11 @@ def climb(
             continue
         units = np.minimum(widths, scales * room)
         values = function(trial + rule.offsets * (_RELATIVE_STEP * units))
-        if not (values[0] >= best - 1e-13 and np.isfinite(values).all()):
+        no_worse = values[0] >= best - 1e-13 and np.isfinite(values).all()
+        if not no_worse:
             if np.abs(move / units).max() < _TOLERANCE:
-                return Peak(point, best, room.min() < EDGE, bool(np.isfinite(best)))
+                converged = bool(np.isfinite(best))
+                return Peak(point, best, room.min() < EDGE, converged)
             move = move / 4
             continue
         point, best = trial, float(values[0])
@@ -59,14 +62,15 @@ def climb(
         step = _uphill_step(gradient, hessian)
         if np.abs(step).max() < _TOLERANCE:
             best += float(gradient @ step) / 2
-            return Peak(point + step * units, best, room.min() < EDGE, True)
+            return Peak(point + step * units, best, room.min() < EDGE, converged=True)
         if room.min() < _CLOSEST and margins(point + step * units).min() < room.min():
-            return Peak(point, best, True, True)
+            return Peak(point, best, at_edge=True, converged=True)
+        # No move goes further than half a scale, or half the point's own size.
         stride = np.maximum(scales, np.abs(point)) / 2
         move = step * units / max(1, np.abs(step * units / stride).max())
         curvatures = np.maximum(np.abs(hessian.diagonal()), 1e-12)
         widths = np.minimum(scales, 3 * units / np.sqrt(curvatures))
-    return Peak(point, best, margins(point).min() < EDGE, False)
+    return Peak(point, best, margins(point).min() < EDGE, converged=False)
 
 
 def _uphill_step(gradient: Array, hessian: Array) -> Array:

@@ -153,4 +153,5 @@ def squared_column_norms(chain: Chain, size: int, chosen: Indices) -> Array:
         matrix = chain.multiplied_out(size)
         return column_squares(matrix)[chosen]
     images = (chain @ block for block in unit_vectors(size, chosen))
-    return np.concatenate([np.empty(0), *(column_dots(z, z) for z in images)])
+    norms = [column_dots(image, image) for image in images]
+    return np.concatenate(norms) if norms else np.empty(0)

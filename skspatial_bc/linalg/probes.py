@@ -30,7 +30,8 @@ class Probes:
 
     def blocks(self) -> Iterator[Array]:
         # A fixed seed: these stand in for exact traces, which have no seed either.
-        rng, width = np.random.default_rng(0), block_width(self.size)
+        rng = np.random.default_rng(0)
+        width = block_width(self.size)
         if self.n_random:
             signs = np.array([-1.0, 1.0]) / np.sqrt(self.n_random)
             for start in range(0, self.n_random, width):
@@ -40,7 +41,7 @@ class Probes:
             signs = rng.choice([-1.0, 1.0], (self.size, 1))
             for start in range(0, _COLOURS, width):
                 shown = np.arange(start, min(start + width, _COLOURS))
-                yield signs * (self.colours[:, None] == shown)
+                yield np.where(self.colours[:, None] == shown, signs, 0.0)
         else:
             yield from unit_vectors(self.size, np.arange(self.size))
 
@@ -66,6 +67,7 @@ def coloured_probes(size: int, matrices: Sequence[Matrix]) -> Probes:
     step = sparse.eye_array(size, format="csr", dtype=bool)
     for matrix in matrices:
         step = step + sparse.csr_array(matrix + matrix.T).astype(bool)
+    # Widen what counts as near, until it takes up about a third of the colours.
     near = step
     while near.nnz < size * _COLOURS / 3:
         if np.diff(step.indptr)[near.indices].sum() > 8 * size * _COLOURS:
@@ -74,9 +76,13 @@ def coloured_probes(size: int, matrices: Sequence[Matrix]) -> Probes:
         if wider.nnz == near.nnz:
             break
         near = wider
-    rng, colours = np.random.default_rng(0), np.full(size, _COLOURS)
+    # Each unit draws a colour that no unit near it has, if one is left. The extra
+    # colour marks the units still to come.
+    rng = np.random.default_rng(0)
+    colours = np.full(size, _COLOURS)
     for unit in range(size):
+        nearby = near.indices[near.indptr[unit] : near.indptr[unit + 1]]
         priority = rng.random(_COLOURS + 1)
-        priority[colours[near.indices[near.indptr[unit] : near.indptr[unit + 1]]]] -= 1
+        priority[colours[nearby]] -= 1
         colours[unit] = priority[:_COLOURS].argmax()
     return Probes(size, colours=colours)

@@ -1,5 +1,6 @@
 """Eigenvalues of a weights matrix: all, a sketch of them, or the extreme ones."""
 
+import math
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -57,7 +58,8 @@ def extreme_eigenvalue(matrix: Matrix, side: Literal[-1, 1]) -> float:
     """
     size: int = matrix.shape[0]
     if size <= _DENSE_UP_TO:
-        return real_range(eigenvalues(matrix))[side > 0]
+        smallest, largest = real_range(eigenvalues(matrix))
+        return largest if side > 0 else smallest
     cyclic = _links_on_cycles(sparse.csr_array(matrix))
     if cyclic.nnz == 0:
         return 0.0
@@ -71,7 +73,10 @@ def extreme_eigenvalue(matrix: Matrix, side: Literal[-1, 1]) -> float:
             found = eigs(side * cyclic, 4, which="LR", v0=start, tol=1e-8, ncv=40)[0]
         except ArpackNoConvergence:
             return side * float(abs(cyclic).sum(axis=1).max())
-    return side * (real_range(found)[1] or max(float(found.real.min()), 0.0))
+    _, largest = real_range(found)
+    if largest == 0:
+        largest = max(float(found.real.min()), 0.0)
+    return side * largest
 
 
 def _links_on_cycles(matrix: Sparse) -> Sparse:
@@ -93,7 +98,7 @@ class Sketch(NamedTuple):
 def sketch(matrix: Matrix) -> Sketch:
     """Arnoldi quadrature of z'f(W)z, for random signs z."""
     size = matrix.shape[0]
-    n_probes = -(-_SKETCH_ENTRIES // size)
+    n_probes = math.ceil(_SKETCH_ENTRIES / size)
     basis = np.empty((_KRYLOV_STEPS + 1, size * n_probes))
     basis[0] = np.random.default_rng(0).choice([-1.0, 1.0], size * n_probes)
     basis[0] /= np.sqrt(size * n_probes)

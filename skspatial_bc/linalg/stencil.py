@@ -45,6 +45,7 @@ class Stencil:
 @cache
 def stencil(n_variables: int, degree: int) -> Stencil:
     """The stencil for all derivatives up to `degree`."""
+    # Each offset, and its place among the points.
     points = {(0,) * n_variables: 0}
     rules, indices = [], []
     for order in range(1, degree + 1):
@@ -52,6 +53,7 @@ def stencil(n_variables: int, degree: int) -> Stencil:
         rows, columns, weights = [], [], []
         for row, variables in enumerate(distinct):
             table = _WIDE if degree > 2 and len(set(variables)) == 1 else _NARROW
+            # A mixed derivative is the product of one rule for each variable.
             axes = [table[variables.count(j)].items() for j in range(n_variables)]
             for term in product(*axes):
                 offset = tuple(step for step, _ in term)

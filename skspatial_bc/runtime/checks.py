@@ -66,7 +66,9 @@ def listing(items: Iterable[Any], most: int = 5) -> str:
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn from the user's own line, however deep the cause lies."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)

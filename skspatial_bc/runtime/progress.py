@@ -39,7 +39,10 @@ def progress(
 ) -> Iterator[Callable[[], object]]:
     """Give a function to call after each step."""
     automatic = verbose == "auto"
-    shown = not _nested.get() and (_someone_is_watching() if automatic else verbose)
+    if _nested.get():
+        shown = False
+    else:
+        shown = _someone_is_watching() if automatic else bool(verbose)
     with quiet():
         if not shown:
             yield lambda: None
@@ -65,5 +68,6 @@ def counting_steps(title: str, verbose: Verbose) -> Iterator[None]:
 
 def count_step() -> None:
     """Advance the bar of `counting_steps`, if there is one."""
-    if step := _on_step.get():
+    step = _on_step.get()
+    if step is not None:
         step()
