@@ -1,6 +1,7 @@
 """SARAR(R, S), of which OLS, SAR and SEM are the cases with an empty list."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,8 @@ class AutoregressiveErrors(ErrorModel):
     """u = Σ ρMu + ε."""
 
     def __init__(self, spatial_filter: SpatialFilter) -> None:
-        self.filter, self.scales = spatial_filter, spatial_filter.scales
+        self.filter = spatial_filter
+        self.scales = spatial_filter.scales
         self.has_rough_form = spatial_filter.has_rough_form
 
     def whitening(self, coefs: Array) -> Whitening:
@@ -48,6 +50,17 @@ class AutoregressiveErrors(ErrorModel):
         return sparse_precision_fields(process)
 
 
+class _Regression(NamedTuple):
+    """The regression of EZ on EX at m values of ρ, as in `CrossProducts`."""
+
+    before: Array
+    """(m, r, r, b): the cross products of EZ."""
+    after: Array
+    """(m, r, r, b): those of its residuals."""
+    slopes: Array
+    """(m, k, r, b)."""
+
+
 class CrossProducts:
     """Least squares at any (λ, ρ) from inner products taken once.
 
@@ -63,7 +76,8 @@ class CrossProducts:
         lags: list[Matrix],
         errors: list[Matrix],
     ) -> None:
-        self._reference, self._n_lags = reference, len(lags)
+        self._reference = reference
+        self._n_lags = len(lags)
         lagged = [W @ responses for W in lags]
         disturbances = responses - (regressors @ reference.linear)[:, None]
         for coef, lag in zip(reference.nonlinear, lagged, strict=False):
@@ -71,13 +85,8 @@ class CrossProducts:
         plain = [disturbances, *lagged]
         ys = [*plain, *(M @ column for M in errors for column in plain)]
         xs = np.hstack([regressors, *(M @ regressors for M in errors)])
-        # Axes: filter term, filter term, then two columns, then the response.
-        s, r, k, b = (
-            len(errors) + 1,
-            len(plain),
-            regressors.shape[1],
-            responses.shape[1],
-        )
+        s, r = len(errors) + 1, len(plain)
+        k, b = regressors.shape[1], responses.shape[1]
         yy = np.empty((s * r, s * r, b))
         for i, left in enumerate(ys):
             for j, right in enumerate(ys[: i + 1]):
@@ -87,7 +96,7 @@ class CrossProducts:
         self._xy = xy.reshape(s, r, s, k, b).transpose(0, 2, 3, 1, 4).copy()
         self._xx = (xs.T @ xs).reshape(s, k, s, k).transpose(0, 2, 1, 3).copy()
 
-    def _regress(self, error_points: Array) -> tuple[Array, Array, Array]:
+    def _regress(self, error_points: Array) -> _Regression:
         """Cross products before and after the regression on X, and its slopes."""
         terms = _with_ones(-error_points)
         pairs = (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
@@ -100,7 +109,8 @@ class CrossProducts:
         m, k, r, b = xy.shape
         slopes = np.linalg.inv(filtered(self._xx)) @ xy.reshape(m, k, r * b)
         slopes = slopes.reshape(xy.shape)
-        return yy, yy - np.einsum("mkib,mkjb->mijb", xy, slopes), slopes
+        explained = np.einsum("mkib,mkjb->mijb", xy, slopes)
+        return _Regression(yy, yy - explained, slopes)
 
     def _mixtures(self, lag_points: Array) -> Array:
         return _with_ones(self._reference.nonlinear[: self._n_lags] - lag_points)
@@ -118,7 +128,8 @@ class CrossProducts:
 
     def ssr_table(self, lag_points: Array, error_points: Array) -> Array:
         """The first response's sum of squares for each pair of points."""
-        mix, after = self._mixtures(lag_points), self._regress(error_points)[1]
+        mix = self._mixtures(lag_points)
+        after = self._regress(error_points).after
         return np.einsum("li,mij,lj->lm", mix, after[..., 0], mix)
 
 
@@ -140,27 +151,28 @@ class CompleteSARAR(LinearLikelihood):
         columns = np.column_stack([self.y, *lagged])
         slopes = self.design.basis.T @ columns / len(self.y)
         rest = columns - self.design.basis @ slopes
-        lag_coefs = (
-            np.linalg.lstsq(rest[:, 1:], rest[:, 0])[0] if lagged else rest[0, 1:]
-        )
-        lag_coefs = np.clip(
-            lag_coefs, -20 * self.lag_filter.scales, 20 * self.lag_filter.scales
-        )
+        if lagged:
+            lag_coefs = np.linalg.lstsq(rest[:, 1:], rest[:, 0])[0]
+        else:
+            lag_coefs = np.empty(0)
+        widest = 20 * self.lag_filter.scales
+        lag_coefs = np.clip(lag_coefs, -widest, widest)
         nonlinear = np.concatenate([lag_coefs, np.zeros(self.error_filter.order)])
         return Parameters(slopes[:, 0] - slopes[:, 1:] @ lag_coefs, nonlinear, 1.0)
 
     def profiler(self, responses: Array, reference: Parameters) -> CrossProducts:
-        operators = self.lag_filter.operators, self.error_filter.operators
-        return CrossProducts(responses, reference, self.design.basis, *operators)
+        lags, errors = self.lag_filter.operators, self.error_filter.operators
+        return CrossProducts(responses, reference, self.design.basis, lags, errors)
 
     def search_axes(self) -> list[Array]:
         return [self.lag_filter.grid(20), self.error_filter.grid(20)]
 
     def surface(self, axes: list[Array]) -> Array:
         assert isinstance(self.observed, CrossProducts)
-        ssr = np.maximum(self.observed.ssr_table(*axes), 1e-300)
-        of_lags = self.lag_filter.log_determinant(axes[0], Accuracy.ROUGH)
-        of_errors = self.error_filter.log_determinant(axes[1], Accuracy.ROUGH)
+        lag_points, error_points = axes
+        ssr = np.maximum(self.observed.ssr_table(lag_points, error_points), 1e-300)
+        of_lags = self.lag_filter.log_determinant(lag_points, Accuracy.ROUGH)
+        of_errors = self.error_filter.log_determinant(error_points, Accuracy.ROUGH)
         return (of_lags[:, None] + of_errors - len(self.y) / 2 * np.log(ssr)).ravel()
 
     def known_traces(self, parameters: Parameters) -> tuple[Array, Array]:
@@ -168,12 +180,13 @@ class CompleteSARAR(LinearLikelihood):
         lags, errors = self.lag_filter.matrices, self.error_filter.matrices
         if len(lags) == len(errors) == 1 and lags[0].key == errors[0].key:
             # The resolvent identity: G(λ)G(ρ) = (G(λ) - G(ρ)) / (λ - ρ).
+            lag, error = -3, -2  # the parameters end with λ, ρ and σ²
             gap = parameters.nonlinear[0] - parameters.nonlinear[1]
             if abs(gap) > 1e-3 * self.scales[0]:
-                product = (traces[-3] - traces[-2]) / gap
+                product = (traces[lag] - traces[error]) / gap
             else:
-                product = (products[-3, -3] + products[-2, -2]) / 2
-            products[-3, -2] = products[-2, -3] = product
+                product = (products[lag, lag] + products[error, error]) / 2
+            products[lag, error] = products[error, lag] = product
         return traces, products
 
 

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -145,16 +146,14 @@ class Likelihood(PicklesWithoutCaches, ABC):
 
     def joint(self, parameters: Parameters) -> float:
         """The log-likelihood at any β and σ²."""
-        point, variance = parameters.nonlinear[None], parameters.variance
+        point = parameters.nonlinear[None]
+        variance = parameters.variance
         profile = self.profiler(self.y[:, None], parameters)(point)
-        jacobian = profile.log_jacobian + self.log_determinant(
-            point, Accuracy.INTERPOLATED
-        )
-        normal = (
-            len(self.y) * np.log(2 * np.pi * variance)
-            + profile.reference_ssr / variance
-        )
-        return float((jacobian - normal / 2).item())
+        shared = self.log_determinant(point, Accuracy.INTERPOLATED)
+        log_jacobian = profile.log_jacobian + shared
+        constant = len(self.y) * np.log(2 * np.pi * variance)
+        deviance = constant + profile.reference_ssr / variance
+        return float((log_jacobian - deviance / 2).item())
 
     def parameters_at(self, nonlinear: Array) -> Parameters:
         """The best β and σ² for given nonlinear parameters."""
@@ -176,29 +175,41 @@ def product_grid(axes: list[Array]) -> Array:
     return np.hstack([axis[row] for axis, row in zip(axes, rows, strict=True)])
 
 
+class Whitened(NamedTuple):
+    """A model at one point, as a regression with errors of equal variance."""
+
+    residuals: Array
+    """(rows, b): each response's residuals at the reference β."""
+    regressors: Array
+    """(rows, k)."""
+    log_jacobian: Array | float
+    """One for all responses, or (b,)."""
+
+
 def profile_by_point(
-    whitened: Callable[[Array], tuple[Array, Array, Array | float]],
-    reference: Parameters,
+    whitened: Callable[[Array], Whitened], reference: Parameters
 ) -> Profiler:
-    """A profiler from a model's regression at one point.
+    """A profiler that runs the `whitened` regression anew at each point."""
 
-    `whitened` gives the residuals at the reference β, the regressors and the
-    log-Jacobian.
-    """
-
-    def at_point(point: Array) -> tuple[Array, Array, Array, Array]:
+    def at_point(point: Array) -> Profile:
         residuals, regressors, log_jacobian = whitened(point)
         # The design is orthogonal, and only the error filter spoils that.
         change = np.linalg.inv(regressors.T @ regressors) @ (regressors.T @ residuals)
         rest = residuals - regressors @ change
-        return (
-            column_dots(rest, rest),
-            reference.linear[:, None] + change,
-            column_dots(residuals, residuals),
-            np.atleast_1d(log_jacobian),
+        return Profile(
+            ssr=column_dots(rest, rest),
+            linear=reference.linear[:, None] + change,
+            reference_ssr=column_dots(residuals, residuals),
+            log_jacobian=np.atleast_1d(log_jacobian),
         )
 
     def profile(points: Array) -> Profile:
-        return Profile(*map(np.array, zip(*map(at_point, points), strict=True)))
+        rows = [at_point(point) for point in points]
+        return Profile(
+            ssr=np.array([row.ssr for row in rows]),
+            linear=np.array([row.linear for row in rows]),
+            reference_ssr=np.array([row.reference_ssr for row in rows]),
+            log_jacobian=np.array([row.log_jacobian for row in rows]),
+        )
 
     return profile

@@ -10,6 +10,7 @@ from skspatial_bc.likelihood.base import (
     Likelihood,
     Parameters,
     Profiler,
+    Whitened,
     profile_by_point,
 )
 from skspatial_bc.likelihood.heteroskedastic import HeteroskedasticErrors, VarianceModel
@@ -33,7 +34,8 @@ class BoxCoxLikelihood(Likelihood):
         # An intercept absorbs the unit of y, so the geometric mean can be the unit.
         logs = np.log(y)
         self.unit = 1.0 if design.constant is None else float(np.exp(logs.mean()))
-        self.y, self.design, self.variances = y / self.unit, design, variances
+        self.y = y / self.unit
+        self.design, self.variances = design, variances
         logs = np.log(self.y)
         self._widest_power = _WIDEST_LOG_RATIO / np.abs(logs).max()
         self._spread = np.sqrt(np.mean(logs**2))
@@ -60,14 +62,14 @@ class BoxCoxLikelihood(Likelihood):
         logs = np.log(responses)
         log_sums = logs.sum(axis=0)
 
-        def whitened(point: Array) -> tuple[Array, Array, Array]:
-            power, deviations = point[0], self.variances.deviations(point[1:])[:, None]
-            transformed = np.expm1(power * logs) / power if power else logs
-            regressors = self.design.basis / deviations
-            return (
-                (transformed - trend) / deviations,
-                regressors,
-                (power - 1) * log_sums,
+        def whitened(point: Array) -> Whitened:
+            power = point[0]
+            deviations = self.variances.deviations(point[1:])[:, None]
+            transformed = logs if power == 0 else np.expm1(power * logs) / power
+            return Whitened(
+                residuals=(transformed - trend) / deviations,
+                regressors=self.design.basis / deviations,
+                log_jacobian=(power - 1) * log_sums,
             )
 
         return profile_by_point(whitened, reference)
@@ -78,7 +80,8 @@ class BoxCoxLikelihood(Likelihood):
         return (boxcox(self.y, parameters.nonlinear[0]) - trend) / deviations
 
     def simulator(self, parameters: Parameters) -> Callable[[Array], Array]:
-        power, trend = parameters.nonlinear[0], self.design.basis @ parameters.linear
+        power = parameters.nonlinear[0]
+        trend = self.design.basis @ parameters.linear
         deviations = self.variances.deviations(parameters.nonlinear[1:])
         deviations = deviations * np.sqrt(parameters.variance)
         # A draw with 1 + power·h ≤ 0 has no y. It is held a little inside the
@@ -87,7 +90,7 @@ class BoxCoxLikelihood(Likelihood):
 
         def simulate(draws: Array) -> Array:
             transformed = trend[:, None] + deviations[:, None] * draws
-            if power:
+            if power != 0:
                 outside = 1 + power * transformed < floor
                 transformed[outside] = (floor - 1) / power
             return inv_boxcox(transformed, power)
@@ -100,11 +103,10 @@ class BoxCoxLikelihood(Likelihood):
         deviations = self.variances.deviations(parameters.nonlinear[1:])
         linear = np.zeros((n, len(parameters.vector)))
         linear[:, :k] = self.design.basis / deviations[:, None]
-        quadratic = [
-            *[None] * (k + 1),
-            *(Chain(sparse.diags_array(z / 2)) for z in self.variances.centred.T),
-            Chain(scale=1 / (2 * parameters.variance)),
-        ]
+        quadratic: list[Chain | None] = [None] * (k + 1)  # β and the power
+        for z in self.variances.centred.T:
+            quadratic.append(Chain(sparse.diags_array(z / 2)))
+        quadratic.append(Chain(scale=1 / (2 * parameters.variance)))
         forms = Forms(quadratic, linear / np.sqrt(parameters.variance))
         return forms.moments(quick_probes(n))
 
@@ -114,18 +116,17 @@ class BoxCoxLikelihood(Likelihood):
         """The observed information, and the outer product of the units' scores."""
         sigma = np.sqrt(parameters.variance)
         sizes = np.r_[np.full(len(parameters.linear), sigma), self.scales, sigma**2]
-        steps, rule = 1e-3 * sizes, stencil(len(sizes), 2)
-        totals = np.array(
-            [self._densities(parameters.shifted(o * steps)).sum() for o in rule.offsets]
-        )
-        scores = np.array(
-            [
-                self._densities(parameters.shifted(step))
-                - self._densities(parameters.shifted(-step))
-                for step in np.diag(steps)
-            ]
-        ) / (2 * steps[:, None])
-        return -rule.derivative(2, totals) / np.outer(steps, steps), scores @ scores.T
+        steps = 1e-3 * sizes
+
+        def densities(change: Array) -> Array:
+            return self._densities(parameters.shifted(change))
+
+        rule = stencil(len(sizes), 2)
+        totals = np.array([densities(offset * steps).sum() for offset in rule.offsets])
+        hessian = rule.derivative(2, totals) / np.outer(steps, steps)
+        differences = [densities(step) - densities(-step) for step in np.diag(steps)]
+        scores = np.array(differences) / (2 * steps[:, None])
+        return -hessian, scores @ scores.T
 
     def _densities(self, parameters: Parameters) -> Array:
         """Each unit's log-density, less a constant."""
@@ -138,9 +139,12 @@ class BoxCoxLikelihood(Likelihood):
 
     def report(self, parameters: Parameters) -> tuple[Array, Array]:
         # h(unit · y) = unitᵖ h(y) + h(unit)
-        k, power = len(parameters.linear), parameters.nonlinear[0]
-        log_unit, growth = np.log(self.unit), self.unit**power
-        values, jacobian = parameters.vector, np.eye(len(parameters.vector))
+        k = len(parameters.linear)
+        power = parameters.nonlinear[0]
+        log_unit = np.log(self.unit)
+        growth = self.unit**power
+        values = parameters.vector
+        jacobian = np.eye(len(values))
         jacobian[:k, :k] = growth * self.design.to_coef
         values[:k] = jacobian[:k, :k] @ parameters.linear
         jacobian[:k, k] = log_unit * values[:k]
@@ -148,7 +152,8 @@ class BoxCoxLikelihood(Likelihood):
             values[:k] += self.design.constant * boxcox(self.unit, power)
             jacobian[:k, k] += self.design.constant * _power_slope(log_unit, power)
         values[-1] *= growth**2
-        jacobian[-1, -1], jacobian[-1, k] = growth**2, 2 * log_unit * values[-1]
+        jacobian[-1, -1] = growth**2
+        jacobian[-1, k] = 2 * log_unit * values[-1]
         self.variances.move_to_origin(values, jacobian)
         return values, jacobian
 

@@ -54,7 +54,8 @@ class VarianceModel:
     def move_to_origin(self, values: Array, jacobian: Array) -> None:
         """Restate σ², which follows γ at the end of `values`, at z = 0."""
         coefs = slice(-1 - len(self.centre), -1)
-        if shift := self.log_shift(values[coefs]):
+        shift = self.log_shift(values[coefs])
+        if shift != 0:
             values[-1] *= np.exp(-shift)
             jacobian[-1] *= np.exp(-shift)
             jacobian[-1, coefs] -= values[-1] * self.centre
@@ -62,7 +63,8 @@ class VarianceModel:
 
 class HeteroskedasticErrors(ErrorModel):
     def __init__(self, variances: VarianceModel) -> None:
-        self.variances, self.scales = variances, variances.scales
+        self.variances = variances
+        self.scales = variances.scales
         self._generators = [Chain(diagonal_matrix(z / 2)) for z in variances.centred.T]
 
     def whitening(self, coefs: Array) -> Whitening:

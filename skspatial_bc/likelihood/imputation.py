@@ -24,7 +24,8 @@ def impute(values: Array, units: Indices, W: Matrix) -> tuple[Array, Array]:
     filled[units] = values - means
     lagged = W @ filled
     squares = column_dots(lagged[units], lagged[units])
-    slopes = column_dots(lagged[units], filled[units]) / np.where(squares, squares, 1)
+    squares[squares == 0] = 1  # a lag of zeros gets a slope of zero
+    slopes = column_dots(lagged[units], filled[units]) / squares
     filled = means + lagged * np.maximum(slopes, 0)
     errors = values - filled[units]
     filled[units] = values

@@ -62,7 +62,8 @@ class _Projection:
     """I - L(L'L)⁻¹L', where L holds the effects of the latent variables."""
 
     def __init__(self, effects: Matrix, layout: _LatentLayout) -> None:
-        self.effects, self._n_missing = effects, layout.n_missing
+        self.effects = effects
+        self._n_missing = layout.n_missing
         self._transposed = effects.T
         self.precision = factorize(product(self._transposed, effects) + layout.prior)
 
@@ -75,9 +76,8 @@ class _Projection:
         loads = self._transposed @ vectors[:size]
         loads[self._n_missing :] += vectors[size:]
         latent = self.precision.solve(loads)
-        return vectors - np.concatenate(
-            [self.effects @ latent, latent[self._n_missing :]]
-        )
+        explained = np.concatenate([self.effects @ latent, latent[self._n_missing :]])
+        return vectors - explained
 
 
 class LatentField(RandomField):

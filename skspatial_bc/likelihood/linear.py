@@ -8,6 +8,7 @@ from skspatial_bc.likelihood.base import (
     Likelihood,
     Parameters,
     Profiler,
+    Whitened,
     profile_by_point,
 )
 from skspatial_bc.likelihood.process import Process, RandomField
@@ -25,7 +26,8 @@ class LinearLikelihood(Likelihood):
     def __init__(self, y: Array, design: Design, process: Process) -> None:
         lags, errors = process.lags, process.errors
         self.level = Level.of(y, design, [W.row_sums for W in lags.matrices])
-        self.y, self.design, self.process = y - self.level.value, design, process
+        self.y = y - self.level.value
+        self.design, self.process = design, process
         self.scales = np.concatenate([lags.scales, errors.scales])
         self.n_innovations = process.n_innovations
         self.has_rough_form = lags.has_rough_form or errors.has_rough_form
@@ -52,10 +54,11 @@ class LinearLikelihood(Likelihood):
     def profiler(self, responses: Array, reference: Parameters) -> Profiler:
         trend = self.trend(reference)[:, None]
 
-        def whitened(point: Array) -> tuple[Array, Array, float]:
+        def whitened(point: Array) -> Whitened:
             field = self.process.at(point)
             regressors = field.whiten @ self.design.basis
-            return field.innovations(responses, trend), regressors, field.log_jacobian
+            residuals = field.innovations(responses, trend)
+            return Whitened(residuals, regressors, field.log_jacobian)
 
         return profile_by_point(whitened, reference)
 
@@ -66,25 +69,26 @@ class LinearLikelihood(Likelihood):
 
     def simulator(self, parameters: Parameters) -> Callable[[Array], Array]:
         field = self.process.at(parameters.nonlinear)
-        trend, sigma = self.trend(parameters)[:, None], np.sqrt(parameters.variance)
+        trend = self.trend(parameters)[:, None]
+        sigma = np.sqrt(parameters.variance)
         keep_observed = self.process.place_observed.T
         return lambda draws: keep_observed @ field.responses(sigma * draws, trend)
 
     def score_forms(self, parameters: Parameters, field: RandomField) -> Forms:
         """The joint score, plus a constant, as forms in the innovations over σ."""
-        sigma, project = np.sqrt(parameters.variance), field.project
+        sigma = np.sqrt(parameters.variance)
+        project = field.project
         lagged = [Chain(field.whiten, W) for W in self.process.lags.operators]
         reduced = Chain(field.response, project)
         mean = field.lag_inverse @ self.trend(parameters)
-        quadratic = [
-            *[None] * len(parameters.linear),
-            *(Chain(lag, reduced) for lag in lagged),
-            *(Chain(project, generator, project) for generator in field.generators),
-            Chain(project, scale=1 / (2 * parameters.variance)),
-        ]
-        linear = [field.whiten @ self.design.basis, *(lag @ mean for lag in lagged)]
-        nothing = np.zeros((self.n_innovations, len(field.generators) + 1))
-        return Forms(quadratic, np.column_stack([*linear, nothing]) / sigma)
+        quadratic: list[Chain | None] = [None] * len(parameters.linear)
+        quadratic += [Chain(lag, reduced) for lag in lagged]
+        quadratic += [Chain(project, G, project) for G in field.generators]
+        quadratic.append(Chain(project, scale=1 / (2 * parameters.variance)))
+        linear = [field.whiten @ self.design.basis]
+        linear += [lag @ mean for lag in lagged]
+        linear.append(np.zeros((self.n_innovations, len(field.generators) + 1)))
+        return Forms(quadratic, np.column_stack(linear) / sigma)
 
     def score_moments(self, parameters: Parameters, rough: bool = False) -> FormMoments:
         forms = self.score_forms(parameters, self.process.at(parameters.nonlinear))
@@ -93,7 +97,8 @@ class LinearLikelihood(Likelihood):
         complete = self.process.is_complete
         probes = quick_probes(self.n_innovations, effort=1 if complete else 4)
         if complete and probes.n_random:
-            return forms.moments(probes, *self.known_traces(parameters))
+            traces, products = self.known_traces(parameters)
+            return forms.moments(probes, traces, products)
         return forms.moments(probes)
 
     def known_traces(self, parameters: Parameters) -> tuple[Array, Array]:

@@ -15,7 +15,8 @@ class MovingAverageErrors(ErrorModel):
     """u = ε - Σ ρMε."""
 
     def __init__(self, spatial_filter: SpatialFilter) -> None:
-        self.filter, self.scales = spatial_filter, spatial_filter.scales
+        self.filter = spatial_filter
+        self.scales = spatial_filter.scales
 
     def whitening(self, coefs: Array) -> Whitening:
         inverse = self.filter.inverse(coefs)
@@ -27,7 +28,8 @@ class MovingAverageErrors(ErrorModel):
 
     def grid(self, per_side: int) -> Array:
         points = self.filter.grid(per_side)
-        return points[[self.filter.margin(point) > 0 for point in points]]
+        inside = [self.filter.margin(point) > 0 for point in points]
+        return points[inside]
 
     def traces(self, coefs: Array) -> tuple[Array, Array]:
         traces, products = self.filter.traces(coefs)

@@ -23,7 +23,8 @@ def maximize(likelihood: Likelihood, start: Array | None = None) -> Peak:
     n = len(likelihood.y)
     if not likelihood.scales.size:
         nowhere = np.empty((1, 0))
-        return Peak(nowhere[0], likelihood.log_likelihood(nowhere)[0], False, True)
+        value = likelihood.log_likelihood(nowhere)[0]
+        return Peak(nowhere[0], value, at_edge=False, converged=True)
     ascend = partial(_ascend, likelihood)
     starts = _grid_modes(likelihood) if start is None else [start]
     if likelihood.has_rough_form and start is None:
@@ -32,7 +33,9 @@ def maximize(likelihood: Likelihood, start: Array | None = None) -> Peak:
         starts = [peak.point for peak in rough if peak.value >= lowest]
     peaks = [ascend(point, Accuracy.INTERPOLATED) for point in starts]
     if likelihood.diverges_at_edge:
-        peaks = [peak for peak in peaks if not peak.at_edge] or peaks
+        interior = [peak for peak in peaks if not peak.at_edge]
+        if interior:
+            peaks = interior
     best = max(peaks, key=lambda peak: peak.value)
     return replace(best, value=best.value * n)
 

@@ -47,7 +47,8 @@ class ErrorModel(ABC):
 
     def traces(self, coefs: Array) -> tuple[Array, Array]:
         """Traces of the generators and of their products, or NaN if unknown."""
-        return np.full(len(coefs), np.nan), np.full((len(coefs),) * 2, np.nan)
+        count = len(coefs)
+        return np.full(count, np.nan), np.full((count, count), np.nan)
 
     def spillover(self, coefs: Array, links: list[Matrix]) -> Chain | None:
         """How the map's innovations reach the disturbances of units linked to it."""
@@ -132,9 +133,8 @@ class RandomField:
 
     def innovations(self, y: Array, trend: Array) -> Array:
         """The mean of the innovations, given the observed responses."""
-        return self.whiten @ (
-            self.lag_filter @ (self.process.place_observed @ y) - trend
-        )
+        on_map = self.process.place_observed @ y
+        return self.whiten @ (self.lag_filter @ on_map - trend)
 
     def responses(self, innovations: Array, trend: Array) -> Array:
         """The responses of the whole map."""
