@@ -35,11 +35,21 @@ class Resampling:
 
 @dataclass(frozen=True)
 class Derivatives:
-    """Values on the resamples (first axis), differentiated in units of `steps`.
+    """Derivatives in θ of the concentrated log-likelihood ℓ, on B resamples.
 
-    `score`, `h1`, `h2` and `h3` are Yang's ψ, H₁, H₂ and H₃, times n. `linear`
-    holds the errors of β and σ² when the nonlinear parameters are known. The
-    highest derivatives are needed only as means.
+    θ holds the p nonlinear parameters, measured in units of `steps`. With k
+    regressors, g(θ) holds the k + 1 errors of β̂(θ) and σ̂²(θ). The highest
+    derivatives are needed only as means over the resamples::
+
+        score                  (B, p)          ∂ℓ, which is n times Yang's ψ
+        h1                     (B, p, p)       ∂²ℓ, n times his H₁
+        h2                     (B, p, p, p)    ∂³ℓ, n times his H₂
+        mean_h3                (p, p, p, p)    ∂⁴ℓ; a scalar zero at second order
+        linear                 (B, k + 1)      g
+        linear_slope           (B, k + 1, p)   ∂g
+        mean_linear_curvature  (k + 1, p, p)   ∂²g
+        joint_score            (B, k + p + 1)  the score of (β, θ, σ²), unscaled
+        steps                  (p,)
     """
 
     score: Array
@@ -61,7 +71,7 @@ def resample(
     order: int,
 ) -> Derivatives:
     """All that an expansion of this order needs, around `parameters`."""
-    task = _Task(likelihood, parameters, information, order)
+    task = _Differentiator(likelihood, parameters, information, order)
     per_resample = len(task.rule.offsets) * len(parameters.vector)
     width = block_width(likelihood.n_innovations)
     width = max(4, min(width, 4 * BLOCK_ENTRIES // per_resample, 2000))
@@ -70,16 +80,31 @@ def resample(
     parts = resampling.workers.map(task, blocks, "Resampling", prefer="threads")
     shares = [block.size / resampling.n_boot for block in blocks]
 
-    def gather(name: str) -> Array:
-        values = [part[name] for part in parts]
-        if name.startswith("mean_"):
-            return np.tensordot(shares, values, axes=1)
-        return np.concatenate(values)
+    def average(means: list[Array]) -> Array:
+        return np.tensordot(shares, means, axes=1)
 
-    return Derivatives(**{name: gather(name) for name in parts[0]}, steps=task.steps)
+    return Derivatives(
+        score=np.concatenate([part.score for part in parts]),
+        h1=np.concatenate([part.h1 for part in parts]),
+        h2=np.concatenate([part.h2 for part in parts]),
+        mean_h3=average([part.mean_h3 for part in parts]),
+        linear=np.concatenate([part.linear for part in parts]),
+        linear_slope=np.concatenate([part.linear_slope for part in parts]),
+        mean_linear_curvature=average([part.mean_linear_curvature for part in parts]),
+        joint_score=np.concatenate([part.joint_score for part in parts]),
+        steps=task.steps,
+    )
 
 
-class _Task(PicklesWithoutCaches):
+class _Differentiator(PicklesWithoutCaches):
+    """Central differences of ℓ(θ) = log|J(θ)| − (n/2) log SSR(θ) + constant.
+
+    J is the Jacobian from y to ε, and SSR the sum of squares at the best β. A block
+    of b responses is simulated from `parameters`, and ℓ is evaluated at the m points
+    of a stencil around θ, which gives an array (m, b). The log-determinants, (m,),
+    do not depend on the response, so all blocks share them.
+    """
+
     def __init__(
         self,
         likelihood: Likelihood,
@@ -87,7 +112,9 @@ class _Task(PicklesWithoutCaches):
         information: Array,
         order: int,
     ) -> None:
-        self._likelihood, self._parameters, self._order = likelihood, parameters, order
+        self._likelihood = likelihood
+        self._parameters = parameters
+        self._order = order
         k, nonlinear = len(parameters.linear), parameters.nonlinear
         self._linear_information = information[:k, :k]
         self.rule = stencil(len(nonlinear), order + 1)
@@ -104,41 +131,42 @@ class _Task(PicklesWithoutCaches):
 
     @cached_property
     def _simulate(self) -> Callable[[Array], Array]:
+        """From standardized innovations to responses, with one factorization."""
         return self._likelihood.simulator(self._parameters)
 
-    def __call__(self, block: Block) -> dict[str, Array]:
-        likelihood, parameters, n = self._likelihood, self._parameters, len(self._pool)
+    def __call__(self, block: Block) -> Derivatives:
+        """Draw one block of resamples, and differentiate on each."""
+        likelihood, parameters = self._likelihood, self._parameters
+        n, variance = len(self._pool), parameters.variance
         shape = likelihood.n_innovations, block.size
         draws = self._pool.take(block.generator().integers(n, size=shape))
         profile = likelihood.profiler(self._simulate(draws), parameters)(self._points)
 
         def derivative(order: int, values: Array) -> Array:
-            # Resamples first, then what was differentiated, then the directions.
+            """Axes: the resamples, what was differentiated, then the directions."""
             return self.rule.derivative(order, values).T
 
-        shared, variance = self._log_determinants[:, None], parameters.variance
+        shared = self._log_determinants[:, None]
         concentrated = likelihood.concentrated(profile) + shared
         joint = profile.log_jacobian + shared - profile.reference_ssr / (2 * variance)
-        linear = np.concatenate(
-            [
-                profile.linear - parameters.linear[:, None],
-                profile.ssr[:, None] / n - variance,
-            ],
-            axis=1,
-        )
+        beta_errors = profile.linear - parameters.linear[:, None]
+        variance_errors = profile.ssr[:, None] / n - variance
+        linear = np.concatenate([beta_errors, variance_errors], axis=1)
+        # Index 0 is the stencil's centre, where θ has its true value.
         joint_score = [
             linear[0, :-1].T @ self._linear_information,
             derivative(1, joint) / self.steps,
             (profile.reference_ssr[0] / variance - n) / (2 * variance),
         ]
         mean = concentrated.mean(axis=1)
-        return {
-            "score": derivative(1, concentrated),
-            "h1": derivative(2, concentrated),
-            "h2": derivative(3, concentrated),
-            "mean_h3": derivative(4, mean) if self._order == 3 else np.zeros(()),
-            "linear": linear[0].T,
-            "linear_slope": derivative(1, linear),
-            "mean_linear_curvature": derivative(2, linear.mean(axis=2)),
-            "joint_score": np.column_stack(joint_score),
-        }
+        return Derivatives(
+            score=derivative(1, concentrated),
+            h1=derivative(2, concentrated),
+            h2=derivative(3, concentrated),
+            mean_h3=derivative(4, mean) if self._order == 3 else np.zeros(()),
+            linear=linear[0].T,
+            linear_slope=derivative(1, linear),
+            mean_linear_curvature=derivative(2, linear.mean(axis=2)),
+            joint_score=np.column_stack(joint_score),
+            steps=self.steps,
+        )
