@@ -8,10 +8,17 @@ RESAMPLES_PER_CONTROL = 8
 
 
 class Controls:
-    """Averages that use scores of known mean, zero, and known covariance.
+    """Averages over B resamples, with the scores as control variates.
 
-    Each quantity is regressed on the scores. The explained part has exact moments,
-    so only the remainder carries Monte Carlo error.
+    The scores s are known to have mean zero and covariance Σ. A quantity v is
+    regressed on them, v = a + C's + r, so that only the remainder r carries Monte
+    Carlo error::
+
+        E[v] ≈ mean(v) − C' mean(s)
+        Var(v) ≈ C'ΣC + Var(r)
+
+    `scores` is (B, q), `covariance` is Σ, (q, q), and the `values` of v are (B, m).
+    With too few resamples to estimate C, these are the plain sample moments.
     """
 
     def __init__(self, scores: Array, covariance: Array) -> None:
@@ -24,19 +31,24 @@ class Controls:
         self._centred = scores[:, usable] - means
         inverse, self._rank = generalized_inverse(self._centred.T @ self._centred)
         self._to_slopes = inverse @ self._centred.T
+        # The estimate of E[v] is linear in v, so one weight a resample serves all.
         self._weights = 1 / self._count - means @ self._to_slopes
 
     def mean(self, values: Array) -> Array:
+        """E[v], for values of any shape (B, ...)."""
         flat = self._weights @ values.reshape(self._count, -1)
         return flat.reshape(values.shape[1:])
 
     def covariance(self, values: Array) -> Array:
+        """Var(v), of shape (m, m)."""
         slopes = self._to_slopes @ values
         return slopes.T @ self._covariance @ slopes + self._remainder(values)
 
     def error_of_mean(self, values: Array) -> Array:
+        """The Monte Carlo standard errors of `mean`, √(Var(r) / B)."""
         return np.sqrt(self._remainder(values).diagonal() / self._count)
 
     def _remainder(self, values: Array) -> Array:
+        """Var(r), on the regression's degrees of freedom."""
         rest = values - values.mean(axis=0) - self._centred @ (self._to_slopes @ values)
         return rest.T @ rest / (self._count - 1 - self._rank)

@@ -28,6 +28,7 @@ class Correction:
     covariances: list[Array]
     """Their covariances, in the same way."""
     mc_error: Array
+    """The Monte Carlo standard error of each estimated bias."""
     fallback: str
     """Why less was done than was asked for; empty if all of it was."""
     linear_bias: Array | None = None
@@ -35,10 +36,12 @@ class Correction:
 
     @property
     def corrected(self) -> Array:
+        """The estimates of the order that was applied."""
         return self.by_order[self.order - 1]
 
 
 def no_correction(estimates: Array, fallback: str = "") -> Correction:
+    """The record of estimates left alone, for the reason in `fallback`."""
     return Correction(1, [estimates], [], np.zeros_like(estimates), fallback)
 
 
@@ -51,7 +54,8 @@ def correct(
         return no_correction(uncorrected)
     if likelihood.margins(uncorrected).min() < EDGE:
         return no_correction(uncorrected, AT_EDGE)
-    if not is_identified(likelihood.information(estimates, rough=True)[0], estimates):
+    information, _ = likelihood.information(estimates, rough=True)
+    if not is_identified(information, estimates):
         return no_correction(
             uncorrected,
             "The data cannot tell some of the parameters apart, so the estimates are "
@@ -72,23 +76,26 @@ def correct(
     def margin(point: Array) -> float:
         return likelihood.margins(point).min()
 
-    attempts = [(uncorrected, "")]
-    for j in (2, min(3, safe_order)):
-        attempts.append(
-            keep_inside(uncorrected, uncorrected - expansion.bias(j), margin)
-        )
+    second, second_note = keep_inside(
+        uncorrected, uncorrected - expansion.bias(2), margin
+    )
+    third, third_note = keep_inside(
+        uncorrected, uncorrected - expansion.bias(safe_order), margin
+    )
+    edge_note = second_note if applied == 2 else third_note
     return Correction(
-        applied,
-        [estimates for estimates, _ in attempts],
-        [expansion.covariance(min(j, safe_order)) for j in (1, 2, 3)],
-        expansion.controls.error_of_mean(expansion.summed(applied)),
-        f"{fallback} {attempts[applied - 1][1]}".strip(),
-        expansion.linear_bias,
+        order=applied,
+        by_order=[uncorrected, second, third],
+        covariances=[expansion.covariance(j) for j in (1, 2, safe_order)],
+        mc_error=expansion.controls.error_of_mean(expansion.summed(applied)),
+        fallback=f"{fallback} {edge_note}".strip(),
+        linear_bias=expansion.linear_bias,
     )
 
 
 def _last_shrinking_order(expansion: Expansion) -> int:
-    # The terms are random, so each is measured by its spread against the first.
+    """The highest order up to which every later term is smaller than the first."""
+    # The terms are random, so each is measured by its spread.
     first, second, third = (term.std(axis=0) for term in expansion.terms)
     if not (second < first).all():
         return 1
@@ -101,6 +108,7 @@ def keep_inside(
     """Cut short a correction that leaves the parameter space, and say so."""
     if np.array_equal(corrected, uncorrected) or margin(corrected) >= EDGE:
         return corrected, ""
+    # Bisect for the share of the correction that reaches the edge.
     inside, outside = 0.0, 1.0
     for _ in range(20):
         share = (inside + outside) / 2
@@ -108,7 +116,8 @@ def keep_inside(
             inside = share
         else:
             outside = share
-    return uncorrected + inside / 2 * (corrected - uncorrected), (
+    halfway = uncorrected + inside / 2 * (corrected - uncorrected)
+    return halfway, (
         "The correction leaves the parameter space, so it stops halfway between "
         "the uncorrected estimate and the edge."
     )

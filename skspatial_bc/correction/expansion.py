@@ -12,23 +12,38 @@ from skspatial_bc.linalg.arrays import Array, symmetric_inverse
 
 @dataclass(frozen=True)
 class Expansion:
-    """The estimator's error, term by term, on each resample."""
+    """The estimator's error, term by term, on each of B resamples.
+
+    The p nonlinear parameters θ solve ψ(θ̂) = 0, where ψ is the concentrated score.
+    Write Hᵣ for its r-th derivative, H̄ᵣ for the mean of that, and Ω = −H̄₁⁻¹.
+    Inverting the Taylor series of ψ gives θ̂ − θ ≈ a₁ + a₂ + a₃, where::
+
+        a₁ = Ωψ
+        a₂ = Ω{(H₁ − H̄₁)[a₁] + H̄₂[a₁, a₁]/2}
+        a₃ = Ω{(H₁ − H̄₁)[a₂] + (H₂ − H̄₂)[a₁, a₁]/2 + H̄₂[a₁, a₂] + H̄₃[a₁, a₁, a₁]/6}
+
+    Brackets contract a tensor's last axes. Each term is smaller than the one before
+    by a factor of order √n; Yang calls them a₋₁/₂, a₋₁ and a₋₃/₂.
+    """
 
     terms: list[Array]
-    """a₋₁/₂, a₋₁ and, at third order, a₋₃/₂ of the nonlinear parameters."""
+    """a₁, a₂ and, at third order, a₃. Each is (B, p)."""
     linear: Array
-    """The error of β and σ² to second order (Yang, lecture notes, eq. 4.27)."""
+    """The second-order error of β and σ², (B, k + 1) (Yang's lectures, eq. 4.27)."""
     linear_bias: Array
     """Its mean, less the part that comes through the nonlinear parameters' bias."""
     controls: Controls
 
     def summed(self, order: int) -> Array:
+        """The first `order` terms added up: θ̂ − θ on each resample, (B, p)."""
         return sum(self.terms[1:order], self.terms[0])
 
     def bias(self, order: int) -> Array:
+        """E[θ̂ − θ] to this order, (p,)."""
         return self.controls.mean(self.summed(order))
 
     def covariance(self, order: int) -> Array:
+        """Var(θ̂) to this order, (p, p)."""
         return self.controls.covariance(self.summed(order))
 
     def joint_error(self) -> Array:
@@ -43,7 +58,10 @@ def expand(
     order: int,
     means_only: bool = False,
 ) -> Expansion:
-    """Expand the estimator to `order` 2 or 3, as if `parameters` were true."""
+    """Expand the estimator to `order` 2 or 3, as if `parameters` were true.
+
+    With `means_only` the scores' covariance is rough, which leaves biases as they are.
+    """
     moments = likelihood.score_moments(parameters, rough=means_only)
     derivatives = resample(likelihood, parameters, moments.normal, resampling, order)
     pool = likelihood.residual_pool(parameters)
@@ -51,6 +69,7 @@ def expand(
     terms = _terms(derivatives, controls, order)
     first, second = terms[:2]
     mean_slope = controls.mean(derivatives.linear_slope)
+    # g(θ̂) ≈ g + ∂g[a₁] + E(∂g)[a₂] + E(∂²g)[a₁, a₁]/2, with g as in `Derivatives`.
     linear = (
         derivatives.linear
         + _apply(derivatives.linear_slope, first)
@@ -63,10 +82,9 @@ def expand(
 
 
 def _terms(derivatives: Derivatives, controls: Controls, order: int) -> list[Array]:
-    mean_h1, mean_h2 = (
-        controls.mean(derivatives.h1),
-        controls.mean(derivatives.h2)[None],
-    )
+    """a₁ up to a₂ or a₃, as `Expansion` defines them, in units of the steps."""
+    mean_h1 = controls.mean(derivatives.h1)
+    mean_h2 = controls.mean(derivatives.h2)[None]
     omega = -symmetric_inverse(mean_h1)
     centred_h1 = derivatives.h1 - mean_h1
     first = derivatives.score @ omega

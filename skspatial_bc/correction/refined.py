@@ -20,11 +20,10 @@ def second_order_parameters(
     the bias that came through them, but not that from their noise or from k/n.
     """
     plug_in = likelihood.parameters_at(correction.corrected)
-    if (bias := correction.linear_bias) is None:  # least squares
-        n = len(likelihood.y)
-        return replace(
-            plug_in, variance=plug_in.variance * n / (n - len(plug_in.linear))
-        )
+    bias = correction.linear_bias
+    if bias is None:  # least squares
+        n, k = len(likelihood.y), len(plug_in.linear)
+        return replace(plug_in, variance=plug_in.variance * n / (n - k))
     estimates = likelihood.parameters_at(correction.by_order[0])
     # The bias of σ² is proportional to it; dividing keeps the result positive.
     variance = plug_in.variance / max(1 + bias[-1] / estimates.variance, 0.1)
@@ -47,26 +46,25 @@ def corrected_estimator_covariance(
 ) -> Array:
     """The third-order covariance of the corrected estimator (Yang 2015, eq. 29).
 
-    Where the adjustments swamp it, the uncorrected estimator's takes its place.
+    For θ̂ − b̂, where b̂ is the estimated bias, it is V₃ − C − C' − D. V₃ is the
+    third-order covariance of θ̂, C = Cov(θ̂, b̂), and D is `_plug_in_bias`. Where
+    these adjustments swamp V₃, it stands alone.
     """
     estimates = likelihood.parameters_at(correction.by_order[0])
     nonlinear = estimates.nonlinear_slice
     expansion = expand(likelihood, estimates, resampling, 2, means_only=True)
-    asymptotic = symmetric_inverse(likelihood.information(estimates, rough=True)[0])
+    information, _ = likelihood.information(estimates, rough=True)
+    asymptotic = symmetric_inverse(information)
     if not is_positive_definite(asymptotic):
         return correction.covariances[2]
 
     # Footnote 11. Cov(estimate, bias) needs the slope of the bias only along
     # the columns of the covariance, taken on the same resamples.
     def bias_slope(direction: Array) -> Array:
+        """The derivative of the second-order bias, by a forward difference."""
         step = _short_step(likelihood, estimates, direction, 1e-2)
-        moved = expand(
-            likelihood,
-            estimates.shifted(step * direction),
-            resampling,
-            2,
-            means_only=True,
-        )
+        shifted = estimates.shifted(step * direction)
+        moved = expand(likelihood, shifted, resampling, 2, means_only=True)
         return (moved.bias(2) - expansion.bias(2)) / step
 
     errors = np.sqrt(asymptotic.diagonal()[nonlinear])
@@ -87,11 +85,15 @@ def corrected_estimator_covariance(
 def _plug_in_bias(
     likelihood: Likelihood, estimates: Parameters, asymptotic: Array, bias: Array
 ) -> Array:
-    """The bias of the first-order variance at estimated parameters (eq. 34)."""
+    """The bias of the first-order variance V at estimated parameters (eq. 34).
+
+    It is ∂V[bias] + Σⱼ ∂²V[lⱼ, lⱼ]/2, where Σⱼ lⱼlⱼ' is the `asymptotic` covariance.
+    """
     nonlinear = estimates.nonlinear_slice
 
     def variance_change(change: Array) -> Array:
-        information = likelihood.information(estimates.shifted(change), rough=True)[0]
+        """How V moves if `change` is added to the parameters."""
+        information, _ = likelihood.information(estimates.shifted(change), rough=True)
         return (symmetric_inverse(information) - asymptotic)[nonlinear, nonlinear]
 
     step = _short_step(likelihood, estimates, bias, 0.05)

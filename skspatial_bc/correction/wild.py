@@ -25,16 +25,30 @@ _PAIRS_PER_BLOCK = 25
 
 
 @dataclass(frozen=True)
-class _Task:
+class _WildRefits:
+    """Estimates of λ and ρ on responses rebuilt with random signs s = ±1.
+
+    With the filters A = I − ΣλW and E = I − ΣρM at the `fit`, its innovations ε, and
+    the part X̂ of the regressors that the instruments explain::
+
+        X* = X̂ + s∘(X − X̂)
+        y* = A⁻¹(X*β + E⁻¹(s∘ε))
+
+    `y` and s are (n,), and `regressors` is X, (n, k). ε is first scaled up for the
+    degrees of freedom that the fit used.
+    """
+
     estimator: MomentEstimator
     y: Array
     regressors: Array
     fit: MomentEstimate
 
     def __call__(self, block: Block) -> Array:
-        estimator, fit, k = self.estimator, self.fit, self.regressors.shape[1]
+        """The p estimates at s and at −s for each draw, (block.size, 2, p)."""
+        estimator, fit = self.estimator, self.fit
+        n, k = self.regressors.shape
         innovations = estimator.innovations(self.y, self.regressors, fit)
-        innovations *= np.sqrt(len(self.y) / (len(self.y) - len(fit.coefs)))
+        innovations *= np.sqrt(n / (n - len(fit.coefs)))
         # An endogenous regressor takes the same signs, and so stays endogenous.
         H = estimator.instruments
         explained = H @ (H.T @ self.regressors)
@@ -42,6 +56,7 @@ class _Task:
         error_inverse = estimator.errors.inverse(fit.error_coefs)
 
         def estimate(signs: Array) -> Array:
+            """λ and ρ from the data that these signs give."""
             regressors = explained + signs[:, None] * (self.regressors - explained)
             disturbances = error_inverse @ (signs * innovations)
             y = lag_inverse @ (regressors @ fit.coefs[:k] + disturbances)
@@ -49,7 +64,7 @@ class _Task:
             return np.concatenate([again.coefs[k:], again.error_coefs])
 
         rng = block.generator()
-        draws = (rng.choice([-1.0, 1.0], len(self.y)) for _ in range(block.size))
+        draws = (rng.choice([-1.0, 1.0], n) for _ in range(block.size))
         return np.array([[estimate(signs), estimate(-signs)] for signs in draws])
 
 
@@ -60,7 +75,7 @@ def wild_correction(
     fit: MomentEstimate,
     resampling: Resampling,
 ) -> Correction:
-    """Subtract the bootstrap bias from the lag and the error coefficients."""
+    """Subtract the bootstrap bias from θ = (λ, ρ), which gives 2θ̂ − mean(θ*)."""
     n_lags = estimator.lags.order
     uncorrected = np.concatenate([fit.coefs[regressors.shape[1] :], fit.error_coefs])
     if not uncorrected.size:
@@ -73,8 +88,8 @@ def wild_correction(
         return no_correction(uncorrected, AT_EDGE)
     n_pairs = (resampling.n_boot + 1) // 2
     blocks = split_into_blocks(n_pairs, _PAIRS_PER_BLOCK, resampling.seed)
-    task = _Task(estimator, y, regressors, fit)
-    pairs = np.concatenate(resampling.workers.map(task, blocks, "Resampling"))
+    refits = _WildRefits(estimator, y, regressors, fit)
+    pairs = np.concatenate(resampling.workers.map(refits, blocks, "Resampling"))
     means = pairs.mean(axis=1)
     unbiased = 2 * uncorrected - means.mean(axis=0)
     corrected, fallback = keep_inside(uncorrected, unbiased, margin)
