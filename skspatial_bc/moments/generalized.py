@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +28,32 @@ class MomentEstimate:
     converged: bool = True
 
 
+class _MomentNoise(NamedTuple):
+    """The q moments at estimated δ, which are ε'Qε + a'ε to first order (eq. 19)."""
+
+    linear: Array
+    """The vectors a, (n, q), which come from the error in δ̂."""
+    quadratic_covariance: Array
+    """The covariance of the ε'Qε alone, (q, q)."""
+    covariance: Array
+    """Ψ, the covariance of the whole, (q, q)."""
+
+
 class MomentEstimator:
-    """The estimator for given weights and instruments, ready for any response."""
+    """The estimator for given weights and instruments, ready for any response.
+
+    With Z = [X, W₁y, ...], δ = (β, λ) and E = I − ΣρM, the model is::
+
+        y = Zδ + u,   ε = Eu,   E[H'ε] = 0,   E[ε'Qε] = 0
+
+    for instruments H and the matrices Q of `error_moments`. The steps are:
+
+    1. δ by 2SLS of y on Z, then ρ from the unweighted moments of its residuals.
+    2. δ by 2SLS of Ey on EZ, then ρ from the moments weighted by Ψ⁻¹, the inverse
+       of their covariance. With `iterate`, this step repeats until ρ settles.
+
+    y is (n,), the `regressors` X are (n, k), and H is (n, h) and orthonormal.
+    """
 
     def __init__(
         self,
@@ -39,34 +64,39 @@ class MomentEstimator:
         iterate: bool = False,
     ) -> None:
         self.lags, self.errors, self.instruments = lags, errors, instruments
-        self._transform, self._iterate = transform_instruments, iterate
+        self._transform = transform_instruments
+        self._iterate = iterate
         if errors.order:
             self._moments = error_moments(errors)
 
     @cached_property
     def _lagged_instruments(self) -> list[Array]:
+        """MH for each M, which gives EH at any ρ without a product."""
         return [M @ self.instruments for M in self.errors.operators]
 
     def with_lags(self, y: Array, regressors: Array) -> Array:
+        """Z = [X, W₁y, ...]."""
         return np.column_stack([regressors, *(W @ y for W in self.lags.operators)])
 
     def filtered(self, columns: Array, error_coefs: Array) -> Array:
-        return _minus(
-            columns, error_coefs, [M @ columns for M in self.errors.operators]
-        )
+        """E @ columns, at these ρ."""
+        lagged = [M @ columns for M in self.errors.operators]
+        return _minus(columns, error_coefs, lagged)
 
     def estimate(self, y: Array, regressors: Array) -> MomentEstimate:
+        """δ and ρ from both steps; without error weights, plain 2SLS."""
         Z = self.with_lags(y, regressors)
         coefs = two_stage(y, Z, self.instruments).coefs
         if not self.errors.order:
             return MomentEstimate(coefs, np.empty(0))
-        scales, identity = self.errors.scales, np.eye(2 * self.errors.order)
+        scales = self.errors.scales
+        identity = np.eye(2 * self.errors.order)
         error_coefs = minimize_moments(self._tables(y - Z @ coefs), identity, scales)
         for _ in range(_MAX_ITERATIONS):
             stage = self.generalized_stage(y, Z, error_coefs)
             disturbances = y - Z @ stage.coefs
-            covariance = self._moment_errors(disturbances, error_coefs, stage)[2]
-            weights = generalized_inverse(covariance)[0]
+            noise = self._moment_noise(disturbances, error_coefs, stage)
+            weights, _ = generalized_inverse(noise.covariance)
             updated = minimize_moments(self._tables(disturbances), weights, scales)
             settled = np.abs((updated - error_coefs) / scales).max() < _TOLERANCE
             error_coefs = updated
@@ -75,14 +105,15 @@ class MomentEstimator:
         return MomentEstimate(stage.coefs, error_coefs, converged=False)
 
     def generalized_stage(self, y: Array, Z: Array, error_coefs: Array) -> TwoStage:
-        """2SLS after the error filter (eq. 34)."""
+        """2SLS of Ey on EZ, with instruments EH or H (eq. 34)."""
         instruments = self.instruments
         if self._transform:
             instruments = _minus(instruments, error_coefs, self._lagged_instruments)
-        filtered = self.filtered(y, error_coefs), self.filtered(Z, error_coefs)
-        return two_stage(*filtered, instruments, orthonormal=not self._transform)
+        Ey, EZ = self.filtered(y, error_coefs), self.filtered(Z, error_coefs)
+        return two_stage(Ey, EZ, instruments, orthonormal=not self._transform)
 
     def innovations(self, y: Array, regressors: Array, fit: MomentEstimate) -> Array:
+        """ε = E(y − Zδ), at the estimates."""
         disturbances = y - self.with_lags(y, regressors) @ fit.coefs
         return self.filtered(disturbances, fit.error_coefs)
 
@@ -93,16 +124,16 @@ class MomentEstimator:
         innovations = self.filtered(disturbances, fit.error_coefs)
         stage = self.generalized_stage(y, Z, fit.error_coefs)
         # To first order each estimate errs by influence'ε, and ρ by a quadratic too.
-        influence, quadratic = stage.influence, np.empty((0, 0))
+        influence = stage.influence
+        quadratic: Array = np.empty((0, 0))
         if self.errors.order:
-            linear, own, total = self._moment_errors(
-                disturbances, fit.error_coefs, stage
-            )
+            noise = self._moment_noise(disturbances, fit.error_coefs, stage)
+            # ρ̂ − ρ ≈ (J'Ψ⁻¹J)⁻¹J'Ψ⁻¹m, for moments m with slopes −J.
             slopes = moment_slopes(self._tables(disturbances), fit.error_coefs)
-            weighted = generalized_inverse(total)[0] @ slopes
+            weighted = generalized_inverse(noise.covariance)[0] @ slopes
             to_error = weighted @ symmetric_inverse(slopes.T @ weighted)
-            influence = np.hstack([influence, linear @ to_error])
-            quadratic = to_error.T @ own @ to_error
+            influence = np.hstack([influence, noise.linear @ to_error])
+            quadratic = to_error.T @ noise.quadratic_covariance @ to_error
         terms = influence * innovations[:, None]
         covariance = terms.T @ terms
         first = len(fit.coefs)
@@ -116,6 +147,7 @@ class MomentEstimator:
         disturbances: Array,
         innovations: Array,
     ) -> Array:
+        """Add a last row and column for the mean ε², by the delta method."""
         # The mean square moves with the other estimates, and has noise of its own,
         # which is uncorrelated with theirs if the innovations are symmetric.
         lagged = [M @ disturbances for M in self.errors.operators]
@@ -127,19 +159,20 @@ class MomentEstimator:
         return extended
 
     def _tables(self, disturbances: Array) -> Array:
+        """The moments' tables on [u, M₁u, ...], whose combination (1, −ρ) is ε."""
         lagged = (M @ disturbances for M in self.errors.operators)
         return self._moments.tables(np.column_stack([disturbances, *lagged]))
 
-    def _moment_errors(
+    def _moment_noise(
         self, disturbances: Array, error_coefs: Array, stage: TwoStage
-    ) -> tuple[Array, Array, Array]:
-        """What estimation adds to the moments (eq. 19), and Ψ without and with it."""
+    ) -> _MomentNoise:
+        """a = −2HP(EZ)'Qε, and Ψ = 2 tr(QᵢΣQⱼΣ) + aᵢ'Σaⱼ with Σ = diag(ε²)."""
         innovations = self.filtered(disturbances, error_coefs)
-        images = np.column_stack([A @ innovations for A in self._moments.matrices])
+        images = np.column_stack([Q @ innovations for Q in self._moments.matrices])
         linear = stage.instruments @ (-2 * stage.mixing @ (stage.regressors.T @ images))
         terms = linear * innovations[:, None]
-        own = self._moments.covariance(innovations**2)
-        return linear, own, own + terms.T @ terms
+        quadratic = self._moments.covariance(innovations**2)
+        return _MomentNoise(linear, quadratic, quadratic + terms.T @ terms)
 
     def margins(self, lag_coefs: Array, error_coefs: Array) -> tuple[float, float]:
         """How far the lag and the error coefficients are from their edges."""
@@ -148,6 +181,7 @@ class MomentEstimator:
 
 
 def _minus(columns: Array, coefs: Array, lagged: list[Array]) -> Array:
+    """columns − Σ coef · lag, with one new array a term and the inputs unchanged."""
     for coef, lag in zip(coefs, lagged, strict=True):
         term = -coef * lag
         columns = np.add(term, columns, out=term)

@@ -21,8 +21,12 @@ def spatial_instruments(
     """
     centred = exogenous - centring(exogenous)[0]
     lengths = np.linalg.norm(centred, axis=0)
-    basis = newest = _extension(centred[:, :0], centred / np.where(lengths, lengths, 1))
-    for _ in range(order if matrices else 0):
+    no_basis = centred[:, :0]
+    basis = _extension(no_basis, centred / np.where(lengths == 0, 1, lengths))
+    if not matrices:
+        return basis
+    newest = basis
+    for _ in range(order):
         lagged = np.hstack([W.operator @ newest / W.radius for W in matrices])
         newest = _extension(basis, lagged)
         basis = np.hstack([basis, newest])
@@ -30,22 +34,29 @@ def spatial_instruments(
 
 
 def _extension(basis: Array, columns: Array) -> Array:
+    """An orthonormal basis of what `columns` add to the span of `basis`."""
     rest = columns - basis @ (basis.T @ columns)
     columns = orthonormal_span(rest)
     # Columns that were short magnify rounding; a second pass then removes it.
     sample = columns.sum(axis=1)
-    if (
-        np.abs(sample @ basis).max(initial=0)
-        + np.abs(sample @ columns - 1).max(initial=0)
-        < 1e-10
-    ):
+    overlap = np.abs(sample @ basis).max(initial=0)
+    distortion = np.abs(sample @ columns - 1).max(initial=0)
+    if overlap + distortion < 1e-10:
         return columns
     return orthonormal_span(columns - basis @ (basis.T @ columns))
 
 
 @dataclass(frozen=True)
 class TwoStage:
-    """An estimate, whose error is `influence.T @ disturbances`."""
+    """The two-stage least squares fit of y = Zδ + u with instruments H.
+
+    With Ẑ = H(H'H)⁻¹H'Z, the estimate and its error are linear in y and u::
+
+        δ̂ = (HP)'y,   δ̂ − δ = (HP)'u,   P = (H'H)⁻¹H'Z(Ẑ'Ẑ)⁻¹
+
+    `coefs` is δ̂, (m,); `regressors` is Z, (n, m); `instruments` is H, (n, h); and
+    `mixing` is P, (h, m).
+    """
 
     coefs: Array
     regressors: Array
@@ -54,6 +65,7 @@ class TwoStage:
 
     @cached_property
     def influence(self) -> Array:
+        """HP, (n, m): how each unit's disturbance moves each estimate."""
         return self.instruments @ self.mixing
 
 
@@ -61,7 +73,7 @@ def two_stage(
     y: Array, regressors: Array, instruments: Array, orthonormal: bool = True
 ) -> TwoStage:
     """2SLS with instruments that are orthonormal, or else well-conditioned."""
-    root = np.eye(instruments.shape[1])
+    root: Array = np.eye(instruments.shape[1])
     if not orthonormal:
         root = np.linalg.cholesky(instruments.T @ instruments)
     first_stage = solve_triangular(root, instruments.T @ regressors, lower=True)
@@ -71,14 +83,19 @@ def two_stage(
 
 
 def first_stage_f(endogenous: Array, included: Array, instruments: Array) -> Array:
-    """The F statistic of the excluded instruments, for each endogenous column."""
+    """The F statistic of the excluded instruments, for each endogenous column.
+
+    F = (gain / q) / (SSR / (n − h)), where q of the h instruments are excluded from
+    the model, and the gain is the sum of squares that only they explain.
+    """
     # The instruments are orthonormal and span the included columns, so all but one
     # projection can be done in their coordinates.
     explained = instruments.T @ endogenous
     basis = np.linalg.qr(instruments.T @ included)[0]
     excluded = explained - basis @ (basis.T @ explained)
     residuals = endogenous - instruments @ explained
-    gain, rest = column_dots(excluded, excluded), column_dots(residuals, residuals)
+    gain = column_dots(excluded, excluded)
+    ssr = column_dots(residuals, residuals)
     n, n_instruments = instruments.shape
     n_excluded = n_instruments - included.shape[1]
-    return gain / n_excluded / np.maximum(rest / (n - n_instruments), 1e-30 * gain)
+    return gain / n_excluded / np.maximum(ssr / (n - n_instruments), 1e-30 * gain)

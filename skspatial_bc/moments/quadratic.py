@@ -1,4 +1,4 @@
-"""Moments ε'Aε of the error process that hold under any heteroskedasticity."""
+"""Moments ε'Qε of the error process that hold under any heteroskedasticity."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -17,33 +17,44 @@ from skspatial_bc.runtime.checks import MAX_LINKS, check_limit
 
 def sparse_product(left: Matrix, right: Matrix) -> Matrix:
     """A product of sparse matrices, refused if it could be too large to hold."""
-    left, right = sparse.csc_array(left), sparse.csr_array(right)
-    most = np.diff(left.indptr).astype(float) @ np.diff(right.indptr)
+    by_columns, by_rows = sparse.csc_array(left), sparse.csr_array(right)
+    # Each entry in a column of the left meets each in that row of the right.
+    n_terms = np.diff(by_columns.indptr).astype(float) @ np.diff(by_rows.indptr)
+    n_cells = float(left.shape[0]) ** 2
     check_limit(
         "second-order links",
-        min(most, float(left.shape[0]) ** 2),
+        min(n_terms, n_cells),
         MAX_LINKS,
         "Give the best-connected units fewer neighbours.",
     )
-    if most > 30 * float(left.shape[0]) ** 2:
-        return sparse.csr_array(left.toarray() @ right.toarray())
-    return sparse.csr_array(left) @ right
+    if n_terms > 30 * n_cells:  # dense algebra is then faster
+        return sparse.csr_array(by_columns.toarray() @ by_rows.toarray())
+    return sparse.csr_array(by_columns) @ by_rows
 
 
 class QuadraticMoments:
-    """Forms ε'Aε with symmetric sparse A, for ε a combination of some columns."""
+    """Forms ε'Qⱼε, for q sparse matrices Qⱼ, (n, n), which are made symmetric.
+
+    During a search ε = Vc, where the m columns V, (n, m), stay fixed and only c
+    moves. So the n rows are summed once, into a table for each form::
+
+        ε'Qⱼε = c'Tⱼc,   Tⱼ = V'QⱼV
+    """
 
     def __init__(self, matrices: Sequence[Matrix]) -> None:
-        symmetric = [sparse.csr_array(A + A.T) / 2 for A in matrices]
-        self.matrices = [for_products(A) for A in symmetric]
+        symmetric = [sparse.csr_array(Q + Q.T) / 2 for Q in matrices]
+        self.matrices = [for_products(Q) for Q in symmetric]
         self._rows, self._columns, self._entries = on_common_pattern(symmetric)
 
     def tables(self, columns: Array) -> Array:
-        """A matrix C for each form, which equals c'Cc at ε = columns @ c."""
-        return np.array([columns.T @ (A @ columns) for A in self.matrices])
+        """The tables Tⱼ of these columns V, (q, m, m)."""
+        return np.array([columns.T @ (Q @ columns) for Q in self.matrices])
 
     def covariance(self, variances: Array) -> Array:
-        """2 tr(AΣBΣ): the covariance if diagonals are zero or ε is normal."""
+        """2 tr(QᵢΣQⱼΣ), (q, q), where Σ is diagonal and holds the `variances` of ε.
+
+        This is the forms' covariance if each Q has a zero diagonal or ε is normal.
+        """
         weights = variances.take(self._rows) * variances.take(self._columns)
         return 2 * ((self._entries * weights) @ self._entries.T)
 
@@ -51,22 +62,25 @@ class QuadraticMoments:
 def error_moments(errors: SpatialFilter) -> QuadraticMoments:
     """M'M less its diagonal, and M, for each M (Badinger and Egger, eq. 6)."""
     matrices = []
-    for M in (matrix.csr for matrix in errors.matrices):
+    for matrix in errors.matrices:
+        M = matrix.csr
         square = sparse_product(M.T, M)
         matrices += [square - sparse.diags_array(square.diagonal()), M]
     return QuadraticMoments(matrices)
 
 
 def moment_slopes(tables: Array, coefs: Array) -> Array:
-    """Minus the derivative of the moments in ρ, where c = (1, -ρ)."""
+    """Minus the derivative in ρ of the moments c'Tⱼc, where c = (1, −ρ)."""
     return 2 * (tables @ np.r_[1, -coefs])[:, 1:]
 
 
 def minimize_moments(tables: Array, weights: Array, scales: Array) -> Array:
-    """The ρ with Σ|ρₛ| / scaleₛ < 1 that makes the weighted moments smallest.
+    """The ρ with Σ|ρₛ| / scaleₛ < 1 that minimizes m'(weights)m.
 
-    A bound on each ρₛ alone would admit false roots of these quadratics.
+    The moments are mⱼ = c'Tⱼc, with c = (1, −ρ). A bound on each ρₛ alone would admit
+    false roots of these quadratics.
     """
+    # The search is in x = ρ / scales, and starts at the best of a cloud of points.
     mix = np.r_[1, -scales]
     tables = tables * mix * mix[:, None]
     cloud, faces = _search_region(len(scales))
@@ -75,6 +89,7 @@ def minimize_moments(tables: Array, weights: Array, scales: Array) -> Array:
     weights = weights / np.median(values)
 
     def objective(x: Array) -> tuple[float, Array]:
+        """The weighted sum of squares, and its gradient."""
         halves = tables[:, :, 0] + tables[:, :, 1:] @ x
         moments = halves[:, 0] + halves[:, 1:] @ x
         weighted = weights @ moments
