@@ -1,4 +1,4 @@
-"""The regressors and the error laws of the published simulations."""
+"""The regressors and the error distributions of the published simulations."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,19 +14,32 @@ from skspatial_bc.weights.conversion import read_weights
 ErrorLaw = str | Callable[[np.random.Generator, int], Array]
 
 
+def _normal(rng: np.random.Generator, n: int) -> Array:
+    return rng.normal(size=n)
+
+
 def _mixture(rng: np.random.Generator, n: int) -> Array:
+    """0.9 N(0, 1) + 0.1 N(0, 4²), standardized: symmetric, with heavy tails."""
     share, spread = 0.1, 4.0
     scales = np.where(rng.random(n) < share, spread, 1)
     return scales * rng.normal(size=n) / np.sqrt(1 - share + share * spread**2)
 
 
+def _lognormal(rng: np.random.Generator, n: int) -> Array:
+    """exp N(0, 1), standardized by its mean √e and its variance e² − e."""
+    return (rng.lognormal(size=n) - np.exp(0.5)) / np.sqrt(np.e**2 - np.e)
+
+
+def _chi_square(rng: np.random.Generator, n: int) -> Array:
+    """χ²(3), standardized by its mean 3 and its variance 6."""
+    return (rng.chisquare(3, n) - 3) / np.sqrt(6)
+
+
 _LAWS: dict[str, Callable[[np.random.Generator, int], Array]] = {
-    "normal": lambda rng, n: rng.normal(size=n),
+    "normal": _normal,
     "mixture": _mixture,
-    "lognormal": lambda rng, n: (
-        (rng.lognormal(size=n) - np.exp(0.5)) / np.sqrt(np.e**2 - np.e)
-    ),
-    "chisquare": lambda rng, n: (rng.chisquare(3, n) - 3) / np.sqrt(6),
+    "lognormal": _lognormal,
+    "chisquare": _chi_square,
 }
 
 
@@ -89,11 +102,10 @@ def grouped_regressors(w: Any, scheme: str = "REG2", random_state: Any = None) -
     """
     check_option("scheme", scheme, ("REG2", "MRSAR-B"))
     loadings = np.array([2, 2] if scheme == "REG2" else [2, 1])
-    count, groups = connected_components(
-        read_weights(w).to_matrix().csr, directed=False
-    )
+    links = read_weights(w).to_matrix().csr
+    n_groups, groups = connected_components(links, directed=False)
     rng = generator(random_state)
-    columns = loadings * rng.normal(size=(count, 2))[groups] + rng.normal(
-        size=(len(groups), 2)
-    )
+    of_groups = rng.normal(size=(n_groups, 2))
+    of_units = rng.normal(size=(len(groups), 2))
+    columns = loadings * of_groups[groups] + of_units
     return columns / np.sqrt((loadings**2 + 1).sum())

@@ -1,11 +1,12 @@
 """The maps of the published simulations, as binary sparse weights."""
 
-from math import isqrt
+from math import ceil, isqrt
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from skspatial_bc.linalg.arrays import Indices
 from skspatial_bc.runtime.checks import check_integer
 from skspatial_bc.runtime.parallel import generator
 from skspatial_bc.weights.links import check_size
@@ -41,13 +42,13 @@ def queen_layout(n: int, n_columns: int | None = None) -> sparse.csr_array:
 
 
 def _lattice(n: int, n_columns: int | None, corners: bool) -> sparse.csr_array:
+    """The first n cells of a grid, which is the Kronecker sum of two paths."""
     check_size(check_integer("n", n, 2), 8 * n)
-    width = (
-        isqrt(n - 1) + 1
-        if n_columns is None
-        else check_integer("n_columns", n_columns, 1, n)
-    )
-    down, across = _path(-(-n // width)), _path(width)
+    if n_columns is None:
+        width = isqrt(n - 1) + 1  # √n, rounded up
+    else:
+        width = check_integer("n_columns", n_columns, 1, n)
+    down, across = _path(ceil(n / width)), _path(width)
     links = sparse.kronsum(across, down, format="csr")
     if corners:
         links = links + sparse.kron(down, across, format="csr")
@@ -56,6 +57,7 @@ def _lattice(n: int, n_columns: int | None, corners: bool) -> sparse.csr_array:
 
 
 def _path(length: int) -> sparse.csr_array:
+    """Units in a row, each linked to the one before and the one after."""
     steps = np.arange(length - 1)
     forward = sparse.csr_array(
         (np.ones(length - 1), (steps, steps + 1)), (length, length)
@@ -84,18 +86,25 @@ def group_layout(
     (50, 50)
     """
     check_integer("n", n, 2)
-    count = check_integer(
-        "n_groups", round(n**0.5) if n_groups is None else n_groups, 1, n // 2
-    )
+    if n_groups is None:
+        n_groups = round(n**0.5)
+    count = check_integer("n_groups", n_groups, 1, n // 2)
     check_size(n, n * n / count)
-    rng, mean = generator(random_state), n / count
-    low, high = max(2, round(mean / 2)), round(1.5 * mean)
-    sizes = rng.integers(low, high, count, endpoint=True)
-    while excess := int(sizes.sum()) - n:
-        movable = np.flatnonzero(sizes > low if excess > 0 else sizes < high)
-        sizes[rng.permutation(movable)[: abs(excess)]] -= np.sign(excess)
+    sizes = _group_sizes(n, count, generator(random_state))
     blocks = [sparse.csr_array(1 - np.eye(size)) for size in sizes]
     return sparse.csr_array(sparse.block_diag(blocks))
+
+
+def _group_sizes(n: int, count: int, rng: np.random.Generator) -> Indices:
+    """Uniform sizes, of which random ones then move by one until they sum to n."""
+    mean = n / count
+    low, high = max(2, round(mean / 2)), round(1.5 * mean)
+    sizes = rng.integers(low, high, count, endpoint=True)
+    while sizes.sum() != n:
+        excess = int(sizes.sum()) - n
+        movable = np.flatnonzero(sizes > low if excess > 0 else sizes < high)
+        sizes[rng.permutation(movable)[: abs(excess)]] -= np.sign(excess)
+    return sizes
 
 
 def ring_layout(n: int, first: int = 1, last: int | None = None) -> sparse.csr_array:

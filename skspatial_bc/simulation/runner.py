@@ -13,7 +13,7 @@ from skspatial_bc.runtime.checks import MAX_RESAMPLES, check_integer
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
 
-Experiment = Callable[[np.random.Generator], Mapping[str, Any]]
+Experiment = Callable[[np.random.Generator], Mapping[str, object]]
 
 _SAMPLES_PER_TASK = 10
 
@@ -53,13 +53,15 @@ def monte_carlo(
     (20, 1)
     """
     samples = range(check_integer("n_samples", n_samples, 1, MAX_RESAMPLES))
-    tasks = [samples[i : i + _SAMPLES_PER_TASK] for i in samples[::_SAMPLES_PER_TASK]]
+    starts = range(0, len(samples), _SAMPLES_PER_TASK)
+    tasks = [samples[start : start + _SAMPLES_PER_TASK] for start in starts]
     run = partial(_run, experiment, draw_seed(random_state))
     parts = Workers(n_jobs, verbose).map(run, tasks, "Simulating")
     return pd.DataFrame([row for part in parts for row in part])
 
 
-def _run(experiment: Experiment, seed: int, samples: range) -> list[dict[str, Any]]:
+def _run(experiment: Experiment, seed: int, samples: range) -> list[dict[str, object]]:
+    """Some of the runs. Each is seeded by its number, whichever worker has it."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpatialWarning)
         return [dict(experiment(np.random.default_rng([seed, i]))) for i in samples]
