@@ -11,7 +11,11 @@ COV_TYPES = ("qml", "normal")
 def asymptotic_covariance(
     likelihood: Likelihood, parameters: Parameters, cov_type: str
 ) -> Array:
-    """The sandwich ("qml"), or the inverse information ("normal")."""
+    """The sandwich J⁻¹ΣJ⁻¹ ("qml"), or J⁻¹ alone ("normal").
+
+    J is the information matrix and Σ the covariance of the score. They are equal
+    if the errors are normal.
+    """
     information, score_covariance = likelihood.information(parameters)
     if not is_identified(information, parameters):
         raise ValueError(

@@ -10,7 +10,7 @@ from skspatial_bc.inference.hypotheses import (
 )
 from skspatial_bc.likelihood.base import Parameters
 from skspatial_bc.likelihood.linear import LinearLikelihood
-from skspatial_bc.linalg.arrays import Array, orthonormal_span
+from skspatial_bc.linalg.arrays import Array, Indices, orthonormal_span
 from skspatial_bc.linalg.forms import FormMoments, Forms
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.operators import Chain
@@ -24,13 +24,19 @@ def morans_i(
 ) -> list[HypothesisTest]:
     """Moran's I of least-squares residuals, with its exact normal-theory moments.
 
-    `basis` is an orthonormal basis of the regressors.
+    `basis`, (n, k), is an orthonormal basis of the regressors, and P projects off
+    it. With residuals e, S = (W + W')/2 and r = e'We / e'e::
+
+        I = rn / 1'W1
+        E[r] = tr(PS) / (n − k)
+        E[r²] = (tr(PS)² + 2 tr(PSPS)) / ((n − k)(n − k + 2))
     """
-    (n, k), W = basis.shape, weights.operator
+    n, k = basis.shape
+    W = weights.operator
     symmetric = (W + W.T) / 2
     lagged = symmetric @ basis
     inner = basis.T @ lagged
-    # The traces of PSP and its square, where P projects off the regressors.
+    # tr(PS) and tr(PSPS) without forming P. The diagonal of S is zero.
     trace = -np.trace(inner)
     square = (symmetric * symmetric).sum() - 2 * (lagged**2).sum() + (inner**2).sum()
     ratio = residuals @ (W @ residuals) / (residuals @ residuals)
@@ -51,16 +57,17 @@ def morans_i(
 def score_statistic(
     scores: Array,
     moments: FormMoments,
-    tested: Array,
-    fitted: Array,
+    tested: Indices,
+    fitted: Indices,
     sample: Array | None = None,
 ) -> tuple[float, int]:
-    """The LM statistic of some scores, net of the fitted ones, and its rank."""
-    standardized = (
-        moments.net_of(tested, fitted)
-        @ scores
-        @ moments.whitener(tested, fitted, sample)
-    )
+    """The LM statistic s'Var(s)⁻s, and its degrees of freedom.
+
+    s holds the `tested` scores, net of those of the `fitted` parameters. Var(s) takes
+    its skewness and kurtosis from `sample`, or else from the normal distribution.
+    """
+    net_scores = moments.net_of(tested, fitted) @ scores
+    standardized = net_scores @ moments.whitener(tested, fitted, sample)
     return float(standardized @ standardized), len(standardized)
 
 
@@ -76,7 +83,8 @@ def lagrange_multiplier_tests(sarar: LinearLikelihood) -> list[HypothesisTest]:
     scores = forms.values(residuals) - moments.means
     spatial = np.arange(len(scores))[parameters.nonlinear_slice]
     fitted = np.setdiff1d(np.arange(len(scores)), spatial)
-    lag, error = sarar.process.split(spatial)
+    lag, error = np.split(spatial, [sarar.process.lags.order])
+    # For each of LM_NAMES: the scores tested, those allowed for, and the note.
     plans = [
         (lag, fitted, "Against a spatial lag."),
         (error, fitted, "Against spatial errors."),
@@ -87,27 +95,30 @@ def lagrange_multiplier_tests(sarar: LinearLikelihood) -> list[HypothesisTest]:
     tests = []
     for name, (tested, nuisance, note) in zip(LM_NAMES, plans, strict=True):
         statistic, rank = score_statistic(scores, moments, tested, nuisance)
-        reason = "without regressors that vary, a lag and spatial errors look alike"
-        tests.append(
-            chi_square_test(name, statistic, rank, note)
-            if rank
-            else not_applicable(name, reason)
-        )
+        if rank:
+            tests.append(chi_square_test(name, statistic, rank, note))
+        else:
+            reason = "without regressors that vary, a lag and spatial errors look alike"
+            tests.append(not_applicable(name, reason))
     return tests
 
 
 def remaining_dependence(
     likelihood: LinearLikelihood, parameters: Parameters, matrices: list[SpatialMatrix]
 ) -> HypothesisTest:
-    """An LM test of one more error filter, on the innovations of a fitted model."""
-    process, name = likelihood.process, "lm_residual"
+    """An LM test of one more error filter, on the innovations of a fitted model.
+
+    The tested scores are ε'Mε / σ², one for each of `matrices`.
+    """
+    name = "lm_residual"
+    process = likelihood.process
     field = process.at(parameters.nonlinear)
-    pad = np.zeros((process.n_innovations, len(matrices)))
+    no_linear_part = np.zeros((process.n_innovations, len(matrices)))
     extra = [
         Chain(field.project, field.on_innovations(M.operator), field.project)
         for M in matrices
     ]
-    forms = likelihood.score_forms(parameters, field) + Forms(extra, pad)
+    forms = likelihood.score_forms(parameters, field) + Forms(extra, no_linear_part)
     moments = forms.moments(quick_probes(process.n_innovations, effort=8))
     innovations = field.innovations(likelihood.y, likelihood.trend(parameters))
     first = len(parameters.vector)
@@ -127,7 +138,10 @@ def remaining_dependence(
 
 
 def breusch_pagan(residuals: Array, regressors: Array, advice: str) -> HypothesisTest:
-    """Koenker's studentized form, which does not assume normal errors."""
+    """nR² of the squared residuals on the regressors.
+
+    This is Koenker's studentized form, which does not assume normal errors.
+    """
     centred = regressors - regressors.mean(axis=0)
     lengths = np.linalg.norm(centred, axis=0)
     varying = lengths > 1e-12 * np.linalg.norm(regressors, axis=0)
@@ -141,19 +155,23 @@ def breusch_pagan(residuals: Array, regressors: Array, advice: str) -> Hypothesi
 
 
 def jarque_bera(residuals: Array) -> HypothesisTest:
+    """n(skewness² / 6 + excess kurtosis² / 24), which is χ²(2) for normal errors."""
     z = (residuals - residuals.mean()) / residuals.std()
     statistic = len(z) * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24)
     return chi_square_test("jarque_bera", statistic, 2, "Against non-normal errors.")
 
 
 def hausman(likelihood: LinearLikelihood, parameters: Parameters) -> HypothesisTest:
-    """Pace and LeSage (2008): under an error model, OLS and GLS estimate the same β."""
-    process, field = likelihood.process, likelihood.process.at(parameters.nonlinear)
-    X, whitened = (
-        likelihood.design.basis[process.observed],
-        field.whiten @ likelihood.design.basis,
-    )
-    least_squares = np.linalg.pinv(X).T
+    """Pace and LeSage (2008): under an error model, OLS and GLS estimate the same β.
+
+    With d their difference, the statistic is d'(Var(OLS) − Var(GLS))⁻d.
+    """
+    process = likelihood.process
+    field = process.at(parameters.nonlinear)
+    X = likelihood.design.basis[process.observed]
+    whitened = field.whiten @ likelihood.design.basis
+    # Over σ², Var(OLS) is spread'spread and Var(GLS) is `efficient`.
+    least_squares: Array = np.linalg.pinv(X).T
     spread = field.colour.T @ (process.place_observed @ least_squares)
     efficient = np.linalg.inv(whitened.T @ whitened)
     gap = least_squares.T @ likelihood.y - parameters.linear

@@ -1,6 +1,7 @@
 """Average direct, indirect and total effects (LeSage and Pace 2009)."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,17 +11,27 @@ from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.matrix import SpatialMatrix
 
 
+class Multipliers(NamedTuple):
+    """The direct, indirect and total effect of a coefficient of one.
+
+    A term Vx of the model, where V is I or a Durbin matrix, moves y by A⁻¹Vx, with
+    A = I − ΣλW. Averaged over the n units::
+
+        direct = tr(A⁻¹V) / n,   total = 1'A⁻¹V1 / n,   indirect = total − direct
+    """
+
+    values: Array
+    """(3, terms): a row for each effect, and a column for each V, with I first."""
+    slopes: Array
+    """(3, terms, lags): their derivatives in λ."""
+
+
 def multipliers(
     lags: SpatialFilter, lag_coefs: Array, durbin: Sequence[SpatialMatrix], size: int
-) -> tuple[Array, Array]:
-    """The direct, indirect and total effect of a unit coefficient, and their slopes.
-
-    Columns stand for the feature itself and for each of its spatial lags. With
-    A = I - Σ λW and V = I or a `durbin` matrix, the direct effect is tr(A⁻¹V)/n and
-    the total is 1'A⁻¹V1/n. The slopes are in λ, along a last axis. A model with
-    lags takes its Durbin terms from the same matrices.
-    """
-    inverse, ones = lags.inverse(lag_coefs), np.ones(size)
+) -> Multipliers:
+    """The multipliers at λ. With lags, `durbin` is empty or holds their matrices."""
+    inverse = lags.inverse(lag_coefs)
+    ones = np.ones(size)
     reach = inverse @ np.column_stack([ones, *(W.row_sums for W in durbin)])
     weights = inverse.T @ ones
     total = reach.sum(axis=0)
@@ -35,11 +46,11 @@ def multipliers(
         direct[1:], direct_slopes[1:] = traces, products
     values = np.array([direct, total - direct, total])
     slopes = np.array([direct_slopes, total_slopes - direct_slopes, total_slopes])
-    return values / size, slopes / size
+    return Multipliers(values / size, slopes / size)
 
 
 def effects(
-    multiplier: tuple[Array, Array],
+    multiplier: Multipliers,
     positions: Sequence[int | None],
     lag_positions: slice,
     estimates: Array,
@@ -49,6 +60,7 @@ def effects(
     """Rows of one feature's three effects, standard errors, and lower and upper bounds.
 
     `positions` say where its coefficient and those of its lags stand in `estimates`.
+    The result is (4, 3), with standard errors by the delta method.
     """
     values, slopes = multiplier
     effect, gradient = np.zeros(3), np.zeros((3, len(estimates)))
@@ -57,16 +69,22 @@ def effects(
             effect += values[:, term] * estimates[position]
             gradient[:, position] = values[:, term]
             gradient[:, lag_positions] += slopes[:, term] * estimates[position]
-    # Each effect is nearly a linear numerator over the inverse of a multiplier.
-    own, denominator = [0, 2, 2], np.zeros_like(gradient)
-    denominator[:, lag_positions] = -slopes[own, 0] / values[own, :1]
+    # Each effect is nearly a linear numerator over the inverse of a multiplier: the
+    # direct one for the direct effect, and the total one for the other two.
+    rows = [0, 2, 2]
+    log_denominator = np.zeros_like(gradient)
+    log_denominator[:, lag_positions] = -slopes[rows, 0] / values[rows, :1]
 
     def moment(left: Array, right: Array) -> Array:
+        """For each effect, the covariance of two functions with these gradients."""
         return np.einsum("ei,ij,ej->e", left, covariance, right)
 
     variance = np.maximum(moment(gradient, gradient), 0)
     below, above = _fieller(
-        variance, moment(gradient, denominator), moment(denominator, denominator), alpha
+        variance,
+        moment(gradient, log_denominator),
+        moment(log_denominator, log_denominator),
+        alpha,
     )
     return np.array([effect, np.sqrt(variance), effect - below, effect + above])
 
@@ -76,8 +94,9 @@ def _fieller(
 ) -> tuple[Array, Array]:
     """How far Fieller's interval of a ratio reaches below and above the estimate.
 
-    The moments are those of the ratio and of its denominator's logarithm. The
-    interval is unbounded if that denominator may be zero.
+    It holds the shifts t with t² ≤ z²(V − 2ct + vt²). V is the variance of the ratio,
+    v that of its denominator's logarithm, and c their covariance. The interval is
+    unbounded if the denominator may be zero.
     """
     z2 = ndtri(1 - alpha / 2) ** 2
     square = (z2 * covariance) ** 2 + (1 - z2 * denominator_variance) * z2 * variance
