@@ -1,8 +1,8 @@
-"""The models of a contest, and how they are related."""
+"""The candidates, or models tested against each other, and how they are related."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -32,7 +32,11 @@ class Maximum:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A SARAR model of units that all candidates have in the same order."""
+    """The SARAR model Ay = Xβ + u, ε = Eu, with A = I − ΣλW and E = I − ΣρM.
+
+    `design` holds X, (n, k), `lags` the matrices W, and `errors` the matrices M.
+    Either list may be empty. All candidates have the same units in the same order.
+    """
 
     design: Design
     lags: SpatialFilter
@@ -40,15 +44,18 @@ class Candidate:
 
     @cached_property
     def process(self) -> Process:
+        """The model's structure, with every unit observed."""
         units = np.arange(len(self.design.basis))
         errors = AutoregressiveErrors(self.errors)
-        return Process(len(units), self.lags, errors, units, units[:0])
+        return Process(len(units), self.lags, errors, observed=units, unknown=units[:0])
 
     @property
     def n_parameters(self) -> int:
+        """The number of coefficients β, λ and ρ; σ² is not counted."""
         return self.design.basis.shape[1] + self.lags.order + self.errors.order
 
     def likelihood(self, y: Array) -> CompleteSARAR:
+        """The likelihood of the observed response, or of a resampled one."""
         return CompleteSARAR(y, self.design, self.process)
 
     def fit(self, y: Array, maximum: Maximum | None = None) -> Fitted:
@@ -62,7 +69,8 @@ class Candidate:
 
     def is_within(self, other: Candidate) -> bool:
         """Whether restrictions on the other model give this one."""
-        X, own_errors = self.design.basis, self.errors.matrices
+        X = self.design.basis
+        own_errors = self.errors.matrices
         if (
             _among(self.lags.matrices, other.lags.matrices)
             and _among(own_errors, other.errors.matrices)
@@ -80,12 +88,19 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Fitted:
+    """A candidate at its estimates, where y = μ + σA⁻¹E⁻¹e.
+
+    `mean` is μ = A⁻¹Xβ, `disturbances` is u = Ay − Xβ, and `innovations` is
+    e = Eu / σ. Each is (n,).
+    """
+
     likelihood: CompleteSARAR
     parameters: Parameters
     loglik: float
 
     @cached_property
     def field(self) -> RandomField:
+        """The filters A and E at the estimates, and their inverses."""
         return self.likelihood.process.at(self.parameters.nonlinear)
 
     @cached_property
@@ -96,6 +111,7 @@ class Fitted:
 
     @cached_property
     def disturbances(self) -> Array:
+        """u = Ay − Xβ."""
         trend = self.likelihood.trend(self.parameters)
         return self.field.lag_filter @ self.likelihood.y - trend
 
@@ -106,6 +122,7 @@ class Fitted:
 
     @cached_property
     def pool(self) -> Array:
+        """The innovations with mean zero and variance one."""
         centred = self.innovations - self.innovations.mean()
         return centred / centred.std()
 
@@ -117,22 +134,24 @@ def spans(basis: Array, columns: Array) -> bool:
 
 
 def _same(first: SpatialMatrix, second: SpatialMatrix) -> bool:
+    """Whether two matrices are equal up to a factor, and so give the same model."""
     if first.key == second.key:
         return True
     if not all(map(np.array_equal, first.parts[1:], second.parts[1:])):
         return False
-    # A multiple of a matrix is the same model.
     ratios = first.parts[0] / second.parts[0]
     return bool(np.ptp(ratios) <= 1e-10 * abs(ratios[0]))
 
 
-def _among(some: Iterable[SpatialMatrix], others: tuple[SpatialMatrix, ...]) -> bool:
+def _among(some: Iterable[SpatialMatrix], others: Sequence[SpatialMatrix]) -> bool:
+    """Whether each of `some` is a multiple of one of the `others`."""
     return all(any(_same(one, other) for other in others) for one in some)
 
 
 def distinct(matrices: Iterable[SpatialMatrix]) -> list[SpatialMatrix]:
+    """The matrices in order, without multiples of earlier ones."""
     kept: list[SpatialMatrix] = []
     for matrix in matrices:
-        if not _among([matrix], tuple(kept)):
+        if not _among([matrix], kept):
             kept.append(matrix)
     return kept

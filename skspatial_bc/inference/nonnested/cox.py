@@ -1,12 +1,13 @@
 """The Cox tests, and the extended Wald and score tests (Jin and Lee 2013).
 
-Under the null, y = μ + Re with e standardized, so the alternative's residuals are
+Under the null model, y = μ + Re with e standardized, so the alternative's residuals are
 d + Ke, and its likelihood and its scores are linear-quadratic forms in e.
 """
 
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,35 +21,53 @@ from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.linalg.probes import Probes
 
 
+class _Standardized(NamedTuple):
+    """Observed less expected values of q forms, (q,), and their whitener, (q, rank).
+
+    `surprises @ whitener` has uncorrelated entries of variance one.
+    """
+
+    surprises: Array
+    whitener: Array
+
+
 class Null:
-    """A fitted null model, with what the tests against all its rivals share."""
+    """A fitted null model y = μ + Re, which all tests against it share.
+
+    `root` is R = σA⁻¹E⁻¹, an operator (n, n), so that Var(y) = RR'. A form
+    e'Qe + b'e has mean tr Q, and the `probes` give such traces.
+    """
 
     def __init__(self, fit: Fitted, probes: Probes) -> None:
         self.fit, self.probes = fit, probes
         if probes.is_identity:
             fit.field.response = Chain(fit.field.response.toarray(probes.size))
-        # R, whose product with its transpose is the covariance of y.
         self.root = Chain(fit.field.response, scale=np.sqrt(fit.parameters.variance))
 
     @cached_property
     def _scores(self) -> Forms:
+        """The null's own scores, through which its estimates move any other form."""
         fit = self.fit
         return fit.likelihood.score_forms(fit.parameters, fit.field).stored(self.probes)
 
-    def standardize(self, forms: Forms) -> tuple[Array, Array]:
-        """Observed less expected values of some forms, and a whitener for them."""
+    def standardize(self, forms: Forms) -> _Standardized:
+        """Compare forms with their means, allowing for the null's estimation."""
         moments = (self._scores + forms).moments(self.probes)
-        fitted, tested = np.split(
-            np.arange(len(moments.means)), [len(self._scores.quadratic)]
-        )
+        n_fitted = len(self._scores.quadratic)
+        fitted, tested = np.arange(n_fitted), np.arange(n_fitted, len(moments.means))
         whitener = moments.whitener(tested, fitted, self.fit.pool)
         if not whitener.size:
             raise NotApplicableError("at these estimates the two models coincide")
-        return forms.values(self.fit.innovations) - moments.means[tested], whitener
+        surprises = forms.values(self.fit.innovations) - moments.means[tested]
+        return _Standardized(surprises, whitener)
 
 
 class _ExpectedLikelihood(CompleteSARAR):
-    """The alternative's likelihood, averaged over the null (eq. A.5)."""
+    """The alternative's likelihood, averaged over the null (eq. A.5).
+
+    With the alternative's A, E and X, and the null's μ and R, the expected sum of
+    squares is ‖E(Aμ − Xβ)‖² + ‖EAR‖², where the last norm is Frobenius's.
+    """
 
     def __init__(self, alternative: CompleteSARAR, null: Null) -> None:
         super().__init__(alternative.y, alternative.design, alternative.process)
@@ -57,37 +76,38 @@ class _ExpectedLikelihood(CompleteSARAR):
         self._null = null
 
     def profiler(self, responses: Array, reference: Parameters) -> CrossProducts:
+        """The cross products of μ, plus the expected ones of the noise Re."""
         products = super().profiler(responses, reference)
         no_trend = Parameters(np.empty(0), reference.nonlinear, 1.0)
         operators = self.lag_filter.operators, self.error_filter.operators
         for block in self._null.probes.blocks():
+            no_regressors = block[:, :0]
             noise = CrossProducts(
-                self._null.root @ block, no_trend, block[:, :0], *operators
+                self._null.root @ block, no_trend, no_regressors, *operators
             )
             products.yy += noise.yy.sum(axis=-1, keepdims=True)
         return products
 
 
 class _Residuals:
-    """The alternative's residuals d + Ke at some of its parameters."""
+    """The alternative's residuals d + Ke at some of its parameters.
+
+    With its A, E and X, and the null's μ and R, d = E(Aμ − Xβ) is (n,) and K = EAR
+    is (n, n).
+    """
 
     def __init__(
         self, null: Null, alternative: CompleteSARAR, parameters: Parameters
     ) -> None:
-        self._null, self._likelihood, self._variance = (
-            null,
-            alternative,
-            parameters.variance,
-        )
-        self._field = field = alternative.process.at(parameters.nonlinear)
+        self._null = null
+        self._likelihood = alternative
+        self._variance = parameters.variance
+        self._field = alternative.process.at(parameters.nonlinear)
         self._mean = null.fit.mean - alternative.level.value
-        self._disturbance = field.lag_filter @ self._mean - alternative.trend(
-            parameters
-        )
-        self._d, self._K = (
-            field.whiten @ self._disturbance,
-            Chain(field.whiten_observed, null.root),
-        )
+        trend = alternative.trend(parameters)
+        self._disturbance = self._field.lag_filter @ self._mean - trend
+        self._d = self._field.whiten @ self._disturbance
+        self._K = Chain(self._field.whiten_observed, null.root)
         if null.probes.is_identity:
             self._K = Chain(self._K.toarray(null.probes.size))
 
@@ -97,11 +117,16 @@ class _Residuals:
         return Forms([Chain(J.T, self._K, scale=1 / self._variance)], linear[:, None])
 
     def log_likelihood(self) -> Forms:
+        """−‖d + Ke‖² / 2σ², less its constant."""
         return self._product_with(-self._d / 2, Chain(self._K, scale=-1 / 2))
 
     def scores(self) -> Forms:
-        """Eq. A.10 to A.13, in the order of `Parameters.vector`."""
-        field, root, likelihood = self._field, self._null.root, self._likelihood
+        """Eq. A.10 to A.13, in the order of `Parameters.vector`.
+
+        Up to a constant each is v'ε / σ², where v is EX, EWy, Mu or ε / 2σ².
+        """
+        field, likelihood = self._field, self._likelihood
+        root = self._null.root
         linear = self._K.T @ (field.whiten @ likelihood.design.basis) / self._variance
         forms = Forms([None] * linear.shape[1], linear)
         for W in likelihood.lag_filter.operators:
@@ -117,7 +142,16 @@ class _Residuals:
 
 
 class LikelihoodTests:
-    """The four tests that compare the alternative's fit with what the null expects."""
+    """The four tests that compare the alternative's fit with what the null expects.
+
+    Let L be the alternative's log-likelihood, L̄ its mean under the fitted null, and
+    θ̂ and θ̄ their maxima; θ̄ is called the pseudo-true value. The tests standardize::
+
+        cox_o   L(θ̂) − L̄(θ̄)    a number, which is then standard normal
+        cox_a   L(θ̂) − L̄(θ̂)    likewise
+        score   ∂L(θ̄)           a vector like θ, whose squared length is then χ²
+        wald    θ̂ − θ̄           likewise
+    """
 
     def __init__(self, null: Null, alternative: Fitted) -> None:
         self._null, self._alternative = null, alternative
@@ -125,13 +159,15 @@ class LikelihoodTests:
 
     @cached_property
     def _pseudo_true(self) -> Parameters:
+        """θ̄: what the alternative would estimate if the null were true."""
         expected = _ExpectedLikelihood(self._likelihood, self._null)
         return expected.parameters_at(maximize(expected).point)
 
     def _cox(self, parameters: Parameters, gain: float) -> float:
+        """L − L̄ at `parameters`, plus `gain`, over its standard deviation."""
         form = _Residuals(self._null, self._likelihood, parameters).log_likelihood()
-        surprise, whitener = self._null.standardize(form)
-        return float((surprise[0] + gain) * abs(whitener[0, 0]))
+        surprises, whitener = self._null.standardize(form)
+        return float((surprises[0] + gain) * abs(whitener[0, 0]))
 
     def cox_a(self) -> float:
         """Atkinson's version (eq. 14)."""
@@ -143,7 +179,8 @@ class LikelihoodTests:
         return self._cox(self._pseudo_true, gain)
 
     @cached_property
-    def _scores(self) -> tuple[Array, Array]:
+    def _scores(self) -> _Standardized:
+        """∂L(θ̄), whose covariance the score and the Wald test share."""
         residuals = _Residuals(self._null, self._likelihood, self._pseudo_true)
         return self._null.standardize(residuals.scores())
 
@@ -155,19 +192,25 @@ class LikelihoodTests:
     def wald(self) -> tuple[float, int]:
         """Eq. B.4, and its degrees of freedom."""
         gap = self._alternative.parameters.vector - self._pseudo_true.vector
-        whitener = self._scores[1]
+        whitener = self._scores.whitener
+        # To first order, the information times θ̂ − θ̄ is the score at θ̄.
         standardized = gap @ _observed_information(self._alternative) @ whitener
         return float(standardized @ standardized), whitener.shape[1]
 
 
 def _observed_information(fit: Fitted) -> Array:
-    """Minus the Hessian at the estimates (appendix A)."""
+    """Minus the Hessian at the estimates (appendix A), in the order β, λ, ρ, σ².
+
+    To the products of the slopes of ε = E(y − Zδ), where Z = [X, Wy] and δ = (β, λ),
+    it adds the terms from ∂²ε/∂ρ∂δ = MZ and from the two log-determinants.
+    """
     likelihood, parameters = fit.likelihood, fit.parameters
     lags, errors = likelihood.lag_filter, likelihood.error_filter
     Z = np.column_stack(
         [likelihood.design.basis, *(W @ likelihood.y for W in lags.operators)]
     )
-    residuals, variance = fit.field.whiten @ fit.disturbances, parameters.variance
+    variance = parameters.variance
+    residuals = fit.field.whiten @ fit.disturbances
     lagged = [M @ fit.disturbances for M in errors.operators]
     slopes = np.column_stack([fit.field.whiten @ Z, *lagged, residuals / variance])
     information = slopes.T @ slopes / variance
