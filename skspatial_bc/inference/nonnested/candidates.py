@@ -16,6 +16,8 @@ from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.matrix import SpatialMatrix
+from skspatial_bc.linalg.operators import Chain
+from skspatial_bc.linalg.probes import Probes
 
 
 class NotApplicableError(ValueError):
@@ -86,6 +88,16 @@ class Candidate:
         )
 
 
+class _StoredResponseField(RandomField):
+    """A field that multiplies out its response if each trace would do so anyway."""
+
+    @cached_property
+    def response(self) -> Chain:
+        """A⁻¹E⁻¹, which every Cox test of a null uses many times."""
+        response, n = Chain(self.lag_inverse, self.colour), self.process.size
+        return Chain(response.toarray(n)) if Probes(n).is_identity else response
+
+
 @dataclass(frozen=True)
 class Fitted:
     """A candidate at its estimates, where y = μ + σA⁻¹E⁻¹e.
@@ -101,7 +113,7 @@ class Fitted:
     @cached_property
     def field(self) -> RandomField:
         """The filters A and E at the estimates, and their inverses."""
-        return self.likelihood.process.at(self.parameters.nonlinear)
+        return _StoredResponseField(self.likelihood.process, self.parameters.nonlinear)
 
     @cached_property
     def mean(self) -> Array:

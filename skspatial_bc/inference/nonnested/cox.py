@@ -40,8 +40,6 @@ class Null:
 
     def __init__(self, fit: Fitted, probes: Probes) -> None:
         self.fit, self.probes = fit, probes
-        if probes.is_identity:
-            fit.field.response = Chain(fit.field.response.toarray(probes.size))
         self.root = Chain(fit.field.response, scale=np.sqrt(fit.parameters.variance))
 
     @cached_property
