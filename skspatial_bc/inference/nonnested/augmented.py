@@ -1,5 +1,6 @@
 """Tests that add the alternative to the null: four J tests, and an LM test."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
@@ -25,15 +26,26 @@ from skspatial_bc.linalg.arrays import (
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.forms import FormMoments, Forms
+from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.linalg.probes import Probes
 from skspatial_bc.moments.generalized import MomentEstimator
 from skspatial_bc.moments.instruments import spatial_instruments, two_stage
 from skspatial_bc.moments.quadratic import QuadraticMoments, sparse_product
 
+_TOO_FEW_INSTRUMENTS = "the regressors give too few instruments"
+
 
 class Augmentation:
-    """What these tests need of two models, whatever the response."""
+    """What these tests need of two models, whatever the response.
+
+    A J test adds the alternative's prediction ŷ, (n,), to the null, and tests α = 0::
+
+        y = ΣλWy + Xβ + αŷ + u,   ε = Eu
+
+    J₁ predicts by the alternative's reduced form A⁻¹Xβ, and J₂ by its right side
+    ΣλWy + Xβ. The LM test adds the alternative's regressors and matrices instead.
+    """
 
     def __init__(self, null: Candidate, alternative: Candidate, probes: Probes) -> None:
         self._null, self._alternative, self._probes = null, alternative, probes
@@ -42,7 +54,8 @@ class Augmentation:
     def _comprehensive(self) -> Candidate:
         """The model that holds both (eq. 27). The null's terms come first."""
         null, other = self._null, self._alternative
-        X, n = null.design.basis, len(null.design.basis)
+        X = null.design.basis
+        n = len(X)
         rest = other.design.basis - X @ (X.T @ other.design.basis) / n
         basis = np.hstack([X, np.sqrt(n) * orthonormal_span(rest / np.sqrt(n))])
         return Candidate(
@@ -54,26 +67,26 @@ class Augmentation:
     def lagrange_multiplier(self, null: Fitted) -> tuple[float, int]:
         """The LM test of the null within the comprehensive model."""
         whole, own = self._comprehensive, self._null
-        k, r = whole.design.basis.shape[1], whole.lags.order
+        k = whole.design.basis.shape[1]
+        first_error = k + whole.lags.order
+        # Where the null's β, λ, ρ and σ² stand among the comprehensive parameters.
         fitted = np.r_[
-            : own.design.basis.shape[1],
-            k : k + own.lags.order,
-            k + r : k + r + own.errors.order,
+            np.arange(own.design.basis.shape[1]),
+            k + np.arange(own.lags.order),
+            first_error + np.arange(own.errors.order),
             whole.n_parameters,
         ]
         vector = np.zeros(whole.n_parameters + 1)
         vector[fitted] = null.parameters.vector
         parameters = Parameters(vector[:k], vector[k:-1], float(vector[-1]))
         likelihood = whole.likelihood(null.likelihood.y)
-        forms = likelihood.score_forms(
-            parameters, whole.process.at(parameters.nonlinear)
-        )
+        field = whole.process.at(parameters.nonlinear)
+        forms = likelihood.score_forms(parameters, field)
         # The null's level is a part of the mean that a new lag may not ignore.
-        for column, W in enumerate(
-            whole.lags.matrices[own.lags.order :], k + own.lags.order
-        ):
-            ripple = null.likelihood.level.value * (W.row_sums - W.row_sums.mean())
-            forms.linear[:, column] += null.field.whiten @ ripple / np.sqrt(vector[-1])
+        new_lags = whole.lags.matrices[own.lags.order :]
+        for column, W in enumerate(new_lags, start=k + own.lags.order):
+            lagged = null.likelihood.level.value * (W.row_sums - W.row_sums.mean())
+            forms.linear[:, column] += null.field.whiten @ lagged / np.sqrt(vector[-1])
         moments = forms.moments(self._probes)
         scores = forms.values(null.innovations) - moments.means
         tested = np.setdiff1d(np.arange(len(vector)), fitted)
@@ -83,123 +96,148 @@ class Augmentation:
         return statistic, rank
 
     @cached_property
-    def _matrices(self) -> SpatialFilter:
+    def _matrices(self) -> list[SpatialMatrix]:
+        """Every W and M of either model, once."""
         whole = self._comprehensive
-        return SpatialFilter(distinct(whole.lags.matrices + whole.errors.matrices))
+        return distinct(whole.lags.matrices + whole.errors.matrices)
 
     @cached_property
     def _instruments(self) -> Array:
+        """H, (n, h): both models' regressors, lagged up to twice by any matrix."""
         X = self._comprehensive.design.basis
-        if not self._alternative.lags.order and spans(
-            self._null.design.basis, self._alternative.design.basis
-        ):
+        null, other = self._null, self._alternative
+        if not other.lags.order and spans(null.design.basis, other.design.basis):
             raise NotApplicableError(
                 "J tests compare predictions, and the alternative's adds nothing to "
                 "the null's regressors"
             )
-        return spatial_instruments(X, self._matrices.matrices, order=2)
+        return spatial_instruments(X, self._matrices, order=2)
 
     @cached_property
-    def _by_moments(self) -> list[MomentEstimator]:
-        estimators = []
-        for model in (self._null, self._alternative):
-            H = spatial_instruments(model.design.basis, model.lags.matrices, order=2)
-            if H.shape[1] < model.design.basis.shape[1] + model.lags.order:
-                raise NotApplicableError("the regressors give too few instruments")
-            estimators.append(MomentEstimator(model.lags, model.errors, H, False))
-        return estimators
+    def _moment_estimators(self) -> tuple[MomentEstimator, MomentEstimator]:
+        """The null's and the alternative's, each with its own instruments."""
+        return _moment_estimator(self._null), _moment_estimator(self._alternative)
 
     def j_by_two_stages(self, y: Array) -> tuple[float, float]:
         """J₁ and J₂ of Kelejian and Piras (2011): t-ratios from eq. 22 and 23."""
-        H, (own, other) = self._instruments, self._by_moments
+        H = self._instruments
+        own, other = self._moment_estimators
         X, other_X = self._null.design.basis, self._alternative.design.basis
-        error_coefs, coefs = (
-            own.estimate(y, X).error_coefs,
-            other.estimate(y, other_X).coefs,
-        )
-        beta, lag_coefs = np.split(coefs, [other_X.shape[1]])
+        error_coefs = own.estimate(y, X).error_coefs
+        other_coefs = other.estimate(y, other_X).coefs
+        beta, lag_coefs = np.split(other_coefs, [other_X.shape[1]])
 
         def t_ratio(prediction: Array) -> float:
-            Z = own.filtered(
-                np.column_stack([own.with_lags(y, X), prediction]), error_coefs
-            )
-            if not independent_columns(H.T @ Z).all():
-                raise NotApplicableError("the regressors give too few instruments")
-            stage = two_stage(filtered := own.filtered(y, error_coefs), Z, H)
-            sigma = np.sqrt(np.mean((filtered - Z @ stage.coefs) ** 2))
-            return float(
-                stage.coefs[-1] / (sigma * np.linalg.norm(stage.influence[:, -1]))
-            )
+            """α̂ over its standard error, by 2SLS after the null's error filter."""
+            Z = np.column_stack([own.with_lags(y, X), prediction])
+            EZ = own.filtered(Z, error_coefs)
+            if not independent_columns(H.T @ EZ).all():
+                raise NotApplicableError(_TOO_FEW_INSTRUMENTS)
+            Ey = own.filtered(y, error_coefs)
+            stage = two_stage(Ey, EZ, H)
+            sigma = np.sqrt(np.mean((Ey - EZ @ stage.coefs) ** 2))
+            std_error = sigma * np.linalg.norm(stage.influence[:, -1])
+            return float(stage.coefs[-1] / std_error)
 
         reduced_form = other.lags.inverse(lag_coefs) @ (other_X @ beta)
-        return t_ratio(reduced_form), t_ratio(other.with_lags(y, other_X) @ coefs)
+        right_side = other.with_lags(y, other_X) @ other_coefs
+        return t_ratio(reduced_form), t_ratio(right_side)
 
     @cached_property
     def _quadratics(self) -> tuple[QuadraticMoments | None, FormMoments]:
-        """Each matrix and each product of two, with the trace removed."""
-        H, singles = (
-            self._instruments,
-            [W.csr / W.radius for W in self._matrices.matrices],
-        )
-        identity = sparse.eye_array(len(H))
-        products = (sparse_product(A, B) for A, B in product(singles, repeat=2))
-        matrices = [*singles, *(P - P.trace() / len(H) * identity for P in products)]
-        quadratics = QuadraticMoments(matrices) if matrices else None
-        chains = [Chain(A) for A in matrices] or [Chain(0 * identity)]
-        linear = np.hstack([H, np.zeros((len(H), len(chains)))])
-        return quadratics, Forms([*[None] * H.shape[1], *chains], linear).moments(
-            self._probes
-        )
+        """The forms ε'Qε, and the joint moments of H'ε and those forms.
+
+        Q is each matrix and each product of two, with the trace removed. Without
+        matrices, one form that is always zero stands in.
+        """
+        H = self._instruments
+        n, n_instruments = H.shape
+        identity = sparse.eye_array(n)
+        singles = [W.csr / W.radius for W in self._matrices]
+        products = (sparse_product(*pair) for pair in product(singles, repeat=2))
+        matrices = [*singles, *(Q - Q.trace() / n * identity for Q in products)]
+        if matrices:
+            quadratics = QuadraticMoments(matrices)
+            chains = [Chain(Q) for Q in matrices]
+        else:
+            quadratics = None
+            chains = [Chain(0 * identity)]
+        of_instruments = Forms([None] * n_instruments, H)
+        forms = of_instruments + Forms(chains, np.zeros((n, len(chains))))
+        return quadratics, forms.moments(self._probes)
 
     def j_by_moments(self, y: Array, null: Fitted, prediction: Array) -> float:
-        """J₁ₐ or J₂ₐ: the augmented model by GMM with linear and quadratic moments."""
-        H, (quadratics, form_moments) = self._instruments, self._quadratics
-        own, sigma = self._null, np.sqrt(null.parameters.variance)
-        # The unknowns are departures from the null's estimates, in units of σ.
-        Z = np.column_stack(
-            [own.design.basis, *(W @ y for W in own.lags.operators), prediction]
-        )
+        """J₁ₐ or J₂ₐ: the t-ratio of α by GMM with linear and quadratic moments."""
+        H, own = self._instruments, self._null
+        quadratics, form_moments = self._quadratics
+        lagged = [W @ y for W in own.lags.operators]
+        Z = np.column_stack([own.design.basis, *lagged, prediction])
         if not independent_columns(H.T @ Z).all():
-            raise NotApplicableError("the regressors give too few instruments")
+            raise NotApplicableError(_TOO_FEW_INSTRUMENTS)
         # An orthogonal basis keeps the last coefficient, up to a positive factor.
         basis, triangle = np.linalg.qr(Z)
-        plain = np.column_stack(
-            [null.disturbances / sigma, basis * np.sign(triangle.diagonal())]
-        )
+        # The coefficients are departures from the null's estimates, in units of σ.
+        u = null.disturbances / np.sqrt(null.parameters.variance)
+        plain = np.column_stack([u, basis * np.sign(triangle.diagonal())])
         columns = np.hstack([plain, *(M @ plain for M in own.errors.operators)])
-        width = columns.shape[1]
-        tables = (
-            quadratics.tables(columns) if quadratics else np.zeros((1, width, width))
-        )
-        projected = H.T @ columns
-        values, axes = np.linalg.eigh(
-            generalized_inverse(form_moments.covariance(null.pool))[0]
-        )
+        if quadratics is None:
+            tables: Array = np.zeros((1, columns.shape[1], columns.shape[1]))
+        else:
+            tables = quadratics.tables(columns)
+        weights, _ = generalized_inverse(form_moments.covariance(null.pool))
+        values, axes = np.linalg.eigh(weights)
         root = (axes * np.sqrt(np.maximum(values, 0))).T
-
-        def factors(x: Array) -> tuple[Array, Array]:
-            return np.r_[1, -x[Z.shape[1] :]], np.r_[1, -x[: Z.shape[1]]]
-
-        def moments(x: Array) -> Array:
-            c = np.outer(*factors(x)).ravel()
-            return root @ np.concatenate([projected @ c, tables @ c @ c])
-
-        def slopes(x: Array) -> Array:
-            a, b = factors(x)
-            inner = -np.hstack(
-                [
-                    np.kron(a[:, None], np.eye(len(b))[:, 1:]),
-                    np.kron(np.eye(len(a))[:, 1:], b[:, None]),
-                ]
-            )
-            return (
-                root
-                @ np.vstack([projected, 2 * tables @ np.outer(a, b).ravel()])
-                @ inner
-            )
+        moments = _WeightedMoments(H.T @ columns, tables, root, n_coefs=Z.shape[1])
 
         start = np.r_[np.zeros(Z.shape[1]), null.parameters.nonlinear[own.lags.order :]]
-        found = least_squares(moments, start, slopes, method="lm", max_nfev=200).x
-        jacobian, last = slopes(found), Z.shape[1] - 1
-        variance = generalized_inverse(jacobian.T @ jacobian, 1e-14)[0][last, last]
-        return float(found[last] / np.sqrt(variance))
+        found = least_squares(
+            moments.values, start, moments.slopes, method="lm", max_nfev=200
+        ).x
+        slopes = moments.slopes(found)
+        covariance, _ = generalized_inverse(slopes.T @ slopes, 1e-14)
+        last = Z.shape[1] - 1
+        return float(found[last] / np.sqrt(covariance[last, last]))
+
+
+def _moment_estimator(model: Candidate) -> MomentEstimator:
+    """Generalized 2SLS with the unfiltered instruments X, WX and W²X."""
+    H = spatial_instruments(model.design.basis, model.lags.matrices, order=2)
+    if H.shape[1] < model.design.basis.shape[1] + model.lags.order:
+        raise NotApplicableError(_TOO_FEW_INSTRUMENTS)
+    return MomentEstimator(model.lags, model.errors, H, transform_instruments=False)
+
+
+@dataclass(frozen=True)
+class _WeightedMoments:
+    """The h linear and q quadratic moments of a J test, as functions of x = (δ, ρ).
+
+    The innovations are a combination of m fixed columns V = [u, Z, M₁u, M₁Z, ...]::
+
+        ε = (I − ΣρM)(u − Zδ) = Vc,   c = (1, −ρ) ⊗ (1, −δ)
+
+    `projected` is H'V, (h, m), and `tables` holds each V'QV, (q, m, m). `root`,
+    (h + q, h + q), whitens the moments, so GMM is least squares on `values`.
+    """
+
+    projected: Array
+    tables: Array
+    root: Array
+    n_coefs: int
+
+    def _factors(self, x: Array) -> tuple[Array, Array]:
+        """(1, −ρ) and (1, −δ)."""
+        return np.r_[1, -x[self.n_coefs :]], np.r_[1, -x[: self.n_coefs]]
+
+    def values(self, x: Array) -> Array:
+        """H'ε and each ε'Qε, whitened."""
+        c = np.outer(*self._factors(x)).ravel()
+        return self.root @ np.concatenate([self.projected @ c, self.tables @ c @ c])
+
+    def slopes(self, x: Array) -> Array:
+        """The derivative of `values`, by the chain rule through c."""
+        of_errors, of_coefs = self._factors(x)
+        c = np.outer(of_errors, of_coefs).ravel()
+        by_coefs = np.kron(of_errors[:, None], np.eye(len(of_coefs))[:, 1:])
+        by_errors = np.kron(np.eye(len(of_errors))[:, 1:], of_coefs[:, None])
+        c_slopes = -np.hstack([by_coefs, by_errors])
+        return self.root @ np.vstack([self.projected, 2 * self.tables @ c]) @ c_slopes
