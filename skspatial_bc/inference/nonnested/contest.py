@@ -1,10 +1,16 @@
-"""Statistics of a null model against its rivals, and their bootstrap."""
+"""Statistics of a null model against its rivals, and their bootstrap.
+
+A contest is a set of candidate models for one response. Any of them can be the
+null, and those that it is tested against are its rivals. A challenge is one such
+test: a rival and a method. A null's plan is the list of its challenges.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtr
@@ -12,6 +18,7 @@ from scipy.special import chdtrc, ndtr
 from skspatial_bc.inference.nonnested.augmented import Augmentation
 from skspatial_bc.inference.nonnested.candidates import (
     Candidate,
+    Fitted,
     Maximum,
     NotApplicableError,
     distinct,
@@ -19,22 +26,41 @@ from skspatial_bc.inference.nonnested.candidates import (
 from skspatial_bc.inference.nonnested.cox import LikelihoodTests, Null
 from skspatial_bc.likelihood.base import Parameters
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.probes import Probes, coloured_probes
-from skspatial_bc.runtime.parallel import (
-    Block,
-    Workers,
-    split_into_blocks,
-)
+from skspatial_bc.runtime.parallel import Block, Workers, split_into_blocks
 
 METHODS = ("cox_o", "cox_a", "j1", "j2", "j1a", "j2a", "aug", "wald", "score")
 _TWO_SIDED = ("j1", "j2", "j1a", "j2a")
+# Above this many units, traces come from probes.
 EXACT_UP_TO = 5000
 _RESAMPLES_PER_BLOCK = 10
 
 # The index of a rival, and a method or "lr".
 Challenge = tuple[int, str]
-# A statistic and its degrees of freedom, or NaN and the reason.
-Row = tuple[float, int | None, str]
+
+
+class _Statistic(NamedTuple):
+    """A value, with degrees of freedom if it is χ²; or NaN, and the reason."""
+
+    value: float
+    df: int | None = None
+    problem: str = ""
+
+
+class _Observation(NamedTuple):
+    """A null's estimates on the data, and a statistic for each of its challenges."""
+
+    parameters: Parameters
+    statistics: list[_Statistic]
+
+
+class _Bootstrap(NamedTuple):
+    """A null, the parameters to simulate it at, and the challenges to repeat."""
+
+    null: int
+    parameters: Parameters
+    plan: list[Challenge]
 
 
 @dataclass(frozen=True)
@@ -49,6 +75,7 @@ class Outcome:
 
     @property
     def p_value_asymptotic(self) -> float:
+        """From χ²(df), or else the standard normal: both tails for a J test."""
         if self.df is not None:
             return float(chdtrc(self.df, max(self.statistic, 0)))
         if self.method in _TWO_SIDED:
@@ -71,13 +98,15 @@ class Outcome:
         values = np.r_[self.statistic, self.resampled]
         if self.df is not None:
             values = np.cbrt(np.maximum(values, 0))  # near normal for a chi-square
-        scores = (values - np.nanmean(values)) / (np.nanstd(values) or 1)
-        return np.nan_to_num(
-            np.abs(scores) if self.method in _TWO_SIDED else scores, nan=-np.inf
-        )
+        spread = np.nanstd(values)
+        scores = (values - np.nanmean(values)) / (1 if spread == 0 else spread)
+        if self.method in _TWO_SIDED:
+            scores = np.abs(scores)
+        return np.nan_to_num(scores, nan=-np.inf)
 
 
 def _share_as_large(draws: Array, observed: float) -> float:
+    """(1 + the number of draws at least as large) / (1 + the number of draws)."""
     # Counting the observed value too keeps the test's size exact, and p above zero.
     return (1 + int((draws >= observed).sum())) / (1 + len(draws))
 
@@ -88,8 +117,10 @@ def joint_p_value(outcomes: Sequence[Outcome]) -> float:
     It is that of the largest standardized statistic or, without resamples, Holm's.
     """
     outcomes = [one for one in outcomes if not one.problem]
-    if len(outcomes) <= 1:
-        return outcomes[0].p_value if outcomes else 1.0
+    if not outcomes:
+        return 1.0
+    if len(outcomes) == 1:
+        return outcomes[0].p_value
     if not outcomes[0].resampled.size:
         return min(1.0, len(outcomes) * min(one.p_value for one in outcomes))
     largest = np.max([one.evidence() for one in outcomes], axis=0)
@@ -97,23 +128,35 @@ def joint_p_value(outcomes: Sequence[Outcome]) -> float:
 
 
 class Contest:
-    """Candidates for one response, with the maximum that each has on it."""
+    """Candidates for one response y, (n,), with the maximum that each has on it.
+
+    A statistic is compared with its values on responses drawn from the fitted null::
+
+        y* = A⁻¹(Xβ + σE⁻¹e*)
+
+    where e* resamples the null's standardized residuals (Jin and Lee, section 4).
+    The models are fitted again to each y*.
+    """
 
     def __init__(
         self, candidates: Sequence[Candidate], y: Array, maxima: Sequence[Maximum]
     ) -> None:
-        self.candidates, self.y, self.maxima = candidates, y, maxima
+        self.candidates = candidates
+        self.maxima = maxima
+        self.y = y
         # A level that every candidate ignores would only cost digits.
         if all(one.likelihood(y).level.value for one in candidates):
             self.y = y - y.mean()
-        filters = [f for one in candidates for f in (one.lags, one.errors)]
-        matrices = distinct(matrix for f in filters for matrix in f.matrices)
         self.probes = Probes(len(y))
         if len(y) > EXACT_UP_TO:
-            self.probes = coloured_probes(len(y), [matrix.csr for matrix in matrices])
+            matrices: list[SpatialMatrix] = []
+            for one in candidates:
+                matrices += one.lags.matrices + one.errors.matrices
+            self.probes = coloured_probes(len(y), [W.csr for W in distinct(matrices)])
         self._augmentations: dict[tuple[int, int], Augmentation] = {}
 
     def augmentation(self, null: int, rival: int) -> Augmentation:
+        """What the J and LM tests of a pair share, kept for all resamples."""
         if (null, rival) not in self._augmentations:
             pair = self.candidates[null], self.candidates[rival]
             self._augmentations[null, rival] = Augmentation(*pair, self.probes)
@@ -127,117 +170,139 @@ class Contest:
         workers: Workers,
     ) -> dict[int, list[Outcome]]:
         """Test each null of `plans`. One null's tests share fits and resamples."""
-        found = workers.map(partial(_observe, self, plans), list(plans), "Statistics")
-        truths = {null: truth for null, (truth, _) in zip(plans, found, strict=True)}
-        observed = {null: rows for null, (_, rows) in zip(plans, found, strict=True)}
-        live = {
-            null: [
-                c
-                for c, (_, _, problem) in zip(plans[null], rows, strict=True)
-                if not problem
-            ]
-            for null, rows in observed.items()
-        }
+        found = workers.map(self._observe, list(plans.items()), "Statistics")
+        observed = dict(zip(plans, found, strict=True))
+        bootstraps = []
+        for null, (parameters, statistics) in observed.items():
+            pairs = zip(plans[null], statistics, strict=True)
+            applicable = [challenge for challenge, one in pairs if not one.problem]
+            if applicable:
+                bootstraps.append(_Bootstrap(null, parameters, applicable))
         blocks = split_into_blocks(n_boot, _RESAMPLES_PER_BLOCK, seed)
-        tasks = [(null, block) for null in plans if live[null] for block in blocks]
-        parts = workers.map(partial(_resample, self, live, truths), tasks, "Testing")
-        outcomes: dict[int, list[Outcome]] = {}
+        resampled = self._resample_all(bootstraps, blocks, workers)
+
+        outcomes: dict[int, list[Outcome]] = {null: [] for null in plans}
         for null, plan in plans.items():
-            own = [
-                part
-                for (owner, _), part in zip(tasks, parts, strict=True)
-                if owner == null
-            ]
-            columns = (
-                dict(zip(live[null], np.vstack(own).T, strict=True)) if own else {}
-            )
-            outcomes[null] = [
-                Outcome(
-                    challenge[1],
-                    statistic,
-                    df,
-                    columns.get(challenge, np.empty(0)),
-                    problem,
-                )
-                for challenge, (statistic, df, problem) in zip(
-                    plan, observed[null], strict=True
-                )
-            ]
+            for challenge, one in zip(plan, observed[null].statistics, strict=True):
+                _, method = challenge
+                draws = resampled.get((null, challenge), np.empty(0))
+                outcome = Outcome(method, one.value, one.df, draws, one.problem)
+                outcomes[null].append(outcome)
         return outcomes
 
+    def _observe(self, task: tuple[int, list[Challenge]]) -> _Observation:
+        """Carry out one null's plan on the data."""
+        null, plan = task
+        trial = _Trial(self, null, self.y, self.maxima)
+        return _Observation(trial.fit(null).parameters, trial.attempt(plan))
 
-def _observe(
-    contest: Contest, plans: dict[int, list[Challenge]], null: int
-) -> tuple[Parameters, list[Row]]:
-    trial = _Trial(contest, null, contest.y, contest.maxima)
-    return trial.fit(null).parameters, trial.attempt(plans[null])
+    def _resample_all(
+        self, bootstraps: list[_Bootstrap], blocks: list[Block], workers: Workers
+    ) -> dict[tuple[int, Challenge], Array]:
+        """The resampled values, (n_boot,), by null and challenge."""
+        # One list of tasks for all nulls keeps every worker busy.
+        tasks = [(bootstrap, block) for bootstrap in bootstraps for block in blocks]
+        parts = workers.map(self._resample, tasks, "Testing")
+        if not parts:
+            return {}
+        resampled = {}
+        for i, bootstrap in enumerate(bootstraps):
+            table = np.vstack(parts[i * len(blocks) : (i + 1) * len(blocks)])
+            for challenge, column in zip(bootstrap.plan, table.T, strict=True):
+                resampled[bootstrap.null, challenge] = column
+        return resampled
 
-
-def _resample(
-    contest: Contest,
-    plans: dict[int, list[Challenge]],
-    truths: dict[int, Parameters],
-    task: tuple[int, Block],
-) -> Array:
-    """The residual bootstrap of section 4: every model is fitted again."""
-    null, block = task
-    likelihood = contest.candidates[null].likelihood(contest.y)
-    shape = len(contest.y), block.size
-    draws = block.generator().choice(likelihood.residual_pool(truths[null]), shape)
-    responses = likelihood.level.value + likelihood.simulator(truths[null])(draws)
-    trials = (_Trial(contest, null, y.copy()) for y in responses.T)
-    return np.array(
-        [[row[0] for row in trial.attempt(plans[null])] for trial in trials]
-    )
+    def _resample(self, task: tuple[_Bootstrap, Block]) -> Array:
+        """The statistics on one block of resamples, (block.size, challenges)."""
+        (null, parameters, plan), block = task
+        likelihood = self.candidates[null].likelihood(self.y)
+        shape = len(self.y), block.size
+        draws = block.generator().choice(likelihood.residual_pool(parameters), shape)
+        responses = likelihood.level.value + likelihood.simulator(parameters)(draws)
+        rows = []
+        for y in responses.T:
+            statistics = _Trial(self, null, y.copy()).attempt(plan)
+            rows.append([one.value for one in statistics])
+        return np.array(rows)
 
 
 class _Trial:
-    """The statistics of one null model on one response."""
+    """The statistics of one null model on one response, observed or resampled."""
 
     def __init__(
         self, contest: Contest, null: int, y: Array, maxima: Sequence[Maximum] = ()
     ) -> None:
-        self._contest, self._index, self._y = contest, null, y
-        known = dict(enumerate(maxima))
-        self.fit = cache(lambda i: contest.candidates[i].fit(y, known.get(i)))
+        self._contest = contest
+        self._null_index = null
+        self._y = y
+        self._maxima = maxima
+        # What several challenges share, by the index of the candidate.
+        self._fits: dict[int, Fitted] = {}
         self._tests: dict[int, LikelihoodTests] = {}
-        self._j: dict[int, tuple[float, float]] = {}
+        self._j_ratios: dict[int, tuple[float, float]] = {}
+
+    def fit(self, index: int) -> Fitted:
+        """A candidate's fit to this response, made at most once."""
+        if index not in self._fits:
+            maximum = self._maxima[index] if self._maxima else None
+            self._fits[index] = self._contest.candidates[index].fit(self._y, maximum)
+        return self._fits[index]
 
     @cached_property
     def _null(self) -> Null:
-        return Null(self.fit(self._index), self._contest.probes)
+        return Null(self.fit(self._null_index), self._contest.probes)
 
-    def attempt(self, plan: list[Challenge]) -> list[Row]:
-        rows: list[Row] = []
-        for challenge in plan:
+    def attempt(self, plan: list[Challenge]) -> list[_Statistic]:
+        """A statistic for each challenge, or the reason that it has none."""
+        statistics = []
+        for rival, method in plan:
             try:
-                rows.append((*self._statistic(*challenge), ""))
+                statistics.append(self._statistic(rival, method))
             except (NotApplicableError, np.linalg.LinAlgError) as error:
-                rows.append((np.nan, None, str(error)))
-        return rows
+                statistics.append(_Statistic(np.nan, problem=str(error)))
+        return statistics
 
-    def _statistic(self, rival: int, method: str) -> tuple[float, int | None]:
+    def _statistic(self, rival: int, method: str) -> _Statistic:
+        """Pass a challenge to the family of tests that its method belongs to."""
         if method == "lr":
-            small, large = (self._contest.candidates[i] for i in (self._index, rival))
-            if large.n_parameters <= small.n_parameters:
-                raise NotApplicableError("they are the same model")
-            gain = self.fit(rival).loglik - self.fit(self._index).loglik
-            return max(2 * gain, 0), large.n_parameters - small.n_parameters
-        if method in (*_TWO_SIDED, "aug"):
-            return self._augmented(rival, method)
+            return self._likelihood_ratio(rival)
+        if method in ("cox_o", "cox_a", "score", "wald"):
+            return self._by_likelihood(rival, method)
+        return self._by_augmentation(rival, method)
+
+    def _likelihood_ratio(self, rival: int) -> _Statistic:
+        """Twice the gain in log-likelihood, for a rival that contains the null."""
+        candidates = self._contest.candidates
+        df = candidates[rival].n_parameters - candidates[self._null_index].n_parameters
+        if df <= 0:
+            raise NotApplicableError("they are the same model")
+        gain = self.fit(rival).loglik - self.fit(self._null_index).loglik
+        return _Statistic(max(2 * gain, 0), df)
+
+    def _by_likelihood(self, rival: int, method: str) -> _Statistic:
+        """A Cox test, or the extended score or Wald test."""
         if rival not in self._tests:
             self._tests[rival] = LikelihoodTests(self._null, self.fit(rival))
-        found = getattr(self._tests[rival], method)()
-        return found if isinstance(found, tuple) else (found, None)
+        tests = self._tests[rival]
+        if method == "cox_o":
+            return _Statistic(tests.cox_o())
+        if method == "cox_a":
+            return _Statistic(tests.cox_a())
+        value, df = tests.score() if method == "score" else tests.wald()
+        return _Statistic(value, df)
 
-    def _augmented(self, rival: int, method: str) -> tuple[float, int | None]:
-        augmentation, y = self._contest.augmentation(self._index, rival), self._y
+    def _by_augmentation(self, rival: int, method: str) -> _Statistic:
+        """The LM test, or one of the four J tests."""
+        augmentation = self._contest.augmentation(self._null_index, rival)
         if method == "aug":
-            return augmentation.lagrange_multiplier(self._null.fit)
+            value, df = augmentation.lagrange_multiplier(self._null.fit)
+            return _Statistic(value, df)
         if method in ("j1", "j2"):
-            if rival not in self._j:
-                self._j[rival] = augmentation.j_by_two_stages(y)
-            return self._j[rival][method == "j2"], None
+            if rival not in self._j_ratios:
+                self._j_ratios[rival] = augmentation.j_by_two_stages(self._y)
+            j1, j2 = self._j_ratios[rival]
+            return _Statistic(j1 if method == "j1" else j2)
         other = self.fit(rival)
-        prediction = other.mean if method == "j1a" else y - other.disturbances
-        return augmentation.j_by_moments(y, self._null.fit, prediction), None
+        prediction = other.mean if method == "j1a" else self._y - other.disturbances
+        value = augmentation.j_by_moments(self._y, self._null.fit, prediction)
+        return _Statistic(value)
