@@ -60,7 +60,7 @@ def expand(
 ) -> Expansion:
     """Expand the estimator to `order` 2 or 3, as if `parameters` were true.
 
-    With `means_only` the scores' covariance is rough, which leaves biases as they are.
+    With `means_only` the scores' covariance is rough, which is enough for a bias.
     """
     moments = likelihood.score_moments(parameters, rough=means_only)
     derivatives = resample(likelihood, parameters, moments.normal, resampling, order)

@@ -1,5 +1,7 @@
 """Specification tests on the residuals of a fit."""
 
+from typing import cast
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -10,7 +12,7 @@ from skspatial_bc.inference.hypotheses import (
 )
 from skspatial_bc.likelihood.base import Parameters
 from skspatial_bc.likelihood.linear import LinearLikelihood
-from skspatial_bc.linalg.arrays import Array, Indices, orthonormal_span
+from skspatial_bc.linalg.arrays import Array, Indices, Matrix, orthonormal_span
 from skspatial_bc.linalg.forms import FormMoments, Forms
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.operators import Chain
@@ -33,7 +35,8 @@ def morans_i(
     """
     n, k = basis.shape
     W = weights.operator
-    symmetric = (W + W.T) / 2
+    # SciPy's stubs lose the storage of a sum, which is that of W.
+    symmetric = cast(Matrix, W + W.T) * 0.5
     lagged = symmetric @ basis
     inner = basis.T @ lagged
     # tr(PS) and tr(PSPS) without forming P. The diagonal of S is zero.
@@ -171,7 +174,7 @@ def hausman(likelihood: LinearLikelihood, parameters: Parameters) -> HypothesisT
     X = likelihood.design.basis[process.observed]
     whitened = field.whiten @ likelihood.design.basis
     # Over σ², Var(OLS) is spread'spread and Var(GLS) is `efficient`.
-    least_squares: Array = np.linalg.pinv(X).T
+    least_squares = np.asarray(np.linalg.pinv(X), float).T
     spread = field.colour.T @ (process.place_observed @ least_squares)
     efficient = np.linalg.inv(whitened.T @ whitened)
     gap = least_squares.T @ likelihood.y - parameters.linear

@@ -73,9 +73,10 @@ def two_stage(
     y: Array, regressors: Array, instruments: Array, orthonormal: bool = True
 ) -> TwoStage:
     """2SLS with instruments that are orthonormal, or else well-conditioned."""
-    root: Array = np.eye(instruments.shape[1])
-    if not orthonormal:
-        root = np.linalg.cholesky(instruments.T @ instruments)
+    if orthonormal:
+        root: Array = np.eye(instruments.shape[1])
+    else:
+        root = np.asarray(np.linalg.cholesky(instruments.T @ instruments), float)
     first_stage = solve_triangular(root, instruments.T @ regressors, lower=True)
     basis, triangle = np.linalg.qr(first_stage)
     mixing = solve_triangular(root.T, np.linalg.solve(triangle, basis.T).T)

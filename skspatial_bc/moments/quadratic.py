@@ -8,14 +8,14 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
 
-from skspatial_bc.linalg.arrays import Array, Matrix, for_products
+from skspatial_bc.linalg.arrays import Array, Sparse, for_products
 from skspatial_bc.linalg.factorization import on_common_pattern
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.newton import EDGE
 from skspatial_bc.runtime.checks import MAX_LINKS, check_limit
 
 
-def sparse_product(left: Matrix, right: Matrix) -> Matrix:
+def sparse_product(left: Sparse | sparse.csc_array, right: Sparse) -> Sparse:
     """A product of sparse matrices, refused if it could be too large to hold."""
     by_columns, by_rows = sparse.csc_array(left), sparse.csr_array(right)
     # Each entry in a column of the left meets each in that row of the right.
@@ -41,8 +41,8 @@ class QuadraticMoments:
         ε'Qⱼε = c'Tⱼc,   Tⱼ = V'QⱼV
     """
 
-    def __init__(self, matrices: Sequence[Matrix]) -> None:
-        symmetric = [sparse.csr_array(Q + Q.T) / 2 for Q in matrices]
+    def __init__(self, matrices: Sequence[Sparse]) -> None:
+        symmetric = [sparse.csr_array(Q + Q.T) * 0.5 for Q in matrices]
         self.matrices = [for_products(Q) for Q in symmetric]
         self._rows, self._columns, self._entries = on_common_pattern(symmetric)
 
@@ -61,11 +61,12 @@ class QuadraticMoments:
 
 def error_moments(errors: SpatialFilter) -> QuadraticMoments:
     """M'M less its diagonal, and M, for each M (Badinger and Egger, eq. 6)."""
-    matrices = []
+    matrices: list[Sparse] = []
     for matrix in errors.matrices:
         M = matrix.csr
         square = sparse_product(M.T, M)
-        matrices += [square - sparse.diags_array(square.diagonal()), M]
+        off_diagonal = square - sparse.diags_array(square.diagonal())
+        matrices += [sparse.csr_array(off_diagonal), M]
     return QuadraticMoments(matrices)
 
 
@@ -95,17 +96,17 @@ def minimize_moments(tables: Array, weights: Array, scales: Array) -> Array:
         weighted = weights @ moments
         return float(moments @ weighted), 4 * weighted @ halves[:, 1:]
 
-    inside = {
-        "type": "ineq",
-        "fun": lambda x: 1 - EDGE / 2 - faces @ x,
-        "jac": lambda x: -faces,
-    }
-    result = minimize(
+    # SciPy's stubs admit only scalar constraints, though SLSQP takes a vector.
+    result = minimize(  # type: ignore[call-overload]
         objective,
         cloud[values.argmin(), 1:],
         jac=True,
         method="SLSQP",
-        constraints=inside,
+        constraints={
+            "type": "ineq",
+            "fun": lambda x: 1 - EDGE / 2 - faces @ x,
+            "jac": lambda x: -faces,
+        },
         options={"ftol": 1e-17, "maxiter": 200},
     )
     return result.x * scales

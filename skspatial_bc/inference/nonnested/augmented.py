@@ -19,6 +19,7 @@ from skspatial_bc.inference.nonnested.candidates import (
 from skspatial_bc.likelihood.base import Parameters
 from skspatial_bc.linalg.arrays import (
     Array,
+    Sparse,
     generalized_inverse,
     independent_columns,
     orthonormal_span,
@@ -152,10 +153,12 @@ class Augmentation:
         """
         H = self._instruments
         n, n_instruments = H.shape
-        identity = sparse.eye_array(n)
-        singles = [W.csr / W.radius for W in self._matrices]
-        products = (sparse_product(*pair) for pair in product(singles, repeat=2))
-        matrices = [*singles, *(Q - Q.trace() / n * identity for Q in products)]
+        identity: Sparse = sparse.eye_array(n, format="csr")
+        singles = [sparse.csr_array(W.csr / W.radius) for W in self._matrices]
+        matrices: list[Sparse] = list(singles)
+        for left, right in product(singles, repeat=2):
+            Q = sparse_product(left, right)
+            matrices.append(sparse.csr_array(Q - Q.trace() / n * identity))
         if matrices:
             quadratics = QuadraticMoments(matrices)
             chains = [Chain(Q) for Q in matrices]

@@ -149,9 +149,12 @@ def _same(first: SpatialMatrix, second: SpatialMatrix) -> bool:
     """Whether two matrices are equal up to a factor, and so give the same model."""
     if first.key == second.key:
         return True
-    if not all(map(np.array_equal, first.parts[1:], second.parts[1:])):
+    one, other = first.parts, second.parts
+    if not np.array_equal(one.starts, other.starts):
         return False
-    ratios = first.parts[0] / second.parts[0]
+    if not np.array_equal(one.columns, other.columns):
+        return False
+    ratios = one.values / other.values
     return bool(np.ptp(ratios) <= 1e-10 * abs(ratios[0]))
 
 
