@@ -27,6 +27,7 @@ def block_width(height: int) -> int:
 
 
 def dense(matrix: Matrix) -> Array:
+    """The matrix as an array; one that already is an array is not copied."""
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
@@ -49,6 +50,7 @@ def for_products(matrix: Sparse) -> Matrix:
 
 
 def diagonal_matrix(values: Array) -> Matrix:
+    """diag(values): dense if small, sparse otherwise."""
     if len(values) <= SMALL:
         return np.diag(values)
     return sparse.diags_array(values, format="csr")
@@ -62,6 +64,7 @@ def selection(size: int, chosen: Indices) -> Matrix:
 
 
 def column_dots(left: Array, right: Array) -> Array:
+    """The diagonal of left'right, without the rest of that product."""
     return np.einsum("ij,ij->j", left, right)
 
 
@@ -93,6 +96,7 @@ def generalized_inverse(matrix: Array, tolerance: float = 1e-10) -> tuple[Array,
 
 
 def is_positive_definite(matrix: Array, tolerance: float = 1e-12) -> bool:
+    """Whether all eigenvalues exceed `tolerance`, at a unit diagonal."""
     if not np.isfinite(matrix).all():
         return False
     return bool((np.linalg.eigvalsh(matrix / diagonal_scale(matrix)) > tolerance).all())

@@ -18,6 +18,8 @@ _INTERPOLATED_RANGE = (-0.99, 1 - 1e-6)
 
 
 class Accuracy(Enum):
+    """What a log-determinant is needed for. Small matrices are always exact."""
+
     ROUGH = auto()  # no factorization; enough to tell where the modes are
     INTERPOLATED = auto()  # enough to maximize; its factorizations are shared
     EXACT = auto()  # smooth enough to differentiate four times
@@ -36,6 +38,7 @@ def log_determinant(matrix: SpatialMatrix, coefs: Array, accuracy: Accuracy) -> 
 
 
 def _from_sketch(matrix: SpatialMatrix, coefs: Array) -> Array:
+    """Σ c log(1 - λω) over the sketch's values ω and weights c."""
     # tr W = 0 and tr W² are known, so only the later terms carry sampling error.
     values, weights = matrix.sketch
     x = coefs[:, None] * values.astype(complex)
@@ -44,10 +47,12 @@ def _from_sketch(matrix: SpatialMatrix, coefs: Array) -> Array:
 
 
 def _factorized(matrix: SpatialMatrix, coef: float) -> float:
+    """The exact value, at the cost of one LU factorization."""
     return matrix.factorizer.factorize(np.array([coef])).log_determinant
 
 
 def _leans_on_sketch(matrix: SpatialMatrix) -> bool:
+    """Whether to interpolate only the sketch's error, which needs fewer nodes."""
     # Far from symmetric, its weights can be huge and cancel, which leaves noise.
     if matrix.size < _LARGE:
         return False
@@ -55,12 +60,18 @@ def _leans_on_sketch(matrix: SpatialMatrix) -> bool:
 
 
 def _baseline(matrix: SpatialMatrix, coefs: Array) -> Array:
+    """The part of the log-determinant that is not interpolated."""
     if _leans_on_sketch(matrix):
         return _from_sketch(matrix, coefs)
     return np.zeros(len(coefs))
 
 
 def _interpolated(matrix: SpatialMatrix, coefs: Array) -> Array:
+    """The baseline, plus a polynomial through its errors at the nearest nodes.
+
+    Node j lies at λ = tanh(j · spacing) / radius. A λ beyond the nodes' range is
+    factorized.
+    """
     low, high = _INTERPOLATED_RANGE
     covered = (low < coefs * matrix.radius) & (coefs * matrix.radius < high)
     values = np.empty(len(coefs))
@@ -85,6 +96,7 @@ def _lagrange(count: int) -> tuple[Array, Array]:
 
 
 def _fill_nodes(matrix: SpatialMatrix, nodes: list[int]) -> None:
+    """Store the baseline's error at these nodes with the matrix, for later fits."""
     factorizer = matrix.factorizer  # built here, before two threads ask for it
 
     def node_value(node: int) -> float:

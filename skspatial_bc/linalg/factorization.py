@@ -23,6 +23,8 @@ from skspatial_bc.runtime.progress import count_step
 
 
 class _SuperLUSettings(TypedDict):
+    """The keywords that `splu` and `spilu` share."""
+
     diag_pivot_thresh: float
     options: dict[str, bool]
     panel_size: int
@@ -42,14 +44,19 @@ _SINGULAR = "The spatial filter is singular at these coefficients."
 
 
 class Factorization(Protocol):
+    """A square matrix B in a form that solves systems."""
+
     @property
     def log_determinant(self) -> float:
         """The logarithm of the determinant's absolute value."""
 
-    def solve(self, vectors: Array, transposed: bool = False) -> Array: ...
+    def solve(self, vectors: Array, transposed: bool = False) -> Array:
+        """B⁻¹v, or B'⁻¹v, for a vector or for columns of vectors."""
 
 
 class _DenseLU:
+    """LAPACK's LU. A small matrix is inverted, since a product beats a solve."""
+
     def __init__(self, matrix: Array) -> None:
         self._lu, self._pivots, singular = lapack.dgetrf(matrix)
         if singular:
@@ -73,6 +80,8 @@ class _DenseLU:
 
 
 class _SparseLU:
+    """SuperLU's LU, which takes and returns vectors in the units' own order."""
+
     def __init__(self, matrix: sparse.csc_array, order: Indices | None = None) -> None:
         """`order`, if given, is the permutation that `matrix` already has."""
         try:
@@ -106,12 +115,14 @@ class _SparseLU:
 
     @cached_property
     def _unorder(self) -> Indices:
+        """The permutation that undoes `order`."""
         inverse = np.empty(self._lu.shape[0], dtype=np.intp)
         inverse[self._order] = np.arange(len(inverse))
         return inverse
 
 
 def factorize(matrix: Matrix) -> Factorization:
+    """The LU that suits the matrix's size and storage; LinAlgError if singular."""
     if sparse.issparse(matrix) and matrix.shape[0] > SMALL:
         return _SparseLU(sparse.csc_array(matrix))
     return _DenseLU(dense(matrix))
@@ -144,7 +155,14 @@ def on_common_pattern(
 
 
 class FilterFactorizer:
-    """Factorizes I - Σ cᵣWᵣ for any c, with one fill-reducing ordering."""
+    """LU factorizations of I - Σ cᵣWᵣ for many c, with each Wᵣ (n, n).
+
+    The pattern does not depend on c. So sparse terms are permuted once, to an order
+    that keeps the factors sparse, and laid on their common pattern as the rows of
+    `_values` (1 + terms, entries), the identity first. The entries at c are then
+
+        _values[0] - c @ _values[1:].
+    """
 
     def __init__(self, terms: Sequence[Matrix]) -> None:
         self._size = terms[0].shape[0]
@@ -162,6 +180,7 @@ class FilterFactorizer:
         self._starts = starts.astype(np.int32)
 
     def factorize(self, coefs: Array) -> Factorization:
+        """The LU at c = `coefs`; LinAlgError if the filter is singular there."""
         if self._order is None:
             matrix = np.eye(self._size)
             for coef, term in zip(coefs, self._terms, strict=True):
@@ -174,6 +193,7 @@ class FilterFactorizer:
 
 
 def _fill_reducing_order(terms: Sequence[Sparse]) -> Indices:
+    """A minimum-degree order of the units, for the links of all terms."""
     # An incomplete LU that drops everything is the cheap public way to SuperLU's
     # ordering. The diagonal only keeps it from meeting a zero pivot.
     links = reduce(add, [abs(term) for term in terms])

@@ -18,7 +18,12 @@ _COARSE_MARGIN = 0.02
 
 
 class SpatialFilter:
-    """The family of matrices I - Σ cᵣWᵣ, indexed by the coefficients c."""
+    """The family of (n, n) matrices F(c) = I - Σ cᵣWᵣ, for r = 1, ..., `order`.
+
+    With c = λ this is the lag filter A. With c = ρ and the weights M it is the filter
+    of the errors. Without matrices it is the identity. In the methods, `coefs`
+    (order,) is one c, and `points` (m, order) holds one in each row.
+    """
 
     def __init__(self, matrices: Sequence[SpatialMatrix] = ()) -> None:
         self.matrices = tuple(matrices)
@@ -26,6 +31,7 @@ class SpatialFilter:
 
     @cached_property
     def operators(self) -> list[Matrix]:
+        """Each Wᵣ, in the storage that multiplies fastest."""
         return [matrix.operator for matrix in self.matrices]
 
     @cached_property
@@ -35,6 +41,7 @@ class SpatialFilter:
 
     @cached_property
     def _factorizer(self) -> FilterFactorizer:
+        """That of a single matrix is shared with every other fit on it."""
         if self.order == 1:
             return self.matrices[0].factorizer
         return FilterFactorizer(self.operators)
@@ -44,17 +51,19 @@ class SpatialFilter:
         return diagonal_matrix(np.ones(self.matrices[0].size))
 
     def at(self, coefs: Array) -> Chain:
+        """F(c), which is an empty chain at c = 0."""
         if not coefs.any():
             return Chain()
         return Chain(self._identity - weighted_sum(coefs, self.operators))
 
     def inverse(self, coefs: Array) -> Chain:
+        """F(c)⁻¹, which is not factorized until it is applied."""
         if not coefs.any():
             return Chain()
         return Chain(Inverse(partial(self._factorizer.factorize, coefs)))
 
     def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
-        """The log-determinant at each row of `points`."""
+        """log|F(c)| at each point. With several matrices it is always exact."""
         if self.order == 0:
             return np.zeros(len(points))
         if self.order == 1:
@@ -71,7 +80,10 @@ class SpatialFilter:
         return self.order == 1 and self.matrices[0].eigenvalues is None
 
     def traces(self, coefs: Array) -> tuple[Array, Array]:
-        """tr Gᵣ and tr GᵣGₛ with Gᵣ = Wᵣ(I - Σ cW)⁻¹: minus the log-det's slopes."""
+        """tr Gᵣ and tr GᵣGₛ, where Gᵣ = WᵣF(c)⁻¹.
+
+        They are minus the gradient and minus the Hessian of log|F(c)|.
+        """
         if self.order == 0:
             return np.empty(0), np.empty((0, 0))
         rule = stencil(self.order, 2)
@@ -82,11 +94,12 @@ class SpatialFilter:
         return -first / steps, -second / np.outer(steps, steps)
 
     def margin(self, coefs: Array) -> float:
-        """The share of the way to a singular filter that is left, at least.
+        """A lower bound on the share of the way to a singular filter that is left.
 
-        The parameter space is where this is positive: (1/ω_min, 1/ω_max) for one
-        matrix (Yang 2015, footnote 9), and for several every point that sees the
-        origin along a line of regular filters.
+        It is 1 at c = 0, and the parameter space is where it is positive. For one
+        matrix with real eigenvalues from ω_min to ω_max, that is (1/ω_min, 1/ω_max)
+        (Yang 2015, footnote 9). For several, it is every c for which F(tc) is
+        invertible at all t from 0 to 1.
         """
         if self.order == 1:
             matrix, coef = self.matrices[0], float(coefs[0])

@@ -1,7 +1,7 @@
 """Linear-quadratic forms e'Ae + b'e of independent standardized variables.
 
 Scores, LM statistics and Cox statistics are all such forms, so this one
-covariance serves them all.
+covariance serves them all. Here A is any square matrix, not the lag filter.
 """
 
 from __future__ import annotations
@@ -28,11 +28,18 @@ from skspatial_bc.linalg.probes import Probes
 
 @dataclass(frozen=True)
 class FormMoments:
-    """All that the means and covariances of some forms depend on."""
+    """The means and covariances of q forms Qᵢ = e'Aᵢe + bᵢ'e.
+
+    With aᵢ the diagonal of Aᵢ, and e independent and identically distributed,
+
+        E Qᵢ = tr Aᵢ                                        `means` (q,)
+        Cov(Qᵢ, Qⱼ) = tr Aᵢ'Aⱼ + tr AᵢAⱼ + bᵢ'bⱼ            `normal` (q, q)
+                      + skewness · (aᵢ'bⱼ + aⱼ'bᵢ)          `per_skewness` (q, q)
+                      + excess kurtosis · aᵢ'aⱼ             `per_kurtosis` (q, q)
+    """
 
     means: Array
     normal: Array
-    """The covariance if the variables are normal."""
     per_skewness: Array
     per_kurtosis: Array
 
@@ -78,12 +85,17 @@ class FormMoments:
 
 @dataclass(frozen=True)
 class Forms:
-    """Some forms: a matrix A, or None, and a column b of `linear` for each."""
+    """q forms Qᵢ = e'Aᵢe + bᵢ'e in n variables e of mean zero and variance one.
+
+    `quadratic` holds each Aᵢ (n, n), or None for zero. It need not be symmetric.
+    `linear` (n, q) holds the bᵢ as columns.
+    """
 
     quadratic: Sequence[Chain | None]
     linear: Array
 
     def __add__(self, other: Forms) -> Forms:
+        """Both lists of forms, one after the other; not their sums."""
         quadratic = [*self.quadratic, *other.quadratic]
         return Forms(quadratic, np.hstack([self.linear, other.linear]))
 
@@ -97,6 +109,7 @@ class Forms:
         return Forms(dense, self.linear)
 
     def values(self, variables: Array) -> Array:
+        """The q forms at e = `variables`."""
         squares = [
             0 if A is None else variables @ (A @ variables) for A in self.quadratic
         ]
@@ -158,10 +171,12 @@ class _Sums(NamedTuple):
 
 
 def _all_sparse(chains: Sequence[Chain]) -> bool:
+    """Whether the chains multiply out to sparse matrices."""
     return all(sparse.issparse(factor) for A in chains for factor in A.factors)
 
 
 def _sparse_sums(chains: Sequence[Chain], size: int) -> _Sums:
+    """Exact sums, over the stored entries."""
     matrices = [A.multiplied_out(size) for A in chains]
     transposes = [A.T for A in matrices]
     values = on_common_pattern([*matrices, *transposes]).values
@@ -171,7 +186,7 @@ def _sparse_sums(chains: Sequence[Chain], size: int) -> _Sums:
 
 
 def _probed_sums(chains: Sequence[Chain], probes: Probes) -> _Sums:
-    """The diagonals, tr Aᵢ'Aⱼ and tr AᵢAⱼ."""
+    """Sums from the chains' action on the probes; exact for the identity's columns."""
     if probes.is_identity:
         images = [A.toarray(probes.size) for A in chains]
         diagonals = np.column_stack([A.diagonal() for A in images])

@@ -42,10 +42,11 @@ class CSRParts(NamedTuple):
 
 
 class SpatialMatrix:
-    """A weights matrix, with what has been worked out about it so far.
+    """An (n, n) weights matrix W, with what has been worked out about it so far.
 
     Everything remembered here is a function of the entries alone, so sharing it
-    between fits changes no result. Build one with `spatial_matrix`.
+    between fits changes no result. Build one with `spatial_matrix`. `key` is a hash
+    of the entries, and `node_values` is where `determinant` keeps its nodes.
     """
 
     def __init__(self, parts: CSRParts, key: bytes) -> None:
@@ -56,10 +57,12 @@ class SpatialMatrix:
         self.node_values: dict[int, float] = {}
 
     def __reduce__(self) -> tuple[Callable[..., SpatialMatrix], tuple[object, ...]]:
+        """Pickle the entries alone, and rejoin the shared matrix on loading."""
         return spatial_matrix, tuple(self.parts)
 
     @cached_property
     def csr(self) -> Sparse:
+        """The matrix as a sparse array, whatever its size."""
         return sparse.csr_array(self.parts, shape=(self.size, self.size))
 
     @cached_property
@@ -74,10 +77,12 @@ class SpatialMatrix:
 
     @cached_property
     def factorizer(self) -> FilterFactorizer:
+        """Factorizes I - λW, with an ordering that is found only once."""
         return FilterFactorizer([self.operator])
 
     @cached_property
     def row_sums(self) -> Array:
+        """W1, of shape (n,)."""
         return self.operator @ np.ones(self.size)
 
     @cached_property
@@ -105,13 +110,14 @@ class SpatialMatrix:
 
     @cached_property
     def sketch(self) -> spectrum.Sketch:
-        """Values ω and weights c with Σ c f(ω) ≈ tr f(W)."""
+        """A stand-in for the eigenvalues, with none beyond the spectral radius."""
         values, weights = spectrum.sketch(self.operator)
         excess = np.maximum(np.abs(values) / self.radius, 1)
         return spectrum.Sketch(values / excess, weights)
 
     @cached_property
     def trace_of_square(self) -> float:
+        """tr W² = Σ wᵢⱼwⱼᵢ, which needs no matrix product."""
         return float((self.operator * self.operator.T).sum())
 
     @cached_property
@@ -125,6 +131,7 @@ class SpatialMatrix:
         return 1 / self._reach(1)
 
     def _reach(self, side: Literal[-1, 1]) -> float:
+        """How far the real eigenvalues go below (-1) or above (1) zero; positive."""
         if self.eigenvalues is not None:
             smallest, largest = spectrum.real_range(self.eigenvalues)
             extreme = largest if side > 0 else smallest

@@ -18,6 +18,8 @@ EDGE = 10 * _CLOSEST
 
 @dataclass(frozen=True)
 class Peak:
+    """Where a search for a maximum ended. `at_edge` means a margin below `EDGE`."""
+
     point: Array
     value: float
     at_edge: bool
@@ -74,6 +76,7 @@ def climb(
 
 
 def _uphill_step(gradient: Array, hessian: Array) -> Array:
-    # Absolute eigenvalues turn Newton's step uphill where the function is convex.
+    """Newton's step -H⁻¹g, with every eigenvalue of H taken as negative."""
+    # Where the function is convex, the plain step would lead downhill.
     curvatures, axes = np.linalg.eigh(hessian)
     return axes @ (gradient @ axes / np.maximum(np.abs(curvatures), 1e-7))

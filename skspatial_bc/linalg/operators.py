@@ -40,12 +40,14 @@ class Inverse:
 
     @cached_property
     def factorization(self) -> Factorization:
+        """The LU of the matrix itself, not of its inverse."""
         return self._factorize()
 
     def __matmul__(self, vectors: Array) -> Array:
         return self.factorization.solve(vectors)
 
     def toarray(self, size: int) -> Array:
+        """The dense (size, size) inverse, which is kept for later calls."""
         if self._dense is None:
             self._dense = self @ np.eye(size)
         return self._dense
@@ -56,6 +58,8 @@ class Inverse:
 
 
 class _TransposedInverse:
+    """B'⁻¹, from the same factorization as B⁻¹."""
+
     def __init__(self, inverse: Inverse) -> None:
         self.T = inverse
 
@@ -64,7 +68,12 @@ class _TransposedInverse:
 
 
 class Chain:
-    """A scaled product of factors, each with `@` and `.T`. None is the identity."""
+    """The product scale · F₁F₂...Fₘ, applied to vectors from right to left.
+
+    The inverse of a sparse filter is dense, but applying it costs only a sparse
+    solve. So a matrix such as WA⁻¹ is kept as its factors. A chain without factors
+    is `scale` times the identity, of any size.
+    """
 
     def __init__(self, *factors: Operator, scale: float = 1.0) -> None:
         self.factors: list[Operator] = []
@@ -118,7 +127,7 @@ class Chain:
 
 
 class Sum:
-    """A factor that is the sum of two others."""
+    """F₁ + F₂ as one factor of a chain, applied term by term."""
 
     def __init__(self, first: Operator, second: Operator) -> None:
         self._first, self._second = first, second
@@ -132,6 +141,7 @@ class Sum:
 
 
 def weighted_sum(coefs: Array, matrices: Sequence[Matrix]) -> Matrix:
+    """Σ cᵣWᵣ over one matrix or more; sparse if they all are."""
     terms = [coef * matrix for coef, matrix in zip(coefs, matrices, strict=True)]
     return sum(terms[1:], terms[0])
 

@@ -1,4 +1,4 @@
-"""Blocks of vectors Z with E[ZZ'] = I, so that tr A ≈ Σ z'Az."""
+"""Traces of a matrix from its action on a few vectors, the probes."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,12 @@ _COLOURS = 256
 
 @dataclass(frozen=True)
 class Probes:
-    """The identity's columns, unless `n_random` or `colours` is set."""
+    """The columns z of a matrix Z (size, m) with E[ZZ'] = I, so tr B ≈ Σ z'Bz.
+
+    By default Z = I, and traces are exact. With `n_random` = m, its entries are
+    independent ±1/√m. With `colours` (size,), it has a column for each colour, with
+    random signs at the units of that colour and zeros elsewhere.
+    """
 
     size: int
     n_random: int = 0
@@ -29,6 +34,7 @@ class Probes:
         return self.size <= ONE_BLOCK and not self.n_random and self.colours is None
 
     def blocks(self) -> Iterator[Array]:
+        """Z, a few columns at a time; the same at every call."""
         # A fixed seed: these stand in for exact traces, which have no seed either.
         rng = np.random.default_rng(0)
         width = block_width(self.size)

@@ -38,6 +38,7 @@ def symmetric_twin(matrix: Matrix) -> Matrix | None:
 
 
 def eigenvalues(matrix: Matrix) -> RealOrComplex:
+    """All n of them, by dense algebra; real if the matrix has a symmetric twin."""
     twin = symmetric_twin(matrix)
     if twin is None:
         return np.linalg.eigvals(dense(matrix))
@@ -80,6 +81,7 @@ def extreme_eigenvalue(matrix: Matrix, side: Literal[-1, 1]) -> float:
 
 
 def _links_on_cycles(matrix: Sparse) -> Sparse:
+    """The matrix without the links between its strongly connected components."""
     # The other links leave the eigenvalues alone, but ruin their conditioning.
     _, part = csgraph.connected_components(matrix, connection="strong")
     links = matrix.tocoo()

@@ -28,14 +28,21 @@ _WIDE: dict[int, dict[int, float]] = {
 
 @dataclass(frozen=True)
 class Stencil:
-    """Where to evaluate a function, in steps from the centre, which comes first."""
+    """Derivatives of a function f of p variables, as weighted sums of m values:
+
+        ∂ᵈf(x) / ∂xᵢ...∂xⱼ ≈ Σₜ wₜ f(x + h · offsets[t]) / (hᵢ...hⱼ).
+
+    `offsets` (m, p) counts steps h from the centre, which comes first. For each
+    order d, `_weights` has a row w for each distinct derivative, and
+    `_symmetric_index` (p, ..., p) says which row each entry of the tensor takes.
+    """
 
     offsets: Array
     _weights: tuple[Matrix, ...]
     _symmetric_index: tuple[Indices, ...]
 
     def derivative(self, order: int, values: Array) -> Array:
-        """The tensor of derivatives for unit steps, from a row of values a point."""
+        """The derivatives for h = 1: (p, ..., p, ...) from `values` (m, ...)."""
         flat = (values - values[0]).reshape(len(values), -1)
         distinct = self._weights[order - 1] @ flat
         index = self._symmetric_index[order - 1]
