@@ -17,7 +17,7 @@ from skspatial_bc.linalg.operators import Chain, weighted_sum
 
 
 class AutoregressiveErrors(ErrorModel):
-    """u = Σ ρMu + ε."""
+    """u = Σ ρMu + ε, so E = I - Σ ρM and the generators are ME⁻¹."""
 
     def __init__(self, spatial_filter: SpatialFilter) -> None:
         self.filter = spatial_filter
@@ -62,10 +62,21 @@ class _Regression(NamedTuple):
 
 
 class CrossProducts:
-    """Least squares at any (λ, ρ) from inner products taken once.
+    """Least squares at any (λ, ρ), from inner products taken once.
 
-    The residual is bilinear in the coefficients: a combination of u, Wy, Mu and
-    MWy, with u the disturbance at the reference. So no later step touches n rows.
+    Let u⁰ = y - Σ λ⁰Wy - Xβ⁰ be the disturbance at the reference parameters. With
+    the r columns Z = [u⁰, W₁y, W₂y, ...] and the s matrices M₀ = I, M₁, M₂, ...,
+
+        ε = E(Za - X(β - β⁰)),   a = (1, λ⁰ - λ),   E = Σ cᵢMᵢ,   c = (1, -ρ).
+
+    So ε'ε depends on the n units only through these, for b responses y:
+
+        yy   (s, s, r, r, b)   (MᵢZ)'(MⱼZ)
+        _xy  (s, s, k, r, b)   (MⱼX)'(MᵢZ)
+        _xx  (s, s, k, k)      (MᵢX)'(MⱼX)
+
+    Starting from u⁰ and not from y keeps a close fit from cancelling its digits.
+    `responses` is (n, b), `regressors` (n, k); `lags` are the W, `errors` the M.
     """
 
     def __init__(
@@ -97,7 +108,7 @@ class CrossProducts:
         self._xx = (xs.T @ xs).reshape(s, k, s, k).transpose(0, 2, 1, 3).copy()
 
     def _regress(self, error_points: Array) -> _Regression:
-        """Cross products before and after the regression on X, and its slopes."""
+        """Weigh the products by cᵢcⱼ for each row ρ, and partial out EX."""
         terms = _with_ones(-error_points)
         pairs = (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
 
@@ -113,9 +124,11 @@ class CrossProducts:
         return _Regression(yy, yy - explained, slopes)
 
     def _mixtures(self, lag_points: Array) -> Array:
+        """The weights a of the columns of Z, (m, r), for m rows λ."""
         return _with_ones(self._reference.nonlinear[: self._n_lags] - lag_points)
 
     def __call__(self, points: Array) -> Profile:
+        """Least squares at each row (λ, ρ) of `points`."""
         mix = self._mixtures(points[:, : self._n_lags])
         before, after, slopes = self._regress(points[:, self._n_lags :])
         change = np.einsum("mkib,mi->mkb", slopes, mix)
@@ -134,11 +147,16 @@ class CrossProducts:
 
 
 def _with_ones(columns: Array) -> Array:
+    """The columns, after a first column of ones."""
     return np.concatenate([np.ones((len(columns), 1)), columns], axis=1)
 
 
 class CompleteSARAR(LinearLikelihood):
-    """SARAR on a complete map, where the likelihood is cheap at any size."""
+    """SARAR with every unit observed: ε = E(Ay - Xβ), E = I - Σ ρM.
+
+    `CrossProducts` gives ε'ε at a cost that does not grow with n, and
+    log|A| + log|E| splits by axis, so the search can afford a fine grid.
+    """
 
     def __init__(self, y: Array, design: Design, process: Process) -> None:
         super().__init__(y, design, process)
@@ -176,10 +194,11 @@ class CompleteSARAR(LinearLikelihood):
         return (of_lags[:, None] + of_errors - len(self.y) / 2 * np.log(ssr)).ravel()
 
     def known_traces(self, parameters: Parameters) -> tuple[Array, Array]:
+        """Also the product of the λ and ρ matrices, where W and M are the same."""
         traces, products = super().known_traces(parameters)
         lags, errors = self.lag_filter.matrices, self.error_filter.matrices
         if len(lags) == len(errors) == 1 and lags[0].key == errors[0].key:
-            # The resolvent identity: G(λ)G(ρ) = (G(λ) - G(ρ)) / (λ - ρ).
+            # With G(c) = W(I - cW)⁻¹, G(λ)G(ρ) = (G(λ) - G(ρ)) / (λ - ρ).
             lag, error = -3, -2  # the parameters end with λ, ρ and σ²
             gap = parameters.nonlinear[0] - parameters.nonlinear[1]
             if abs(gap) > 1e-3 * self.scales[0]:
@@ -191,5 +210,6 @@ class CompleteSARAR(LinearLikelihood):
 
 
 def sarar_likelihood(y: Array, design: Design, process: Process) -> LinearLikelihood:
+    """The fast likelihood if every unit is observed, and else the general one."""
     kind = CompleteSARAR if process.is_complete else LinearLikelihood
     return kind(y, design, process)

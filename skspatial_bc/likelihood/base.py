@@ -19,7 +19,10 @@ from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 
 @dataclass(frozen=True)
 class Parameters:
-    """β on the design's basis, the nonlinear parameters, and σ²."""
+    """β (k,) on the design's basis, the nonlinear parameters θ (p,), and σ².
+
+    θ is whatever has no closed form: (λ, ρ) in a spatial model.
+    """
 
     linear: Array
     nonlinear: Array
@@ -27,6 +30,7 @@ class Parameters:
 
     @property
     def vector(self) -> Array:
+        """(β, θ, σ²) as a new array of length k + p + 1."""
         return np.concatenate([self.linear, self.nonlinear, [self.variance]])
 
     @property
@@ -35,6 +39,7 @@ class Parameters:
         return slice(len(self.linear), -1)
 
     def shifted(self, change: Array) -> Parameters:
+        """The parameters whose `vector` is this one's plus `change`."""
         vector = self.vector + change
         linear = vector[: len(self.linear)]
         return Parameters(linear, vector[self.nonlinear_slice], float(vector[-1]))
@@ -42,23 +47,39 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Profile:
-    """Least squares for some responses (last axis) at some points (first axis)."""
+    """Least squares over β, for b responses at m points θ.
+
+    ssr            (m, b)      the least ε'ε
+    linear         (m, k, b)   the β that attains it
+    reference_ssr  (m, b)      ε'ε if β stays at its reference value
+    log_jacobian   (m, b)      what `Likelihood.log_determinant` leaves out of
+                               log|J|; (m, 1) if the responses share it
+    """
 
     ssr: Array
     linear: Array
     reference_ssr: Array
-    """The sum of squares if β stays at its reference value."""
     log_jacobian: Array
-    """The part of the log-Jacobian that `Likelihood.log_determinant` leaves out."""
 
 
+# Maps points (m, p) to the least squares of fixed responses at them.
 Profiler = Callable[[Array], Profile]
 
 
 class Likelihood(PicklesWithoutCaches, ABC):
-    """A Gaussian likelihood in which β and σ² have a closed form.
+    """A Gaussian likelihood in which β and σ² have a closed form, given θ.
 
-    Scores and covariances are in the order of `Parameters.vector`.
+    A model maps its n responses `y` to innovations ε(β, θ), which are linear in β,
+    independent and identically distributed. With J the Jacobian of that map,
+
+        ℓ(β, θ, σ²) = log|J(θ)| - (n/2) log 2πσ² - ε'ε / 2σ².
+
+    Least squares gives β, and σ² = ssr / n, which leaves the concentrated
+
+        ℓ(θ) = log|J(θ)| - (n/2) (log(2π ssr / n) + 1).
+
+    `nonlinear` (p,) is one θ, and `points` (m, p) holds one in each row. Scores and
+    covariances are in the order of `Parameters.vector`.
     """
 
     y: Array
@@ -66,8 +87,11 @@ class Likelihood(PicklesWithoutCaches, ABC):
     scales: Array
     """The size of a large value, for each nonlinear parameter."""
     n_innovations: int
+    """How many random draws make one sample; more than n if units are unobserved."""
     has_rough_form = False
+    """Whether `Accuracy.ROUGH` is cheaper than the others, and worse."""
     diverges_at_edge = False
+    """Whether ℓ can grow without bound there, so that an interior mode is preferred."""
 
     @abstractmethod
     def margins(self, nonlinear: Array) -> Array:

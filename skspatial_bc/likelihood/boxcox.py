@@ -28,7 +28,12 @@ _WIDEST_LOG_RATIO = 30.0
 
 
 class BoxCoxLikelihood(Likelihood):
-    """ε = (h(y, power) - Xβ) / exp(z'γ/2). The parameters are the power, then γ."""
+    """ε = (h(y) - Xβ) / exp(z'γ/2), where h(y) = (yᵖ - 1) / p, or log y at p = 0.
+
+    θ is the power p, then γ. Since z is centred, log|J| = (p - 1) Σ log y. `y` (n,)
+    is held in multiples of `unit`, which adds -n log(unit) to that and which
+    `report` undoes.
+    """
 
     def __init__(self, y: Array, design: Design, variances: VarianceModel) -> None:
         # An intercept absorbs the unit of y, so the geometric mean can be the unit.
@@ -167,5 +172,6 @@ def _power_slope(log_y: float, power: float) -> float:
 
 
 def boxcox_likelihood(y: Array, design: Design, process: Process) -> Likelihood:
+    """The Box-Cox likelihood, which takes only its variances from `process`."""
     assert isinstance(process.errors, HeteroskedasticErrors)
     return BoxCoxLikelihood(y, design, process.errors.variances)

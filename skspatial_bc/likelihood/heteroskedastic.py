@@ -21,9 +21,10 @@ _LARGEST_EXPONENT = 200.0
 
 @dataclass(frozen=True)
 class VarianceModel:
-    """The columns z of the log-variance, and the centre that they are taken from.
+    """Var uᵢ = σ² exp(zᵢ'γ), where zᵢ is a row of `centred` (n, q).
 
-    Centred over the whole map, they make Σ log variance, and so log|E|, vanish.
+    `centre` (q,) holds the means that were taken out of the user's columns. Centred
+    over the whole map, they make Σ zᵢ'γ, and so log|E|, vanish.
     """
 
     centred: Array
@@ -31,11 +32,13 @@ class VarianceModel:
 
     @classmethod
     def of(cls, columns: Array) -> "VarianceModel":
+        """The model for the user's own columns, (n, q)."""
         centre = columns.mean(axis=0)
         return cls(columns - centre, centre)
 
     @property
     def scales(self) -> Array:
+        """The size of a large γ: one that moves log σ by about one."""
         return 2 / self.centred.std(axis=0)
 
     def deviations(self, coefs: Array) -> Array:
@@ -43,6 +46,7 @@ class VarianceModel:
         return np.exp(self.centred @ coefs / 2)
 
     def margins(self, coefs: Array) -> Array:
+        """The share of the allowed range of z'γ that is left, once for each γ."""
         widest = np.abs(self.centred @ coefs).max()
         return np.full(len(coefs), 1 - widest / _WIDEST_LOG_RATIO)
 
@@ -62,6 +66,8 @@ class VarianceModel:
 
 
 class HeteroskedasticErrors(ErrorModel):
+    """u = exp(z'γ/2) ε, so E = diag exp(-z'γ/2); the generators are diag(zⱼ/2)."""
+
     def __init__(self, variances: VarianceModel) -> None:
         self.variances = variances
         self.scales = variances.scales
@@ -83,6 +89,8 @@ class HeteroskedasticErrors(ErrorModel):
 
 
 class HeteroskedasticLikelihood(LinearLikelihood):
+    """ε = exp(-z'γ/2) (Ay - Xβ), with σ² reported at the user's z = 0."""
+
     def report(self, parameters: Parameters) -> tuple[Array, Array]:
         assert isinstance(self.process.errors, HeteroskedasticErrors)
         values, jacobian = super().report(parameters)
@@ -91,4 +99,5 @@ class HeteroskedasticLikelihood(LinearLikelihood):
 
 
 def heteroskedastic_errors(_: SpatialFilter, variances: VarianceModel) -> ErrorModel:
+    """The error model, from the arguments that every family's builder is given."""
     return HeteroskedasticErrors(variances)

@@ -32,7 +32,18 @@ def sparse_precision_fields(process: Process) -> Callable[[Array], RandomField]:
 
 
 class _LatentLayout:
-    """Where the latent variables enter: missing responses, then trend noise."""
+    """Where the latent variables v enter, whatever the parameters are.
+
+    v holds the missing responses, then the standardized trend noise η of the q noisy
+    units: h variables in all. They add (A · responses - noise) v to the disturbances.
+
+        responses     (n, h)       puts the missing responses on the map
+        noise         (n, h)       puts √trend_noise · η on the map
+        lagged        (n, h) each  W · responses
+        prior         (h, h)       diagonal, with v'(prior)v = η'η
+        pad           (n + q, n)   extends ε to all innovations (ε, η), by zeros
+        spread_noise  (n, n + q)   takes (ε, η) to the trend noise on the map
+    """
 
     def __init__(self, process: Process) -> None:
         size, n_noisy = process.size, len(process.noisy)
@@ -53,13 +64,19 @@ class _LatentLayout:
 
 
 def _scale_columns(matrix: Matrix, factors: Array) -> Matrix:
+    """matrix · diag(factors), in the matrix's own storage."""
     if sparse.issparse(matrix):
         return matrix @ sparse.diags_array(factors, format="csr")
     return matrix * factors
 
 
 class _Projection:
-    """I - L(L'L)⁻¹L', where L holds the effects of the latent variables."""
+    """P = I - L(L'L)⁻¹L', which removes what the latent variables can explain.
+
+    L (n + q, h) is their effect on the innovations (ε, η). Its first n rows are
+    `effects`, and the other q pick η out of v. `precision` factorizes
+    L'L = effects'effects + prior, which is sparse, whereas P is dense.
+    """
 
     def __init__(self, effects: Matrix, layout: _LatentLayout) -> None:
         self.effects = effects
@@ -83,8 +100,15 @@ class _Projection:
 class LatentField(RandomField):
     """The process with its unobserved units integrated out, in sparse algebra.
 
-    With Q the precision and U the latent variables, log|Q| loses log|Q_UU| and the
-    sum of squares is minimized over U.
+    The innovations are e₀ + Lv, where v holds the latent variables of
+    `_LatentLayout` and e₀ is the value at v = 0. With P from `_Projection`, the
+    normal integral over v has two effects:
+
+        the sum of squares becomes   min |e₀ + Lv|² = |Pe₀|²,
+        the log-Jacobian gains       -log|L'L| / 2.
+
+    There are n + q innovations, so `whiten` is (n + q, n), `colour` (n, n + q), and
+    `project` is P.
     """
 
     def __init__(

@@ -21,7 +21,12 @@ from skspatial_bc.linalg.probes import quick_probes, rough_probes
 
 
 class LinearLikelihood(Likelihood):
-    """ε = E(y - Σ λWy - Xβ), where `y` is observed and `design` covers the map."""
+    """ε = E(Ay - Xβ) with A = I - Σ λW, so that log|J| = log|A| + log|E|.
+
+    θ is λ, then the parameters of E. `design` has a row for every unit of the map,
+    and `y` one for each observed unit; `RandomField` integrates out the others.
+    `y` is held less its `level`, which `report` gives back to the intercept.
+    """
 
     def __init__(self, y: Array, design: Design, process: Process) -> None:
         lags, errors = process.lags, process.errors
@@ -49,6 +54,7 @@ class LinearLikelihood(Likelihood):
         return of_lags + self.process.errors.log_determinant(error_points, accuracy)
 
     def trend(self, parameters: Parameters) -> Array:
+        """Xβ on the whole map."""
         return self.design.basis @ parameters.linear
 
     def profiler(self, responses: Array, reference: Parameters) -> Profiler:
@@ -75,7 +81,17 @@ class LinearLikelihood(Likelihood):
         return lambda draws: keep_observed @ field.responses(sigma * draws, trend)
 
     def score_forms(self, parameters: Parameters, field: RandomField) -> Forms:
-        """The joint score, plus a constant, as forms in the innovations over σ."""
+        """The joint score, plus a constant, as forms in e = ε / σ.
+
+        On a complete map, with G a generator of `Whitening`, they are
+
+            β:   (EX)'e / σ
+            λ:   e'EWA⁻¹E⁻¹e + (EWA⁻¹Xβ)'e / σ
+            ρ:   e'Ge
+            σ²:  e'e / 2σ²
+
+        On part of a map, e is replaced by its mean given the observed units.
+        """
         sigma = np.sqrt(parameters.variance)
         project = field.project
         lagged = [Chain(field.whiten, W) for W in self.process.lags.operators]
@@ -102,7 +118,10 @@ class LinearLikelihood(Likelihood):
         return forms.moments(probes)
 
     def known_traces(self, parameters: Parameters) -> tuple[Array, Array]:
-        """tr Aᵢ and tr AᵢAⱼ of the score's matrices on a complete map, or NaN."""
+        """Traces of the score's matrices and of their products; NaN if unknown.
+
+        They come from log-determinants, and hold on a complete map only.
+        """
         count, first = len(parameters.vector), len(parameters.linear)
         traces, products = np.full(count, np.nan), np.full((count, count), np.nan)
         lag_coefs, error_coefs = self.process.split(parameters.nonlinear)

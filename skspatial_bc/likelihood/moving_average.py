@@ -12,7 +12,7 @@ from skspatial_bc.linalg.operators import Chain, Inverse, weighted_sum
 
 
 class MovingAverageErrors(ErrorModel):
-    """u = ε - Σ ρMε."""
+    """u = ε - Σ ρMε, so E = (I - Σ ρM)⁻¹ and the generators are -EM."""
 
     def __init__(self, spatial_filter: SpatialFilter) -> None:
         self.filter = spatial_filter
@@ -43,7 +43,12 @@ class MovingAverageErrors(ErrorModel):
 
 
 class _MovingAverageField(RandomField):
-    """Here the covariance is sparse, so a part of the map is simply its rows."""
+    """Here the covariance is sparse, so a part of the map is simply its rows.
+
+    With R (observed, n) the observed rows of E⁻¹, the observed disturbances are
+    u = Rε. So the mean of ε given u is R'(RR')⁻¹u, `project` is R'(RR')⁻¹R, and
+    the log-Jacobian is -log|RR'| / 2. This needs a model without a lag.
+    """
 
     def __init__(self, process: Process, nonlinear: Array) -> None:
         super().__init__(process, nonlinear)
@@ -62,10 +67,13 @@ class _MovingAverageField(RandomField):
 
 
 class MovingAverageLikelihood(LinearLikelihood):
+    """ε = (I - Σ ρM)⁻¹(y - Xβ), so that log|J| = -log|I - Σ ρM|."""
+
     # -log|I - ρM| grows without bound at the edge, while β absorbs the one
     # direction that the filter loses. Only an interior mode is an estimate.
     diverges_at_edge = True
 
 
 def moving_average_errors(spatial_filter: SpatialFilter, _: object) -> ErrorModel:
+    """The error model, from the arguments that every family's builder is given."""
     return MovingAverageErrors(spatial_filter)

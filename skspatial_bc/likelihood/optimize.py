@@ -12,8 +12,8 @@ from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.newton import Peak, climb
 
 _MAX_MODES = 4
-# A mode that trails the best by more than this, a unit, on a coarse grid with a
-# rough log-determinant, cannot be the best.
+# A mode is dropped if its rough log-likelihood per unit trails the best by more than
+# this: on the coarse grid, and after a climb.
 _SLACK = 0.05
 _ROUGH_SLACK = 0.01
 
@@ -41,6 +41,8 @@ def maximize(likelihood: Likelihood, start: Array | None = None) -> Peak:
 
 
 def _ascend(likelihood: Likelihood, start: Array, accuracy: Accuracy) -> Peak:
+    """Climb the log-likelihood per unit, from a start pulled inside the edge."""
+
     def per_unit(points: Array) -> Array:
         return likelihood.log_likelihood(points, accuracy) / len(likelihood.y)
 
@@ -50,6 +52,7 @@ def _ascend(likelihood: Likelihood, start: Array, accuracy: Accuracy) -> Peak:
 
 
 def _grid_modes(likelihood: Likelihood) -> list[Array]:
+    """The local maxima on the search grid that could be the best, highest first."""
     axes = likelihood.search_axes()
     surface = np.nan_to_num(likelihood.surface(axes), nan=-np.inf) / len(likelihood.y)
     table = surface.reshape([len(axis) for axis in axes])

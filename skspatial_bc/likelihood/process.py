@@ -18,7 +18,11 @@ from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 
 @dataclass(frozen=True)
 class Whitening:
-    """The matrix E with ε = Eu, its inverse, and -(∂E)E⁻¹ for each parameter."""
+    """The (n, n) matrix E with ε = Eu, its inverse, and its generators.
+
+    The generator of a parameter ρ is G = -(∂E/∂ρ)E⁻¹. At fixed u, ∂ε/∂ρ = -Gε and
+    ∂ log|E| / ∂ρ = -tr G, which is all that the score needs.
+    """
 
     matrix: Chain
     inverse: Chain
@@ -26,16 +30,22 @@ class Whitening:
 
 
 class ErrorModel(ABC):
-    """How independent innovations ε become the disturbances u."""
+    """How independent innovations ε become the disturbances: u = E(ρ)⁻¹ε.
+
+    `coefs` (q,) is one ρ, and `points` (m, q) holds one in each row. `scales` and
+    `has_rough_form` mean what they do in `Likelihood`.
+    """
 
     scales: Array
     has_rough_form = False
 
     @abstractmethod
-    def whitening(self, coefs: Array) -> Whitening: ...
+    def whitening(self, coefs: Array) -> Whitening:
+        """E, its inverse and its generators at ρ = `coefs`."""
 
     @abstractmethod
-    def margins(self, coefs: Array) -> Array: ...
+    def margins(self, coefs: Array) -> Array:
+        """How far each parameter is from its edge: 1 far, 0 on it."""
 
     @abstractmethod
     def grid(self, per_side: int) -> Array:
@@ -51,7 +61,10 @@ class ErrorModel(ABC):
         return np.full(count, np.nan), np.full((count, count), np.nan)
 
     def spillover(self, coefs: Array, links: list[Matrix]) -> Chain | None:
-        """How the map's innovations reach the disturbances of units linked to it."""
+        """The map's ε → the disturbances of new units, or None if it has no effect.
+
+        `links` (new units, n) are the new units' rows of each M.
+        """
         return None
 
     @abstractmethod
@@ -61,10 +74,12 @@ class ErrorModel(ABC):
 
 @dataclass(frozen=True)
 class Process(PicklesWithoutCaches):
-    """A model's structure: everything but its regressors and parameters.
+    """Ay = trend + E⁻¹ε with A = I - Σ λW, before any parameter has a value.
 
-    The trend of the `unknown` units, whose regressors were never seen, carries
-    independent noise whose variance is `trend_noise` times σ².
+    The map is all n = `size` units that the weights link, and the trend is Xβ on it.
+    `observed` lists the units whose y is known. `unknown` lists those whose
+    regressors were never seen either: their trend is imputed, and carries independent
+    noise with variance `trend_noise` · σ².
     """
 
     size: int
@@ -76,15 +91,18 @@ class Process(PicklesWithoutCaches):
 
     @property
     def is_complete(self) -> bool:
+        """Whether y is observed at every unit of the map."""
         return len(self.observed) == self.size
 
     @property
     def noisy(self) -> Indices:
+        """The units whose trend noise reaches the observed responses."""
         # Without a lag, one unit's trend never reaches another unit.
         return self.unknown if self.lags.order else self.unknown[:0]
 
     @property
     def n_innovations(self) -> int:
+        """One ε for each unit, and one more draw for each noisy unit."""
         return self.size + len(self.noisy)
 
     @cached_property
@@ -100,11 +118,23 @@ class Process(PicklesWithoutCaches):
 
     @cached_property
     def at(self) -> Callable[[Array], RandomField]:
+        """The function from the nonlinear parameters to the process at them."""
         return self.errors.fields(self)
 
 
 class RandomField:
-    """The process at given nonlinear parameters, with every unit observed."""
+    """The process at given (λ, ρ): y = A⁻¹(trend + E⁻¹ε), with all units observed.
+
+        lag_filter, lag_inverse   A and A⁻¹
+        whiten                    E: disturbances → innovations
+        colour                    E⁻¹: innovations → disturbances
+        project                   I: innovations → their mean given the observed y
+        generators                as in `Whitening`
+        log_jacobian              0: what `Likelihood.log_determinant` leaves out
+
+    All operators are (n, n). Subclasses for part of a map replace them, so that
+    `whiten` gives the innovations' mean given the observed y.
+    """
 
     def __init__(self, process: Process, nonlinear: Array) -> None:
         self.process = process
@@ -113,11 +143,8 @@ class RandomField:
         self.lag_filter = process.lags.at(lag_coefs)
         self.lag_inverse = process.lags.inverse(lag_coefs)
         self.generators = whitening.generators
-        # From disturbances to the innovations that the observed units imply.
         self.whiten = whitening.matrix
-        # From innovations to disturbances.
         self.colour = whitening.inverse
-        # From all innovations to their mean given the observed units.
         self.project = Chain()
         self.log_jacobian = 0.0
 
