@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from numbers import Integral, Real
-from typing import Any
 
 MAX_UNITS = 20_000_000
 MAX_LINKS = 200_000_000
@@ -18,7 +17,7 @@ MAX_CORRECTED_PARAMETERS = 12
 _LIBRARIES = ("skspatial_bc", "sklearn", "joblib", "functools", "contextlib")
 
 
-def check_option(name: str, value: Any, valid: Sequence[Any]) -> None:
+def check_option(name: str, value: object, valid: Sequence[object]) -> None:
     """Refuse a value that is not one of `valid`."""
     comparable = value is None or isinstance(value, str | Real) or _is_scalar(value)
     if not comparable or value not in valid:
@@ -26,25 +25,27 @@ def check_option(name: str, value: Any, valid: Sequence[Any]) -> None:
         raise ValueError(f"{name} must be one of {options}; got {value!r}.")
 
 
-def _is_scalar(value: Any) -> bool:
+def _is_scalar(value: object) -> bool:
+    """Whether it is a NumPy scalar or an array without axes."""
     return getattr(value, "ndim", None) == 0
 
 
-def check_integer(name: str, value: Any, low: int, high: int | None = None) -> int:
+def check_integer(name: str, value: object, low: int, high: int | None = None) -> int:
     """Refuse anything but a whole number from `low` to `high`."""
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not whole or value < low or (high is not None and value > high):
-        span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
-        raise ValueError(f"{name} must be a whole number {span}; got {value!r}.")
-    return int(value)
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if low <= number and (high is None or number <= high):
+            return number
+    span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
+    raise ValueError(f"{name} must be a whole number {span}; got {value!r}.")
 
 
-def check_n_boot(n_boot: Any) -> int:
+def check_n_boot(n_boot: object) -> int:
     """Refuse a number of resamples outside the stated limits."""
     return check_integer("n_boot", n_boot, MIN_RESAMPLES, MAX_RESAMPLES)
 
 
-def check_level(alpha: Any) -> None:
+def check_level(alpha: object) -> None:
     """Refuse a significance level outside (0, 1)."""
     if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
         raise ValueError(f"alpha must lie between 0 and 1, like 0.05; got {alpha!r}.")
@@ -58,7 +59,7 @@ def check_limit(what: str, count: float, limit: int, advice: str) -> None:
         )
 
 
-def listing(items: Iterable[Any], most: int = 5) -> str:
+def listing(items: Iterable[object], most: int = 5) -> str:
     """The first few items, for an error message."""
     shown = [str(item) for item in islice(items, most + 1)]
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")

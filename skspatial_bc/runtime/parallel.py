@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 from skspatial_bc.runtime.progress import (
     Verbose,
@@ -33,6 +33,7 @@ class Block:
     size: int
 
     def generator(self) -> np.random.Generator:
+        """The block's stream, from its start, on whichever worker asks."""
         return np.random.default_rng([self.seed, self.index])
 
 
@@ -48,6 +49,7 @@ def draw_seed(random_state: Any) -> int:
 
 
 def generator(random_state: Any) -> np.random.Generator:
+    """A NumPy generator from any `random_state` that scikit-learn or NumPy takes."""
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31 - 1))
     try:
@@ -60,16 +62,20 @@ def generator(random_state: Any) -> np.random.Generator:
 
 
 @cache
-def _blas_pools() -> list[Any]:
+def _blas_pools() -> list[LibController]:
+    """The loaded BLAS libraries, looked up once because the search is slow."""
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 class _SingleThreaded:
-    """Counts its users, since the limit holds for every thread of the process."""
+    """Holds BLAS to one thread, from the first entry to the last exit.
+
+    It counts its users, since the limit holds for every thread of the process.
+    """
 
     def __init__(self) -> None:
         self._lock, self._users = threading.Lock(), 0
-        self._restore: list[tuple[Any, int]] = []
+        self._restore: list[tuple[LibController, int]] = []
 
     def __enter__(self) -> None:
         with self._lock:
@@ -81,6 +87,7 @@ class _SingleThreaded:
 
     @property
     def threads_set_aside(self) -> int:
+        """How many threads BLAS had before the limit."""
         return max((count for _, count in self._restore), default=1)
 
     def __exit__(self, *_: object) -> None:
@@ -111,6 +118,7 @@ def in_pairs(task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
 
 
 def _run(task: Callable[[Item], Result], item: Item) -> Result:
+    """One task as a worker runs it: with no bar, and one BLAS thread."""
     with quiet(), single_threaded():
         return task(item)
 

@@ -17,6 +17,7 @@ _on_step: ContextVar[Callable[[], object] | None] = ContextVar("on_step", defaul
 
 
 def _someone_is_watching() -> bool:
+    """Whether this is the main process, in a terminal or a notebook."""
     if multiprocessing.parent_process() is not None:
         return False
     on_terminal = getattr(sys.stderr, "isatty", lambda: False)()
