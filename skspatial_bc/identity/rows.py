@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from skspatial_bc.identity.labels import count_from_zero
-from skspatial_bc.linalg.arrays import Indices, Mask
+from skspatial_bc.linalg.arrays import Indices, Mask, as_array
 from skspatial_bc.runtime.checks import listing
 
 # An index of this name stands for `ids=` where that argument cannot reach.
@@ -85,7 +84,7 @@ def labelled(data: Any, ids: Any) -> pd.DataFrame | pd.Series:
     index = pd.Index(list(ids), name=_CONFIRMED, tupleize_cols=False)
     if isinstance(data, pd.DataFrame | pd.Series):
         return data.set_axis(index)
-    values = data.toarray() if sparse.issparse(data) else np.asarray(data)
+    values = as_array(data)
     if values.ndim == 1:
         return pd.Series(values, index)
     return pd.DataFrame(values, index, getattr(data, "columns", None)).infer_objects()
@@ -95,8 +94,7 @@ def with_labels_of(original: Any, transformed: Any) -> Any:
     """A transformer's output, with the index back on if it was stripped."""
     if not isinstance(original, pd.DataFrame) or hasattr(transformed, "columns"):
         return transformed
-    values = transformed.toarray() if sparse.issparse(transformed) else transformed
-    return pd.DataFrame(values, original.index)
+    return pd.DataFrame(as_array(transformed), original.index)
 
 
 def in_rows_of(X: Any, other: Any) -> Any:

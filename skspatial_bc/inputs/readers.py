@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from sklearn.utils import check_array, column_or_1d
 
-from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.arrays import Array, as_array
 from skspatial_bc.runtime.checks import MAX_UNITS, check_limit, listing
 
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "boolean", "decimal")
@@ -76,10 +75,7 @@ def _refuse_text(names: Sequence[str]) -> None:
 
 
 def _from_array(X: Any, needs_columns: bool) -> Array:
-    if sparse.issparse(X):
-        X = X.toarray()
-    elif not isinstance(X, np.ndarray):
-        X = np.asarray(X)
+    X = as_array(X)
     if X.ndim:
         check_limit("rows", len(X), MAX_UNITS, "Fit the map in parts.")
     if X.ndim == 2 and X.dtype.kind in "OUS":

@@ -10,7 +10,6 @@ from skspatial_bc.likelihood.latent import sparse_precision_fields
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.process import ErrorModel, Process, RandomField, Whitening
 from skspatial_bc.linalg.arrays import Array, diagonal_matrix
-from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.operators import Chain
 
 # The search ends where one variance is e to this power times the typical one.
@@ -96,8 +95,3 @@ class HeteroskedasticLikelihood(LinearLikelihood):
         values, jacobian = super().report(parameters)
         self.process.errors.variances.move_to_origin(values, jacobian)
         return values, jacobian
-
-
-def heteroskedastic_errors(_: SpatialFilter, variances: VarianceModel) -> ErrorModel:
-    """The error model, from the arguments that every family's builder is given."""
-    return HeteroskedasticErrors(variances)

@@ -72,8 +72,3 @@ class MovingAverageLikelihood(LinearLikelihood):
     # -log|I - ρM| grows without bound at the edge, while β absorbs the one
     # direction that the filter loses. Only an interior mode is an estimate.
     diverges_at_edge = True
-
-
-def moving_average_errors(spatial_filter: SpatialFilter, _: object) -> ErrorModel:
-    """The error model, from the arguments that every family's builder is given."""
-    return MovingAverageErrors(spatial_filter)

@@ -1,7 +1,7 @@
 """Array types, and small dense routines that do not care about scale."""
 
 from operator import matmul
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,12 @@ def block_width(height: int) -> int:
 def dense(matrix: Matrix) -> Array:
     """The matrix as an array; one that already is an array is not copied."""
     return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def as_array(data: Any) -> NDArray[Any]:
+    """A user's array-like or sparse matrix, of any type, as a dense array."""
+    is_sparse: bool = sparse.issparse(data)
+    return data.toarray() if is_sparse else np.asanyarray(data)
 
 
 def absolute(matrix: Matrix) -> Matrix:

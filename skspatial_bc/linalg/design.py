@@ -55,7 +55,7 @@ class CentredQR:
     def __init__(self, regressors: Array) -> None:
         self._means, self._constant = centring(regressors)
         self.centred = regressors - self._means
-        self.triangle = np.linalg.qr(self.centred, mode="r")
+        self.triangle = np.asarray(np.linalg.qr(self.centred, mode="r"))
 
     def independent(self) -> Mask:
         """Mark each column that is no combination of the columns before it."""

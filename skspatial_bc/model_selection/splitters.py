@@ -133,7 +133,7 @@ class _Plane:
 
     def near(self, rows: Indices, buffer: float) -> Mask:
         distances = KDTree(self._points[rows]).query(self._points)[0]
-        return distances <= chord(buffer, self._metric)
+        return np.asarray(distances) <= chord(buffer, self._metric)
 
 
 class _Graph:

@@ -121,7 +121,7 @@ class Problem(ABC):
         # The second pass removes the rounding of the first.
         rest = design.residuals(design.residuals(columns))
         rest[:, np.linalg.norm(rest, axis=0) <= negligible] = 0
-        lag_coefs = np.linalg.lstsq(rest[:, :-1], rest[:, -1])[0]
+        lag_coefs = np.linalg.lstsq(rest[:, :-1], rest[:, -1])[0].astype(float)
         unexplained = np.linalg.norm(rest[:, -1] - rest[:, :-1] @ lag_coefs)
         return lag_coefs if unexplained <= negligible[-1] else None
 

@@ -14,7 +14,6 @@ from scipy import sparse
 from skspatial_bc.exceptions import WeightsWarning
 from skspatial_bc.identity.labels import check_unique, count_from_zero
 from skspatial_bc.identity.weights import with_columns_as_rows
-from skspatial_bc.linalg.arrays import Matrix
 from skspatial_bc.runtime.checks import warn
 from skspatial_bc.weights.links import Links, check_size
 
@@ -95,7 +94,8 @@ def _from_neighbours(ids: list[Any], neighbours: Any, weights: Any, name: str) -
 
 
 def _from_matrix(w: Any, name: str, ids: pd.Index | None = None) -> Links:
-    matrix: Matrix = w if sparse.issparse(w) else np.asarray(w)
+    is_sparse: bool = sparse.issparse(w)
+    matrix = w if is_sparse else np.asarray(w)
     if matrix.dtype.kind not in "biuf":
         raise TypeError(
             f"{name} must be a libpysal W, WSP or Graph, a SciPy sparse matrix, an "
@@ -109,6 +109,6 @@ def _from_matrix(w: Any, name: str, ids: pd.Index | None = None) -> Links:
     if ids is not None:
         check_unique(ids, f"{name} has")
     check_size(matrix.shape[0], 0)
-    n_links = matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix)
+    n_links = w.nnz if is_sparse else np.count_nonzero(matrix)
     check_size(matrix.shape[0], int(n_links))
     return Links.of(matrix, ids)

@@ -9,7 +9,13 @@ import pandas as pd
 from scipy import sparse
 from sklearn.base import clone
 
-from skspatial_bc.linalg.arrays import Array, Indices, Sparse, independent_columns
+from skspatial_bc.linalg.arrays import (
+    Array,
+    Indices,
+    Matrix,
+    independent_columns,
+    product,
+)
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.runtime.checks import MAX_MATRICES, check_limit, check_option
 from skspatial_bc.weights.conversion import read_weights
@@ -73,15 +79,16 @@ class Geography:
             among_units(self.main), among_units(self.error), self.standardize
         )
 
-    def links_from(self, layer: Layer, locate: Locate) -> Sparse:
+    def links_from(self, layer: Layer, locate: Locate) -> Matrix:
         """Standardized weights from new places to the units of a rule's layer."""
         assert layer.rule is not None
         assert layer.points is not None
         links = links_by_rule(layer.rule, layer.points, locate(layer.rule))
         if self.standardize != "row":
-            return links / layer.divisor
+            return sparse.csr_array(links / layer.divisor)
         sums = links.sum(axis=1)
-        return sparse.diags_array(1 / np.where(sums, sums, 1), format="csr") @ links
+        scales = sparse.diags_array(1 / np.where(sums, sums, 1), format="csr")
+        return product(scales, links)
 
 
 def is_list_of_weights(w: Any) -> bool:

@@ -31,7 +31,7 @@ class Links:
     @classmethod
     def of(cls, matrix: Matrix, ids: pd.Index | None = None) -> Links:
         """The entries of a dense or sparse matrix."""
-        entries = sparse.csr_array(matrix, dtype=float, copy=True)
+        entries = sparse.csr_array(matrix).astype(float, copy=True)
         entries.sum_duplicates()
         rows = np.repeat(np.arange(matrix.shape[0]), np.diff(entries.indptr))
         columns = entries.indices.astype(np.intp)

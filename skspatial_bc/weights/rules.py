@@ -51,6 +51,11 @@ def links_by_rule(
     return sparse.csr_array((pairs.weights, (rows, order[pairs.columns])), shape=shape)
 
 
+def _gaps(tree: KDTree) -> Array:
+    """The distance from each point to its nearest neighbour."""
+    return np.asarray(tree.query(tree.data, 2)[0])[:, 1]
+
+
 class KNNWeights(WeightsRule):
     """Link each place to its `k` nearest training places.
 
@@ -93,7 +98,7 @@ class KNNWeights(WeightsRule):
         count = tree.n if places is None else len(places)
         check_size(count, count * k)
         if places is None:
-            nearest = tree.query(tree.data, k + 1)[1]
+            nearest = np.asarray(tree.query(tree.data, k + 1)[1])
             # Among coincident points a place need not come first in its own list.
             itself = nearest == np.arange(count)[:, None]
             itself[~itself.any(axis=1), -1] = True
@@ -154,8 +159,7 @@ class DistanceWeights(WeightsRule):
         pairs = source.sparse_distance_matrix(tree, reach, output_type="ndarray")
         if places is None:
             pairs = pairs[pairs["i"] != pairs["j"]]
-        distinct = np.unique(tree.data, axis=0)
-        closest = KDTree(distinct).query(distinct, 2)[0][:, 1].min()
+        closest = _gaps(KDTree(np.unique(tree.data, axis=0))).min()
         distances = np.maximum(pairs["v"], closest if np.isfinite(closest) else 1)
         weights = arc(distances, self.metric) ** -float(self.power)
         return _Pairs(pairs["i"], pairs["j"], weights)
@@ -163,7 +167,7 @@ class DistanceWeights(WeightsRule):
     def _reach(self, tree: KDTree) -> float:
         """The threshold as a straight-line distance."""
         if self.threshold is None:
-            return float(tree.query(tree.data, 2)[0][:, 1].max()) * (1 + 1e-9)
+            return float(_gaps(tree).max()) * (1 + 1e-9)
         if not (isinstance(self.threshold, Real) and self.threshold > 0):
             raise ValueError(f"threshold must be positive; got {self.threshold!r}.")
         return chord(float(self.threshold), self.metric)
