@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
+from libpysal.weights import W
 from scipy import optimize, sparse, stats
 
 import skspatial_bc
@@ -30,6 +32,21 @@ ALL = [*WITH_WEIGHTS, BoxCoxRegression]
 
 def build(kind, w, **options):
     return kind(**options) if kind is BoxCoxRegression else kind(w, **options)
+
+
+def quick_for(chosen, kinds):
+    """All kinds as parameters, of which the quick loop runs only the chosen ones."""
+    slow = pytest.mark.slow
+    return [
+        kind if kind in chosen else pytest.param(kind, marks=slow) for kind in kinds
+    ]
+
+
+def with_ids(columbus, ids):
+    neighbours = {
+        ids[i]: [ids[j] for j in js] for i, js in columbus.w.neighbors.items()
+    }
+    return W(neighbours, id_order=list(ids))
 
 
 @cache

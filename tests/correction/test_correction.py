@@ -22,6 +22,7 @@ BETA = {"intercept": 5, "x0": 1, "x1": 1}
 
 
 @pytest.mark.parametrize("case", reference("dense")["bias_correction"])
+@pytest.mark.slow
 def test_matches_the_dense_prototype(case):
     name, weights, kind = case.split("/")
     X, y, w = load(name, weights)
@@ -92,6 +93,7 @@ def test_the_summary_uses_the_ratio_of_its_order(order, error, ratio, columbus):
 
 @pytest.mark.filterwarnings("ignore:The expansion stops shrinking")
 @pytest.mark.parametrize("kind", ALL)
+@pytest.mark.slow
 def test_correcting_twice_corrects_once_on_any_workers(kind, columbus, monkeypatch):
     monkeypatch.setattr(resampling, "block_width", lambda height: 16)
     model = build(kind, columbus.w, n_boot=120).fit(columbus.X, columbus.y + 20)

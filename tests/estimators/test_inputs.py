@@ -17,6 +17,7 @@ from tests.support import (
     brute_force,
     build,
     dense_profile,
+    quick_for,
     rows_to_one,
     simulate,
     spatial_rows,
@@ -39,7 +40,7 @@ UNITS = {
 
 @pytest.mark.parametrize("holes", [False, True])
 @pytest.mark.parametrize("change", UNITS)
-@pytest.mark.parametrize("kind", SPATIAL)
+@pytest.mark.parametrize("kind", quick_for([SAR, SEM], SPATIAL))
 def test_units_do_not_matter(kind, change, holes, columbus):
     model, rows = kind(columbus.w, n_boot=60, random_state=0), slice(2 * holes, None)
     X, y = UNITS[change](columbus.X[rows], columbus.y[rows])

@@ -21,7 +21,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from skspatial_bc import GMSARAR, SAR, SARAR, SEM, BoxCoxRegression
 from skspatial_bc.model_selection import NonNestedSelector
 from skspatial_bc.weights import KNNWeights
-from tests.support import ALL, build, table
+from tests.support import ALL, build, quick_for, table
 
 FOLDS = KFold(5, shuffle=True, random_state=0)
 PERFECT_FIT = "y equals its own lag or a column of X, so no variance is left"
@@ -76,7 +76,7 @@ def by_hand(model, X, y):
 
 
 @pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.WeakInstrumentWarning")
-@pytest.mark.parametrize("kind", ALL)
+@pytest.mark.parametrize("kind", quick_for([SAR, GMSARAR, BoxCoxRegression], ALL))
 def test_cross_validation_of_a_pipeline(kind, columbus, routing):
     X, y, model = columbus.X, columbus.y + 20, build(kind, columbus.w)
     expected = by_hand(model, X, y)
@@ -91,6 +91,7 @@ def test_cross_validation_of_a_pipeline(kind, columbus, routing):
 
 
 @pytest.mark.parametrize("form", [lambda w: w, Graph.from_W], ids=["W", "Graph"])
+@pytest.mark.slow
 def test_a_grid_of_kinds_and_weights(form, columbus, routing):
     pipe = Pipeline([("scale", StandardScaler()), ("model", SAR())])
     grid = {

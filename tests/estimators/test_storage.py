@@ -25,6 +25,7 @@ def through_joblib(model):
     return joblib.load(stream)
 
 
+@pytest.mark.slow
 def test_round_trips():
     for name, model in fitted_models():
         for _ in range(2):

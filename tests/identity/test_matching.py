@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from libpysal.weights import W
 from numpy.testing import assert_allclose
 from sklearn.model_selection import KFold, cross_val_predict, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -11,17 +10,11 @@ from sklearn.preprocessing import StandardScaler
 
 from skspatial_bc import SAR
 from skspatial_bc.exceptions import RowMatchWarning
+from tests.support import with_ids
 
 LAG = pytest.approx(0.4310232)
 SHUFFLE = np.random.default_rng(0).permutation(49)
 FOLDS = KFold(4, shuffle=True, random_state=0)
-
-
-def with_ids(columbus, ids):
-    neighbours = {
-        ids[i]: [ids[j] for j in js] for i, js in columbus.w.neighbors.items()
-    }
-    return W(neighbours, id_order=list(ids))
 
 
 def test_shuffled_rows_match_by_label(columbus):

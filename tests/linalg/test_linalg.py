@@ -78,6 +78,7 @@ def test_covariance_of_forms_by_enumeration():
 
 @pytest.mark.parametrize("weights", ["queen", "knn4"])
 @pytest.mark.parametrize("kind", [SAR, SEM, SARAR])
+@pytest.mark.slow
 def test_probed_standard_errors(kind, weights, monkeypatch):
     X, y, w = load("elect80", weights)
     probed = table(kind(w).fit(X, y)).std_error
@@ -94,6 +95,7 @@ def test_results_do_not_depend_on_the_cache():
     assert_array_equal(cold, table(SAR(w, bias_order=2, random_state=0).fit(X, y)))
 
 
+@pytest.mark.slow
 def test_four_nodes_suffice_at_large_n():
     spatial, coefs = filter_of(rook_layout(50_176)), np.array([[0.31], [0.97]])
     exact = spatial.log_determinant(coefs, Accuracy.EXACT)

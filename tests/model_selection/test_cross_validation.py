@@ -4,14 +4,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from tests.weights.test_alignment import with_ids
 
 from skspatial_bc import GMSARAR, SAR
 from skspatial_bc.datasets import load_elect80
 from skspatial_bc.model_selection import SpatialKFold, compare_weights
 from skspatial_bc.simulation import rook_layout
 from skspatial_bc.weights import KNNWeights
-from tests.support import nearest, rows_to_one, simulate
+from tests.support import nearest, rows_to_one, simulate, with_ids
 
 FOLDS = KFold(5, shuffle=True, random_state=0)
 

@@ -36,6 +36,7 @@ def test_cox_reference_values(case):
     assert_allclose(found, list(expected.values()), atol=0.01)
 
 
+@pytest.mark.slow
 def test_the_boston_verdicts():
     (X, y, delaunay), knn = (
         load("boston_cox", "delaunay"),
@@ -99,6 +100,7 @@ def test_units_and_their_order_do_not_matter(columbus):
     )
 
 
+@pytest.mark.slow
 def test_workers_and_lists_do_not_change_a_result(columbus):
     arguments = SAR(columbus.w, durbin=True), SEM(columbus.knn), columbus.X, columbus.y
     several = nonnested_test(*arguments, ["cox_o", "aug"], 29, random_state=0, n_jobs=2)
@@ -151,6 +153,7 @@ def test_refusals(columbus):
     assert "dropped" in nonnested_test(SAR(w), SEM(w), X[3:], y[3:], n_boot=0).note
 
 
+@pytest.mark.slow
 def test_the_selector(columbus):
     X, y = columbus.X, columbus.y
     pipe = Pipeline([("scale", StandardScaler()), ("model", SAR())])

@@ -43,6 +43,7 @@ def test_error_laws(law, skewness):
 @pytest.mark.parametrize(
     ("scheme", "shares"), [("REG2", [0.4, 0.4]), ("MRSAR-B", [4 / 7, 1 / 7])]
 )
+@pytest.mark.slow
 def test_grouped_regressors(scheme, shares):
     w = sim.group_layout(20_000, 5000, random_state=0)
     X = sim.grouped_regressors(w, scheme, random_state=1)
