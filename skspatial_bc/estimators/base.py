@@ -182,7 +182,10 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         """Read rows that must have the columns of the fit."""
         check_is_fitted(self)
         table = read_table(X, y, ids)
-        shown = X if table.headers is not None else table.values
+        # scikit-learn sees the headers alone, so it need not know X's type.
+        shown = table.values
+        if table.headers is not None:
+            shown = pd.DataFrame(np.empty((1, len(table.headers))), None, table.headers)
         validate_data(self, shown, reset=False, skip_check_array=True)
         return table
 
