@@ -47,7 +47,7 @@ def test_a_dask_cluster_gives_the_serial_results(columbus):
     assert all(a.equals(b) for a, b in zip(remote, work(None), strict=True))
 
 
-@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize("n_jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_tasks_use_one_blas_thread_and_give_it_back(n_jobs):
     def threads(_=None):
         return {
