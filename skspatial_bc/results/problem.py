@@ -12,7 +12,7 @@ from skspatial_bc.inputs.estimable import too_few_rows
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.likelihood.heteroskedastic import VarianceModel
 from skspatial_bc.likelihood.process import Process
-from skspatial_bc.linalg.arrays import Array, Indices
+from skspatial_bc.linalg.arrays import Array, Indices, Matrix
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.probes import ONE_BLOCK
 from skspatial_bc.results.families import Family
@@ -101,15 +101,32 @@ class Problem(ABC):
             raise too_few_rows(len(data.y), n_parameters)
         if not np.ptp(data.y):
             raise ValueError("y is constant, so there is nothing to explain.")
-        lags = (
-            self.filters(data.geography).lags if data.is_complete else SpatialFilter()
-        )
+        filters = self.filters(data.geography)
+        if any(
+            map(self._is_absorbed, filters.lags.operators + filters.errors.operators)
+        ):
+            raise ValueError(
+                "The regressors absorb the spatial lag, whatever y is, so its "
+                "coefficient cannot be estimated. That happens if the weights link "
+                "all members of equally large groups, and X has a dummy for each "
+                "group. Drop the dummies, or use weights that vary within groups."
+            )
+        lags = filters.lags if data.is_complete else SpatialFilter()
         lag_coefs = self._perfect_lag_coefs(lags)
         if lag_coefs is not None and not self._ends_at_edge(lags, lag_coefs):
             raise ValueError(
                 "The regressors, with any spatial lag of y, give a perfect fit, so "
                 "there is no error to model. Look for a column of X made from y."
             )
+
+    def _is_absorbed(self, W: Matrix) -> bool:
+        """Whether Wz = cz + Xb for every z. One irregular z stands for all."""
+        observed, design = self.sample.on_map.observed, self.sample.observed_design
+        z = np.zeros(W.shape[0])
+        z[observed] = np.sin(np.arange(1.0, len(observed) + 1) ** 2)
+        own, lagged = design.residuals(np.column_stack([z, W @ z])[observed]).T
+        rest = lagged - own * (own @ lagged) / (own @ own)
+        return bool(np.linalg.norm(rest) < _PERFECT * np.linalg.norm(lagged))
 
     def _perfect_lag_coefs(self, lags: SpatialFilter) -> Array | None:
         """The λ with y = Σ λWy + Xβ exactly, if there is one."""

@@ -209,6 +209,24 @@ def test_a_perfect_spatial_fit(columbus):
         SAR(W).fit(*simulate(W, 0.5, noise=0))
 
 
+@pytest.mark.parametrize("kind", SPATIAL)
+def test_group_dummies_that_absorb_the_lag(kind):
+    groups = np.arange(120) // 6
+    W = rows_to_one((groups[:, None] == groups) - np.eye(120))
+    X, y = simulate(W, 0.3)
+    X = np.column_stack([X, groups[:, None] == np.arange(1, 20)])
+    with pytest.raises(ValueError, match=r"absorb the spatial lag.*dummy for each"):
+        kind(W).fit(X, y)
+
+
+def test_dummies_of_unequal_groups_leave_a_lag_to_estimate():
+    groups = np.repeat(np.arange(60), np.tile([2, 3, 9], 20))
+    W = rows_to_one((groups[:, None] == groups) - np.eye(280))
+    X, y = simulate(W, 0.3, noise=0.01)
+    X = np.column_stack([X, groups[:, None] == np.arange(1, 60)])
+    assert SAR(W).fit(X, y).lag_coef_ == pytest.approx(0.3, abs=0.01)
+
+
 def test_box_cox_refuses_values_that_are_not_positive(columbus):
     with pytest.raises(ValueError, match=r"y <= 0 \(ids 12, 40\)"):
         BoxCoxRegression().fit(columbus.X, put(columbus.y, 0))
