@@ -182,11 +182,8 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         """Read rows that must have the columns of the fit."""
         check_is_fitted(self)
         table = read_table(X, y, ids)
-        # scikit-learn sees the headers alone, so it need not know X's type.
-        shown = table.values
-        if table.headers is not None:
-            shown = pd.DataFrame(np.empty((1, len(table.headers))), None, table.headers)
-        validate_data(self, shown, reset=False, skip_check_array=True)
+        validate_data(self, table.outline, reset=False, skip_check_array=True)
+        table.check_columns(self._results.sample.feature_names)
         return table
 
     def _predict(self, table: Table, with_std: bool) -> Prediction:
@@ -345,6 +342,6 @@ def _column_attributes(table: Table) -> dict[str, object]:
     if table.headers is None:
         return {"n_features_in_": len(table.names)}
     attributes: dict[str, object] = {"n_features_in_": len(table.headers)}
-    if table.headers and all(isinstance(header, str) for header in table.headers):
+    if table.has_text_headers:
         attributes["feature_names_in_"] = np.array(table.headers, dtype=object)
     return attributes

@@ -35,6 +35,13 @@ def count_from_zero(labels: pd.Index) -> bool:
     return np.array_equal(labels.to_numpy(), np.arange(len(labels)))
 
 
+def are_equal(left: pd.Index, right: pd.Index) -> bool:
+    """Whether two indexes hold the same labels in order, whatever their types."""
+    return left.equals(right) or _flat(left).astype(object).equals(
+        _flat(right).astype(object)
+    )
+
+
 def find(labels: pd.Index, ids: pd.Index) -> Indices:
     """The position of each label among unique ids, or -1.
 

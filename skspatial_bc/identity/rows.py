@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skspatial_bc.identity.labels import count_from_zero
+from skspatial_bc.identity.labels import are_equal, count_from_zero
 from skspatial_bc.linalg.arrays import Indices, Mask, as_array
 from skspatial_bc.runtime.checks import listing
 
@@ -56,12 +56,9 @@ class Match:
 def row_labels(count: int, X: Any, y: Any, ids: Any) -> RowLabels:
     """`ids=` if it is given, and otherwise the index of X or y."""
     if ids is not None:
-        if np.ndim(ids) == 0 or len(ids) != count:
-            raise ValueError(f"ids must hold one id for each of the {count} rows of X.")
-        listed = ids if isinstance(ids, pd.Index | pd.Series) else list(ids)
-        return RowLabels(count, pd.Index(listed, tupleize_cols=False), explicit=True)
+        return RowLabels(count, _read_ids(ids, count), explicit=True)
     of_X, of_y = _index_of(X), _index_of(y)
-    if of_X is not None and of_y is not None and not of_X.equals(of_y):
+    if of_X is not None and of_y is not None and not are_equal(of_X, of_y):
         raise ValueError(
             f"The index of X ({listing(of_X, 3)}) differs from the index of y "
             f"({listing(of_y, 3)}), so the rows' units are in doubt. Give both the "
@@ -73,15 +70,33 @@ def row_labels(count: int, X: Any, y: Any, ids: Any) -> RowLabels:
     return RowLabels(count, index, from_y=of_y is not None)
 
 
+def _read_ids(ids: Any, count: int) -> pd.Index:
+    """The argument `ids`: a column in any form, or rows of keys that are tuples."""
+    if np.ndim(ids) == 0 or len(ids) != count:
+        raise ValueError(f"ids must hold one id for each of the {count} rows of X.")
+    if isinstance(ids, pd.Index | pd.Series):
+        return pd.Index(ids, tupleize_cols=False)
+    if not isinstance(ids, list | tuple):
+        keys = np.asarray(ids).reshape(count, -1)
+        ids = keys[:, 0] if keys.shape[1] == 1 else map(tuple, keys.tolist())
+    return pd.Index(list(ids), tupleize_cols=False)
+
+
 def _index_of(data: Any) -> pd.Index | None:
-    return data.index if isinstance(data, pd.DataFrame | pd.Series) else None
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data.index
+    # pyarrow keeps the index of a pandas frame in columns, unless it was a range.
+    from_pandas = getattr(getattr(data, "schema", None), "pandas_metadata", None) or {}
+    stored = from_pandas.get("index_columns", [])
+    names = [name for name in stored if name in data.column_names]
+    return data.select(names).to_pandas().index if names else None
 
 
 def labelled(data: Any, ids: Any) -> pd.DataFrame | pd.Series:
     """X or y as a pandas object that carries `ids` through a pipeline."""
-    if np.ndim(ids) == 0 or len(ids) != np.shape(data)[0]:
-        raise ValueError("ids must hold one id for each row of X.")
-    index = pd.Index(list(ids), name=_CONFIRMED, tupleize_cols=False)
+    index = _read_ids(ids, np.shape(data)[0]).to_flat_index().rename(_CONFIRMED)
+    if hasattr(data, "column_names"):  # pyarrow
+        data = data.to_pandas()
     if isinstance(data, pd.DataFrame | pd.Series):
         return data.set_axis(index)
     values = as_array(data)

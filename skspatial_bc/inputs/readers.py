@@ -32,6 +32,8 @@ def read_features(X: Any, needs_columns: bool) -> Features:
     if hasattr(X, "get_columns"):  # polars, which has names but no index
         columns = {column.name: column.to_numpy() for column in X.get_columns()}
         return _from_frame(pd.DataFrame(columns))
+    if hasattr(X, "column_names"):  # pyarrow
+        return _from_frame(X.to_pandas())
     values = _from_array(X, needs_columns)
     return Features(values, [f"x{j}" for j in range(values.shape[1])])
 
@@ -120,5 +122,7 @@ def read_column(column: Any, count: int, name: str) -> Array:
 
 def name_of_response(y: Any) -> str:
     """What a summary calls y."""
-    name = y.columns[0] if hasattr(y, "columns") else getattr(y, "name", None)
-    return str(name or "y")
+    if isinstance(y, pd.Series) or not hasattr(y, "columns"):
+        return str(getattr(y, "name", None) or "y")
+    # The `columns` of a pyarrow table are its values.
+    return str(getattr(y, "column_names", y.columns)[0] or "y")

@@ -32,6 +32,29 @@ class Table:
         crs = getattr(self.geometry, "crs", None)
         return None if crs is None else crs.to_string()
 
+    @property
+    def has_text_headers(self) -> bool:
+        """Whether scikit-learn takes the headers for feature names."""
+        return {isinstance(header, str) for header in self.headers or []} == {True}
+
+    @property
+    def outline(self) -> Array | pd.DataFrame:
+        """One row for scikit-learn's check of columns, which refuses mixed headers."""
+        row = np.zeros((1, len(self.headers or self.names)))
+        return pd.DataFrame(row, columns=self.headers) if self.has_text_headers else row
+
+    def check_columns(self, fitted: list[str]) -> None:
+        """Refuse other columns than `fitted`, where scikit-learn does not look."""
+        if self.headers is None or self.has_text_headers or self.names == fitted:
+            return
+        mixed = any(isinstance(header, str) for header in self.headers)
+        had_names = fitted != [f"x{j}" for j in range(len(fitted))]
+        if (mixed and had_names) or set(self.names) == set(fitted):
+            raise ValueError(
+                f"X has the columns {listing(self.names, 20)}, but must have those of "
+                f"the fit in the same order: {listing(fitted, 20)}."
+            )
+
     def find(self, wanted: object, argument: str) -> list[int]:
         """The positions of columns given by name or by position."""
         if isinstance(wanted, str) or not isinstance(wanted, Iterable):

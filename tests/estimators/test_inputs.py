@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
@@ -22,6 +23,7 @@ from tests.support import (
     simulate,
     spatial_rows,
     table,
+    with_ids,
 )
 
 pytestmark = pytest.mark.filterwarnings(
@@ -90,6 +92,13 @@ TYPES = {
     "polars": lambda X, y: (
         pl.DataFrame(X.astype({"rich": bool}).to_dict("list")),
         pl.Series("y", y.tolist()),
+    ),
+    "pyarrow": lambda X, y: (pa.table(X.to_dict("list")), pa.table({"y": y.tolist()})),
+    "mixed headers": lambda X, y: (X.rename(columns={"rich": 2001}), y),
+    "nullable labels": lambda X, y: (X, y.set_axis(y.index.astype("Int64"))),
+    "unsigned labels": lambda X, y: (
+        X.set_axis(X.index.astype("UInt8")),
+        y.set_axis(y.index.astype(np.int32)),
     ),
 }
 
@@ -273,6 +282,22 @@ def test_methods_before_fit(kind, columbus):
     for method, arguments in calls.items():
         with pytest.raises(NotFittedError):
             getattr(build(kind, columbus.w), method)(*arguments)
+
+
+def test_a_pyarrow_table_keeps_its_names_and_its_index(columbus):
+    names = [f"u{i}" for i in range(49)]
+    shuffled = columbus.X.join(columbus.y).set_axis(names).sample(49, random_state=0)
+    X, y = pa.table(shuffled[["INC", "HOVAL"]]), pa.table({"CRIME": shuffled.CRIME})
+    expected = SAR(columbus.w).fit(columbus.X, columbus.y)
+    model = SAR(with_ids(columbus, names)).fit(X, y)
+    assert str(model.summary()) == str(expected.summary())
+
+
+@pytest.mark.parametrize("headers", [["INC", 2001], [2000, 2001]])
+def test_headers_that_are_not_all_text_must_keep_their_order(headers, columbus):
+    X = columbus.X.set_axis(headers, axis=1)
+    with pytest.raises(ValueError, match="same order"):
+        SAR(columbus.w).fit(X, columbus.y).predict(X[headers[::-1]])
 
 
 def test_predict_checks_its_columns(columbus):

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.model_selection import KFold, cross_val_predict, cross_val_score
@@ -142,6 +144,15 @@ def test_unlabelled_rows_in_another_order(columbus):
 def test_bad_ids(ids, message, columbus):
     with pytest.raises(ValueError, match=message):
         SAR(columbus.w).fit(columbus.X, columbus.y, ids=ids)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [list, pd.Series, pd.DataFrame, lambda ids: ids[:, None], pl.Series, pa.array],
+)
+def test_ids_in_any_form(form, columbus):
+    X, y = columbus.X.to_numpy()[SHUFFLE], columbus.y.to_numpy()[SHUFFLE]
+    assert SAR(columbus.w).fit(X, y, ids=form(SHUFFLE)).lag_coef_ == LAG
 
 
 def test_x_and_y_must_agree(columbus):
