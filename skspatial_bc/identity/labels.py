@@ -1,7 +1,9 @@
 """Finding labels among ids, which a file may have turned from numbers to text."""
 
 import math
+import os
 import re
+import unicodedata
 from numbers import Real
 
 import numpy as np
@@ -54,6 +56,36 @@ def find(labels: pd.Index, ids: pd.Index) -> Indices:
     if loose_labels.is_unique and loose_ids.is_unique:
         return loose_ids.get_indexer(loose_labels)
     return found
+
+
+def near_pair(labels: pd.Index, ids: pd.Index) -> str:
+    """A sentence that shows a label and the id it nearly is, if most have one."""
+    if not len(labels):
+        return ""
+    left, right = _flat(labels).tolist(), _flat(ids).tolist()
+    for simplify in (_letters_and_digits, _without_prefix, _digits):
+        known = dict(zip(simplify(right), right, strict=True))
+        keys = zip(left, simplify(left), strict=True)
+        pairs = [(label, known[key]) for label, key in keys if key and key in known]
+        if 2 * len(pairs) >= len(left) and 2 * len(known) >= len(right):
+            label, twin = pairs[0]
+            return f" They nearly match: {label!r} differs from {twin!r}."
+    return ""
+
+
+def _letters_and_digits(labels: list[object]) -> list[str]:
+    plain = (unicodedata.normalize("NFKD", str(label)).casefold() for label in labels)
+    return ["".join(filter(str.isalnum, text)) for text in plain]
+
+
+def _without_prefix(labels: list[object]) -> list[str]:
+    plain = _letters_and_digits(labels)
+    prefix = os.path.commonprefix(plain)  # noqa: RUF071 (these are no paths)
+    return [text.removeprefix(prefix.rstrip("0123456789")) for text in plain]
+
+
+def _digits(labels: list[object]) -> list[str]:
+    return ["".join(filter(str.isdigit, str(one))).lstrip("0") for one in labels]
 
 
 def _flat(index: pd.Index) -> pd.Index:

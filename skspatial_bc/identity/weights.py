@@ -1,34 +1,91 @@
 """Which unit is which, between two sets of weights and within a table of them."""
 
+import re
+
+import numpy as np
 import pandas as pd
 
-from skspatial_bc.identity.labels import find
-from skspatial_bc.linalg.arrays import Indices
+from skspatial_bc.identity.labels import count_from_zero, find, near_pair
+from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.runtime.checks import listing
 
-
-def places_among(
-    ids: pd.Index | None, first_ids: pd.Index | None, size: int, name: str
-) -> Indices | None:
-    """Where each unit of the weights `name` stands in the first; None if in place."""
-    own = pd.RangeIndex(size) if ids is None else ids
-    wanted = pd.RangeIndex(size) if first_ids is None else first_ids
-    if own.equals(wanted):
-        return None
-    places = find(own, wanted)
-    if places.min() >= 0:
-        return places
-    if ids is None or first_ids is None:
-        return None
-    raise ValueError(
-        f"{name} has ids that the first weights lack "
-        f"({listing(own[places < 0])}). All weights must cover the same units."
-    )
+# The names that R, polars and spreadsheets give to columns that have none.
+_NUMBERED = re.compile(r"(?:v|x|var|col|column|field)[ _.]?([0-9]+)", re.IGNORECASE)
 
 
-def with_columns_as_rows(table: pd.DataFrame) -> pd.DataFrame:
-    """A table of weights whose columns are in the order of its rows."""
-    if table.shape[0] != table.shape[1] or not table.columns.is_unique:
-        return table
-    columns = find(table.index, table.columns)
-    return table.iloc[:, columns] if columns.min(initial=0) >= 0 else table
+def or_positions(ids: pd.Index | None, size: int) -> pd.Index:
+    """The ids of some weights, which are 0, 1, 2, ... if they have no others."""
+    return pd.RangeIndex(size) if ids is None else ids
+
+
+def places_among(ids: pd.Index, first_ids: pd.Index) -> Indices | None:
+    """Where each unit stands in the first weights; None if the ids do not tell."""
+    places = find(ids, first_ids)
+    return places if places.min() >= 0 else None
+
+
+def check_same_units(ids: dict[str, pd.Index]) -> None:
+    """Refuse weights that differ in their units. The keys are their names."""
+    named = [name for name, own in ids.items() if not count_from_zero(own)]
+    leader = (named or list(ids))[0]
+    for name, own in ids.items():
+        wanted = ids[leader]
+        if name == leader or (len(own) == len(wanted) and name not in named):
+            continue
+        gaps = _lacking(name, own, wanted) + _lacking(leader, wanted, own)
+        if name not in named and (not named or find(own, wanted).max() < 0):
+            gaps = [f"{name} has {len(own)} units", f"{leader} has {len(wanted)}"]
+        if gaps:
+            hint = near_pair(own[find(own, wanted) < 0], wanted)
+            raise ValueError(
+                f"All weights must cover the same units, but {' and '.join(gaps)}."
+                + (hint if name in named else "")
+            )
+
+
+def _lacking(name: str, own: pd.Index, wanted: pd.Index) -> list[str]:
+    absent = wanted[find(wanted, own) < 0]
+    return [f"{name} lacks the ids {listing(absent)}"] if len(absent) else []
+
+
+def columns_of_rows(
+    index: pd.Index, header: pd.Index, values: Array, name: str
+) -> tuple[pd.Index, Indices]:
+    """The ids of a square table of weights, and the column of each row's unit."""
+    in_order = np.arange(len(index))
+    columns = find(index, header) if header.is_unique else np.full(len(index), -1)
+    if columns.min(initial=0) >= 0:
+        # 0, 1, 2, ... beside a shuffle of them may be ids, or only a default.
+        has_default = count_from_zero(index) != count_from_zero(header)
+        if has_default and _flaws(values) < _flaws(values[:, columns]):
+            return (header if count_from_zero(index) else index), in_order
+        return index, columns
+    if count_from_zero(header) or _only_numbers_columns(header, index):
+        return index, in_order
+    if count_from_zero(index):
+        return header, in_order
+    hint = near_pair(index[columns < 0], header)
+    if hint or columns.max() >= 0 or not header.is_unique:
+        raise ValueError(
+            f"{name} has rows without a column of their own "
+            f"({listing(index[columns < 0])}).{hint} Give its rows and its columns "
+            f"the same ids, or if they are in one order, set {name}.columns = "
+            f"{name}.index."
+        )
+    return index, in_order
+
+
+def _flaws(values: Array) -> int:
+    """Links of a unit to itself, and links that are not returned."""
+    linked = values != 0
+    return int(linked.trace() + (linked != linked.T).sum())
+
+
+def _only_numbers_columns(header: pd.Index, index: pd.Index) -> bool:
+    """Whether the header runs V1, V2, ..., and those numbers are no shuffled ids."""
+    found = [_NUMBERED.fullmatch(str(label)) for label in header]
+    numbers = pd.Index([int(match[1]) for match in found if match])
+    if len(numbers) < len(header) or (np.diff(numbers) != 1).any() or numbers[0] > 1:
+        return False
+    places = find(index, numbers)
+    return bool(places.min() < 0 or (np.diff(places) > 0).all())

@@ -13,8 +13,8 @@ from scipy import sparse
 
 from skspatial_bc.exceptions import WeightsWarning
 from skspatial_bc.identity.labels import check_unique, count_from_zero
-from skspatial_bc.identity.weights import with_columns_as_rows
-from skspatial_bc.runtime.checks import warn
+from skspatial_bc.identity.weights import columns_of_rows
+from skspatial_bc.runtime.checks import listing, warn
 from skspatial_bc.weights.links import Links, check_size
 
 
@@ -23,17 +23,19 @@ def read_weights(w: Any, name: str = "w") -> Links:
     links = _raw_links(w, name)
     if links.ids is not None and count_from_zero(links.ids):
         links = replace(links, ids=None)
-    if not np.isfinite(links.values).all():
+    on_diagonal, stored = links.rows == links.columns, links.values != 0
+    unusable = ~np.isfinite(links.values) & ~on_diagonal
+    if unusable.any():
         raise ValueError(
             f"{name} has missing or infinite weights, in the rows of ids "
-            f"{links.named(links.rows[~np.isfinite(links.values)])}. Inverse "
-            "distances between coincident points do that; DistanceWeights handles them."
+            f"{links.named(links.rows[unusable])}. Inverse distances between "
+            "coincident points do that; DistanceWeights handles them."
         )
-    on_diagonal, stored = links.rows == links.columns, links.values != 0
     if (on_diagonal & stored).any():
         warn(
-            f"{name} has a non-zero diagonal, as kernel weights do. A unit cannot be "
-            "its own neighbour in these models, so the diagonal is dropped.",
+            f"{name} has a non-zero diagonal, as kernel weights and inverse distances "
+            "do. A unit cannot be its own neighbour in these models, so the "
+            "diagonal is dropped.",
             WeightsWarning,
         )
     if on_diagonal.any() or not stored.all():
@@ -51,25 +53,48 @@ def _raw_links(w: Any, name: str) -> Links:
     # properties, `sparse` among them, are avoided because they write to the object.
     kind = type(w)
     if hasattr(kind, "adjacency") and hasattr(kind, "unique_ids"):  # Graph
-        return _from_graph(copy(w).adjacency)
+        return _from_graph(copy(w).adjacency, name)
     if hasattr(kind, "id_order") and hasattr(w, "neighbors"):  # W
-        return _from_neighbours(w.id_order, w.neighbors, w.weights, name)
+        return _from_neighbours(list(w.id_order), w.neighbors, w.weights, name)
     if hasattr(kind, "id_order"):  # WSP
         ids = deepcopy(w, {id(w.sparse): w.sparse}).id_order
         return _from_matrix(w.sparse, name, pd.Index(ids))
     if isinstance(w, pd.DataFrame):
-        w = with_columns_as_rows(w)
-        return _from_matrix(w.to_numpy(), name, w.index)
+        return _from_table(w, name)
     return _from_matrix(w, name)
 
 
-def _from_graph(adjacency: pd.Series) -> Links:
+def _from_table(table: pd.DataFrame, name: str) -> Links:
+    n_rows, n_columns = table.shape
+    if n_columns == n_rows + 1:
+        raise ValueError(
+            f"{name} must be square, but has one column more than rows. If "
+            f"{table.columns[0]!r} holds the ids, use set_index, or index_col=0."
+        )
+    try:
+        values = table.to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must hold numbers only: {error}.") from error
+    if n_columns != n_rows:
+        return _from_matrix(values, name)  # which refuses it
+    check_unique(table.index, f"{name} has")
+    ids, columns = columns_of_rows(table.index, table.columns, values, name)
+    return _from_matrix(values[:, columns], name, ids)
+
+
+def _from_graph(adjacency: pd.Series, name: str) -> Links:
     index = adjacency.index
     codes = pd.unique(index.codes[0])
     ids = index.levels[0][codes]
     check_size(len(ids), len(adjacency))
     rows = ids.get_indexer(index.levels[0])[index.codes[0]]
     columns = ids.get_indexer(index.levels[1])[index.codes[1]]
+    if columns.min(initial=0) < 0:
+        strangers = index.get_level_values(1)[columns < 0].unique()
+        raise ValueError(
+            f"{name} has neighbours that are never focal ({listing(strangers)}). Add "
+            "their own links, or a link to themselves of weight zero, or drop them."
+        )
     return Links(len(ids), rows, columns, adjacency.to_numpy(dtype=float), ids)
 
 

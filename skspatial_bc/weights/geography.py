@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.base import clone
 
+from skspatial_bc.identity.weights import check_same_units, or_positions
 from skspatial_bc.linalg.arrays import (
     Array,
     Indices,
@@ -119,8 +120,12 @@ class _Source:
     rule: WeightsRule | None = None
     points: Array | None = None
 
+    @property
+    def ids(self) -> pd.Index:
+        return or_positions(self.links.ids, self.links.size)
+
     def layer(self, ids: pd.Index | None, standardize: str | None) -> Layer:
-        aligned = self.links.in_order_of(ids, self.name)
+        aligned = self.links.in_order_of(ids)
         matrix, divisor = standardized(aligned, standardize)
         return Layer(matrix, divisor, self.rule, self.points)
 
@@ -149,7 +154,8 @@ def build_geography(
     for name, one in given.items():
         if id(one) not in sources:
             sources[id(one)] = _read(one, name, locate)
-    _check_sizes({source.name: source.links.size for source in sources.values()})
+    if len(sources) > 1:
+        check_same_units({one.name: one.ids for one in sources.values()})
     all_ids = (source.links.ids for source in sources.values())
     ids = next((own for own in all_ids if own is not None), None)
     layers = {key: source.layer(ids, standardize) for key, source in sources.items()}
@@ -166,12 +172,6 @@ def _named(w: Any, name: str) -> dict[str, object]:
         return {} if w is None else {name: w}
     check_limit(f"matrices in {name}", len(w), MAX_MATRICES, "Merge some of them.")
     return {f"{name}[{i}]": source for i, source in enumerate(w)}
-
-
-def _check_sizes(sizes: dict[str, int]) -> None:
-    if len(set(sizes.values())) > 1:
-        found = ", ".join(f"{name} has {size}" for name, size in sizes.items())
-        raise ValueError(f"All weights must cover the same units, but {found}.")
 
 
 def _check_distinct(names: list[str], layers: list[Layer]) -> None:

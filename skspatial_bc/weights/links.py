@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skspatial_bc.identity.weights import places_among
+from skspatial_bc.identity.weights import or_positions, places_among
 from skspatial_bc.linalg.arrays import Array, Indices, Mask, Matrix
 from skspatial_bc.linalg.matrix import SpatialMatrix, spatial_matrix
 from skspatial_bc.runtime.checks import MAX_LINKS, MAX_UNITS, check_limit, listing
@@ -47,9 +47,11 @@ class Links:
         units = np.unique(units)
         return listing(units if self.ids is None else self.ids[units])
 
-    def in_order_of(self, ids: pd.Index | None, name: str) -> Links:
-        """The same weights with the units in the order of another matrix's ids."""
-        places = None if self.bare else places_among(self.ids, ids, self.size, name)
+    def in_order_of(self, ids: pd.Index | None) -> Links:
+        """The same weights in the order of other ids, if they have those ids."""
+        if ids is None or self.ids is ids or self.bare:
+            return self
+        places = places_among(or_positions(self.ids, self.size), ids)
         if places is None:
             return self
         rows, columns = places[self.rows], places[self.columns]

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from skspatial_bc import SAR, SARAR
 from skspatial_bc.exceptions import WeightsWarning
-from tests.support import WITH_WEIGHTS, table
+from tests.support import WITH_WEIGHTS, table, with_ids
 
 LAG = 0.4310232
 FORMS = {
@@ -28,6 +28,10 @@ FORMS = {
     "boolean": lambda d: d.dense > 0,
     "nested lists": lambda d: d.dense.tolist(),
     "frame": lambda d: pd.DataFrame(d.dense).iloc[::-1],
+    "nullable frame": lambda d: pd.DataFrame(d.dense).convert_dtypes(),
+    "frame from R": lambda d: pd.DataFrame(d.dense).rename(
+        columns=lambda j: f"V{j + 1}"
+    ),
 }
 
 
@@ -130,6 +134,67 @@ def test_a_kernels_diagonal_is_dropped(columbus):
         model = SAR(kernel).fit(columbus.X, columbus.y)
     expected = SAR(kernel.full()[0] * (1 - np.eye(49))).fit(columbus.X, columbus.y)
     assert model.lag_coef_ == pytest.approx(expected.lag_coef_)
+
+
+@pytest.mark.parametrize("value", [np.inf, np.nan])
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, pd.DataFrame])
+def test_a_diagonal_that_is_no_number_is_dropped(form, value, columbus):
+    np.fill_diagonal(columbus.dense, value)
+    with pytest.warns(WeightsWarning, match="diagonal is dropped"):
+        model = SAR(form(columbus.dense)).fit(columbus.X, columbus.y)
+    assert model.lag_coef_ == pytest.approx(LAG)
+
+
+NAMES = [f"tract {i}" for i in np.random.default_rng(0).permutation(49)]
+
+
+def lag_by_name(w, columbus, names=NAMES):
+    data = columbus.X.join(columbus.y).set_axis(pd.Index(names, name="key"))
+    data = data.sort_index()
+    return SAR(w).fit(data[["INC", "HOVAL"]], data.CRIME).lag_coef_
+
+
+@pytest.mark.parametrize("form", [np.array, pd.Index, tuple])
+def test_an_id_order_of_any_kind(form, columbus):
+    w = with_ids(columbus, NAMES)
+    w.id_order = form(NAMES)
+    assert lag_by_name(w, columbus) == pytest.approx(LAG)
+
+
+@pytest.mark.parametrize("names", [NAMES, [int(name[6:]) for name in NAMES]])
+@pytest.mark.parametrize("side", ["index", "columns"])
+def test_a_table_with_ids_on_one_side(side, names, columbus):
+    w = pd.DataFrame(columbus.dense, **{side: names})
+    assert lag_by_name(w, columbus, names) == pytest.approx(LAG)
+
+
+@pytest.mark.parametrize(
+    "spoil", [str.upper, " {}".format, "X{}".format, lambda name: name[6:].zfill(3)]
+)
+def test_a_header_that_nearly_matches_the_index(spoil, columbus):
+    w = pd.DataFrame(columbus.dense, NAMES, map(spoil, NAMES)).sort_index()
+    with pytest.raises(ValueError, match=r"nearly match: 'tract \d+' differs from"):
+        lag_by_name(w, columbus)
+
+
+def test_an_id_column_left_in_a_table(columbus):
+    w = pd.DataFrame(columbus.dense, NAMES, NAMES).reset_index()
+    with pytest.raises(ValueError, match="'index' holds the ids"):
+        lag_by_name(w, columbus)
+
+
+def test_a_neighbour_that_is_never_focal(columbus):
+    links = Graph.from_W(with_ids(columbus, NAMES)).adjacency.drop("tract 7")
+    with pytest.raises(ValueError, match=r"never focal \(tract 7\)"):
+        lag_by_name(Graph(links, is_sorted=True), columbus)
+
+
+def test_weights_that_lack_some_ids_name_them(columbus):
+    w = pd.DataFrame(columbus.dense, NAMES, NAMES)
+    fewer = w.drop(index="tract 7", columns="tract 7")
+    for pair, lacking in (((w, fewer), "w_error"), ((fewer, w), "w")):
+        with pytest.raises(ValueError, match=rf"but {lacking} lacks the ids tract 7\."):
+            SARAR(pair[0], w_error=pair[1]).fit(columbus.X, columbus.y)
 
 
 def spoiled(w, value):
