@@ -18,7 +18,7 @@ class SpatialWarning(UserWarning):
 
 
 class WeightsWarning(SpatialWarning):
-    """The private copy of the weights differs from what was passed."""
+    """The weights that are used may not be those that were meant."""
 
 
 class RowMatchWarning(SpatialWarning):

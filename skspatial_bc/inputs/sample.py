@@ -97,6 +97,9 @@ def build_sample(table: Table, response: Response, options: InputOptions) -> Sam
     geography = build_geography(
         options.w, options.w_error, options.standardize, table.locate
     )
+    for layer in geography.layers:
+        if layer.rule is not None and layer.points is not None:
+            table.check_metric(layer.rule, layer.points)
     match, dropped = Match(np.arange(len(y))), False
     if geography.layers and not geography.rules:
         match = match_training_rows(table.rows, geography.ids, geography.size)

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skspatial_bc.exceptions import WeightsWarning
 from skspatial_bc.identity.rows import RowLabels, row_labels
 from skspatial_bc.inputs.readers import name_of_response, read_column, read_features
 from skspatial_bc.linalg.arrays import Array, Mask
-from skspatial_bc.runtime.checks import listing
+from skspatial_bc.runtime.checks import listing, warn
 from skspatial_bc.weights.rules import WeightsRule
 
 
@@ -91,6 +92,25 @@ class Table:
         empty = np.array([shape is None or shape.is_empty for shape in shapes])
         _refuse_missing(empty, "The geometry", self.rows)
         return np.array([shape.centroid.coords[0][:2] for shape in shapes])
+
+    def check_metric(self, rule: WeightsRule, points: Array) -> None:
+        """Warn if a rule takes the geometry's degrees for planar coordinates."""
+        crs = getattr(self.geometry, "crs", None)
+        if self.geometry is None or crs is None or not crs.is_geographic:
+            return
+        # Columns of X may be in any unit. Those within the geometry's range share its.
+        low, high = np.reshape(self.geometry.array.total_bounds, (2, 2))
+        in_degrees = points.shape[1] == 2 and any(
+            ((low - 1e-3 <= ordered) & (ordered <= high + 1e-3)).all()
+            for ordered in (points, points[:, ::-1])
+        )
+        if in_degrees and rule.metric == "euclidean":
+            warn(
+                f"The coordinates are degrees ({crs.name}), but {type(rule).__name__} "
+                "measures on a plane, which stretches distances from east to west. "
+                "Use metric='haversine', or project the geometry with to_crs.",
+                WeightsWarning,
+            )
 
 
 @dataclass(frozen=True)

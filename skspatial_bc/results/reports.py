@@ -7,7 +7,8 @@ from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.rendering.summary import Summary
 from skspatial_bc.results.base import Results
 from skspatial_bc.results.parameters import VARIANCE
-from skspatial_bc.weights.geography import Geography
+from skspatial_bc.weights.geography import Geography, Layer
+from skspatial_bc.weights.rules import default_threshold
 
 CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
 _SCALINGS = {
@@ -41,17 +42,28 @@ def summarize(results: Results, alpha: float, method: str) -> Summary:
 
 
 def _weights_facts(geography: Geography) -> list[tuple[str, str]]:
-    main = [layer.matrix for layer in geography.main]
-    error = [layer.matrix for layer in geography.error]
+    main, error = geography.main, geography.error
     groups = {"Weights": main}
-    if error and [matrix.key for matrix in error] != [matrix.key for matrix in main]:
+    if error and [x.matrix.key for x in error] != [x.matrix.key for x in main]:
         groups = {"Lag weights": main, "Error weights": error}
     facts = []
-    for label, matrices in groups.items():
-        for r, matrix in enumerate(matrices):
-            numbered = f"{label} [{r}]" if len(matrices) > 1 else label
-            facts.append((numbered, _describe(matrix, geography.standardize)))
+    for label, layers in groups.items():
+        for r, layer in enumerate(layers):
+            numbered = f"{label} [{r}]" if len(layers) > 1 else label
+            facts.append((numbered, _describe(layer.matrix, geography.standardize)))
+            facts += _threshold_facts(layer)
     return facts
+
+
+def _threshold_facts(layer: Layer) -> list[tuple[str, str]]:
+    if layer.rule is None or layer.points is None:
+        return []
+    threshold = default_threshold(layer.rule, layer.points)
+    if threshold is None:
+        return []
+    unit = " km" if layer.rule.metric == "haversine" else ""
+    reason = "by default: the shortest that leaves no island"
+    return [("Threshold", f"{threshold:,.6g}{unit}, {reason}")]
 
 
 def _describe(matrix: SpatialMatrix, standardize: str | None) -> str:

@@ -51,6 +51,14 @@ def links_by_rule(
     return sparse.csr_array((pairs.weights, (rows, order[pairs.columns])), shape=shape)
 
 
+def default_threshold(rule: WeightsRule, points: Array) -> float | None:
+    """The threshold that a rule chose for itself, in the unit of its metric."""
+    if not isinstance(rule, DistanceWeights) or rule.threshold is not None:
+        return None
+    gaps = _gaps(KDTree(embed(points, rule.metric)))
+    return float(arc(gaps, rule.metric).max())
+
+
 def _gaps(tree: KDTree) -> Array:
     """The distance from each point to its nearest neighbour."""
     return np.asarray(tree.query(tree.data, 2)[0])[:, 1]
@@ -62,7 +70,8 @@ class KNNWeights(WeightsRule):
     Parameters
     ----------
     k : int, default=8
-        The number of neighbours. Tune it as ``w__k``.
+        The number of neighbours. Tune it as ``w__k``. Coincident places that
+        compete for the last of them share its weight equally.
     coords : list of str or int, optional
         The columns of X that hold the coordinates, by name or position. They are
         not used as regressors. By default, the centroids of a GeoDataFrame.
@@ -97,15 +106,36 @@ class KNNWeights(WeightsRule):
             )
         count = tree.n if places is None else len(places)
         check_size(count, count * k)
-        if places is None:
-            nearest = np.asarray(tree.query(tree.data, k + 1)[1])
-            # Among coincident points a place need not come first in its own list.
-            itself = nearest == np.arange(count)[:, None]
-            itself[~itself.any(axis=1), -1] = True
-            nearest = nearest[~itself]
-        else:
-            nearest = tree.query(places, k)[1].ravel()
-        return _Pairs(np.repeat(np.arange(count), k), nearest, np.ones(count * k))
+        return _nearest(tree, places, k)
+
+
+def _nearest(tree: KDTree, places: Array | None, k: int) -> _Pairs:
+    """Links to the k nearest points, of which coincident ones must be adjacent.
+
+    A site is a group of coincident points. Nothing tells these apart, so if only
+    r of its c points fit within k, each of them gets the weight r / c.
+    """
+    is_first = np.r_[True, (tree.data[1:] != tree.data[:-1]).any(axis=1)]
+    starts, site_of = np.flatnonzero(is_first), is_first.cumsum() - 1
+    sizes = np.bincount(site_of)
+    sites = tree if is_first.all() else KDTree(tree.data[starts])
+    sources = tree.data if places is None else places
+    n_sites = min(k + (places is None), sites.n)
+    near = np.reshape(sites.query(sources, n_sites)[1], (len(sources), n_sites))
+
+    offered = sizes[near]
+    if places is None:
+        offered -= near == site_of[:, None]  # a point is not its own neighbour
+    taken = np.minimum(k - (offered.cumsum(axis=1) - offered), offered)
+    rows, ranks = np.nonzero(taken > 0)
+    chosen, shares = near[rows, ranks], taken[rows, ranks] / offered[rows, ranks]
+
+    counts = sizes[chosen]
+    check_size(len(sources), counts.sum())
+    within_site = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+    rows, columns = rows.repeat(counts), starts[chosen].repeat(counts) + within_site
+    kept = rows != columns if places is None else slice(None)
+    return _Pairs(rows[kept], columns[kept], shares.repeat(counts)[kept])
 
 
 class DistanceWeights(WeightsRule):

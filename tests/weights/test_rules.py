@@ -7,7 +7,9 @@ from sklearn.metrics.pairwise import haversine_distances
 from sklearn.model_selection import GridSearchCV, KFold
 
 from skspatial_bc import SAR, SARAR, HeteroskedasticSAR
+from skspatial_bc.exceptions import WeightsWarning
 from skspatial_bc.weights import DistanceWeights, KNNWeights
+from skspatial_bc.weights.rules import links_by_rule
 from tests.support import SPATIAL, nearest, rows_to_one, table
 
 XY = ["x", "y"]
@@ -120,8 +122,65 @@ def test_another_unit_at_a_training_place_uses_that_neighbour(columbus):
 def test_the_coordinate_system_must_not_change(columbus):
     shapes = geopandas.points_from_xy(columbus.coords.x, columbus.coords.y)
     frame = geopandas.GeoDataFrame(columbus.X, geometry=shapes, crs=4326)
+    model = SAR(KNNWeights(4)).fit(frame.to_crs(3857), columbus.y)
     with pytest.raises(ValueError, match="to_crs"):
-        SAR(KNNWeights(4)).fit(frame, columbus.y).predict(frame.to_crs(3857))
+        model.predict(frame)
+
+
+@pytest.mark.parametrize("coords", [None, XY, XY[::-1]])
+@pytest.mark.parametrize("rule", [KNNWeights, DistanceWeights])
+def test_degrees_are_not_planar(rule, coords, columbus):
+    shapes = geopandas.points_from_xy(columbus.coords.x, columbus.coords.y)
+    frame = geopandas.GeoDataFrame(columbus.located, geometry=shapes, crs=4326)
+    with pytest.warns(WeightsWarning, match="haversine"):
+        SAR(rule(coords=coords)).fit(frame, columbus.y)
+    SAR(rule(coords=coords, metric="haversine")).fit(frame, columbus.y)
+    SAR(rule(coords=XY)).fit(frame.assign(x=1e3 * frame.x, y=1e3 * frame.y), columbus.y)
+
+
+def shared_nearest(sources, points, k, own):
+    """Each point's chance to be among the k nearest, if ties fall at random."""
+    distances = np.linalg.norm(sources[:, None] - points, axis=2)
+    if own:
+        np.fill_diagonal(distances, np.inf)
+    last = np.sort(distances, axis=1)[:, [k - 1]]
+    inside, tied = distances < last, distances == last
+    return inside + tied * ((k - inside.sum(axis=1)) / tied.sum(axis=1))[:, None]
+
+
+@pytest.mark.parametrize("k", [1, 4, 30])
+def test_coincident_points_share_their_weight(k):
+    rng = np.random.default_rng(0)
+    points, new = rng.random((25, 2))[rng.integers(25, size=80)], rng.random((9, 2))
+    for places, sources in ((None, points), (new, new)):
+        found = links_by_rule(KNNWeights(k), points, places).toarray()
+        assert_allclose(found, shared_nearest(sources, points, k, places is None))
+
+
+@pytest.mark.parametrize("rule", [KNNWeights(5, [2, 3]), DistanceWeights(1, 1, [2, 3])])
+def test_ties_do_not_depend_on_the_order_of_the_rows(rule):
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.normal(size=(90, 2)), rng.integers(6, size=(90, 2))])
+    y, order = rng.normal(size=90), rng.permutation(90)
+    first, second = SAR(rule).fit(X, y), SAR(rule).fit(X[order], y[order])
+    assert_allclose(table(first), table(second), rtol=1e-5)
+    asked = np.vstack([X, X + 0.5])
+    assert_allclose(first.predict(asked), second.predict(asked), atol=1e-6)
+
+
+def test_the_summary_shows_a_default_threshold(columbus):
+    points = columbus.coords.to_numpy()
+    gaps = np.sort(np.linalg.norm(points[:, None] - points, axis=2))[:, 1]
+    by_default, given = (
+        str(
+            SAR(DistanceWeights(t, coords=XY))
+            .fit(columbus.located, columbus.y)
+            .summary()
+        )
+        for t in (None, 5)
+    )
+    assert f"Threshold       {gaps.max():.6g}, by default" in by_default
+    assert "Threshold" not in given
 
 
 @pytest.mark.parametrize("rule", [KNNWeights(4, [2, 3]), DistanceWeights(5, 1, [2, 3])])
