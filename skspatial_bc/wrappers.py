@@ -34,7 +34,7 @@ def fit_with_ids(estimator: BaseEstimator, X: Any, y: Any, ids: Any) -> BaseEsti
         return estimator.fit(X, y)
     if isinstance(estimator, SpatialRegressor):
         return estimator.fit(X, y, ids=ids)
-    return estimator.fit(labelled(X, ids), labelled(y, ids))
+    return estimator.fit(*labelled(X, y, ids))
 
 
 def last_step(estimator: BaseEstimator, X: Any) -> tuple[BaseEstimator, Any]:

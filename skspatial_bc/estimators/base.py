@@ -96,7 +96,9 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         self._set(attributes)
         return self
 
-    def _pose(self, X: Any, y: Any, ids: Any) -> tuple[Table, Problem]:
+    def _pose(
+        self, X: Any, y: Any, ids: Any, has_data: bool = True
+    ) -> tuple[Table, Problem]:
         """Check the parameters, and read the data."""
         check_option("bias_order", self.bias_order, (None, 2, 3))
         check_option("verbose", self.verbose, ("auto", True, False))
@@ -106,7 +108,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         table = read_table(X, y, ids, needs_columns=holds_rule(inputs.w))
         response = read_response(y, table.rows)
         self._family.check_response(response.values, table.rows)
-        sample = build_sample(table, response, inputs)
+        sample = build_sample(table, response, inputs, has_data)
         return table, fitting.pose(self._family, sample, method)
 
     def _set(self, attributes: dict[str, object]) -> None:
@@ -303,9 +305,9 @@ def family_of(model: SpatialRegressor) -> Family:
     return model._family
 
 
-def problem_of(model: SpatialRegressor, X: Any, y: Any) -> Problem:
-    """What `fit` would estimate on these data."""
-    return model._pose(X, y, None)[1]
+def problem_of(model: SpatialRegressor, X: Any) -> Problem:
+    """What `fit` would estimate on these regressors, with ones for y."""
+    return model._pose(X, np.ones(X.shape[0]), None, has_data=False)[1]
 
 
 def results_of(model: SpatialRegressor) -> Results:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from skspatial_bc.identity.labels import near_pair
 from skspatial_bc.runtime.checks import listing
 
 KEEP_LABELS = (
@@ -11,10 +12,10 @@ KEEP_LABELS = (
 )
 
 
-def unlabelled(count: int, size: int) -> ValueError:
+def unlabelled(count: int, size: int, advice: str = "") -> ValueError:
     return ValueError(
         f"X has {count} rows without labels, but the weights have {size} units, so "
-        f"there is no telling which units the rows are. {KEEP_LABELS}"
+        f"there is no telling which units the rows are. {KEEP_LABELS}{advice}"
     )
 
 
@@ -26,9 +27,43 @@ def made_up(count: int, size: int) -> ValueError:
     )
 
 
-def unknown(labels: pd.Index, ids: pd.Index) -> ValueError:
+def renumbered(count: int) -> ValueError:
+    return ValueError(
+        f"X has {count} rows labelled 0 to {count - 1}, but not the values that those "
+        "units had at fit. A transformer, merge or reset_index makes up exactly such "
+        f"an index. {KEEP_LABELS}"
+    )
+
+
+def misplaced() -> ValueError:
+    return ValueError(
+        "The rows hold the training values of other units than their index says. A "
+        "transformer, merge or reset_index makes up such an index after a sort. "
+        f"{KEEP_LABELS}"
+    )
+
+
+def ids_left_behind() -> ValueError:
+    return ValueError(
+        "fit was given ids= that differ from the index of X, so the index does not say "
+        "which units these rows are. Pass ids= here too. A scorer such as "
+        'scoring="r2" never passes them on: for that, index X and y by the ids with '
+        "set_index."
+    )
+
+
+def unknown(labels: pd.Index, ids: pd.Index, advice: str = "") -> ValueError:
     return ValueError(
         f"{len(labels)} of the rows' labels ({listing(labels)}) are not among the "
-        f"ids of the weights ({listing(ids)}). Index X and y by those ids with "
-        "set_index, or pass ids=."
+        f"ids of the weights ({listing(ids)}).{near_pair(labels, ids)} Index X and y "
+        f"by those ids with set_index, or pass ids=.{advice}"
+    )
+
+
+def repeated(labels: pd.Index) -> ValueError:
+    twice = listing(labels[labels.duplicated()].unique())
+    return ValueError(
+        f"The rows have duplicate ids ({twice}), but a unit of the map has one row. "
+        "Merge the duplicates, or use set_index with a unique key. A resampler, as in "
+        "bagging, repeats rows and cannot be used."
     )

@@ -1,98 +1,122 @@
-"""Which unit of the weights each row to be predicted is."""
+"""Which unit of the fitted map each row to be predicted is."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from skspatial_bc.identity import errors
-from skspatial_bc.identity.labels import (
-    check_unique,
-    find,
-)
+from skspatial_bc.identity.labels import count_from_zero, find
 from skspatial_bc.identity.rows import Match, RowLabels
 from skspatial_bc.identity.training import match_training_rows
+from skspatial_bc.identity.values import Comparison, Placed, in_training_order
 from skspatial_bc.linalg.arrays import Array, Indices
+
+_ELSEWHERE = (
+    " To predict other units, give predict their map as w=, or fit with a rule such "
+    "as KNNWeights."
+)
+
+
+@dataclass(frozen=True)
+class FittedUnits:
+    """A map of `size` units that may have `ids`, and the training rows on it."""
+
+    ids: pd.Index | None
+    size: int
+    match: Match
+    features: Array
+
+    @property
+    def training(self) -> Placed:
+        """The training rows at their units."""
+        return Placed(self.features, self.match.units)
+
+    def compare(self, features: Array, units: Indices) -> Comparison:
+        """Some rows at `units` beside the training rows."""
+        return Comparison(Placed(features, units), self.training)
 
 
 def match_prediction_rows(
-    rows: RowLabels,
-    features: Array,
-    ids: pd.Index | None,
-    size: int,
-    training: Match,
-    training_features: Array,
+    rows: RowLabels, features: Array, fitted: FittedUnits
 ) -> Indices:
     """The unit of each row, in agreement with how the training rows were matched."""
     if rows.values is None:
-        return _match_unlabelled(features, size, training.units, training_features)
-    check_unique(rows.values, "The rows have")
-    own = training.unit_labels
+        return _match_unlabelled(features, fitted)
+    overruled = fitted.match.overruled_index and not rows.explicit
+    if overruled and in_training_order(features, fitted.training):
+        return fitted.match.units
+    if not rows.values.is_unique:
+        raise errors.repeated(rows.values)
+    own = fitted.match.unit_labels
     if own is None:
-        match = match_training_rows(replace(rows, from_y=True), ids, size)
-        if match.unit_labels is rows.values:  # labels that say nothing of the units
-            return _match_unlabelled(features, size, training.units, training_features)
-        own = match.unit_labels
-        assert own is not None
-    systems = [ids, own] if rows.explicit else [own, ids]
+        trusted = replace(rows, from_y=True)
+        own = match_training_rows(trusted, fitted.ids, fitted.size).unit_labels
+    if own is None or (own is rows.values and fitted.match.unit_labels is None):
+        return _match_unlabelled(features, fitted)  # the labels say nothing
+    systems = [fitted.ids, own] if rows.explicit else [own, fitted.ids]
     readings = [find(rows.values, labels) for labels in systems if labels is not None]
     units = next((reading for reading in readings if reading.min() >= 0), readings[0])
+    if overruled and not _are_ids(rows, Placed(features, units), fitted):
+        raise errors.ids_left_behind()
     if units.min() < 0:
-        raise errors.unknown(rows.values[units < 0], own)
-    if _agree(features, units, training_features, training.units):
-        return units
-    as_positions = find(rows.values, pd.RangeIndex(size))
-    other_readings = [] if rows.explicit else [*readings, as_positions]
-    for other in other_readings:
-        seen = other.min() >= 0 and np.isin(other, training.units).any()
-        if seen and _agree(features, other, training_features, training.units):
+        raise errors.unknown(rows.values[units < 0], own, _ELSEWHERE)
+    if not rows.explicit:
+        _check_values(rows, Placed(features, units), readings, fitted)
+    return units
+
+
+def _are_ids(rows: RowLabels, asked: Placed, fitted: FittedUnits) -> bool:
+    """Whether an index holds the ids that `fit` got by argument."""
+    if asked.units.min() < 0:
+        return False
+    if not rows.may_be_row_numbers(fitted.size):
+        return True
+    return Comparison(asked, fitted.training).is_borne_out
+
+
+def _check_values(
+    rows: RowLabels, asked: Placed, readings: list[Indices], fitted: FittedUnits
+) -> None:
+    """Refuse an index that the training values contradict."""
+    assert rows.values is not None
+    comparison = Comparison(asked, fitted.training)
+    is_anonymous = rows.may_be_row_numbers(fitted.size)
+    renumbered = is_anonymous and count_from_zero(rows.values.sort_values())
+    is_short = renumbered and rows.count < fitted.size
+    if is_short and comparison.n_moved_columns:
+        raise errors.renumbered(rows.count)
+    if comparison.agrees or comparison.is_borne_out:
+        return
+    for other in [*readings, find(rows.values, pd.RangeIndex(fitted.size))]:
+        if other.min() >= 0 and fitted.compare(asked.features, other).is_borne_out:
             raise ValueError(
                 "These are training rows, but under another index than at fit: ids in "
                 "place of row numbers, or the reverse. Use set_index as you did for "
                 "fit, or pass ids=."
             )
-    # All n rows may have new values, but not the old ones under other labels.
-    if rows.may_be_made_up and (
-        rows.count < size or _is_shuffle(features, training_features)
-    ):
-        raise errors.made_up(rows.count, size)
-    return units
+    if is_short:
+        raise errors.renumbered(rows.count)
+    if is_anonymous and comparison.is_misplaced:
+        raise errors.misplaced()
 
 
-def _match_unlabelled(
-    features: Array, size: int, training_units: Indices, training_features: Array
-) -> Indices:
-    if features.size and _same_rows(features, training_features, training_features):
-        return training_units
+def _match_unlabelled(features: Array, fitted: FittedUnits) -> Indices:
+    units, size = fitted.match.units, fitted.size
+    if in_training_order(features, fitted.training):
+        return units
     if len(features) != size:
-        raise errors.unlabelled(len(features), size)
-    if len(training_units) < size:
-        in_order = np.arange(size)
-        if _agree(features, in_order, training_features, training_units):
-            return in_order
-    elif not _is_shuffle(features, training_features):
-        return training_units
+        raise errors.unlabelled(
+            len(features), size, _ELSEWHERE * (len(features) > size)
+        )
+    if len(units) == size:
+        if not fitted.compare(features, units).is_misplaced:
+            return units
+    else:
+        comparison = fitted.compare(features, np.arange(size))
+        if comparison.agrees or comparison.is_borne_out:
+            return np.arange(size)
     raise ValueError(
         "The rows have no labels, and the training rows are among them in another "
         f"order, so their units are in doubt. {errors.KEEP_LABELS}"
     )
-
-
-def _same_rows(left: Array, right: Array, reference: Array) -> bool:
-    """Whether two tables agree, up to the rounding of a transformer."""
-    tolerance = 1e-9 * np.ptp(reference, axis=0)
-    return left.shape == right.shape and bool((np.abs(left - right) <= tolerance).all())
-
-
-def _is_shuffle(features: Array, known: Array) -> bool:
-    """Whether both hold the same rows, in any order."""
-    spans = np.ptp(known, axis=0)
-    # Sorted along one generic direction, equal sets of rows line up.
-    direction = np.cos(np.arange(len(spans))) / np.where(spans, spans, 1)
-    new, old = (rows[np.argsort(rows @ direction)] for rows in (features, known))
-    return features.size > 0 and _same_rows(new, old, known)
-
-
-def _agree(features: Array, units: Indices, known: Array, known_units: Indices) -> bool:
-    _, new, old = np.intersect1d(units, known_units, return_indices=True)
-    return _same_rows(features[new], known[old], known)

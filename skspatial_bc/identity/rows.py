@@ -1,17 +1,20 @@
 """The labels of a table's rows: where they come from, and how they are carried."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from skspatial_bc.identity.labels import are_equal, count_from_zero
+from skspatial_bc.identity.labels import are_equal, are_integers, count_from_zero
 from skspatial_bc.linalg.arrays import Indices, Mask, as_array
 from skspatial_bc.runtime.checks import listing
 
-# An index of this name stands for `ids=` where that argument cannot reach.
-_CONFIRMED = "skspatial_bc.ids"
+Labelled: TypeAlias = pd.DataFrame | pd.Series
+
+# An index with one of these names stands for `ids=` where that argument cannot reach.
+_GIVEN = "skspatial_bc.ids"
+_OVERRULING = "skspatial_bc.ids, unlike the index"
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class RowLabels:
     """They came through `ids=`."""
     from_y: bool = False
     """y carries them, so no transformer made them up."""
+    overrule_index: bool = False
+    """They came through `ids=`, and the table's own index says something else."""
 
     def named(self, chosen: Mask) -> str:
         """The marked rows, in the user's own labels."""
@@ -31,12 +36,19 @@ class RowLabels:
             return f"positions {listing(np.flatnonzero(chosen))}"
         return f"ids {listing(self.values[chosen])}"
 
+    def may_be_row_numbers(self, size: int) -> bool:
+        """Whether these could be left from the default index of `size` rows."""
+        if self.values is None or self.explicit or self.values.name is not None:
+            return False
+        labels = self.values
+        return are_integers(labels) and bool(labels.min() >= 0 and labels.max() < size)
+
     @property
     def may_be_made_up(self) -> bool:
-        """Whether these are the labels that a transformer or `reset_index` gives."""
-        if self.values is None or self.explicit or self.from_y:
+        """Whether these are the labels that a transformer gives."""
+        if self.values is None or self.from_y:
             return False
-        return count_from_zero(self.values)
+        return self.may_be_row_numbers(self.count) and count_from_zero(self.values)
 
 
 @dataclass(frozen=True)
@@ -47,6 +59,8 @@ class Match:
     unit_labels: pd.Index | None = None
     note: str = ""
     """What the summary says about an assumption behind the match."""
+    overruled_index: bool = False
+    """`ids=` contradicted the index, which therefore says nothing at `predict`."""
 
     def ids_of_rows(self, ids: pd.Index | None) -> pd.Index:
         """Each row's id in weights that have `ids`, or else its position in them."""
@@ -55,9 +69,11 @@ class Match:
 
 def row_labels(count: int, X: Any, y: Any, ids: Any) -> RowLabels:
     """`ids=` if it is given, and otherwise the index of X or y."""
-    if ids is not None:
-        return RowLabels(count, _read_ids(ids, count), explicit=True)
     of_X, of_y = _index_of(X), _index_of(y)
+    if ids is not None:
+        given, own = _read_ids(ids, count), of_y if of_X is None else of_X
+        differs = own is not None and not are_equal(own, given)
+        return RowLabels(count, given, explicit=True, overrule_index=differs)
     if of_X is not None and of_y is not None and not are_equal(of_X, of_y):
         raise ValueError(
             f"The index of X ({listing(of_X, 3)}) differs from the index of y "
@@ -65,8 +81,9 @@ def row_labels(count: int, X: Any, y: Any, ids: Any) -> RowLabels:
             "same index, as in y.loc[X.index] or with set_index, or pass ids=."
         )
     index = of_X if of_y is None else of_y
-    if index is not None and index.name == _CONFIRMED:
-        return RowLabels(count, index.rename(None), explicit=True)
+    if index is not None and index.name in (_GIVEN, _OVERRULING):
+        differs = index.name == _OVERRULING
+        return RowLabels(count, index.rename(None), True, overrule_index=differs)
     return RowLabels(count, index, from_y=of_y is not None)
 
 
@@ -92,9 +109,16 @@ def _index_of(data: Any) -> pd.Index | None:
     return data.select(names).to_pandas().index if names else None
 
 
-def labelled(data: Any, ids: Any) -> pd.DataFrame | pd.Series:
-    """X or y as a pandas object that carries `ids` through a pipeline."""
-    index = _read_ids(ids, np.shape(data)[0]).to_flat_index().rename(_CONFIRMED)
+def labelled(X: Any, y: Any, ids: Any) -> tuple[Labelled, Labelled]:
+    """X and y as pandas objects that carry `ids` through a pipeline."""
+    rows = row_labels(np.shape(X)[0], X, y, ids)
+    assert rows.values is not None
+    name = _OVERRULING if rows.overrule_index else _GIVEN
+    index = rows.values.to_flat_index().rename(name)
+    return _with_index(X, index), _with_index(y, index)
+
+
+def _with_index(data: Any, index: pd.Index) -> Labelled:
     if hasattr(data, "column_names"):  # pyarrow
         data = data.to_pandas()
     if isinstance(data, pd.DataFrame | pd.Series):

@@ -1,16 +1,17 @@
 """The training data, with rows matched to units and columns to roles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from skspatial_bc.identity.prediction import FittedUnits
 from skspatial_bc.identity.rows import Match
-from skspatial_bc.identity.training import match_training_rows
 from skspatial_bc.inputs.columns import Columns, assign_columns
 from skspatial_bc.inputs.estimable import estimable_terms
 from skspatial_bc.inputs.map_data import MapData, arrange
+from skspatial_bc.inputs.matching import check_match, match_rows
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.tables import Response, Table
 from skspatial_bc.likelihood.imputation import impute
@@ -54,6 +55,14 @@ class Sample:
         """The number of units on the whole map."""
         return self.geography.size if self.geography.layers else len(self.y)
 
+    @property
+    def fitted_units(self) -> FittedUnits:
+        """What later rows are matched to."""
+        match, labels = self.match, self.row_labels
+        if not self.geography.layers and labels is not None and labels.is_unique:
+            match = replace(match, unit_labels=labels)
+        return FittedUnits(self.geography.ids, self.size, match, self.features)
+
     @cached_property
     def design(self) -> Design:
         """The kept terms of all units of `on_map`."""
@@ -91,24 +100,27 @@ class Sample:
         return errors[:, self.kept]
 
 
-def build_sample(table: Table, response: Response, options: InputOptions) -> Sample:
-    """Read the weights, then match rows to units and columns to roles."""
+def build_sample(
+    table: Table, response: Response, options: InputOptions, has_data: bool = True
+) -> Sample:
+    """Read the weights, then match rows to units and columns to roles.
+
+    A simulation `has_data` only later, so the map cannot testify to its match.
+    """
     y = response.values
     geography = build_geography(
         options.w, options.w_error, options.standardize, table.locate
     )
-    for layer in geography.layers:
-        if layer.rule is not None and layer.points is not None:
-            table.check_metric(layer.rule, layer.points)
-    match, dropped = Match(np.arange(len(y))), False
-    if geography.layers and not geography.rules:
-        match = match_training_rows(table.rows, geography.ids, geography.size)
-        dropped = len(y) < geography.size and options.unobserved == "drop"
+    table.check_metrics(geography)
+    match = match_rows(table.rows, geography)
+    is_partial = geography.is_fixed and len(y) < geography.size
+    dropped = is_partial and options.unobserved == "drop"
     columns = assign_columns(table, geography, options)
     on_map = arrange(table.values, y, match.units, geography, columns, dropped)
     names = columns.term_names(table.names, len(geography.main))
     estimable = estimable_terms(on_map.observed_terms, names, columns.n_plain)
-    match_notes = [match.note] if match.note else []
+    doubt = check_match(match, table, y, geography) if has_data else ""
+    match_notes = [doubt or match.note] if doubt or match.note else []
     return Sample(
         features=table.values,
         y=y,

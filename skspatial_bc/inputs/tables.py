@@ -13,6 +13,7 @@ from skspatial_bc.identity.rows import RowLabels, row_labels
 from skspatial_bc.inputs.readers import name_of_response, read_column, read_features
 from skspatial_bc.linalg.arrays import Array, Mask
 from skspatial_bc.runtime.checks import listing, warn
+from skspatial_bc.weights.geography import Geography
 from skspatial_bc.weights.rules import WeightsRule
 
 
@@ -93,8 +94,13 @@ class Table:
         _refuse_missing(empty, "The geometry", self.rows)
         return np.array([shape.centroid.coords[0][:2] for shape in shapes])
 
-    def check_metric(self, rule: WeightsRule, points: Array) -> None:
+    def check_metrics(self, geography: Geography) -> None:
         """Warn if a rule takes the geometry's degrees for planar coordinates."""
+        for layer in geography.layers:
+            if layer.rule is not None and layer.points is not None:
+                self._check_metric(layer.rule, layer.points)
+
+    def _check_metric(self, rule: WeightsRule, points: Array) -> None:
         crs = getattr(self.geometry, "crs", None)
         if self.geometry is None or crs is None or not crs.is_geographic:
             return

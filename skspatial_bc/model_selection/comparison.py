@@ -84,7 +84,7 @@ def compare_weights(
         )
     if isinstance(cv, Integral):
         cv = KFold(cv, shuffle=True, random_state=draw_seed(random_state) % 2**32)
-    rows = (X, y) if ids is None else (labelled(X, ids), labelled(y, ids))
+    rows = (X, y) if ids is None else labelled(X, y, ids)
     folds = list(check_cv(cv).split(*rows, groups))
     if len(folds) < 2:
         raise ValueError("cv must give two folds or more, for the standard errors.")
@@ -115,7 +115,7 @@ class _Fold:
 
 
 def _fold_score(X: Any, y: Any, scoring: Any, fold: _Fold) -> float:
-    X, y = labelled(X, fold.ids), labelled(y, fold.ids)
+    X, y = labelled(X, y, fold.ids)
     fitted = clone(fold.estimator).fit(X.iloc[fold.train], y.iloc[fold.train])
     model, features = last_step(fitted, X.iloc[fold.test])
     if scoring is None:

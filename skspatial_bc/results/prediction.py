@@ -72,14 +72,7 @@ class _FittedMap:
     def at_units(self, table: Table) -> tuple[Array, Array]:
         """Predict units of fixed weights."""
         sample = self._sample
-        units = match_prediction_rows(
-            table.rows,
-            table.values,
-            sample.geography.ids,
-            sample.size,
-            sample.match,
-            sample.features,
-        )
+        units = match_prediction_rows(table.rows, table.values, sample.fitted_units)
         # The rows asked for speak for their units; training rows fill in the rest.
         others = ~np.isin(sample.match.units, units)
         known = np.concatenate([units, sample.match.units[others]])

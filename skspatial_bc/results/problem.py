@@ -32,6 +32,12 @@ class Filters(NamedTuple):
     lags: SpatialFilter
     errors: SpatialFilter
 
+    def margin(self, nonlinear: Array) -> float:
+        """How far λ and ρ, which lead the nonlinear parameters, are from their edge."""
+        lag_coefs, others = np.split(nonlinear, [self.lags.order])
+        error_coefs = others[: self.errors.order]
+        return min(self.lags.margin(lag_coefs), self.errors.margin(error_coefs))
+
 
 class Problem(ABC):
     """A model to estimate. A subclass is a method of estimation.

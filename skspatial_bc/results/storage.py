@@ -1,7 +1,8 @@
 """Fitted models as plain, versioned data.
 
 The tags below and the fields of their classes are the format. Changing either
-means a new `FORMAT`, and a step in `decode` that upgrades older states.
+means a new `FORMAT`. A field that an older format lacks takes its default, which must
+therefore mean what that format meant; any other change needs a step in `decode`.
 """
 
 from collections.abc import Callable
@@ -21,7 +22,7 @@ from skspatial_bc.linalg.matrix import SpatialMatrix, spatial_matrix
 from skspatial_bc.results.record import LikelihoodOptions, MomentOptions, Record
 from skspatial_bc.weights.geography import Geography, Layer
 
-FORMAT = 1
+FORMAT = 2
 
 # What a user's pickle holds, which nothing has vouched for yet.
 Stored: TypeAlias = Any
@@ -40,7 +41,7 @@ _DERIVED_FIELDS = ("on_map", "observed_design")
 
 def check_format(state: Stored, owner: str) -> None:
     """Refuse a state that a later version wrote."""
-    if state.get("format") != FORMAT:
+    if state.get("format") not in range(1, FORMAT + 1):
         raise ValueError(
             f"This {owner} was stored in format {state.get('format')}, but this "
             f"version of skspatial_bc reads formats up to {FORMAT}. Upgrade it."

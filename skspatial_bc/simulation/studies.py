@@ -14,7 +14,6 @@ from skspatial_bc.inputs.map_data import features_on_map
 from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.results.families import Family
-from skspatial_bc.results.problem import Filters
 from skspatial_bc.runtime.checks import listing
 from skspatial_bc.runtime.parallel import generator
 from skspatial_bc.runtime.pickling import PicklesWithoutCaches
@@ -79,14 +78,15 @@ def make_sampler(
     >>> make_sampler(SAR(w=queen_layout(50)), X, truth)(0).shape
     (50,)
     """
-    problem = problem_of(estimator, X, np.ones(X.shape[0]))
+    problem = problem_of(estimator, X)
     sample, layout, geography = problem.sample, problem.layout, problem.sample.geography
     values = _in_order(truth, layout.names)
     estimates = layout.estimates(values)
     features = features_on_map(sample.features, sample.match.units, geography)
     everyone = np.arange(sample.size)
     process = problem.process(geography, features, everyone, everyone, 0.0)
-    _check_inside(problem.filters(geography), estimates.nonlinear)
+    if problem.filters(geography).margin(estimates.nonlinear) <= 0:
+        raise ValueError("The spatial coefficients are outside the parameter space.")
     terms = sample.columns.terms_on_map(features, geography)[:, sample.kept]
     return _Sampler(
         problem.family,
@@ -97,13 +97,6 @@ def make_sampler(
         sample.match.units,
         errors,
     )
-
-
-def _check_inside(filters: Filters, nonlinear: Array) -> None:
-    lag_coefs, others = np.split(nonlinear, [filters.lags.order])
-    error_coefs = others[: filters.errors.order]
-    if min(filters.lags.margin(lag_coefs), filters.errors.margin(error_coefs)) <= 0:
-        raise ValueError("The spatial coefficients are outside the parameter space.")
 
 
 def _in_order(truth: Mapping[str, float], names: list[str]) -> Array:
@@ -155,7 +148,10 @@ def bias_study(
     True
     """
     sampler = make_sampler(estimator, X, truth, errors)
-    experiment = partial(_estimate_twice, clone(estimator), X, sampler, order)
+    # The responses are drawn at these very units, so no fit need doubt its match.
+    sample = problem_of(estimator, X).sample
+    ids = sample.match.ids_of_rows(sample.geography.ids)
+    experiment = partial(_estimate_twice, clone(estimator), X, ids, sampler, order)
     runs = monte_carlo(experiment, n_samples, random_state, n_jobs, verbose)
     before, after = (pd.DataFrame(list(runs[key])) for key in ("before", "after"))
     true = pd.Series({"sigma2": 1.0, **truth}, dtype=float)[before.columns]
@@ -169,14 +165,14 @@ def bias_study(
 def _estimate_twice(
     estimator: SpatialRegressor,
     X: Any,
+    ids: pd.Index,
     sampler: Callable[[Any], Array],
     order: int,
     rng: np.random.Generator,
 ) -> dict[str, dict[str, float]]:
     y = sampler(rng)
-    labelled = pd.Series(y, X.index) if isinstance(X, pd.DataFrame) else y
     model = clone(estimator).set_params(bias_order=order, random_state=rng)
-    results = results_of(model.fit(X, labelled))
+    results = results_of(model.fit(X, y, ids))
     methods = {"before": "uncorrected", "after": results.resolve(None)}
     return {
         key: dict(zip(results.layout.names, results.values(method), strict=True))

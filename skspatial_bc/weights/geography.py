@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.base import clone
 
+from skspatial_bc.identity.labels import are_equal
 from skspatial_bc.identity.weights import check_same_units, or_positions
 from skspatial_bc.linalg.arrays import (
     Array,
@@ -39,6 +40,8 @@ class Layer:
     divisor: float = 1.0
     rule: WeightsRule | None = None
     points: Array | None = None
+    borrows_ids: bool = False
+    """It had none, and was taken to be in the order of weights that had."""
 
 
 @dataclass(frozen=True)
@@ -66,9 +69,22 @@ class Geography:
         return [layer.rule for layer in self.layers if layer.rule is not None]
 
     @property
+    def is_fixed(self) -> bool:
+        """Whether there are weights, and no rule made them from the rows."""
+        return bool(self.layers) and not self.rules
+
+    @property
     def points(self) -> Array:
         """The coordinates of all `rules`, side by side."""
         return np.hstack([x.points for x in self.layers if x.points is not None])
+
+    def equals(self, other: "Geography") -> bool:
+        """Whether both have the same matrices and the same ids."""
+        own, theirs = ([x.matrix.key for x in one.layers] for one in (self, other))
+        if own != theirs:
+            return False
+        ids = (or_positions(one.ids, self.size) for one in (self, other))
+        return are_equal(*ids)
 
     def cut_to(self, units: Indices) -> "Geography":
         """The weights among some units, standardized again."""
@@ -127,7 +143,8 @@ class _Source:
     def layer(self, ids: pd.Index | None, standardize: str | None) -> Layer:
         aligned = self.links.in_order_of(ids)
         matrix, divisor = standardized(aligned, standardize)
-        return Layer(matrix, divisor, self.rule, self.points)
+        borrows_ids = aligned.ids is None and ids is not None
+        return Layer(matrix, divisor, self.rule, self.points, borrows_ids)
 
 
 def _read(w: Any, name: str, locate: Locate) -> _Source:

@@ -22,8 +22,7 @@ FOLDS = KFold(4, shuffle=True, random_state=0)
 def test_shuffled_rows_match_by_label(columbus):
     X, y = columbus.X.iloc[SHUFFLE], columbus.y.iloc[SHUFFLE]
     expected = SAR(columbus.w, bias_order=2, random_state=0).fit(columbus.X, columbus.y)
-    with pytest.warns(RowMatchWarning, match="after sorting"):
-        model = SAR(columbus.w, bias_order=2, random_state=0).fit(X, y)
+    model = SAR(columbus.w, bias_order=2, random_state=0).fit(X, y)
     assert model.lag_coef_ == expected.lag_coef_
     assert_allclose(model.predict(X), expected.predict(columbus.X)[SHUFFLE])
     assert_allclose(model.residuals().sort_index(), expected.residuals())
@@ -117,9 +116,12 @@ def test_a_made_up_index_is_not_trusted(columbus):
     X, y = columbus.X[9:].reset_index(drop=True), columbus.y[9:].reset_index(drop=True)
     with pytest.raises(ValueError, match="makes up"):
         SAR(columbus.w).fit(X, y.to_numpy())
-    assert "reset_index" in str(SAR(columbus.w).fit(X, y).summary())
+    with pytest.warns(RowMatchWarning, match="reset_index"):
+        assert "reset_index" in str(SAR(columbus.w).fit(X, y).summary())
     with pytest.raises(ValueError, match="makes up"):
         SAR(columbus.w).fit(columbus.X, columbus.y).predict(X)
+    with pytest.raises(ValueError, match="makes up"):
+        SAR(columbus.w).fit(columbus.X, columbus.y).score(X, y)
     renumbered = columbus.X.iloc[SHUFFLE].reset_index(drop=True)
     with pytest.raises(ValueError, match="makes up"):
         SAR(columbus.w).fit(columbus.X, columbus.y).predict(renumbered)
@@ -158,13 +160,6 @@ def test_ids_in_any_form(form, columbus):
 def test_x_and_y_must_agree(columbus):
     with pytest.raises(ValueError, match="differs from the index of y"):
         SAR(columbus.w).fit(columbus.X, columbus.y.iloc[SHUFFLE])
-
-
-def test_folds_of_a_sorted_frame_are_announced(columbus):
-    with pytest.warns(RowMatchWarning, match="after sorting"):
-        SAR(columbus.dense).fit(
-            columbus.X.iloc[SHUFFLE[:40]], columbus.y.iloc[SHUFFLE[:40]]
-        )
 
 
 def test_predict_keeps_to_the_index_of_the_fit(columbus):

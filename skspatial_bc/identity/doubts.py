@@ -1,0 +1,156 @@
+"""Whether to speak about a match of rows to units.
+
+A match that the labels prove is silent. One that rests on an assumption must be borne
+out by the map. The map never decides which match is taken.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from skspatial_bc.identity.labels import are_equal, find
+from skspatial_bc.identity.readings import Reading, readings
+from skspatial_bc.identity.rows import Match, RowLabels
+from skspatial_bc.identity.witness import Testimony, Witness
+from skspatial_bc.linalg.arrays import Array, Indices
+
+# By how much z must exceed a rival's to rule it out, and to be far better.
+_LEAD = 1.0
+_FAR_LEAD = 2.0
+# A bootstrap sample keeps about 63% of the rows.
+_DISTINCT_IF_RESAMPLED = 0.85
+# How rarely a random subset may be taken for a renumbered one.
+_FALSE_ALARMS = 0.02
+
+_USE_IDS = (
+    "Index X and y by the weights' ids with set_index, and keep that index through "
+    "merges, sorts and wrappers."
+)
+_KEEP_INDEX = (
+    "Keep the index of the table that the weights were built from: merge and "
+    "reset_index replace it, and join does not."
+)
+_RESAMPLED = (
+    "Many rows are repeated, as after a resampler such as bagging, and the map does "
+    "not bear out that they are in the weights' order. A unit of the map has one row, "
+    "so resamplers cannot be used. If the order is right, pass ids=range(len(X))."
+)
+
+
+def doubt_about(
+    match: Match, rows: RowLabels, ids: pd.Index | None, witness: Witness
+) -> str:
+    """The warning that a match deserves, if any."""
+    if _is_proven(rows, ids, witness.size):
+        return ""
+    if rows.values is None and ids is None:
+        # Plain arrays in the weights' order are the habit of the field.
+        if not _is_resampled(witness.features, witness.y):
+            return ""
+        return "" if witness.testimony(match.units).convinces else _RESAMPLED
+    possible = readings(rows, ids, witness.size)
+    taken = next(one for one in possible if np.array_equal(one.units, match.units))
+    advice = _KEEP_INDEX if ids is None else _USE_IDS
+    confirm = f"{advice} If the match is right, {taken.remedy}."
+    if _looks_renumbered(rows, witness.size):
+        return (
+            "There are fewer rows than units, and their index looks renumbered from 0, "
+            "as by merge, reset_index or read_csv after rows were dropped. Then the "
+            f"rows are at the wrong units. {confirm}"
+        )
+    rivals = [one for one in possible if one is not taken]
+    named = _names_its_positions(rows.values, match.units)
+    return _hearing(taken, rivals, witness, named, confirm)
+
+
+def _hearing(
+    taken: Reading, rivals: list[Reading], witness: Witness, named: bool, confirm: str
+) -> str:
+    """What the map says against the reading that was taken."""
+    opening = f"Rows were matched to units on the assumption that {taken.assumption}"
+    own = witness.testimony(taken.units, taken.numbers, thorough=bool(rivals))
+    heard = [(witness.testimony(one.units, one.numbers), one) for one in rivals]
+    for other, rival in sorted(heard, key=lambda pair: -pair[0].surplus):
+        if _is_far_better(other, own):
+            return (
+                f"{opening}, but the map fits far better if {rival.assumption}. To "
+                f"match them so, {rival.remedy}."
+            )
+        is_close = other.convinces and other.surplus > own.surplus - _LEAD
+        if is_close and not rival.is_remote:
+            return f"{opening}, but it may be that {rival.assumption}. {confirm}"
+    # A small map often has nothing to say, and someone chose an index with a name.
+    if own.convinces or (named and own.has_few_links):
+        return ""
+    return (
+        f"{opening}, and the map does not bear that out: neighbours are no more alike "
+        f"than rows in a wrong order can be. {confirm}"
+    )
+
+
+def doubt_about_bare_matrices(units: Indices, witness: Witness) -> str:
+    """The warning for matrices without ids that were aligned to weights with ids."""
+    in_order = np.arange(witness.size)
+    if len(units) < witness.size or np.array_equal(units, in_order):
+        return ""
+    for matrix in witness.matrices:
+        alone = replace(witness, matrices=[matrix])
+        if _is_far_better(alone.testimony(in_order), alone.testimony(units)):
+            return (
+                "A matrix without ids was taken to be in the order of the weights that "
+                "have ids, but it fits the rows' own order far better. Give it ids, as "
+                "in pd.DataFrame(matrix, X.index, X.index)."
+            )
+    return ""
+
+
+def doubt_about_places(rows: RowLabels, located: Array, y: Array | None) -> str:
+    """The warning for rows, with their coordinates, that a rule makes into units."""
+    if rows.explicit or not _is_resampled(located, y):
+        return ""
+    return (
+        "Many rows are repeated, as after a resampler such as bagging. The rule makes "
+        "each its own neighbour, which distorts the spatial coefficients. If they are "
+        "distinct units, pass ids=range(len(X))."
+    )
+
+
+def _is_far_better(rival: Testimony, own: Testimony) -> bool:
+    return rival.convinces and rival.surplus > own.surplus + _FAR_LEAD
+
+
+def _is_proven(rows: RowLabels, ids: pd.Index | None, size: int) -> bool:
+    if rows.values is None:
+        return False
+    if ids is None:
+        return rows.explicit and bool(find(rows.values, pd.RangeIndex(size)).min() >= 0)
+    if rows.may_be_row_numbers(size):
+        return are_equal(rows.values, ids)
+    return bool(find(rows.values, ids).min() >= 0)
+
+
+def _names_its_positions(labels: pd.Index | None, units: Indices) -> bool:
+    if labels is None or labels.name is None:
+        return False
+    return are_equal(labels, pd.Index(units))
+
+
+def _looks_renumbered(rows: RowLabels, size: int) -> bool:
+    """Whether row numbers stop too far short of `size` for a random subset.
+
+    The map cannot show this fault: a shift by a few rows keeps neighbours close.
+    """
+    if rows.values is None or not rows.may_be_row_numbers(size):
+        return False
+    reached = int(rows.values.max()) + 1
+    share_dropped = 1 - rows.count / reached
+    return share_dropped ** (size - reached) < _FALSE_ALARMS
+
+
+def _is_resampled(features: Array, y: Array | None) -> bool:
+    most = _DISTINCT_IF_RESAMPLED * len(features)
+    if y is None or len(np.unique(y)) > most:
+        return False
+    whole_rows = pd.DataFrame(np.column_stack([features, y]))
+    return len(whole_rows.drop_duplicates()) <= most

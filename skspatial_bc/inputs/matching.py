@@ -1,0 +1,57 @@
+"""A table's rows against all the weights of a model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skspatial_bc.exceptions import RowMatchWarning
+from skspatial_bc.identity.doubts import (
+    doubt_about,
+    doubt_about_bare_matrices,
+    doubt_about_places,
+)
+from skspatial_bc.identity.rows import Match, RowLabels
+from skspatial_bc.identity.training import match_own_rows, match_training_rows
+from skspatial_bc.identity.witness import Witness
+from skspatial_bc.inputs.tables import Table
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.runtime.checks import warn
+from skspatial_bc.weights.geography import Geography
+
+
+def match_rows(rows: RowLabels, geography: Geography) -> Match:
+    """The unit of each row."""
+    if geography.is_fixed:
+        match = match_training_rows(rows, geography.ids, geography.size)
+    else:
+        match = match_own_rows(rows)
+    return replace(match, overruled_index=rows.overrule_index)
+
+
+def check_match(
+    match: Match, table: Table, y: Array | None, geography: Geography
+) -> str:
+    """Warn if the match is in doubt. Gives the warning's text, for a summary."""
+    doubt = ""
+    if geography.is_fixed:
+        doubt = _doubt_on_fixed_map(match, table, y, geography)
+    elif geography.rules:
+        located = np.hstack([geography.points, table.values])
+        doubt = doubt_about_places(table.rows, located, y)
+    if doubt:
+        warn(doubt, RowMatchWarning)
+    return doubt
+
+
+def _doubt_on_fixed_map(
+    match: Match, table: Table, y: Array | None, geography: Geography
+) -> str:
+    # One layer may serve both the lag and the errors.
+    layers = {id(layer): layer for layer in geography.layers}.values()
+    own = [layer.matrix for layer in layers if not layer.borrows_ids]
+    bare = [layer.matrix for layer in layers if layer.borrows_ids]
+    witness = Witness(own, table.values, y)
+    doubt = doubt_about(match, table.rows, geography.ids, witness)
+    if doubt or not bare:
+        return doubt
+    return doubt_about_bare_matrices(match.units, replace(witness, matrices=bare))
