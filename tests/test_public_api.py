@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import re
 from pathlib import Path
 
 from skspatial_bc import SAR, summary_table
@@ -70,5 +71,19 @@ def public_api():
         yield from members(type(result).__name__, result)
 
 
+def keeps(line, promise):
+    """Whether a signature only adds keyword arguments with defaults to a promise."""
+    if line == promise or not promise.endswith(")"):
+        return line == promise
+    added = line.removeprefix(promise[:-1])
+    keyword_only = "*" in promise or added.startswith(", *, ")
+    names = re.findall(r", (\w+)(=?)", added)
+    return added != line and keyword_only and all(default for _, default in names)
+
+
 def test_the_public_names_and_signatures_are_those_promised():
-    assert list(public_api()) == PROMISES.read_text(encoding="utf-8").splitlines()
+    offered = list(public_api())
+    promises = PROMISES.read_text(encoding="utf-8").splitlines()
+    assert [line for line in offered if line not in promises] == []
+    broken = [old for old in promises if not any(keeps(new, old) for new in offered)]
+    assert broken == []

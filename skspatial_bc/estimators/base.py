@@ -188,8 +188,8 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         table.check_columns(self._results.sample.feature_names)
         return table
 
-    def _predict(self, table: Table, with_std: bool) -> Prediction:
-        request = Request(self._estimates(), self._predictor(), with_std)
+    def _predict(self, table: Table, with_std: bool, w: Any = None) -> Prediction:
+        request = Request(self._estimates(), self._predictor(), with_std, w)
         return self._results.predict(table, request)
 
     def _estimates(self) -> Estimates:

@@ -1,13 +1,15 @@
 """What the estimators that take spatial weights share."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skspatial_bc.estimators.base import SpatialRegressor
 from skspatial_bc.inference.prediction import PREDICTORS
 from skspatial_bc.inputs.options import ColumnList, InputOptions
+from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.results.record import LikelihoodOptions
 from skspatial_bc.runtime.checks import check_option
 from skspatial_bc.runtime.progress import Verbose
@@ -16,6 +18,8 @@ from skspatial_bc.weights.geography import holds_rule
 
 class WithWeights(SpatialRegressor):
     """An estimator that has `w`."""
+
+    __metadata_request__predict: ClassVar[dict[str, bool]] = {"ids": True, "w": True}
 
     w: Any
     standardize: str | None
@@ -43,6 +47,36 @@ class WithWeights(SpatialRegressor):
     def _predictor(self) -> str:
         check_option("predictor", self.predictor, PREDICTORS)
         return self.predictor
+
+    def predict(
+        self,
+        X: Any,
+        ids: ArrayLike | None = None,
+        return_std: bool = False,
+        *,
+        w: Any = None,
+    ) -> Array | tuple[Array, Array]:
+        """Predict each row without using its own response.
+
+        A training unit with other features than at `fit` is an intervention, which
+        spreads over the map as the model says. See also `what_if`.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_rows, n_features)
+            Units of the map, or, with a weights rule, any places.
+        ids : array-like of shape (n_rows,), optional
+            The unit of each row. By default, the index of X.
+        return_std : bool, default=False
+            Also return the standard deviation of each prediction's error, with the
+            parameters taken as known.
+        w : weights, optional
+            Another or a larger map, of which the rows are units. The prediction is
+            conditional on those training units that it holds. A model with weights
+            of its own for the errors needs ``{"w": ..., "w_error": ...}``.
+        """
+        means, deviations = self._predict(self._read(X, None, ids), return_std, w)
+        return (means, deviations) if return_std else means
 
     def __sklearn_clone__(self) -> Self:
         # Fixed weights are never written to, so clones share them; rules are tuned.

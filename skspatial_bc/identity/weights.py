@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.identity.labels import count_from_zero, find, near_pair
+from skspatial_bc.identity.rows import Match
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.runtime.checks import listing
 
@@ -16,6 +17,17 @@ _NUMBERED = re.compile(r"(?:v|x|var|col|column|field)[ _.]?([0-9]+)", re.IGNOREC
 def or_positions(ids: pd.Index | None, size: int) -> pd.Index:
     """The ids of some weights, which are 0, 1, 2, ... if they have no others."""
     return pd.RangeIndex(size) if ids is None else ids
+
+
+def labels_of_units(
+    ids: pd.Index | None, size: int, match: Match, row_labels: pd.Index | None
+) -> pd.Index:
+    """The best name for each unit: its id, its row's label, or else its position."""
+    if ids is not None:
+        return ids
+    if row_labels is not None and len(row_labels) == size and row_labels.is_unique:
+        return row_labels[np.argsort(match.units)]
+    return pd.RangeIndex(size)
 
 
 def places_among(ids: pd.Index, first_ids: pd.Index) -> Indices | None:

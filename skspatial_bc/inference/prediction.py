@@ -31,6 +31,7 @@ class Predictor:
                        yᵢ − (Q(y − μ))ᵢ/Qᵢᵢ   if it is observed (leave-one-out)
 
     `trend` is Xβ on the whole map, (n,), and `y` has an entry for each observed unit.
+    Both are as they were observed: a change of X comes on top, through `shift`.
     Variances are in units of σ², and take the parameters as known.
     """
 
@@ -71,6 +72,12 @@ class Predictor:
             means[seen] = self.y[rows] - surprise / field.precision_diagonal(rows)
         return means
 
+    def shift(self, change: Array) -> Array:
+        """What adding `change` (n,) to the trend adds to the means: A⁻¹ times it."""
+        if self.kind == "trend" or not change.any():
+            return change
+        return self._field.lag_inverse @ change
+
     def variance(self, units: Indices) -> Array:
         """Var(uᵢ), Var(yᵢ) or Var(yᵢ | the other observed y), as `kind` asks."""
         field, size = self._field, self.process.size
@@ -89,47 +96,70 @@ class Predictor:
 
     # The rest serves weights from rules, where every unit of the map is observed.
 
-    def leaving_out(self, group: Indices, with_variance: bool) -> tuple[float, float]:
-        """The mean and variance of the first of some units, given none of them.
+    def mean_without(self, group: Indices) -> float:
+        """The mean of the first of some units G, given none of them.
 
-        For the group G, they come from y_G − Q_GG⁻¹(Q(y − μ))_G and from Q_GG⁻¹.
+        It is the first entry of y_G − Q_GG⁻¹(Q(y − μ))_G.
         """
         if self.kind != "conditional":
-            variance = self.variance(group[:1])[0] if with_variance else np.nan
-            return self.mean(group[:1])[0], variance
+            return self.mean(group[:1])[0]
+        roots = self._precision_roots(group)
+        surprises = np.linalg.solve(roots.T @ roots, roots.T @ self._innovations)
+        return self.y[group[0]] - surprises[0]
+
+    def variance_without(self, group: Indices) -> float:
+        """The variance that goes with `mean_without`: the first entry of Q_GG⁻¹."""
+        if self.kind != "conditional":
+            return self.variance(group[:1])[0]
+        roots = self._precision_roots(group)
+        return np.linalg.inv(roots.T @ roots)[0, 0]
+
+    def _precision_roots(self, group: Indices) -> Array:
+        """R of shape (n, units of the group), with R'R = Q_GG."""
         blocks = unit_vectors(self.process.size, group)
-        roots = np.hstack([self._field.whiten_observed @ block for block in blocks])
-        covariances = np.linalg.inv(roots.T @ roots)[0]
-        surprises = roots.T @ self._innovations
-        return self.y[group[0]] - covariances @ surprises, covariances[0]
+        return np.hstack([self._field.whiten_observed @ block for block in blocks])
 
-    def neighbourhood(
-        self, lag_links: list[Matrix], error_links: list[Matrix], with_variance: bool
-    ) -> tuple[Array | float, Array | float]:
-        """What their neighbours add to the mean and the variance of new places.
+    # A new place depends on the map, but the map does not depend on it. So the fitted
+    # model stays as it is, and new places do not affect each other. Each matrix of
+    # links is (new places, n).
 
-        A new place depends on the map, but the map does not depend on it. So the
-        fitted model stays as it is, and new places do not affect each other. Each
-        matrix of links is (new places, n).
-        """
-        field = self._field
-        lag_coefs, error_coefs = self.process.split(self.nonlinear)
-        # From the map's innovations to the responses of the new places.
-        spillover = self.process.errors.spillover(error_coefs, error_links)
-        mean: Array | float = 0.0
-        if lag_links and self.kind != "trend":
-            lag = Chain(weighted_sum(lag_coefs, lag_links), field.lag_inverse)
-            mean = lag @ self.trend
-            through_lag = Chain(lag, field.colour)
-            if spillover is None:
-                spillover = through_lag
-            else:
-                spillover = Chain(Sum(spillover, through_lag))
-        if spillover is None:
-            return mean, 0.0
-        if self.kind == "conditional":
-            return mean + spillover @ self._innovations, 0.0
-        if not with_variance:
-            return mean, 0.0
+    def mean_from_neighbours(
+        self, lag_links: list[Matrix], error_links: list[Matrix], change: Array
+    ) -> Array | float:
+        """What the map adds to the mean of new places. For `change`, see `shift`."""
+        lag, spillover = self._lag(lag_links), self._spillover(lag_links, error_links)
+        mean = 0.0 if lag is None else lag @ (self.trend + change)
+        if spillover is None or self.kind != "conditional":
+            return mean
+        return mean + spillover @ self._innovations
+
+    def variance_from_neighbours(
+        self, lag_links: list[Matrix], error_links: list[Matrix]
+    ) -> Array | float:
+        """What the map adds to the variance of new places."""
+        spillover = self._spillover(lag_links, error_links)
+        if spillover is None or self.kind == "conditional":
+            return 0.0
         n_places = (lag_links + error_links)[0].shape[0]
-        return mean, squared_column_norms(spillover.T, n_places, np.arange(n_places))
+        return squared_column_norms(spillover.T, n_places, np.arange(n_places))
+
+    def _lag(self, lag_links: list[Matrix]) -> Chain | None:
+        """From the map's trend to the responses of new places."""
+        if not lag_links or self.kind == "trend":
+            return None
+        lag_coefs, _ = self.process.split(self.nonlinear)
+        return Chain(weighted_sum(lag_coefs, lag_links), self._field.lag_inverse)
+
+    def _spillover(
+        self, lag_links: list[Matrix], error_links: list[Matrix]
+    ) -> Chain | None:
+        """From the map's innovations to the responses of new places."""
+        _, error_coefs = self.process.split(self.nonlinear)
+        through_errors = self.process.errors.spillover(error_coefs, error_links)
+        lag = self._lag(lag_links)
+        if lag is None:
+            return through_errors
+        through_lag = Chain(lag, self._field.colour)
+        if through_errors is None:
+            return through_lag
+        return Chain(Sum(through_errors, through_lag))

@@ -84,7 +84,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     """
 
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"ids": True}
-    __metadata_request__predict: ClassVar[dict[str, bool]] = {"ids": True}
+    __metadata_request__predict: ClassVar[dict[str, bool]] = {"ids": True, "w": True}
     __metadata_request__score: ClassVar[dict[str, bool]] = {"ids": True}
 
     def __init__(
@@ -189,12 +189,17 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         return self.best_estimator_.feature_names_in_
 
     def predict(
-        self, X: Any, ids: ArrayLike | None = None, return_std: bool = False
+        self,
+        X: Any,
+        ids: ArrayLike | None = None,
+        return_std: bool = False,
+        *,
+        w: Any = None,
     ) -> Array | tuple[Array, Array]:
         """Predict with the best model."""
         check_is_fitted(self)
         model, features = last_step(self.best_estimator_, X)
-        return model.predict(features, ids=ids, return_std=return_std)
+        return model.predict(features, ids=ids, return_std=return_std, w=w)
 
     def score(
         self,

@@ -1,18 +1,24 @@
-"""From rows of X to predictions: on a fixed map, or at new places."""
+"""From rows of X to predictions: at the units of a map, or at new places."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from skspatial_bc.identity.places import Located, Recognition, recognize
-from skspatial_bc.identity.prediction import match_prediction_rows
 from skspatial_bc.inference.prediction import Predictor
-from skspatial_bc.inputs.map_data import features_on_map
 from skspatial_bc.inputs.tables import Table
-from skspatial_bc.linalg.arrays import Array, Indices
+from skspatial_bc.likelihood.imputation import trend_noise
+from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.results.parameters import VARIANCE, Estimates
 from skspatial_bc.results.problem import Problem
+from skspatial_bc.results.scenario import (
+    Scenario,
+    on_fitted_map,
+    on_other_map,
+    recognize_rows,
+    with_edits,
+)
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,8 @@ class Request:
     estimates: Estimates
     kind: str
     with_variance: bool
+    w: Any = None
+    """Another map than that of the fit."""
 
 
 class Prediction(NamedTuple):
@@ -36,108 +44,135 @@ def predict_rows(
 ) -> Prediction:
     """Predict with a model that is linear in y. `noise` is the fit's trend noise."""
     sample, estimates = problem.sample, request.estimates
-    fitted = _FittedMap(problem, noise, request)
+    if request.w is not None and not sample.geography.layers:
+        raise ValueError("This model was fitted without weights, so it takes no w.")
     if not (estimates.nonlinear.size or sample.columns.durbin):
         terms = sample.columns.terms(table.values, [], table.values)
         means, variances = terms @ estimates.coefs, np.ones(len(terms))
+    elif request.w is not None:
+        means, variances = _on_other_map(problem, noise, table, request).at_units()
     elif sample.geography.rules:
-        means, variances = fitted.by_rules(table)
+        means, variances = _by_rules(problem, table, request)
     else:
-        means, variances = fitted.at_units(table)
+        scenario = on_fitted_map(sample, table)
+        means, variances = _Forecast(problem, noise, request, scenario).at_units()
     return Prediction(means, np.sqrt(problem.central_variance(estimates) * variances))
 
 
-class _FittedMap:
-    """The training map and its estimates. Methods give means and variances over σ²."""
+@dataclass(frozen=True)
+class _Forecast:
+    """The model in a scenario. Methods give means, and variances over σ²."""
 
-    def __init__(self, problem: Problem, noise: float, request: Request) -> None:
-        self._problem = problem
-        self._sample = problem.sample
-        self._noise = noise
-        self._request = request
+    problem: Problem
+    noise: float
+    request: Request
+    scenario: Scenario
 
-    def _predictor(self, features: Array, known: Indices) -> Predictor:
-        """The process with these features on the map, of which `known` are real."""
-        sample, estimates = self._sample, self._request.estimates
-        order = np.argsort(sample.match.units)
-        observed, y = sample.match.units[order], sample.y[order]
-        process = self._problem.process(
-            sample.geography, features, observed, known, self._noise
+    @cached_property
+    def before(self) -> Predictor:
+        """The predictor under the baseline."""
+        return self._predictor(self.scenario.baseline)
+
+    def after(self, scenario: Scenario) -> Predictor:
+        """A predictor with the variances that follow an intervention."""
+        chosen = self.problem.sample.columns.variance
+        if np.array_equal(scenario.changed[:, chosen], scenario.baseline[:, chosen]):
+            return self.before
+        return self._predictor(scenario.changed)
+
+    def change(self, scenario: Scenario) -> Array:
+        """What an intervention adds to the trend: ΔXβ + WΔXθ, of shape (n,)."""
+        terms = scenario.change_of_terms(self.problem.sample.columns)
+        return terms @ self.request.estimates.coefs
+
+    def _predictor(self, features: Array) -> Predictor:
+        scenario, estimates = self.scenario, self.request.estimates
+        observed, kind = scenario.observed, self.request.kind
+        if not len(observed):
+            # With nothing to condition on, the mean is the reduced form.
+            observed = np.sort(scenario.known)
+            kind = "reduced_form" if kind == "conditional" else kind
+        process = self.problem.process(
+            scenario.geography, features, observed, scenario.known, self.noise
         )
-        trend = (
-            sample.columns.terms_on_map(features, sample.geography) @ estimates.coefs
+        terms = self.problem.sample.columns.terms_on_map(features, scenario.geography)
+        trend = terms @ estimates.coefs
+        return Predictor(process, estimates.nonlinear, scenario.y, trend, kind)
+
+    def at_units(self) -> tuple[Array, Array]:
+        """Predict the scenario's units."""
+        scenario, units = self.scenario, self.scenario.units
+        means = (
+            self.before.mean(units) + self.before.shift(self.change(scenario))[units]
         )
-        return Predictor(process, estimates.nonlinear, y, trend, self._request.kind)
+        if not self.request.with_variance:
+            return means, np.empty(0)
+        return means, self.after(scenario).variance(units)
 
-    def at_units(self, table: Table) -> tuple[Array, Array]:
-        """Predict units of fixed weights."""
-        sample = self._sample
-        units = match_prediction_rows(table.rows, table.values, sample.fitted_units)
-        # The rows asked for speak for their units; training rows fill in the rest.
-        others = ~np.isin(sample.match.units, units)
-        known = np.concatenate([units, sample.match.units[others]])
-        features = np.vstack([table.values, sample.features[others]])
-        predictor = self._predictor(
-            features_on_map(features, known, sample.geography), known
+    def at_new_places(self, table: Table) -> tuple[Array, Array]:
+        """Predict rows that a rule links to the map, but that are no part of it."""
+        problem, scenario, estimates = (
+            self.problem,
+            self.scenario,
+            self.request.estimates,
         )
-        if self._request.with_variance:
-            return predictor.mean(units), predictor.variance(units)
-        return predictor.mean(units), np.empty(0)
-
-    def by_rules(self, table: Table) -> tuple[Array, Array]:
-        """Predict new places, and training rows wherever they are recognized."""
-        sample, with_variance = self._sample, self._request.with_variance
-        self._check_crs(table)
-        predictor = self._predictor(sample.features, sample.match.units)
-        means, variances = self._at_new_places(predictor, table)
-        found = self._recognize(table)
-        sizes = np.array([len(group) for group in found.groups])
-        rows = np.flatnonzero((sizes == 1) & ~found.edited)
-        units = np.array([found.groups[row][0] for row in rows], dtype=np.intp)
-        means[rows] = predictor.mean(units)
-        if with_variance:
-            variances[rows] = predictor.variance(units)
-        # The others one by one, so that no row's values reach another's prediction.
-        for row in np.flatnonzero((sizes > 1) | found.edited):
-            group, own = np.array(found.groups[row]), predictor
-            if found.edited[row]:
-                features = sample.features.copy()
-                features[group[0]] = table.values[row]
-                own = self._predictor(features, sample.match.units)
-            means[row], variances[row] = own.leaving_out(group, with_variance)
-        return means, variances
-
-    def _check_crs(self, table: Table) -> None:
-        fitted_crs = self._sample.crs
-        from_geometry = any(
-            rule.coords is None for rule in self._sample.geography.rules
-        )
-        if from_geometry and table.crs and fitted_crs and table.crs != fitted_crs:
-            raise ValueError(
-                f"The geometry is in {table.crs}, but the model was fitted in "
-                f"{fitted_crs}. Convert it with to_crs."
-            )
-
-    def _recognize(self, table: Table) -> Recognition:
-        sample, geography = self._sample, self._sample.geography
-        places = np.hstack([table.locate(rule) for rule in geography.rules])
-        training = Located(geography.points, sample.features)
-        return recognize(
-            Located(places, table.values), table.rows, training, sample.row_labels
-        )
-
-    def _at_new_places(self, predictor: Predictor, table: Table) -> tuple[Array, Array]:
-        problem, sample, geography = self._problem, self._sample, self._sample.geography
-        estimates = self._request.estimates
+        columns, geography = problem.sample.columns, scenario.geography
         main = [geography.links_from(layer, table.locate) for layer in geography.main]
         error = [geography.links_from(layer, table.locate) for layer in geography.error]
         lags = main if problem.family.lag_layers(geography) else []
-        trend = (
-            sample.columns.terms(table.values, main, sample.features) @ estimates.coefs
+        trend = columns.terms(table.values, main, scenario.changed) @ estimates.coefs
+        mean = self.before.mean_from_neighbours(lags, error, self.change(scenario))
+        centred = table.values[:, columns.variance] - problem.variances.centre
+        variance = np.exp(centred @ problem.layout.members(VARIANCE, estimates))
+        if self.request.with_variance:
+            variance += self.after(scenario).variance_from_neighbours(lags, error)
+        return trend + mean, variance
+
+
+def _on_other_map(
+    problem: Problem, noise: float, table: Table, request: Request
+) -> _Forecast:
+    sample, estimates = problem.sample, request.estimates
+    scenario = on_other_map(sample, table, request.w)
+    if problem.filters(scenario.geography).margin(estimates.nonlinear) <= 0:
+        raise ValueError(
+            "On the map w, the fitted spatial coefficients are outside the parameter "
+            "space, where effects do not settle. Fit with standardize='row'."
         )
-        mean, variance = predictor.neighbourhood(
-            lags, error, self._request.with_variance
+    if len(sample.y) == sample.size and len(scenario.known) < scenario.geography.size:
+        # The fit knew every unit, so it had no need to measure this.
+        variance = problem.central_variance(estimates)
+        noise = trend_noise(
+            sample.term_errors(), estimates.coefs[sample.kept], variance
         )
-        centred = table.values[:, sample.columns.variance] - problem.variances.centre
-        own_variance = np.exp(centred @ problem.layout.members(VARIANCE, estimates))
-        return trend + mean, variance + own_variance
+    return _Forecast(problem, noise, request, scenario)
+
+
+def _by_rules(problem: Problem, table: Table, request: Request) -> tuple[Array, Array]:
+    """Predict new places, and training units wherever they are recognized."""
+    sample, found = problem.sample, recognize_rows(problem.sample, table)
+    units, with_variance = found.units, request.with_variance
+    joint = found.edited & found.together
+    scenario = with_edits(sample, table.values[joint], units[joint])
+    forecast = _Forecast(problem, 0.0, request, scenario)
+    before, after = forecast.before, forecast.after(scenario)
+    means, variances = forecast.at_new_places(table)
+
+    sizes = np.array([len(group) for group in found.groups])
+    means[sizes == 1] = before.mean(units[sizes == 1])
+    if with_variance:
+        variances[sizes == 1] = after.variance(units[sizes == 1])
+    for row in np.flatnonzero(sizes > 1):
+        means[row] = before.mean_without(np.array(found.groups[row]))
+        if with_variance:
+            variances[row] = after.variance_without(np.array(found.groups[row]))
+    means[sizes > 0] += before.shift(forecast.change(scenario))[units[sizes > 0]]
+
+    # Separate questions go one by one, so that no row's values reach another row.
+    for row in np.flatnonzero(found.edited & ~joint):
+        alone = with_edits(sample, table.values[[row]], units[[row]])
+        means[row] += before.shift(forecast.change(alone))[units[row]]
+        if with_variance:
+            group = np.array(found.groups[row])
+            variances[row] = forecast.after(alone).variance_without(group)
+    return means, variances

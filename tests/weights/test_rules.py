@@ -77,10 +77,10 @@ def test_a_new_place_listens_to_its_neighbours(columbus):
 @pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.WeakInstrumentWarning")
 @pytest.mark.parametrize("predictor", ["conditional", "reduced_form", "trend"])
 @pytest.mark.parametrize("kind", SPATIAL)
-def test_rows_do_not_affect_each_other(kind, predictor, columbus):
+def test_new_places_do_not_affect_other_rows(kind, predictor, columbus):
     model = kind(DistanceWeights(6, 1, XY), durbin=["INC"], predictor=predictor)
     model.fit(columbus.located[::2], columbus.y[::2])
-    rows = columbus.located[:6].assign(HOVAL=lambda d: d.HOVAL + (d.index == 4))
+    rows = columbus.located[:6].assign(HOVAL=lambda d: d.HOVAL + (d.index == 3))
     alone = [model.predict(rows[i : i + 1], return_std=True) for i in range(6)]
     assert_allclose(model.predict(rows, return_std=True), np.hstack(alone))
 
@@ -164,7 +164,7 @@ def test_ties_do_not_depend_on_the_order_of_the_rows(rule):
     y, order = rng.normal(size=90), rng.permutation(90)
     first, second = SAR(rule).fit(X, y), SAR(rule).fit(X[order], y[order])
     assert_allclose(table(first), table(second), rtol=1e-5)
-    asked = np.vstack([X, X + 0.5])
+    asked = np.vstack([X, X + 0.5, X + np.array([1, 0, 0, 0])])
     assert_allclose(first.predict(asked), second.predict(asked), atol=1e-6)
 
 
