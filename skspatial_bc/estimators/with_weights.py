@@ -3,15 +3,16 @@
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from skspatial_bc.estimators.base import SpatialRegressor
+from skspatial_bc.estimators.base import SpatialRegressor, results_of
 from skspatial_bc.inference.prediction import PREDICTORS
 from skspatial_bc.inputs.options import ColumnList, InputOptions
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.results.record import LikelihoodOptions
-from skspatial_bc.runtime.checks import check_option
+from skspatial_bc.runtime.checks import check_level, check_option
 from skspatial_bc.runtime.progress import Verbose
 from skspatial_bc.weights.geography import holds_rule
 
@@ -77,6 +78,31 @@ class WithWeights(SpatialRegressor):
         """
         means, deviations = self._predict(self._read(X, None, ids), return_std, w)
         return (means, deviations) if return_std else means
+
+    def what_if(
+        self, X: Any, ids: ArrayLike | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """How y would change at each unit, if the features were those in X.
+
+        It uses the corrected fit if there is one.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_rows, n_features)
+            Training units, with some values changed. Any others stay as they were.
+        ids : array-like of shape (n_rows,), optional
+            The unit of each row. By default, the index of X.
+        alpha : float, default=0.05
+            Each interval has coverage ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            For each row of X: the ``change``, its ``std_error`` by the delta method,
+            and ``ci_lower`` and ``ci_upper``, which need not be symmetric.
+        """
+        check_level(alpha)
+        return results_of(self).what_if(self._read(X, None, ids), alpha)
 
     def __sklearn_clone__(self) -> Self:
         # Fixed weights are never written to, so clones share them; rules are tuned.

@@ -15,6 +15,7 @@ from skspatial_bc.results.impacts import impacts_frame
 from skspatial_bc.results.prediction import Prediction, Request, predict_rows
 from skspatial_bc.results.problem import Problem
 from skspatial_bc.results.record import Record
+from skspatial_bc.results.what_if import what_if_frame
 from skspatial_bc.runtime.checks import check_option
 from skspatial_bc.runtime.parallel import Workers
 
@@ -108,6 +109,12 @@ class Results(ABC):
         """The average effects of each feature."""
         estimates, covariance = self.values(method), self.covariance(method)
         return impacts_frame(self.problem, estimates, covariance, alpha)
+
+    def what_if(self, table: Table, alpha: float) -> pd.DataFrame:
+        """The effect on each unit of giving some units other features."""
+        method = self.resolve(None)
+        estimates, covariance = self.values(method), self.covariance(method)
+        return what_if_frame(self.problem, table, estimates, covariance, alpha)
 
     def predict(self, table: Table, request: Request) -> Prediction:
         """The predictions for some rows."""

@@ -5,6 +5,7 @@ import pandas as pd
 
 from skspatial_bc.inference.impacts import effects, multipliers
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.results.parameters import LAG
 from skspatial_bc.results.problem import Problem
 
@@ -15,17 +16,22 @@ _HEADERS = [
 ]
 
 
+def check_effects_settle(lags: SpatialFilter, lag_coefs: Array) -> None:
+    """Refuse lag coefficients under which a change would grow without end."""
+    if lags.margin(lag_coefs) <= 0:
+        raise ValueError(
+            "The lag coefficients are outside the parameter space, where effects do "
+            "not settle. Fit by likelihood, with SAR or SARAR."
+        )
+
+
 def impacts_frame(
     problem: Problem, estimates: Array, covariance: Array, alpha: float
 ) -> pd.DataFrame:
     """A row for each regressor that varies."""
     sample, data = problem.sample, problem.sample.on_map
     lags, place = problem.filters(data.geography).lags, problem.layout.place(LAG)
-    if lags.margin(estimates[place]) <= 0:
-        raise ValueError(
-            "The lag coefficients are outside the parameter space, where effects do "
-            "not settle. Fit by likelihood, with SAR or SARAR."
-        )
+    check_effects_settle(lags, estimates[place])
     durbin = [layer.matrix for layer in data.geography.main if sample.columns.durbin]
     multiplier = multipliers(lags, estimates[place], durbin, len(data.features))
     position_of_term = {term: i for i, term in enumerate(np.flatnonzero(sample.kept))}

@@ -1,0 +1,89 @@
+"""The table of what a change of X does to each unit."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from skspatial_bc.exceptions import RowMatchWarning
+from skspatial_bc.inference.interventions import Intervention
+from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.inputs.tables import Table
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.results.impacts import check_effects_settle
+from skspatial_bc.results.parameters import LAG
+from skspatial_bc.results.problem import Problem
+from skspatial_bc.results.scenario import (
+    Scenario,
+    on_fitted_map,
+    recognize_rows,
+    with_edits,
+)
+from skspatial_bc.runtime.checks import listing, warn
+
+
+def what_if_frame(
+    problem: Problem, table: Table, estimates: Array, covariance: Array, alpha: float
+) -> pd.DataFrame:
+    """A row for each row of the table."""
+    sample, place = problem.sample, problem.layout.place(LAG)
+    scenario = _scenario(sample, table)
+    lags = problem.filters(scenario.geography).lags
+    check_effects_settle(lags, estimates[place])
+    _check_estimated(sample, scenario)
+    terms = scenario.change_of_terms(sample.columns)[:, sample.kept]
+    changed = np.flatnonzero(terms.any(axis=0))
+    used = np.concatenate([changed, np.arange(len(estimates))[place]])
+    effects = Intervention(lags, terms[:, changed]).effects(
+        estimates[used], covariance[np.ix_(used, used)], alpha
+    )
+    frame = pd.DataFrame(asdict(effects)).iloc[scenario.units]
+    labels = table.rows.values
+    return frame.set_axis(pd.RangeIndex(len(frame)) if labels is None else labels)
+
+
+def _scenario(sample: Sample, table: Table) -> Scenario:
+    if sample.geography.rules:
+        return _at_training_places(sample, table)
+    scenario = on_fitted_map(sample, table)
+    unseen = ~np.isin(scenario.units, scenario.observed)
+    if unseen.any():
+        warn(
+            f"The fit never saw {unseen.sum()} of these units "
+            f"({table.rows.named(unseen)}), so their features count as unchanged. They "
+            "still feel the changes of the others.",
+            RowMatchWarning,
+        )
+    return scenario
+
+
+def _at_training_places(sample: Sample, table: Table) -> Scenario:
+    found = recognize_rows(sample, table)
+    units = found.units
+    if units.min() < 0:
+        raise ValueError(
+            f"what_if changes training units, but some rows are new places or units "
+            f"({table.rows.named(units < 0)}). Keep the coordinates and the index as "
+            "they were at fit, and use predict for new places."
+        )
+    if not found.together:
+        raise ValueError(
+            "Several rows are versions of one training unit, or cannot be told apart. "
+            "Give each unit one row, under the index that it had at fit."
+        )
+    features = np.where(found.edited[:, None], table.values, sample.features[units])
+    return with_edits(sample, features, units)
+
+
+def _check_estimated(sample: Sample, scenario: Scenario) -> None:
+    """Refuse a change of a regressor whose effect the data could not show."""
+    changed = (scenario.changed != scenario.baseline).any(axis=0)
+    constant = ~np.ptp(sample.features, axis=0).astype(bool)
+    names = [
+        sample.names[j] for j in sample.columns.regressors if changed[j] and constant[j]
+    ]
+    if names:
+        raise ValueError(
+            f"X changes {listing(names)}, which was constant at fit, so its effect "
+            "was never estimated."
+        )
