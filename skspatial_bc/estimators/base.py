@@ -1,6 +1,7 @@
 """The one base class behind every estimator."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -177,7 +178,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         """The R² of `predict`. The index of y serves if X has lost its own."""
         table = self._read(X, y, ids)
         observed = read_response(y, table.rows).values
-        predicted = self._predict(table, with_std=False).means
+        predicted = self._predict(replace(table, response=observed), False).means
         return float(r2_score(observed, predicted, sample_weight=sample_weight))
 
     def _read(self, X: Any, y: Any, ids: Any) -> Table:

@@ -60,7 +60,7 @@ def doubt_about(
             f"rows are at the wrong units. {confirm}"
         )
     rivals = [one for one in possible if one is not taken]
-    named = _names_its_positions(rows.values, match.units)
+    named = rows.is_named and _are_positions(rows.values, match.units)
     return _hearing(taken, rivals, witness, named, confirm)
 
 
@@ -130,10 +130,8 @@ def _is_proven(rows: RowLabels, ids: pd.Index | None, size: int) -> bool:
     return bool(find(rows.values, ids).min() >= 0)
 
 
-def _names_its_positions(labels: pd.Index | None, units: Indices) -> bool:
-    if labels is None or labels.name is None:
-        return False
-    return are_equal(labels, pd.Index(units))
+def _are_positions(labels: pd.Index | None, units: Indices) -> bool:
+    return labels is not None and are_equal(labels, pd.Index(units))
 
 
 def _looks_renumbered(rows: RowLabels, size: int) -> bool:

@@ -47,9 +47,10 @@ def held_units(fitted: MapWithRows, other: MapWithRows) -> Indices:
     if comparison.is_borne_out:
         return units
     if holds_training_rows(other.rows.features, training):
+        hint = "" if held.any() else near_pair(labels, other.labels)
         raise ValueError(
             "X holds training rows, but w has them under other ids or positions than "
-            f"the fitted map.{near_pair(labels, other.labels)} {_GIVE_IDS}"
+            f"the fitted map.{hint} {_GIVE_IDS}"
         )
     if not held.any():
         return units

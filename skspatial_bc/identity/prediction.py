@@ -89,10 +89,14 @@ def _check_values(
     if comparison.agrees or comparison.is_borne_out:
         return
     for other in [*readings, find(rows.values, pd.RangeIndex(fitted.size))]:
-        if other.min() >= 0 and fitted.compare(asked.features, other).is_borne_out:
+        if other.min() < 0:
+            continue
+        rival = fitted.compare(asked.features, other)
+        is_held_out = is_anonymous and comparison.is_sizeable and not rival.overlaps
+        if rival.is_borne_out or is_held_out:
             raise ValueError(
-                "These are training rows, but under another index than at fit: ids in "
-                "place of row numbers, or the reverse. Use set_index as you did for "
+                "By their values, these rows are under another index than at fit: ids "
+                "in place of row numbers, or the reverse. Use set_index as you did for "
                 "fit, or pass ids=."
             )
     if is_short:

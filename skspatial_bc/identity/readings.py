@@ -70,21 +70,25 @@ def _with_ids(labels: pd.Index | None, count: int, ids: pd.Index) -> Iterator[Re
         numbers = units if positions is None else positions
         yield Reading(units, numbers, "the index holds ids", "pass ids=X.index")
     if count == len(ids):
-        remedy = "pass their ids, as in ids=w.id_order"
+        remedy = _pass("w.id_order")
         yield Reading(in_order, in_order, _IN_ORDER, remedy)
     if positions is not None:
-        remedy = "pass their ids, as in ids=np.array(w.id_order)[X.index]"
+        remedy = _pass("np.array(w.id_order)[X.index]")
         yield Reading(positions, positions, _POSITIONS, remedy)
     # libpysal sorts ids in many operations, and a file may hold numbers as text.
     for order, key in _sortings(ids):
         if count == len(ids):
             meaning = "the rows are sorted by id"
-            remedy = f"pass ids=sorted(w.id_order{key})"
+            remedy = _pass(f"sorted(w.id_order{key})")
             yield Reading(order, in_order, meaning, remedy)
         if positions is not None:
             meaning = "the index holds positions among the sorted ids"
-            remedy = f"pass ids=np.array(sorted(w.id_order{key}))[X.index]"
+            remedy = _pass(f"np.array(sorted(w.id_order{key}))[X.index]")
             yield Reading(order[positions], positions, meaning, remedy)
+
+
+def _pass(expression: str) -> str:
+    return f"pass ids={expression} (a Graph has unique_ids for id_order)"
 
 
 def _sortings(labels: pd.Index) -> Iterator[tuple[Indices, str]]:

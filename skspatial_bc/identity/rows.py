@@ -12,6 +12,8 @@ from skspatial_bc.runtime.checks import listing
 
 Labelled: TypeAlias = pd.DataFrame | pd.Series
 
+# pandas and GDAL give these to row numbers.
+_MADE_UP_NAMES = (None, "index", "level_0", "Unnamed: 0", "fid", "FID")
 # An index with one of these names stands for `ids=` where that argument cannot reach.
 _GIVEN = "skspatial_bc.ids"
 _OVERRULING = "skspatial_bc.ids, unlike the index"
@@ -36,11 +38,16 @@ class RowLabels:
             return f"positions {listing(np.flatnonzero(chosen))}"
         return f"ids {listing(self.values[chosen])}"
 
+    @property
+    def is_named(self) -> bool:
+        """Whether the index has a name that a person chose."""
+        return self.values is not None and self.values.name not in _MADE_UP_NAMES
+
     def may_be_row_numbers(self, size: int) -> bool:
         """Whether these could be left from the default index of `size` rows."""
-        if self.values is None or self.explicit or self.values.name is not None:
-            return False
         labels = self.values
+        if labels is None or self.explicit or self.is_named:
+            return False
         return are_integers(labels) and bool(labels.min() >= 0 and labels.max() < size)
 
     @property

@@ -18,6 +18,8 @@ _ROUNDING = 1e-9
 _DISTINCT = 0.9
 # Some moved rows come from units that the fit never saw, and cannot be found.
 _FOUND_IF_MOVED = 0.25
+# So many rows do not follow a pattern by accident.
+_TOO_MANY_FOR_CHANCE = 4
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,11 @@ class Comparison:
     def overlaps(self) -> bool:
         """Whether there are any values to compare."""
         return self._equal.size > 0
+
+    @property
+    def is_sizeable(self) -> bool:
+        """Whether the rows that can be compared are more than a few."""
+        return len(self._equal) >= _TOO_MANY_FOR_CHANCE
 
     @property
     def agrees(self) -> bool:
@@ -108,10 +115,21 @@ class Comparison:
             return True
         if not self._identifies(column):
             return False
+        if _is_rescaled_shuffle(new, old):
+            return True
         known = np.sort(self._training[:, column])
         places = np.searchsorted(known, new - tolerance).clip(max=len(known) - 1)
         sources = np.unique(places[np.abs(known[places] - new) <= tolerance])
         return len(sources) >= max(2, _FOUND_IF_MOVED * len(new))
+
+
+def _is_rescaled_shuffle(new: Array, old: Array) -> bool:
+    """Whether `new` is a + b · `old` in another order, and not in this one."""
+    if len(new) < _TOO_MANY_FOR_CHANCE or not (np.ptp(new) and np.ptp(old)):
+        return False
+    new, old = ((x - x.mean()) / x.std() for x in (new, old))
+    in_order = np.allclose(new, old) or np.allclose(new, -old)
+    return not in_order and np.allclose(np.sort(new), np.sort(old))
 
 
 def in_training_order(features: Array, training: Placed) -> bool:

@@ -27,6 +27,8 @@ class Table:
     headers: list[object] | None = None
     """Every column label of a data frame, that of a geometry included."""
     geometry: pd.Series | None = None
+    response: Array | None = None
+    """y, if it came with rows to be scored. It only helps to identify them."""
 
     @property
     def crs(self) -> str | None:

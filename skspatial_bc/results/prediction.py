@@ -133,7 +133,7 @@ def _on_other_map(
     problem: Problem, noise: float, table: Table, request: Request
 ) -> _Forecast:
     sample, estimates = problem.sample, request.estimates
-    scenario = on_other_map(sample, table, request.w)
+    scenario = on_other_map(sample, table, request.w, request.kind == "conditional")
     if problem.filters(scenario.geography).margin(estimates.nonlinear) <= 0:
         raise ValueError(
             "On the map w, the fitted spatial coefficients are outside the parameter "

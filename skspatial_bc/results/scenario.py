@@ -72,12 +72,16 @@ def scenario_at(
 
 def on_fitted_map(sample: Sample, table: Table) -> Scenario:
     """Rows that are units of the fit's fixed weights, or training rows without any."""
-    units = match_prediction_rows(table.rows, table.values, sample.fitted_units)
+    values, fitted = table.values, sample.fitted_units
+    if table.response is not None:
+        values = np.column_stack([values, table.response])
+        fitted = replace(fitted, features=np.column_stack([sample.features, sample.y]))
+    units = match_prediction_rows(table.rows, values, fitted)
     return with_edits(sample, table.values, units)
 
 
-def on_other_map(sample: Sample, table: Table, w: Any) -> Scenario:
-    """Rows that are units of the weights `w`."""
+def on_other_map(sample: Sample, table: Table, w: Any, uses_y: bool) -> Scenario:
+    """Rows that are units of the weights `w`, for a predictor that `uses_y` or not."""
     geography = build_like(sample.geography, w, table.locate)
     if sample.geography.is_fixed and geography.equals(sample.geography):
         return on_fitted_map(sample, table)
@@ -86,6 +90,9 @@ def on_other_map(sample: Sample, table: Table, w: Any) -> Scenario:
     if not (geography.ids is None and table.rows.may_be_made_up):
         check_match(match, table, None, geography)
     asked = Placed(table.values, match.units)
+    if not uses_y and len(match.units) == geography.size:
+        # The training rows have nothing to add, so it does not matter where they are.
+        return scenario_at(sample, geography, np.full(len(sample.y), -1), asked)
     training = Placed(sample.features, sample.match.units)
     held = held_units(
         _with_rows(sample.geography, sample.match, sample.row_labels, training),

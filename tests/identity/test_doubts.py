@@ -26,7 +26,7 @@ def warning_of(w, X, y):
 
 
 def lag_after_the_remedy(message, w, X, y):
-    code = re.search(r"ids=(.*)\.$", message)[1]
+    code = re.search(r"ids=(.*?)( \(a Graph.*)?\.$", message)[1]
     ids = eval(code, {"np": np, "w": w, "X": X})
     return SAR(w).fit(X, y, ids=ids).lag_coef_
 
@@ -175,3 +175,8 @@ def test_labels_that_nearly_match_are_shown(change, towns):
         ValueError, match=f"{labels[0]!r} differs from {towns.names[0]!r}"
     ):
         SAR(towns.weights(towns.names)).fit(towns.X.set_axis(labels), towns.y.values)
+
+
+def test_a_name_that_a_file_reader_made_up_proves_nothing(towns):
+    X, y = (d[:195].rename_axis("fid") for d in (towns.X, towns.y))
+    assert "renumbered" in warning_of(towns.links, X, y)

@@ -93,3 +93,24 @@ def test_unknown_ids_point_to_another_map_and_to_rules(towns):
     model = SAR(towns.weights(towns.names)).fit(X, towns.y.to_numpy())
     with pytest.raises(ValueError, match=r"elsewhere.*w=.*KNNWeights"):
         model.predict(X[:1].set_axis(pd.Index(["elsewhere"])))
+
+
+def test_a_sorted_table_in_which_every_column_has_changed(towns, mixed):
+    with pytest.raises(ValueError, match="other units"):
+        SAR(towns.links).fit(towns.X, towns.y).what_if(0.9 * mixed[0])
+
+
+def test_held_out_rows_that_lack_the_index_of_the_fit(towns):
+    keyed = [d.set_axis(pd.RangeIndex(1, 201, name="key")) for d in (towns.X, towns.y)]
+    test = np.arange(5, 200, 5)
+    model = SAR(towns.weights(range(1, 201))).fit(*(d.drop(test + 1) for d in keyed))
+    with pytest.raises(ValueError, match="another index than at fit"):
+        model.predict(towns.X.loc[test])
+
+
+def test_y_bears_out_a_score_whose_only_column_is_shuffled(towns, mixed):
+    model, shuffled = SAR(towns.links).fit(towns.X[["a"]], towns.y), mixed[0][["a"]]
+    expected = model.score(shuffled, towns.y, ids=range(200))
+    assert model.score(shuffled, towns.y) == expected
+    with pytest.raises(ValueError, match="other units"):
+        model.score(shuffled, mixed[1])

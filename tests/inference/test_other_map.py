@@ -148,3 +148,9 @@ def test_pipelines_and_selectors_pass_the_map_on(routing):
         for wrapper in (pipeline, NonNestedSelector(pipeline, {}, n_boot=0)):
             found = wrapper.fit(X[:M], Y[:M]).predict(X, w=w)
             assert_allclose(found, expected, rtol=1e-6)
+
+
+def test_the_reduced_form_needs_no_training_units():
+    model = SAR(SMALL, predictor="reduced_form").fit(VALUES[:M], Y[:M])
+    expected = dense_law(model, rows_to_one(LARGE), VALUES)[0]
+    assert_allclose(model.predict(VALUES[::-1], w=LARGE[::-1, ::-1]), expected[::-1])
