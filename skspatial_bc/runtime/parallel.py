@@ -1,17 +1,15 @@
 """Seeded work in blocks, with the same result on any number of workers."""
 
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed
-from threadpoolctl import LibController, ThreadpoolController
 
+from skspatial_bc.runtime.blas import single_threaded, threads_set_aside
 from skspatial_bc.runtime.progress import (
     Verbose,
     count_step,
@@ -61,58 +59,10 @@ def generator(random_state: Any) -> np.random.Generator:
         ) from error
 
 
-@cache
-def _blas_pools() -> list[LibController]:
-    """The loaded BLAS libraries, looked up once because the search is slow."""
-    return ThreadpoolController().select(user_api="blas").lib_controllers
-
-
-class _SingleThreaded:
-    """Holds BLAS to one thread, from the first entry to the last exit.
-
-    It counts its users, since the limit holds for every thread of the process.
-    """
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-        self._restore: list[tuple[LibController, int]] = []
-
-    def __enter__(self) -> None:
-        with self._lock:
-            self._users += 1
-            if self._users == 1:
-                self._restore = [(pool, pool.num_threads) for pool in _blas_pools()]
-                for pool, _ in self._restore:
-                    pool.set_num_threads(1)
-
-    @property
-    def threads_set_aside(self) -> int:
-        """How many threads BLAS had before the limit."""
-        return max((count for _, count in self._restore), default=1)
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if self._users == 0:
-                for pool, count in self._restore:
-                    pool.set_num_threads(count)
-
-
-_single_threaded = _SingleThreaded()
-
-
-def single_threaded() -> AbstractContextManager[None]:
-    """Hold BLAS to one thread: its rounding depends on how many it has."""
-    return _single_threaded
-
-
 def in_pairs(task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """Run two tasks at a time if BLAS may have two threads; more cost memory."""
-    with (
-        _single_threaded,
-        ThreadPoolExecutor(min(2, _single_threaded.threads_set_aside)) as pool,
-    ):
-        for result in pool.map(task, items):
+    with single_threaded(), ThreadPoolExecutor(min(2, threads_set_aside())) as pool:
+        for result in pool.map(partial(_run, task), items):
             count_step()
             yield result
 
