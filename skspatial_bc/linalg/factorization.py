@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol, TypedDict
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
-from scipy.sparse.linalg import spilu, splu
+from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from skspatial_bc.linalg.arrays import (
     SMALL,
@@ -19,6 +19,7 @@ from skspatial_bc.linalg.arrays import (
     Sparse,
     dense,
 )
+from skspatial_bc.runtime.ownership import Owned
 from skspatial_bc.runtime.progress import count_step
 
 
@@ -84,10 +85,14 @@ class _SparseLU:
 
     def __init__(self, matrix: sparse.csc_array, order: Indices | None = None) -> None:
         """`order`, if given, is the permutation that `matrix` already has."""
-        try:
-            self._lu = splu(
+
+        def decompose() -> SuperLU:
+            return splu(
                 matrix, "MMD_AT_PLUS_A" if order is None else "NATURAL", **_SUPERLU
             )
+
+        try:
+            self._lu = Owned(decompose)
         except RuntimeError as error:
             raise np.linalg.LinAlgError(_SINGULAR) from error
         self._order = order
@@ -95,7 +100,7 @@ class _SparseLU:
 
     @property
     def log_determinant(self) -> float:
-        return float(np.log(np.abs(self._lu.U.diagonal())).sum())
+        return float(np.log(np.abs(self._lu.value.U.diagonal())).sum())
 
     def solve(self, vectors: Array, transposed: bool = False) -> Array:
         side = "T" if transposed else "N"
@@ -110,13 +115,13 @@ class _SparseLU:
         for start in range(0, columns.shape[1], width):
             chunk = columns[:, start : start + width]
             # The stubs leave out the second argument, `trans`.
-            chunk[:] = self._lu.solve(chunk, side)  # type: ignore[call-overload]
+            chunk[:] = self._lu.value.solve(chunk, side)  # type: ignore[call-overload]
         return permuted if self._order is None else permuted.take(self._unorder, 0)
 
     @cached_property
     def _unorder(self) -> Indices:
         """The permutation that undoes `order`."""
-        inverse = np.empty(self._lu.shape[0], dtype=np.intp)
+        inverse = np.empty(self._lu.value.shape[0], dtype=np.intp)
         inverse[self._order] = np.arange(len(inverse))
         return inverse
 
