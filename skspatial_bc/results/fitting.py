@@ -12,8 +12,9 @@ from skspatial_bc.results.moments import MomentProblem, MomentResults
 from skspatial_bc.results.problem import Problem
 from skspatial_bc.results.qml import LikelihoodProblem, LikelihoodResults
 from skspatial_bc.results.record import MethodOptions, MomentOptions, Record
+from skspatial_bc.runtime.blas import single_threaded
 from skspatial_bc.runtime.checks import warn
-from skspatial_bc.runtime.parallel import Workers, single_threaded
+from skspatial_bc.runtime.parallel import Workers
 
 
 def pose(family: Family, sample: Sample, options: MethodOptions) -> Problem:

@@ -18,7 +18,7 @@ from skspatial_bc.linalg.probes import ONE_BLOCK
 from skspatial_bc.results.families import Family
 from skspatial_bc.results.parameters import VARIANCE, Estimates, Layout
 from skspatial_bc.results.record import Record
-from skspatial_bc.runtime.parallel import single_threaded
+from skspatial_bc.runtime.blas import single_threaded
 from skspatial_bc.runtime.progress import Verbose, counting_steps
 from skspatial_bc.weights.geography import Geography
 
