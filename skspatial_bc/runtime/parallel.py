@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from skspatial_bc.runtime.blas import single_threaded, threads_set_aside
+from skspatial_bc.runtime.dispatch import dispatch
 from skspatial_bc.runtime.progress import (
     Verbose,
     count_step,
@@ -91,10 +91,10 @@ class Workers:
         if len(items) <= 1:
             with counting_steps(title, self.verbose), single_threaded():
                 return [task(item) for item in items]
+        calls = [partial(_run, task, item) for item in items]
         results = []
         with progress(title, len(items), self.verbose) as step, single_threaded():
-            parallel = Parallel(self.n_jobs, prefer=prefer, return_as="generator")
-            for result in parallel(delayed(_run)(task, item) for item in items):
+            for result in dispatch(calls, self.n_jobs, prefer):
                 results.append(result)
                 step()
         return results

@@ -1,50 +1,12 @@
 import subprocess
 import sys
 
-import joblib
 import pytest
-from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_info
 
-from skspatial_bc import GMSARAR, SAR, SARAR
+from skspatial_bc import SAR
 from skspatial_bc import simulation as sim
-from skspatial_bc.model_selection import NonNestedSelector
 from skspatial_bc.runtime import progress
-from tests.support import load, table
-
-
-@pytest.mark.slow
-def test_a_dask_cluster_gives_the_serial_results(columbus):
-    X, y, w = load("boston", "soi")
-    data = columbus.X, columbus.y
-
-    def work(n_jobs):
-        options = {"random_state": 0, "n_jobs": n_jobs}
-        selector = NonNestedSelector(
-            SAR(), {"w": [columbus.w, columbus.knn]}, n_boot=29, **options
-        )
-        truth = {"intercept": 40, "INC": -1, "HOVAL": 0, "lag_coef": 0.4}
-        return [
-            table(SARAR(w, bias_order=2, n_boot=2500, **options).fit(X, y)),
-            table(GMSARAR(columbus.w, bias_order=2, n_boot=120, **options).fit(*data)),
-            selector.fit(*data).p_values_,
-            sim.bias_study(SAR(columbus.w), columbus.X, truth, n_samples=30, **options),
-        ]
-
-    cluster = LocalCluster(
-        host="127.0.0.1", n_workers=2, threads_per_worker=1, dashboard_address=None
-    )
-    with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
-        remote = work(2)
-        assert (
-            sum(
-                client.run(
-                    lambda dask_worker: dask_worker.state.executed_count
-                ).values()
-            )
-            >= 8
-        )
-    assert all(a.equals(b) for a, b in zip(remote, work(None), strict=True))
 
 
 @pytest.mark.parametrize("n_jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
