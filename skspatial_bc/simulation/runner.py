@@ -56,12 +56,13 @@ def monte_carlo(
     starts = range(0, len(samples), _SAMPLES_PER_TASK)
     tasks = [samples[start : start + _SAMPLES_PER_TASK] for start in starts]
     run = partial(_run, experiment, draw_seed(random_state))
-    parts = Workers(n_jobs, verbose).map(run, tasks, "Simulating")
+    # Threads share the filters, and the last run to end may restore another's.
+    with warnings.catch_warnings(action="ignore", category=SpatialWarning):
+        parts = Workers(n_jobs, verbose).map(run, tasks, "Simulating")
     return pd.DataFrame([row for part in parts for row in part])
 
 
 def _run(experiment: Experiment, seed: int, samples: range) -> list[dict[str, object]]:
     """Some of the runs. Each is seeded by its number, whichever worker has it."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SpatialWarning)
+    with warnings.catch_warnings(action="ignore", category=SpatialWarning):
         return [dict(experiment(np.random.default_rng([seed, i]))) for i in samples]

@@ -1,3 +1,6 @@
+import threading
+import time
+import warnings
 from contextlib import contextmanager
 from dataclasses import asdict
 
@@ -90,3 +93,20 @@ def test_scikit_learn_s_settings_reach_the_workers(backend):
         with sklearn.config_context(**settings):
             assert sim.monte_carlo(experiment, 30, 0, n_jobs=2).all(axis=None)
         assert not sim.monte_carlo(experiment, 30, 0, n_jobs=2).any(axis=None)
+
+
+def test_threaded_simulations_leave_the_warning_filters_alone():
+    before, in_step = list(warnings.filters), threading.Barrier(2, timeout=30)
+    arrivals = []
+
+    def experiment(rng):
+        # The second thread saves the first one's filters, and is the last to end.
+        arrivals.append(threading.current_thread())
+        in_step.wait()
+        if threading.current_thread() is not arrivals[0]:
+            time.sleep(0.005)
+        return {}
+
+    with running_on("threading"):
+        sim.monte_carlo(experiment, 20, 0, n_jobs=2)
+    assert warnings.filters == before
