@@ -47,7 +47,12 @@ def draw_seed(random_state: Any) -> int:
 
 
 def generator(random_state: Any) -> np.random.Generator:
-    """A NumPy generator from any `random_state` that scikit-learn or NumPy takes."""
+    """A NumPy generator from any `random_state` that scikit-learn or NumPy takes.
+
+    As in scikit-learn, None draws from the global state that `np.random.seed` sets.
+    """
+    if random_state is None:
+        return np.random.default_rng(np.random.randint(2**31 - 1))  # noqa: NPY002
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31 - 1))
     try:
