@@ -52,7 +52,8 @@ def compare_weights(
     groups : array-like, optional
         For a splitter that needs them.
     random_state : int or numpy generator, default=0
-        The seed of the shuffle, if `cv` is a number.
+        The seed of the shuffle, if `cv` is a number, and of any step of the estimator
+        whose own ``random_state`` is None.
     n_jobs : int, optional
         The number of joblib workers.
     verbose : bool or "auto", default="auto"
@@ -82,13 +83,15 @@ def compare_weights(
         raise ValueError(
             f"The estimator must have one parameter w; it has {len(keys)}."
         )
+    seed = draw_seed(random_state) % 2**32
     if isinstance(cv, Integral):
-        cv = KFold(cv, shuffle=True, random_state=draw_seed(random_state) % 2**32)
+        cv = KFold(cv, shuffle=True, random_state=seed)
     rows = (X, y) if ids is None else labelled(X, y, ids)
     folds = list(check_cv(cv).split(*rows, groups))
     if len(folds) < 2:
         raise ValueError("cv must give two folds or more, for the standard errors.")
-    models = [clone(estimator).set_params(**{keys[0]: w}) for w in weights.values()]
+    seeded = _seeded(estimator, seed)
+    models = [clone(seeded).set_params(**{keys[0]: w}) for w in weights.values()]
     tasks, criteria = [], []
     for model in models:
         results = results_of(inner_model(fit_with_ids(clone(model), X, y, ids)))
@@ -102,6 +105,16 @@ def compare_weights(
     table = _compared(pd.DataFrame(np.reshape(found, (len(models), -1)), names))
     table = table.join(pd.DataFrame(criteria, table.index))
     return table.sort_values("score", ascending=False, kind="stable")
+
+
+def _seeded(estimator: BaseEstimator, seed: int) -> BaseEstimator:
+    """A copy in which no step draws from the global state of whichever worker."""
+    seeds = {
+        key: seed
+        for key, value in estimator.get_params().items()
+        if key.rsplit("__", 1)[-1] == "random_state" and value is None
+    }
+    return clone(estimator).set_params(**seeds)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.pipeline import make_pipeline
 
 from skspatial_bc import GMSARAR, SAR
 from skspatial_bc import simulation as sim
@@ -47,7 +48,9 @@ def selection(data, seed):
 
 
 def folds(data, seed):
-    return compare_weights(SAR(), {"w": data.w}, data.X, data.y, 2, random_state=seed)
+    # The model resamples in the workers, and has no seed of its own.
+    model = make_pipeline(SAR(bias_order=2, n_boot=40))
+    return compare_weights(model, {"w": data.w}, data.X, data.y, 3, random_state=seed)
 
 
 def study(data, seed):
