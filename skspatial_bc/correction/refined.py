@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from skspatial_bc.correction.controls import RESAMPLES_PER_CONTROL
 from skspatial_bc.correction.correct import Correction
 from skspatial_bc.correction.expansion import expand
 from skspatial_bc.correction.resampling import Resampling
@@ -30,6 +31,11 @@ def second_order_parameters(
     return Parameters(plug_in.linear - bias[:-1], plug_in.nonlinear, variance)
 
 
+def second_stage_size(n_boot: int, n_parameters: int) -> int:
+    """`n_boot`, or more if so few resamples cannot give a covariance of this size."""
+    return max(n_boot, RESAMPLES_PER_CONTROL * n_parameters)
+
+
 def second_stage_covariance(
     likelihood: Likelihood, parameters: Parameters, resampling: Resampling
 ) -> Array:
@@ -37,7 +43,8 @@ def second_stage_covariance(
 
     This is stage 2 of the bootstrap in Yang's lecture notes, section 4.3.
     """
-    expansion = expand(likelihood, parameters, resampling, order=2)
+    size = second_stage_size(resampling.n_boot, len(parameters.vector))
+    expansion = expand(likelihood, parameters, replace(resampling, n_boot=size), 2)
     return expansion.controls.covariance(expansion.joint_error())
 
 

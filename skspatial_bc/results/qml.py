@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from skspatial_bc.correction import refined
-from skspatial_bc.correction.controls import RESAMPLES_PER_CONTROL
 from skspatial_bc.correction.correct import Correction, correct
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.exceptions import BoundaryWarning, ConvergenceWarning
@@ -115,9 +114,7 @@ class LikelihoodResults(Results):
         return correct(self.likelihood, self._uncorrected, resampling, order)
 
     def default_method(self) -> str:
-        # A few resamples cannot give the covariance of many parameters.
-        enough = self.record.n_boot >= RESAMPLES_PER_CONTROL * len(self.layout.names)
-        return "bootstrap" if enough else "plug_in"
+        return "bootstrap"
 
     def parameters(self, method: str) -> Parameters:
         """The estimates in the likelihood's own units."""
@@ -178,16 +175,20 @@ class LikelihoodResults(Results):
         if not self.record.estimates.size:
             where = "" if method == "plug_in" else ", at the unbiased variance"
             return [f"Standard errors: {asymptotic}{where}."]
-        order = self.correction.order
+        order, n_boot = self.correction.order, self.record.n_boot
+        two_stage = "two-stage bootstrap"
+        size = refined.second_stage_size(n_boot, len(self.layout.names))
+        if size > n_boot:
+            two_stage += f" of {size:,} resamples"
         others = {
             "plug_in": f"{asymptotic}, at the corrected values (plug-in t)",
-            "bootstrap": "two-stage bootstrap, second order",
-            "second_order": "two-stage bootstrap; these estimates are of second order "
+            "bootstrap": f"{two_stage}, second order",
+            "second_order": f"{two_stage}; these estimates are of second order "
             "too (second-order t)",
         }[method]
         return [
             f"Bias correction: {_ORDINALS[order]} order (Yang 2015), from "
-            f"{self.record.n_boot:,} resamples.",
+            f"{n_boot:,} resamples.",
             f"Standard error of {', '.join(self.layout.nonlinear_names)}: bootstrap, "
             f"{_ORDINALS[order]} order (t{order}{order}).",
             f"Other standard errors: {others}.",
