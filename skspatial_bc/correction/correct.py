@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skspatial_bc.correction.expansion import Expansion, expand
+from skspatial_bc.correction.many_regressors import resampling_truth
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.likelihood.base import Likelihood, Parameters, is_identified
 from skspatial_bc.linalg.arrays import Array
@@ -61,7 +62,8 @@ def correct(
             "The data cannot tell some of the parameters apart, so the estimates are "
             "left uncorrected.",
         )
-    expansion = expand(likelihood, estimates, resampling, order=3)
+    truth = resampling_truth(likelihood, estimates)
+    expansion = expand(likelihood, truth, resampling, order=3)
     safe_order = _last_shrinking_order(expansion)
     applied, fallback = min(order, safe_order), ""
     if applied < order:
@@ -83,13 +85,16 @@ def correct(
         uncorrected, uncorrected - expansion.bias(safe_order), margin
     )
     edge_note = second_note if applied == 2 else third_note
+    # The bias of σ² is proportional to it, and is kept as that of the estimate.
+    linear_bias = expansion.linear_bias.copy()
+    linear_bias[-1] *= estimates.variance / truth.variance
     return Correction(
         order=applied,
         by_order=[uncorrected, second, third],
         covariances=[expansion.covariance(j) for j in (1, 2, safe_order)],
         mc_error=expansion.controls.error_of_mean(expansion.summed(applied)),
         fallback=f"{fallback} {edge_note}".strip(),
-        linear_bias=expansion.linear_bias,
+        linear_bias=linear_bias,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from skspatial_bc.correction.controls import RESAMPLES_PER_CONTROL
 from skspatial_bc.correction.correct import Correction
 from skspatial_bc.correction.expansion import expand
+from skspatial_bc.correction.many_regressors import resampling_truth, variance_factor
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.likelihood.base import Likelihood, Parameters
 from skspatial_bc.linalg.arrays import Array, is_positive_definite, symmetric_inverse
@@ -22,12 +23,13 @@ def second_order_parameters(
     """
     plug_in = likelihood.parameters_at(correction.corrected)
     bias = correction.linear_bias
+    n, k = len(likelihood.y), len(plug_in.linear)
     if bias is None:  # least squares
-        n, k = len(likelihood.y), len(plug_in.linear)
         return replace(plug_in, variance=plug_in.variance * n / (n - k))
     estimates = likelihood.parameters_at(correction.by_order[0])
     # The bias of σ² is proportional to it; dividing keeps the result positive.
-    variance = plug_in.variance / max(1 + bias[-1] / estimates.variance, 0.1)
+    least_share = 0.1 / variance_factor(n, k)
+    variance = plug_in.variance / max(1 + bias[-1] / estimates.variance, least_share)
     return Parameters(plug_in.linear - bias[:-1], plug_in.nonlinear, variance)
 
 
@@ -57,7 +59,8 @@ def corrected_estimator_covariance(
     third-order covariance of θ̂, C = Cov(θ̂, b̂), and D is `_plug_in_bias`. Where
     these adjustments swamp V₃, it stands alone.
     """
-    estimates = likelihood.parameters_at(correction.by_order[0])
+    fitted = likelihood.parameters_at(correction.by_order[0])
+    estimates = resampling_truth(likelihood, fitted)
     nonlinear = estimates.nonlinear_slice
     expansion = expand(likelihood, estimates, resampling, 2, means_only=True)
     information, _ = likelihood.information(estimates, rough=True)
@@ -78,6 +81,9 @@ def corrected_estimator_covariance(
     directions = asymptotic[nonlinear] / errors[:, None]
     with_bias = errors[:, None] * np.array([bias_slope(d) for d in directions])
     joint_bias = expansion.controls.mean(expansion.joint_error())
+    # V₃ was taken at σ̂² times this factor, which has less bias than σ̂² itself.
+    factor = variance_factor(len(likelihood.y), len(estimates.linear))
+    joint_bias[-1] = factor * joint_bias[-1] + (factor - 1) * estimates.variance
     covariance = (
         correction.covariances[2]
         - with_bias

@@ -1,0 +1,27 @@
+"""Degrees of freedom for models with many regressors, such as group dummies.
+
+With k regressors and n rows, the mean squared residual is about (n − k)/n of σ².
+The published methods take k as fixed, and leave that factor out of their variances.
+We follow them for few regressors, and put it in for many.
+"""
+
+from dataclasses import replace
+
+from skspatial_bc.likelihood.base import Likelihood, Parameters
+
+_FEW_REGRESSORS = 10
+# Up to this share of the rows, the factor moves a standard error by 5% at most.
+_SMALL_SHARE = 0.1
+
+
+def variance_factor(n_rows: int, n_regressors: int) -> float:
+    """n/(n − k) if the regressors are many, and otherwise 1."""
+    if n_regressors <= max(_FEW_REGRESSORS, _SMALL_SHARE * n_rows):
+        return 1.0
+    return n_rows / (n_rows - n_regressors)
+
+
+def resampling_truth(likelihood: Likelihood, estimates: Parameters) -> Parameters:
+    """The estimates, with a σ² that makes resamples as noisy as the data."""
+    factor = variance_factor(len(likelihood.y), len(estimates.linear))
+    return replace(estimates, variance=factor * estimates.variance)

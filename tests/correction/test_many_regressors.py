@@ -1,0 +1,68 @@
+"""Standard errors beside a dummy for every two rows, where σ̂² is half of σ²."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+from skspatial_bc import GMSARAR, OLS, SAR
+from skspatial_bc import simulation as sim
+from tests.support import rows_to_one, table, with_ones
+
+
+class Panel:
+    """Two periods of one map, with a dummy for each place and one strong regressor."""
+
+    def __init__(self, places):
+        rng = np.random.default_rng(0)
+        self.W = np.kron(np.eye(2), rows_to_one(sim.rook_layout(places)))
+        self.w = sparse.csr_array(self.W)
+        place = np.tile(np.arange(places), 2)
+        self.X = pd.get_dummies(place, "place", drop_first=True, dtype=float)
+        self.X["x"] = rng.normal(size=2 * places)
+        self.trend = 6 * self.X.x.to_numpy() + rng.normal(size=places)[place]
+
+    def draw(self, rng):
+        shocks = self.trend + rng.normal(size=len(self.W))
+        return np.linalg.solve(np.eye(len(self.W)) - 0.4 * self.W, shocks)
+
+    def textbook_errors(self, y):
+        """Those of least squares on X and Wy, which the strong x makes exogenous."""
+        Z = np.column_stack([with_ones(self.X), self.W @ y])
+        variance = np.linalg.lstsq(Z, y)[1][0] / (len(Z) - Z.shape[1])
+        errors = np.sqrt(variance * np.linalg.inv(Z.T @ Z).diagonal())
+        return pd.Series(errors[-2:], ["x", "lag_coef"])
+
+
+@pytest.fixture(scope="module")
+def panel():
+    return Panel(144)
+
+
+@pytest.fixture(scope="module")
+def y(panel):
+    return panel.draw(np.random.default_rng(1))
+
+
+def errors_over_textbook(model, panel, y):
+    expected = panel.textbook_errors(y)
+    return list(table(model).std_error[expected.index] / expected)
+
+
+@pytest.mark.parametrize("order", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_the_default_correction_has_the_textbook_errors(order, panel, y):
+    model = SAR(panel.w).fit(panel.X, y).bias_correct(order, random_state=0)
+    assert errors_over_textbook(model, panel, y) == pytest.approx([1, 1], abs=0.08)
+    assert "bootstrap of 1,176 resamples" in " ".join(str(model.summary()).split())
+
+
+def test_the_variance_of_second_order_is_the_unbiased_one(panel, y):
+    model = SAR(panel.w).fit(panel.X, y).bias_correct(random_state=0)
+    found = table(model, method="second_order").estimate["sigma2"]
+    assert found == pytest.approx(model.sigma2_ * 288 / (288 - 146), rel=0.02)
+
+
+def test_least_squares_gains_its_degrees_of_freedom(panel, y):
+    model = OLS(cov_type="normal").fit(panel.X, y)
+    before, after = table(model).std_error, table(model.bias_correct()).std_error
+    assert after["x"] == pytest.approx(before["x"] * np.sqrt(288 / (288 - 145)))
