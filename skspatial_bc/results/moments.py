@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from skspatial_bc.correction.correct import Correction
+from skspatial_bc.correction.many_regressors import variance_factor
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.correction.wild import wild_correction
 from skspatial_bc.exceptions import (
@@ -175,6 +176,8 @@ class MomentResults(Results):
     def _covariance(self, method: str) -> Array:
         problem, fit = self.problem, self._fit(method)
         internal = problem.estimator.covariance(problem.y, problem.regressors, fit)
+        if method != "uncorrected":
+            internal *= variance_factor(len(problem.y), self.layout.n_linear)
         jacobian = problem.level.jacobian(self.sample.design, len(self.layout.names))
         return jacobian @ internal @ jacobian.T
 

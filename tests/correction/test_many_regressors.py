@@ -66,3 +66,32 @@ def test_least_squares_gains_its_degrees_of_freedom(panel, y):
     model = OLS(cov_type="normal").fit(panel.X, y)
     before, after = table(model).std_error, table(model.bias_correct()).std_error
     assert after["x"] == pytest.approx(before["x"] * np.sqrt(288 / (288 - 145)))
+
+
+def test_the_moment_estimator_has_the_textbook_errors(panel, y):
+    model = GMSARAR(panel.w, w_error=[], n_boot=10).fit(panel.X, y)
+    model.bias_correct(random_state=0)
+    # Robust errors are noisier than those of least squares.
+    assert errors_over_textbook(model, panel, y) == pytest.approx([1, 1], abs=0.15)
+
+
+@pytest.mark.parametrize(
+    "model", [SAR(n_boot=199), GMSARAR(w_error=[], n_boot=20)], ids=["SAR", "GMSARAR"]
+)
+@pytest.mark.slow
+def test_errors_and_test_size_in_simulation(model):
+    panel = Panel(49)
+
+    def experiment(rng):
+        model.set_params(w=panel.w).fit(panel.X, panel.draw(rng))
+        frame = table(model.bias_correct(random_state=rng))
+        return {
+            **frame.estimate[["x", "lag_coef"]],
+            **frame.std_error[["x", "lag_coef"]].add_suffix("_error"),
+            "rejects": model.wald_test(["x = 6", "lag_coef = 0.4"]).p_value < 0.05,
+        }
+
+    runs = sim.monte_carlo(experiment, 200, random_state=0)
+    for name in ("x", "lag_coef"):
+        assert runs[f"{name}_error"].mean() == pytest.approx(runs[name].std(), rel=0.15)
+    assert runs.rejects.mean() < 0.13
