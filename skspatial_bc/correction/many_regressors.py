@@ -25,3 +25,14 @@ def resampling_truth(likelihood: Likelihood, estimates: Parameters) -> Parameter
     """The estimates, with a σ² that makes resamples as noisy as the data."""
     factor = variance_factor(len(likelihood.y), len(estimates.linear))
     return replace(estimates, variance=factor * estimates.variance)
+
+
+def shortfall_notes(n_rows: int, n_regressors: int) -> list[str]:
+    """What to say of standard errors that leave the factor out, if it matters."""
+    factor = variance_factor(n_rows, n_regressors)
+    if factor == 1:
+        return []
+    return [
+        f"With {n_regressors:,} coefficients for {n_rows:,} rows, the standard errors "
+        f"can be {1 - factor**-0.5:.0%} too small."
+    ]

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from skspatial_bc.correction.many_regressors import shortfall_notes
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.exceptions import BiasCorrectionWarning
 from skspatial_bc.inputs.sample import Sample
@@ -37,7 +38,10 @@ def corrected(results: Results, order: int, resampling: Resampling) -> Results:
     with single_threaded():
         correction = results.correct(order, resampling)
     if correction.fallback:
-        warn(correction.fallback, BiasCorrectionWarning)
+        notes = [correction.fallback]
+        if correction.order == 1:  # which leaves the standard errors uncorrected too
+            notes += shortfall_notes(len(results.sample.y), results.layout.n_linear)
+        warn(" ".join(notes), BiasCorrectionWarning)
     record = replace(
         results.record,
         correction=correction,

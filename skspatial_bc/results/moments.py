@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from skspatial_bc.correction.correct import Correction
-from skspatial_bc.correction.many_regressors import variance_factor
+from skspatial_bc.correction.many_regressors import shortfall_notes, variance_factor
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.correction.wild import wild_correction
 from skspatial_bc.exceptions import (
@@ -191,7 +191,7 @@ class MomentResults(Results):
             f"with {count} {kind} instruments. sigma2 is the mean variance."
         ]
         if method == "uncorrected":
-            return notes
+            return notes + shortfall_notes(len(self.sample.y), self.layout.n_linear)
         refits = f"{self.record.n_boot:,} refits"
         return [f"Bias correction: a wild bootstrap with {refits}.", *notes]
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from skspatial_bc.correction import refined
 from skspatial_bc.correction.correct import Correction, correct
+from skspatial_bc.correction.many_regressors import shortfall_notes
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.exceptions import BoundaryWarning, ConvergenceWarning
 from skspatial_bc.inference.covariance import asymptotic_covariance, with_variances
@@ -169,6 +170,13 @@ class LikelihoodResults(Results):
         return with_variances(covariance, self.layout.nonlinear, resampled.diagonal())
 
     def describe(self, method: str) -> list[str]:
+        notes = self._sources(method)
+        if method in ("uncorrected", "plug_in"):
+            notes += shortfall_notes(len(self.sample.y), self.layout.n_linear)
+        return notes
+
+    def _sources(self, method: str) -> list[str]:
+        """Where the estimates and each kind of standard error come from."""
         asymptotic = _COVARIANCES[self.problem.options.cov_type]
         if method == "uncorrected" or self.correction is None:
             return [f"Standard errors: {asymptotic}."]

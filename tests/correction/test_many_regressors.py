@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from skspatial_bc import GMSARAR, OLS, SAR
+from skspatial_bc import GMSARAR, OLS, SAR, SEM
 from skspatial_bc import simulation as sim
-from tests.support import rows_to_one, table, with_ones
+from skspatial_bc.exceptions import BiasCorrectionWarning
+from tests.support import rows_to_one, simulate, table, with_ones
 
 
 class Panel:
@@ -44,6 +45,10 @@ def y(panel):
     return panel.draw(np.random.default_rng(1))
 
 
+def text(model, **options):
+    return " ".join(str(model.summary(**options)).split())
+
+
 def errors_over_textbook(model, panel, y):
     expected = panel.textbook_errors(y)
     return list(table(model).std_error[expected.index] / expected)
@@ -53,7 +58,7 @@ def errors_over_textbook(model, panel, y):
 def test_the_default_correction_has_the_textbook_errors(order, panel, y):
     model = SAR(panel.w).fit(panel.X, y).bias_correct(order, random_state=0)
     assert errors_over_textbook(model, panel, y) == pytest.approx([1, 1], abs=0.08)
-    assert "bootstrap of 1,176 resamples" in " ".join(str(model.summary()).split())
+    assert "bootstrap of 1,176 resamples" in text(model)
 
 
 def test_the_variance_of_second_order_is_the_unbiased_one(panel, y):
@@ -95,3 +100,23 @@ def test_errors_and_test_size_in_simulation(model):
     for name in ("x", "lag_coef"):
         assert runs[f"{name}_error"].mean() == pytest.approx(runs[name].std(), rel=0.15)
     assert runs.rejects.mean() < 0.13
+
+
+@pytest.mark.parametrize("kind", [OLS, SAR, GMSARAR])
+def test_a_summary_says_when_its_errors_are_too_small(kind, columbus):
+    panel = Panel(25)
+    model = kind(panel.w, n_boot=20).fit(panel.X, panel.draw(np.random.default_rng(1)))
+    assert "26 coefficients for 50 rows" in text(model)
+    assert "31% too small" in text(model)
+    assert "too small" not in text(model.bias_correct(random_state=0))
+    assert "too small" not in text(kind(columbus.w).fit(columbus.X, columbus.y))
+
+
+def test_a_refused_correction_warns_of_its_errors_too():
+    # Groups that cut across the map bias ρ by more than the expansion can follow.
+    w = sim.rook_layout(100)
+    X, y = simulate(rows_to_one(w), error=0.4)
+    groups = np.random.default_rng(0).permutation(100) // 2
+    model = SEM(w).fit(np.column_stack([X, groups[:, None] == np.arange(1, 50)]), y)
+    with pytest.warns(BiasCorrectionWarning, match="uncorrected.*31% too small"):
+        model.bias_correct(random_state=0)
