@@ -27,6 +27,7 @@ from skspatial_bc.results.problem import Problem
 from skspatial_bc.results.record import LikelihoodOptions, Record
 from skspatial_bc.runtime.checks import MAX_CORRECTED_PARAMETERS, check_limit, warn
 
+_FEW_RESAMPLES = 100
 _ORDINALS = {2: "second", 3: "third"}
 _COVARIANCES = {
     "qml": "QML sandwich, which allows for non-normal errors",
@@ -173,6 +174,14 @@ class LikelihoodResults(Results):
         notes = self._sources(method)
         if method in ("uncorrected", "plug_in"):
             notes += shortfall_notes(len(self.sample.y), self.layout.n_linear)
+        resampled = method != "uncorrected" and self.record.estimates.size > 0
+        if resampled and self.record.n_boot < _FEW_RESAMPLES:
+            # The relative error of the deviation of that many normal draws.
+            noise = 1 / np.sqrt(2 * (self.record.n_boot - 1))
+            notes.append(
+                f"So few resamples can leave {noise:.0%} of noise in a standard "
+                "error: raise n_boot."
+            )
         return notes
 
     def _sources(self, method: str) -> list[str]:

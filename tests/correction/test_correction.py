@@ -50,6 +50,17 @@ def test_seeds_matter_little_and_as_much_as_reported(columbus):
     )
 
 
+def test_few_resamples_give_noisy_errors_and_say_so(columbus):
+    model = SAR(columbus.w).fit(columbus.X, columbus.y)
+    errors = [
+        table(model.bias_correct(n_boot=20, random_state=seed)).std_error["lag_coef"]
+        for seed in range(40)
+    ]
+    assert np.std(errors) / np.mean(errors) == pytest.approx(0.16, abs=0.05)
+    assert "16% of noise" in " ".join(str(model.summary()).split())
+    assert "noise" not in str(model.bias_correct(random_state=0).summary())
+
+
 def test_the_other_parameters_follow(columbus):
     model = SAR(columbus.w).fit(columbus.X, columbus.y)
     loglik, before = model.loglik_, table(model)
