@@ -14,9 +14,14 @@ _FEW_REGRESSORS = 10
 _SMALL_SHARE = 0.1
 
 
+def are_many(n_rows: int, n_regressors: int) -> bool:
+    """Whether the regressors use up degrees of freedom that matter."""
+    return n_regressors > max(_FEW_REGRESSORS, _SMALL_SHARE * n_rows)
+
+
 def variance_factor(n_rows: int, n_regressors: int) -> float:
     """n/(n − k) if the regressors are many, and otherwise 1."""
-    if n_regressors <= max(_FEW_REGRESSORS, _SMALL_SHARE * n_rows):
+    if not are_many(n_rows, n_regressors):
         return 1.0
     return n_rows / (n_rows - n_regressors)
 
@@ -29,9 +34,9 @@ def resampling_truth(likelihood: Likelihood, estimates: Parameters) -> Parameter
 
 def shortfall_notes(n_rows: int, n_regressors: int) -> list[str]:
     """What to say of standard errors that leave the factor out, if it matters."""
-    factor = variance_factor(n_rows, n_regressors)
-    if factor == 1:
+    if not are_many(n_rows, n_regressors):
         return []
+    factor = variance_factor(n_rows, n_regressors)
     return [
         f"With {n_regressors:,} coefficients for {n_rows:,} rows, the standard errors "
         f"can be {1 - factor**-0.5:.0%} too small."

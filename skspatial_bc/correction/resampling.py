@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from skspatial_bc.correction.many_regressors import are_many
 from skspatial_bc.likelihood.base import Likelihood, Parameters
 from skspatial_bc.linalg.arrays import BLOCK_ENTRIES, Array, block_width
 from skspatial_bc.linalg.determinant import Accuracy
@@ -74,6 +75,9 @@ def resample(
     task = _Differentiator(likelihood, parameters, information, order)
     per_resample = len(task.rule.offsets) * len(parameters.vector)
     width = block_width(likelihood.n_innovations)
+    if are_many(len(likelihood.y), len(parameters.linear)):
+        # Each block inverts X'X, which would outweigh fewer resamples than columns.
+        width = max(width, len(parameters.linear))
     width = max(4, min(width, 4 * BLOCK_ENTRIES // per_resample, 2000))
     blocks = split_into_blocks(resampling.n_boot, width, resampling.seed)
     # Threads share one factorization; a process would have to repeat it.
