@@ -52,8 +52,9 @@ def test_labels_survive(index, columbus):
     )
 
 
-def test_format_1_is_complete():
-    assert len([path for path in FILES if path.parent.name == "format_1"]) == 22
+@pytest.mark.parametrize(("folder", "count"), [("format_1", 22), ("format_2", 22)])
+def test_each_format_is_complete(folder, count):
+    assert len([path for path in FILES if path.parent.name == folder]) == count
 
 
 @pytest.mark.parametrize(
