@@ -48,6 +48,8 @@ def _doubt_on_fixed_map(
 ) -> str:
     # One layer may serve both the lag and the errors.
     layers = {id(layer): layer for layer in geography.layers}.values()
+    if all(layer.matrix.is_uniform for layer in layers):
+        return ""
     own = [layer.matrix for layer in layers if not layer.borrows_ids]
     bare = [layer.matrix for layer in layers if layer.borrows_ids]
     witness = Witness(own, table.values, y)

@@ -85,6 +85,12 @@ class SpatialMatrix:
         """W1, of shape (n,)."""
         return self.operator @ np.ones(self.size)
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether all pairs have one weight, so that the units are interchangeable."""
+        is_full = self.n_links == self.size * (self.size - 1)
+        return is_full and not np.ptp(self.parts.values)
+
     @cached_property
     def norm(self) -> float:
         """The largest absolute row sum."""

@@ -108,9 +108,9 @@ class Problem(ABC):
         if not np.ptp(data.y):
             raise ValueError("y is constant, so there is nothing to explain.")
         filters = self.filters(data.geography)
-        if any(
-            map(self._is_absorbed, filters.lags.operators + filters.errors.operators)
-        ):
+        # On a uniform map the intercept does so, and the fit ends at the edge.
+        matrices = filters.lags.matrices + filters.errors.matrices
+        if any(self._is_absorbed(W.operator) for W in matrices if not W.is_uniform):
             raise ValueError(
                 "The regressors absorb the spatial lag, whatever y is, so its "
                 "coefficient cannot be estimated. That happens if the weights link "

@@ -228,4 +228,4 @@ def test_groups_allow_a_very_negative_estimate():
 @pytest.mark.parametrize("kind", [SAR, SEM, SMA])
 def test_equal_weights_for_all_pairs_have_no_maximum(kind, columbus):
     with pytest.warns(BoundaryWarning):
-        kind(1 - np.eye(49)).fit(columbus.X, columbus.y, ids=range(49))
+        kind(1 - np.eye(49)).fit(columbus.X, columbus.y)

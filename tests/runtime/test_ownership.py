@@ -7,7 +7,6 @@ from queue import SimpleQueue
 
 import joblib
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
@@ -113,6 +112,6 @@ def test_a_threaded_search_frees_all(ledger):
     model = SEM(w, n_boot=20, random_state=0)
     search = GridSearchCV(model, {"bias_order": [None, 2]}, cv=2, n_jobs=2)
     with joblib.parallel_config(backend="threading"):
-        search.fit(pd.DataFrame(X), pd.Series(y))
+        search.fit(X, y, ids=np.arange(400))
     del search
     assert ledger.all_freed_by_their_makers()
