@@ -74,6 +74,11 @@ def column_dots(left: Array, right: Array) -> Array:
     return np.einsum("ij,ij->j", left, right)
 
 
+def row_dots(left: Array, right: Array) -> Array:
+    """The diagonal of left right', without the rest of that product."""
+    return np.einsum("ij,ij->i", left, right)
+
+
 def column_squares(matrix: Matrix) -> Array:
     """The sum of squares of each column, in either storage."""
     return np.asarray((matrix * matrix).sum(axis=0))

@@ -6,13 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from skspatial_bc.linalg.arrays import SMALL, Array, Indices, Matrix, block_width
+from skspatial_bc.linalg.arrays import (
+    SMALL,
+    Array,
+    Indices,
+    Matrix,
+    Sparse,
+    block_width,
+)
 from skspatial_bc.linalg.operators import unit_vectors
 
 # Up to this size an n × n array is one block, and traces cost little.
 ONE_BLOCK = 1000
 _RANDOM_ENTRIES = 150_000
 _COLOURS = 256
+_COLOURED_ENTRIES = 250_000
+_ROUNDS = 12
 
 
 @dataclass(frozen=True)
@@ -45,8 +54,9 @@ class Probes:
                 yield signs[rng.integers(2, size=shape, dtype=np.int8)]
         elif self.colours is not None:
             signs = rng.choice([-1.0, 1.0], (self.size, 1))
-            for start in range(0, _COLOURS, width):
-                shown = np.arange(start, min(start + width, _COLOURS))
+            count = self.colours.max() + 1
+            for start in range(0, count, width):
+                shown = np.arange(start, min(start + width, count))
                 yield np.where(self.colours[:, None] == shown, signs, 0.0)
         else:
             yield from unit_vectors(self.size, np.arange(self.size))
@@ -64,31 +74,59 @@ def rough_probes(size: int) -> Probes:
     return Probes(size, n_random=0 if size <= SMALL else max(2, 4000 // size))
 
 
+def diagonal_probes(sites: Indices, matrices: Sequence[Matrix]) -> Probes:
+    """Probes for the diagonal of an operator whose rows belong to the units `sites`."""
+    if len(sites) <= ONE_BLOCK or not matrices:
+        return Probes(len(sites))
+    size = int(sites.max()) + 1
+    step = _one_step(size, matrices)
+    # A few large variances weigh most on a small map, which can afford more colours.
+    wanted = max(5 * step.nnz, _COLOURED_ENTRIES) / size
+    colours = _colours(step, int(np.clip(wanted, 16, _COLOURS)))[sites]
+    # The rows of one unit never share a probe.
+    order = np.argsort(sites, kind="stable")
+    turns = np.empty_like(sites)
+    turns[order] = np.arange(len(sites)) - np.searchsorted(sites[order], sites[order])
+    return Probes(len(sites), colours=colours + turns * (colours.max() + 1))
+
+
 def coloured_probes(size: int, matrices: Sequence[Matrix]) -> Probes:
     """One probe for each colour, where units of one colour lie far apart.
 
     The error of a trace comes from pairs of units that share a probe, and spatial
     operators fade with distance. So these do far better than random signs.
     """
+    return Probes(size, colours=_colours(_one_step(size, matrices), _COLOURS))
+
+
+def _one_step(size: int, matrices: Sequence[Matrix]) -> Sparse:
+    """Which units are the same or linked, in either direction."""
     step = sparse.eye_array(size, format="csr", dtype=bool)
     for matrix in matrices:
         step = step + sparse.csr_array(matrix + matrix.T).astype(bool)
+    return step
+
+
+def _colours(step: Sparse, count: int) -> Indices:
+    """A colour for each unit that no unit near it has, as far as there are enough."""
     # Widen what counts as near, until it takes up about a third of the colours.
-    near = step
-    while near.nnz < size * _COLOURS / 3:
-        if np.diff(step.indptr)[near.indices].sum() > 8 * size * _COLOURS:
+    size, near = step.shape[0], step
+    while near.nnz < size * count / 3:
+        if np.diff(step.indptr)[near.indices].sum() > 8 * size * count:
             break  # a hub would fill the product
         wider = near @ step
         if wider.nnz == near.nnz:
             break
         near = wider
-    # Each unit draws a colour that no unit near it has, if one is left. The extra
-    # colour marks the units still to come.
-    rng = np.random.default_rng(0)
-    colours = np.full(size, _COLOURS)
-    for unit in range(size):
-        nearby = near.indices[near.indptr[unit] : near.indptr[unit + 1]]
-        priority = rng.random(_COLOURS + 1)
-        priority[colours[nearby]] -= 1
-        colours[unit] = priority[:_COLOURS].argmax()
-    return Probes(size, colours=colours)
+    # Where two near units have one colour, the later one draws again. The seed is not
+    # that of the signs, or each colour would have one sign.
+    rng = np.random.default_rng(1)
+    colours = rng.integers(count, size=size)
+    pairs = sparse.tril(near, -1, format="coo")
+    later, earlier = pairs.row, pairs.col
+    for _ in range(_ROUNDS):
+        clashing = np.unique(later[colours[later] == colours[earlier]])
+        if not clashing.size:
+            break
+        colours[clashing] = rng.integers(count, size=len(clashing))
+    return colours
