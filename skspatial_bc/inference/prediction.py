@@ -156,6 +156,8 @@ class Predictor:
         """From the map's innovations to the responses of new places."""
         _, error_coefs = self.process.split(self.nonlinear)
         through_errors = self.process.errors.spillover(error_coefs, error_links)
+        if through_errors is not None:
+            through_errors = Chain(through_errors, self.process.unweighting)
         lag = self._lag(lag_links)
         if lag is None:
             return through_errors

@@ -20,7 +20,7 @@ class AutoregressiveErrors(ErrorModel):
     """u = Σ ρMu + ε, so E = I - Σ ρM and the generators are ME⁻¹."""
 
     def __init__(self, spatial_filter: SpatialFilter) -> None:
-        self.filter = spatial_filter
+        self.filter, self.operators = spatial_filter, spatial_filter.operators
         self.scales = spatial_filter.scales
         self.has_rough_form = spatial_filter.has_rough_form
 
@@ -77,6 +77,7 @@ class CrossProducts:
 
     Starting from u⁰ and not from y keeps a close fit from cancelling its digits.
     `responses` is (n, b), `regressors` (n, k); `lags` are the W, `errors` the M.
+    `weighting` multiplies ε from the left.
     """
 
     def __init__(
@@ -86,6 +87,7 @@ class CrossProducts:
         regressors: Array,
         lags: list[Matrix],
         errors: list[Matrix],
+        weighting: Chain,
     ) -> None:
         self._reference = reference
         self._n_lags = len(lags)
@@ -96,6 +98,7 @@ class CrossProducts:
         plain = [disturbances, *lagged]
         ys = [*plain, *(M @ column for M in errors for column in plain)]
         xs = np.hstack([regressors, *(M @ regressors for M in errors)])
+        ys, xs = [weighting @ column for column in ys], weighting @ xs
         s, r = len(errors) + 1, len(plain)
         k, b = regressors.shape[1], responses.shape[1]
         yy = np.empty((s * r, s * r, b))
@@ -180,7 +183,8 @@ class CompleteSARAR(LinearLikelihood):
 
     def profiler(self, responses: Array, reference: Parameters) -> CrossProducts:
         lags, errors = self.lag_filter.operators, self.error_filter.operators
-        return CrossProducts(responses, reference, self.design.basis, lags, errors)
+        basis, weighting = self.design.basis, self.process.weighting
+        return CrossProducts(responses, reference, basis, lags, errors, weighting)
 
     def search_axes(self) -> list[Array]:
         return [self.lag_filter.grid(20), self.error_filter.grid(20)]

@@ -1,6 +1,6 @@
 """The likelihood of any linear spatial process."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from skspatial_bc.likelihood.base import (
     profile_by_point,
 )
 from skspatial_bc.likelihood.process import Process, RandomField
-from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.arrays import Array, Matrix
 from skspatial_bc.linalg.design import Design, Level
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.forms import FormMoments, Forms
@@ -51,7 +51,8 @@ class LinearLikelihood(Likelihood):
     def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
         lag_points, error_points = self.process.split(points)
         of_lags = self.process.lags.log_determinant(lag_points, accuracy)
-        return of_lags + self.process.errors.log_determinant(error_points, accuracy)
+        of_errors = self.process.errors.log_determinant(error_points, accuracy)
+        return of_lags + of_errors + self.process.log_weighting
 
     def trend(self, parameters: Parameters) -> Array:
         """Xβ on the whole map."""
@@ -80,6 +81,15 @@ class LinearLikelihood(Likelihood):
         keep_observed = self.process.place_observed.T
         return lambda draws: keep_observed @ field.responses(sigma * draws, trend)
 
+    def score_chains(
+        self, field: RandomField, further: Sequence[Matrix] = ()
+    ) -> list[Chain]:
+        """The matrices of `score_forms` for θ, then for `further` error weights."""
+        project, reduced = field.project, Chain(field.response, field.project)
+        lags = [Chain(field.whiten, W, reduced) for W in self.process.lags.operators]
+        generators = [*field.generators, *map(field.on_innovations, further)]
+        return lags + [Chain(project, G, project) for G in generators]
+
     def score_forms(self, parameters: Parameters, field: RandomField) -> Forms:
         """The joint score, plus a constant, as forms in e = ε / σ.
 
@@ -93,14 +103,11 @@ class LinearLikelihood(Likelihood):
         On part of a map, e is replaced by its mean given the observed units.
         """
         sigma = np.sqrt(parameters.variance)
-        project = field.project
         lagged = [Chain(field.whiten, W) for W in self.process.lags.operators]
-        reduced = Chain(field.response, project)
         mean = field.lag_inverse @ self.trend(parameters)
         quadratic: list[Chain | None] = [None] * len(parameters.linear)
-        quadratic += [Chain(lag, reduced) for lag in lagged]
-        quadratic += [Chain(project, G, project) for G in field.generators]
-        quadratic.append(Chain(project, scale=1 / (2 * parameters.variance)))
+        quadratic += self.score_chains(field)
+        quadratic.append(Chain(field.project, scale=1 / (2 * parameters.variance)))
         linear = [field.whiten @ self.design.basis]
         linear += [lag @ mean for lag in lagged]
         linear.append(np.zeros((self.n_innovations, len(field.generators) + 1)))

@@ -15,7 +15,7 @@ class MovingAverageErrors(ErrorModel):
     """u = ε - Σ ρMε, so E = (I - Σ ρM)⁻¹ and the generators are -EM."""
 
     def __init__(self, spatial_filter: SpatialFilter) -> None:
-        self.filter = spatial_filter
+        self.filter, self.operators = spatial_filter, spatial_filter.operators
         self.scales = spatial_filter.scales
 
     def whitening(self, coefs: Array) -> Whitening:
@@ -53,17 +53,19 @@ class _MovingAverageField(RandomField):
     def __init__(self, process: Process, nonlinear: Array) -> None:
         super().__init__(process, nonlinear)
         if process.is_complete:
-            # E is one inverse, or no factor at all where ρ = 0.
-            for inverse in self.whiten.factors:
-                assert isinstance(inverse, Inverse)
-                self.log_jacobian -= inverse.factorization.log_determinant
+            # E has one inverse, or none where ρ = 0.
+            for factor in self.whiten.factors:
+                if isinstance(factor, Inverse):
+                    self.log_jacobian -= factor.factorization.log_determinant
             return
         keep = process.place_observed.T
         rows = Chain(keep, self.colour).multiplied_out(process.size)
         precision = Inverse(partial(factorize, product(rows, rows.T)))
         self.whiten = Chain(rows.T, precision, keep)
         self.project = Chain(rows.T, precision, rows)
-        self.log_jacobian = -precision.factorization.log_determinant / 2
+        # RR' holds the weights, which `log_determinant` has counted already.
+        of_rows = precision.factorization.log_determinant / 2
+        self.log_jacobian = -of_rows - process.log_weighting
 
 
 class MovingAverageLikelihood(LinearLikelihood):

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from skspatial_bc.linalg.arrays import Array, Indices, Matrix, selection
+from skspatial_bc.linalg.arrays import (
+    Array,
+    Indices,
+    Matrix,
+    diagonal_matrix,
+    selection,
+)
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.operators import Chain, squared_column_norms
@@ -38,6 +44,8 @@ class ErrorModel(ABC):
 
     scales: Array
     has_rough_form = False
+    operators: Sequence[Matrix] = ()
+    """The weights that E is made of."""
 
     @abstractmethod
     def whitening(self, coefs: Array) -> Whitening:
@@ -79,7 +87,8 @@ class Process(PicklesWithoutCaches):
     The map is all n = `size` units that the weights link, and the trend is Xβ on it.
     `observed` lists the units whose y is known. `unknown` lists those whose
     regressors were never seen either: their trend is imputed, and carries independent
-    noise with variance `trend_noise` · σ².
+    noise with variance `trend_noise` · σ². With `weights` (n,), the error of unit i has
+    the variance σ²/wᵢ, so √wᵢ joins E from the left.
     """
 
     size: int
@@ -88,6 +97,26 @@ class Process(PicklesWithoutCaches):
     observed: Indices
     unknown: Indices
     trend_noise: float = 0.0
+    weights: Array | None = None
+
+    @cached_property
+    def weighting(self) -> Chain:
+        """diag √w."""
+        if self.weights is None:
+            return Chain()
+        return Chain(diagonal_matrix(np.sqrt(self.weights)))
+
+    @cached_property
+    def unweighting(self) -> Chain:
+        """diag 1/√w."""
+        if self.weights is None:
+            return Chain()
+        return Chain(diagonal_matrix(1 / np.sqrt(self.weights)))
+
+    @property
+    def log_weighting(self) -> float:
+        """log|diag √w|."""
+        return 0.0 if self.weights is None else float(np.log(self.weights).sum() / 2)
 
     @property
     def is_complete(self) -> bool:
@@ -142,9 +171,10 @@ class RandomField:
         whitening = process.errors.whitening(error_coefs)
         self.lag_filter = process.lags.at(lag_coefs)
         self.lag_inverse = process.lags.inverse(lag_coefs)
-        self.generators = whitening.generators
-        self.whiten = whitening.matrix
-        self.colour = whitening.inverse
+        weigh, unweigh = process.weighting, process.unweighting
+        self.generators = [Chain(weigh, G, unweigh) for G in whitening.generators]
+        self.whiten = Chain(weigh, whitening.matrix)
+        self.colour = Chain(whitening.inverse, unweigh)
         self.project = Chain()
         self.log_jacobian = 0.0
 

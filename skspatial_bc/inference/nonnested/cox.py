@@ -81,7 +81,7 @@ class _ExpectedLikelihood(CompleteSARAR):
         for block in self._null.probes.blocks():
             no_regressors = block[:, :0]
             noise = CrossProducts(
-                self._null.root @ block, no_trend, no_regressors, *operators
+                self._null.root @ block, no_trend, no_regressors, *operators, Chain()
             )
             products.yy += noise.yy.sum(axis=-1, keepdims=True)
         return products
