@@ -1,0 +1,268 @@
+"""Spatial scores whose mean is zero whatever the variance of each innovation.
+
+Whiten the model: t = EAy, and V = EX. Let Q = I − V(V'V)⁻¹V', so that e = Qt are the
+residuals. The concentrated score of a spatial coefficient is then t'Pt − σ² tr G, with
+
+    P = QG,    G = EWA⁻¹E⁻¹    for a lag,
+    P = QGQ,   G a generator   for an error coefficient.
+
+If unit i has the variance σᵢ², t'Pt has the mean Σ Pᵢᵢσᵢ², which σ² tr G is not. So the
+adjusted score subtracts an estimate of that sum, with D = diag(Pᵢᵢ / Qᵢᵢ):
+
+    raw       t'Pt − e'Dt    a form with a zero diagonal, and so of mean zero
+    centred   t'Pt − e'De    of mean Σᵢⱼ Qᵢⱼ²Dᵢ(σᵢ² − σⱼ²), which does not grow with n
+
+The idea and the raw form are Liu and Yang's (2015, Regional Science and Urban
+Economics 52). The two differ by e'DXβ, which is noise that depends on the origin of y.
+
+On part of a map, Q also removes what the unobserved units can explain. There only the
+centred form exists, and takes an unobserved unit's variance from its neighbours.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from skspatial_bc.likelihood.linear import LinearLikelihood
+from skspatial_bc.linalg.arrays import Array, Mask, Matrix, column_dots, row_dots
+from skspatial_bc.linalg.probes import Probes, diagonal_probes
+
+# Below this Qᵢᵢ a unit is fitted exactly, and says nothing about its own variance.
+_NO_RESIDUAL = 1e-8
+
+
+class ScoreNoise(NamedTuple):
+    """The p adjusted scores as forms ε'Sε + b'ε in N innovations of variances v.
+
+    linear     (N, p)   the vectors b
+    quadratic  (p, p)   2 Σᵢⱼ Sᵢⱼ S'ᵢⱼ vᵢvⱼ, the covariance of the parts with S and S'
+    """
+
+    linear: Array
+    quadratic: Array
+
+    def covariance(self, variances: Array) -> Array:
+        """The covariance of the scores, (p, p)."""
+        of_linear = self.linear.T @ (variances[:, None] * self.linear)
+        return of_linear + self.quadratic
+
+
+class AdjustedScores:
+    """The adjusted scores at one point θ, for the observed or for simulated responses.
+
+    They are those of θ, then one for each matrix M of `further`, which asks for one
+    more error filter. With U (N, k) an orthonormal basis of V, each P is kept as
+
+        P = Q(K + CU'),
+
+    where K is the score's chain, and C (N, k) mends its action on the regressors.
+    """
+
+    def __init__(
+        self,
+        likelihood: LinearLikelihood,
+        nonlinear: Array,
+        probes: Probes,
+        centred: bool = True,
+        further: Sequence[Matrix] = (),
+    ) -> None:
+        self._likelihood, self._probes, self.centred = likelihood, probes, centred
+        self._field = field = likelihood.process.at(nonlinear)
+        whitened = field.whiten @ likelihood.design.basis
+        # The design is orthogonal, and only the error filter spoils that.
+        self.to_coef = np.linalg.inv(np.linalg.cholesky(whitened.T @ whitened)).T
+        self.basis: Array = whitened @ self.to_coef
+        self._chains = likelihood.score_chains(field, further)
+        self._mendings = list(map(self._mending, range(len(self._chains))))
+
+    def _mending(self, r: int) -> Array | None:
+        """C: what P does to the regressors, less what K does."""
+        field, process = self._field, self._likelihood.process
+        if r >= process.lags.order:
+            return -(self._chains[r] @ self.basis)
+        if process.is_complete:
+            return None
+        means = field.lag_inverse @ (self._likelihood.design.basis @ self.to_coef)
+        lagged = field.whiten @ (process.lags.operators[r] @ means)
+        return lagged - self._chains[r] @ self.basis
+
+    def _off_regressors(self, vectors: Array) -> Array:
+        return vectors - self.basis @ (self.basis.T @ vectors)
+
+    def _residual_maker(self, vectors: Array) -> Array:
+        """Q, which is symmetric."""
+        return self._off_regressors(self._field.project @ vectors)
+
+    def _moved(self, r: int, vectors: Array) -> Array:
+        """(K + CU') times the vectors."""
+        moved, mending = self._chains[r] @ vectors, self._mendings[r]
+        return moved if mending is None else moved + mending @ (self.basis.T @ vectors)
+
+    def _moved_back(self, r: int, vectors: Array) -> Array:
+        """(K + CU')' times the vectors."""
+        moved, mending = self._chains[r].T @ vectors, self._mendings[r]
+        return moved if mending is None else moved + self.basis @ (mending.T @ vectors)
+
+    # The diagonals.
+
+    @cached_property
+    def _revealed(self) -> Array:
+        """The share of each innovation's variance that the observed responses show."""
+        if self._likelihood.process.is_complete:
+            return np.ones(len(self.basis))
+        images = (self._field.project @ block for block in self._probes.blocks())
+        return np.sum([row_dots(image, image) for image in images], axis=0)
+
+    @cached_property
+    def _residual_shares(self) -> Array:
+        """Qᵢᵢ, or infinity where it is zero, so that dividing by it gives zero."""
+        shares = self._revealed - row_dots(self.basis, self.basis)
+        return np.where(shares > _NO_RESIDUAL, shares, np.inf)
+
+    @property
+    def exactly_fitted(self) -> Mask:
+        """The innovations that leave no residual, as that of a dummy's only unit."""
+        return np.isinf(self._residual_shares)
+
+    @cached_property
+    def diagonals(self) -> Array:
+        """The diagonal of each P, (N, p). Only that of K needs the probes."""
+        diagonals = np.zeros((len(self.basis), len(self._chains)))
+        for r, (K, mending) in enumerate(
+            zip(self._chains, self._mendings, strict=True)
+        ):
+            for block in self._probes.blocks():
+                diagonals[:, r] += row_dots(K @ block, block)
+            low_rank = -(K.T @ self.basis)
+            if mending is not None:
+                low_rank += self._off_regressors(mending)
+            diagonals[:, r] += row_dots(low_rank, self.basis)
+        return diagonals
+
+    @cached_property
+    def _adjustments(self) -> Array:
+        """The diagonal of each D, (N, p)."""
+        return self.diagonals / self._residual_shares[:, None]
+
+    # Any responses (m, b), less the likelihood's level.
+
+    def whitened(self, responses: Array) -> Array:
+        """t, of shape (N, b)."""
+        return self._field.innovations(responses, np.zeros(1))
+
+    def unadjusted(self, whitened: Array) -> tuple[Array, Array]:
+        """The residuals e, (N, b), and each t'Pt, (p, b)."""
+        residuals = self._off_regressors(whitened)
+        moved = (self._moved(r, whitened) for r in range(len(self._chains)))
+        values = [column_dots(residuals, one) for one in moved]
+        return residuals, np.reshape(values, (len(values), whitened.shape[1]))
+
+    def centred_values(self, residuals: Array, unadjusted: Array) -> Array:
+        """The centred scores over e'e / m, (p, b)."""
+        squares = residuals * residuals
+        variances = squares.sum(axis=0) / len(self._likelihood.y)
+        return (unadjusted - self._adjustments.T @ squares) / variances
+
+    # The observed response.
+
+    @cached_property
+    def _observed(self) -> Array:
+        return self.whitened(self._likelihood.y[:, None])
+
+    @cached_property
+    def residuals(self) -> Array:
+        """e, of shape (N,)."""
+        return self._off_regressors(self._observed)[:, 0]
+
+    @property
+    def variance(self) -> float:
+        """e'e / m."""
+        return float(self.residuals @ self.residuals / len(self._likelihood.y))
+
+    @cached_property
+    def _raw_mean(self) -> Array:
+        """t − e, with the level of y put back, (N,)."""
+        likelihood = self._likelihood
+        y = likelihood.y + likelihood.level.value
+        return self.whitened(y[:, None])[:, 0] - self.residuals
+
+    def values(self) -> Array:
+        """The adjusted scores over σ̂², (p,): on the scale of the likelihood's."""
+        values = self.centred_values(*self.unadjusted(self._observed))[:, 0]
+        if self.centred:
+            return values
+        return values - self.origin_noise().T @ self.residuals / self.variance
+
+    def origin_noise(self) -> Array:
+        """QDXβ, (N, p): the raw scores are the centred ones less this times ε."""
+        return self._residual_maker(self._adjustments * self._raw_mean[:, None])
+
+    def lagged(self) -> Array:
+        """(K + CU')t, (N, p): minus the slope of t − Vβ in each coefficient."""
+        moved = [self._moved(r, self._observed) for r in range(len(self._chains))]
+        return np.hstack([self._observed[:, :0], *moved])
+
+    def scaled_residuals(self, jackknife: bool) -> Array:
+        """eᵢ/√Qᵢᵢ, whose square is unbiased for equal variances (HC2), or eᵢ/Qᵢᵢ (HC3).
+
+        An innovation without a residual gets the root mean square of the others.
+        """
+        shares, is_exact = self._residual_shares, self.exactly_fitted
+        scaled = self.residuals / np.sqrt(shares)
+        if jackknife:
+            scaled *= np.sqrt(self._revealed / shares)
+        pooled = self.residuals @ self.residuals / shares[~is_exact].sum()
+        return np.where(is_exact, np.sqrt(pooled), scaled)
+
+    def excess_squares(self) -> Array:
+        """eᵢ² less its mean under equal variances: the noise of e'e, unit by unit."""
+        shares = np.where(self.exactly_fitted, 0, self._residual_shares)
+        squares = self.residuals**2
+        return squares - shares * squares.sum() / shares.sum()
+
+    def noise(self, variances: Array) -> tuple[ScoreNoise, Array]:
+        """The scores' noise, and minus their expected slopes in θ, (p, p).
+
+        A step δ of coefficient s takes δ(Kₛε + Gₛ·mean) from the innovations, so the
+        slope of ε'Sε + b'ε has the mean −2 tr(S Kₛ diag v) − b'(Pₛ·mean).
+        """
+        count = len(self._chains)
+        mean = self._observed - self.residuals[:, None]
+        moved = [self._moved(r, mean) for r in range(count)]
+        signal = self._off_regressors(np.hstack([mean[:, :0], *moved]))
+        linear = signal if self.centred else signal - self.origin_noise()
+        quadratic, traces = np.zeros((2, count, count))
+        for block in self._probes.blocks() if count else ():
+            vectors = np.sqrt(variances)[:, None] * block
+            plain, symmetric = self._images(vectors)
+            by_unit = np.einsum("rij,sij->rsi", symmetric, symmetric)
+            quadratic += 2 * by_unit @ variances
+            traces += 2 * np.einsum("rij,sij->rs", symmetric, plain)
+        # Cautious variances would steepen the slopes, and so undo their own caution.
+        unbiased = self.scaled_residuals(jackknife=False) ** 2
+        slopes = linear.T @ signal + traces * unbiased.sum() / variances.sum()
+        return ScoreNoise(linear, quadratic), slopes
+
+    def _images(self, vectors: Array) -> tuple[Array, Array]:
+        """Each P, and each S, times the vectors: both (p, N, b)."""
+        residuals = self._residual_maker(vectors)
+        plain, symmetric = [], []
+        for r, diagonal in enumerate(self._adjustments.T[:, :, None]):
+            plain.append(self._off_regressors(self._moved(r, vectors)))
+            both = plain[-1] + self._moved_back(r, residuals)
+            if self.centred:
+                both -= 2 * self._residual_maker(diagonal * residuals)
+            else:
+                both -= self._residual_maker(diagonal * vectors) + diagonal * residuals
+            symmetric.append(both / 2)
+        return np.array(plain), np.array(symmetric)
+
+
+def probes_for(likelihood: LinearLikelihood, further: Sequence[Matrix] = ()) -> Probes:
+    """Probes for the diagonals of a likelihood's scores."""
+    process = likelihood.process
+    sites = np.concatenate([np.arange(process.size), process.noisy])
+    matrices = [*process.lags.operators, *process.errors.operators, *further]
+    return diagonal_probes(sites, matrices)
