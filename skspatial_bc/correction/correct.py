@@ -1,7 +1,7 @@
 """The corrected nonlinear parameters, and the guards around them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,6 +64,23 @@ def correct(
         )
     truth = resampling_truth(likelihood, estimates)
     expansion = expand(likelihood, truth, resampling, order=3)
+    correction = subtract_bias(likelihood, uncorrected, uncorrected, expansion, order)
+    if correction.order == 1:
+        return correction
+    # The bias of σ² is proportional to it, and is kept as that of the estimate.
+    linear_bias = expansion.linear_bias.copy()
+    linear_bias[-1] *= estimates.variance / truth.variance
+    return replace(correction, linear_bias=linear_bias)
+
+
+def subtract_bias(
+    likelihood: Likelihood,
+    uncorrected: Array,
+    expanded: Array,
+    expansion: Expansion,
+    order: int,
+) -> Correction:
+    """Correct the estimate that was `expanded`, or fall back on the `uncorrected`."""
     safe_order = _last_shrinking_order(expansion)
     applied, fallback = min(order, safe_order), ""
     if applied < order:
@@ -78,23 +95,17 @@ def correct(
     def margin(point: Array) -> float:
         return likelihood.margins(point).min()
 
-    second, second_note = keep_inside(
-        uncorrected, uncorrected - expansion.bias(2), margin
-    )
+    second, second_note = keep_inside(expanded, expanded - expansion.bias(2), margin)
     third, third_note = keep_inside(
-        uncorrected, uncorrected - expansion.bias(safe_order), margin
+        expanded, expanded - expansion.bias(safe_order), margin
     )
     edge_note = second_note if applied == 2 else third_note
-    # The bias of σ² is proportional to it, and is kept as that of the estimate.
-    linear_bias = expansion.linear_bias.copy()
-    linear_bias[-1] *= estimates.variance / truth.variance
     return Correction(
         order=applied,
         by_order=[uncorrected, second, third],
         covariances=[expansion.covariance(j) for j in (1, 2, safe_order)],
         mc_error=expansion.controls.error_of_mean(expansion.summed(applied)),
         fallback=f"{fallback} {edge_note}".strip(),
-        linear_bias=linear_bias,
     )
 
 

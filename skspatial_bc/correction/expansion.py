@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skspatial_bc.correction.controls import Controls
-from skspatial_bc.correction.resampling import Derivatives, Resampling, resample
+from skspatial_bc.correction.resampling import Resampling, ScoreDerivatives, resample
 from skspatial_bc.likelihood.base import Likelihood, Parameters
 from skspatial_bc.linalg.arrays import Array, symmetric_inverse
 
@@ -28,10 +28,6 @@ class Expansion:
 
     terms: list[Array]
     """a₁, a₂ and, at third order, a₃. Each is (B, p)."""
-    linear: Array
-    """The second-order error of β and σ², (B, k + 1) (Yang's lectures, eq. 4.27)."""
-    linear_bias: Array
-    """Its mean, less the part that comes through the nonlinear parameters' bias."""
     controls: Controls
 
     def summed(self, order: int) -> Array:
@@ -46,6 +42,16 @@ class Expansion:
         """Var(θ̂) to this order, (p, p)."""
         return self.controls.covariance(self.summed(order))
 
+
+@dataclass(frozen=True)
+class JointExpansion(Expansion):
+    """An expansion that covers β and σ² too."""
+
+    linear: Array
+    """The second-order error of β and σ², (B, k + 1) (Yang's lectures, eq. 4.27)."""
+    linear_bias: Array
+    """Its mean, less the part that comes through the nonlinear parameters' bias."""
+
     def joint_error(self) -> Array:
         """The second-order error in the order of `Parameters.vector`."""
         return np.hstack([self.linear[:, :-1], self.summed(2), self.linear[:, -1:]])
@@ -57,7 +63,7 @@ def expand(
     resampling: Resampling,
     order: int,
     means_only: bool = False,
-) -> Expansion:
+) -> JointExpansion:
     """Expand the estimator to `order` 2 or 3, as if `parameters` were true.
 
     With `means_only` the scores' covariance is rough, which is enough for a bias.
@@ -66,7 +72,7 @@ def expand(
     derivatives = resample(likelihood, parameters, moments.normal, resampling, order)
     pool = likelihood.residual_pool(parameters)
     controls = Controls(derivatives.joint_score, moments.covariance(pool))
-    terms = _terms(derivatives, controls, order)
+    terms = error_terms(derivatives, controls, order)
     first, second = terms[:2]
     mean_slope = controls.mean(derivatives.linear_slope)
     # g(θ̂) ≈ g + ∂g[a₁] + E(∂g)[a₂] + E(∂²g)[a₁, a₁]/2, with g as in `Derivatives`.
@@ -78,14 +84,16 @@ def expand(
     )
     linear_bias = controls.mean(linear) - mean_slope @ controls.mean(first + second)
     scaled = [term * derivatives.steps for term in terms]
-    return Expansion(scaled, linear, linear_bias, controls)
+    return JointExpansion(scaled, controls, linear, linear_bias)
 
 
-def _terms(derivatives: Derivatives, controls: Controls, order: int) -> list[Array]:
+def error_terms(
+    derivatives: ScoreDerivatives, controls: Controls, order: int
+) -> list[Array]:
     """a₁ up to a₂ or a₃, as `Expansion` defines them, in units of the steps."""
     mean_h1 = controls.mean(derivatives.h1)
     mean_h2 = controls.mean(derivatives.h2)[None]
-    omega = -symmetric_inverse(mean_h1)
+    omega = -symmetric_inverse(mean_h1).T  # an adjusted score has no symmetric slopes
     centred_h1 = derivatives.h1 - mean_h1
     first = derivatives.score @ omega
     second = (_apply(centred_h1, first) + _apply(mean_h2, first, first) / 2) @ omega

@@ -35,33 +35,50 @@ class Resampling:
 
 
 @dataclass(frozen=True)
-class Derivatives:
-    """Derivatives in θ of the concentrated log-likelihood ℓ, on B resamples.
+class ScoreDerivatives:
+    """A score ψ(θ) and its derivatives, on B resamples.
 
-    θ holds the p nonlinear parameters, measured in units of `steps`. With k
-    regressors, g(θ) holds the k + 1 errors of β̂(θ) and σ̂²(θ). The highest
-    derivatives are needed only as means over the resamples::
+    θ holds the p nonlinear parameters, measured in units of `steps`. The first of
+    its axes says which score it is. The highest derivative is needed only as a mean::
 
-        score                  (B, p)          ∂ℓ, which is n times Yang's ψ
-        h1                     (B, p, p)       ∂²ℓ, n times his H₁
-        h2                     (B, p, p, p)    ∂³ℓ, n times his H₂
-        mean_h3                (p, p, p, p)    ∂⁴ℓ; a scalar zero at second order
-        linear                 (B, k + 1)      g
-        linear_slope           (B, k + 1, p)   ∂g
-        mean_linear_curvature  (k + 1, p, p)   ∂²g
-        joint_score            (B, k + p + 1)  the score of (β, θ, σ²), unscaled
-        steps                  (p,)
+        score    (B, p)         ψ, which is n times Yang's
+        h1       (B, p, p)      ∂ψ, n times his H₁
+        h2       (B, p, p, p)   ∂²ψ, n times his H₂
+        mean_h3  (p, p, p, p)   ∂³ψ; a scalar zero at second order
+        steps    (p,)
     """
 
     score: Array
     h1: Array
     h2: Array
     mean_h3: Array
+    steps: Array
+
+
+@dataclass(frozen=True)
+class Derivatives(ScoreDerivatives):
+    """Those of the concentrated log-likelihood, and of what follows θ.
+
+    With k regressors, g(θ) holds the k + 1 errors of β̂(θ) and σ̂²(θ)::
+
+        linear                 (B, k + 1)      g
+        linear_slope           (B, k + 1, p)   ∂g
+        mean_linear_curvature  (k + 1, p, p)   ∂²g
+        joint_score            (B, k + p + 1)  the score of (β, θ, σ²), unscaled
+    """
+
     linear: Array
     linear_slope: Array
     mean_linear_curvature: Array
     joint_score: Array
-    steps: Array
+
+
+def short_steps(likelihood: Likelihood, nonlinear: Array, curvatures: Array) -> Array:
+    """Steps for a stencil around θ, given the likelihood's curvature on each axis."""
+    # Smoothness ends at the edge, or where the sum of squares has doubled.
+    to_edge = likelihood.scales * likelihood.margins(nonlinear)
+    sharpness = np.sqrt(curvatures / len(likelihood.y))
+    return _STEP / np.maximum(1 / to_edge, sharpness)
 
 
 def resample(
@@ -122,11 +139,8 @@ class _Differentiator(PicklesWithoutCaches):
         k, nonlinear = len(parameters.linear), parameters.nonlinear
         self._linear_information = information[:k, :k]
         self.rule = stencil(len(nonlinear), order + 1)
-        # Smoothness ends at the edge, or where the sum of squares has doubled.
         curvatures = information.diagonal()[parameters.nonlinear_slice]
-        to_edge = likelihood.scales * likelihood.margins(nonlinear)
-        sharpness = np.sqrt(curvatures / len(likelihood.y))
-        self.steps = _STEP / np.maximum(1 / to_edge, sharpness)
+        self.steps = short_steps(likelihood, nonlinear, curvatures)
         self._points = nonlinear + self.rule.offsets * self.steps
         self._log_determinants = likelihood.log_determinant(
             self._points, Accuracy.EXACT
