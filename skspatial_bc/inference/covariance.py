@@ -6,6 +6,11 @@ from skspatial_bc.likelihood.base import Likelihood, Parameters, is_identified
 from skspatial_bc.linalg.arrays import Array, symmetric_inverse
 
 COV_TYPES = ("qml", "normal")
+SINGULAR = (
+    "There are no standard errors: the information matrix is singular, so these data "
+    "and weights cannot tell some of the parameters apart. Try a simpler model, or "
+    "different weights for the lag and the errors."
+)
 
 
 def asymptotic_covariance(
@@ -18,11 +23,7 @@ def asymptotic_covariance(
     """
     information, score_covariance = likelihood.information(parameters)
     if not is_identified(information, parameters):
-        raise ValueError(
-            "There are no standard errors: the information matrix is singular, so "
-            "these data and weights cannot tell some of the parameters apart. Try a "
-            "simpler model, or different weights for the lag and the errors."
-        )
+        raise ValueError(SINGULAR)
     inverse = symmetric_inverse(information)
     return inverse if cov_type == "normal" else inverse @ score_covariance @ inverse
 
