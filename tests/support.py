@@ -51,9 +51,8 @@ def with_ids(columbus, ids):
 
 @cache
 def reference(name):
-    path = DATA / (
-        "dense_reference.json" if name == "dense" else f"{name}/reference.json"
-    )
+    is_general = name in ("dense", "further")
+    path = DATA / (f"{name}_reference.json" if is_general else f"{name}/reference.json")
     return json.loads(path.read_text())
 
 

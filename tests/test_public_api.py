@@ -12,6 +12,7 @@ from tests.support import ALL, build
 
 MODULES = (
     "",
+    ".covariance",
     ".datasets",
     ".exceptions",
     ".model_selection",

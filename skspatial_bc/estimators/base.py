@@ -1,5 +1,6 @@
 """The one base class behind every estimator."""
 
+import inspect
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -14,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.inference.hypotheses import HypothesisTest, wald_test
+from skspatial_bc.inputs.dependence import group_column
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.sample import build_sample
 from skspatial_bc.inputs.tables import Table, read_response, read_table
@@ -23,10 +25,10 @@ from skspatial_bc.results import fitting, reports, storage
 from skspatial_bc.results.base import Results
 from skspatial_bc.results.bias_correction import BiasCorrection
 from skspatial_bc.results.families import Family
+from skspatial_bc.results.options import MethodOptions
 from skspatial_bc.results.parameters import Estimates
 from skspatial_bc.results.prediction import Prediction, Request
 from skspatial_bc.results.problem import Problem
-from skspatial_bc.results.record import MethodOptions
 from skspatial_bc.runtime.checks import check_level, check_n_boot, check_option
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
@@ -87,7 +89,10 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         ids : array-like of shape (n_rows,), optional
             The unit of each row. By default, the index of X or y.
         """
-        table, problem = self._pose(X, y, ids)
+        return self._fit(X, y, ids, None)
+
+    def _fit(self, X: Any, y: Any, ids: Any, sample_weight: Any) -> Self:
+        table, problem = self._pose(X, y, ids, sample_weight)
         results = fitting.fit(problem, self._workers)
         if self.bias_order is not None:
             results = self._corrected(results, self.bias_order, None, None)
@@ -98,7 +103,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         return self
 
     def _pose(
-        self, X: Any, y: Any, ids: Any, has_data: bool = True
+        self, X: Any, y: Any, ids: Any, sample_weight: Any, has_data: bool = True
     ) -> tuple[Table, Problem]:
         """Check the parameters, and read the data."""
         check_option("bias_order", self.bias_order, (None, 2, 3))
@@ -106,8 +111,9 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         check_n_boot(self.n_boot)
         self._predictor()
         inputs, method = self._input_options(), self._method_options()
-        table = read_table(X, y, ids, needs_columns=holds_rule(inputs.w))
-        response = read_response(y, table.rows)
+        groups = group_column(inputs.cov_type)
+        table = read_table(X, y, ids, holds_rule(inputs.w), groups)
+        response = read_response(y, table.rows, sample_weight)
         self._family.check_response(response.values, table.rows)
         sample = build_sample(table, response, inputs, has_data)
         return table, fitting.pose(self._family, sample, method)
@@ -177,14 +183,15 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
     ) -> float:
         """The R² of `predict`. The index of y serves if X has lost its own."""
         table = self._read(X, y, ids)
-        observed = read_response(y, table.rows).values
+        response = read_response(y, table.rows, sample_weight)
+        observed = np.nan_to_num(response.values, posinf=0, neginf=0)  # at weight zero
         predicted = self._predict(replace(table, response=observed), False).means
-        return float(r2_score(observed, predicted, sample_weight=sample_weight))
+        return float(r2_score(observed, predicted, sample_weight=response.weights))
 
     def _read(self, X: Any, y: Any, ids: Any) -> Table:
         """Read rows that must have the columns of the fit."""
         check_is_fitted(self)
-        table = read_table(X, y, ids)
+        table = read_table(X, y, ids, groups=self._results.sample.group_column)
         validate_data(self, table.outline, reset=False, skip_check_array=True)
         table.check_columns(self._results.sample.feature_names)
         return table
@@ -212,8 +219,9 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
             Which estimates and covariance to use after `bias_correct`. The default,
             "bootstrap", has the model's own attributes and the covariance of a second
             bootstrap at the corrected values. "plug_in" has the asymptotic covariance
-            there instead, and is all that GMSARAR offers. "second_order" also
-            removes the remaining bias of the coefficients and the variance.
+            there instead, and is all that GMSARAR and robust fits offer.
+            "second_order" also removes the remaining bias of the coefficients and
+            the variance.
         """
         check_level(alpha)
         results = results_of(self)
@@ -245,11 +253,8 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
             See `summary`.
         """
         results = results_of(self)
-        method = results.resolve(method)
-        estimates, covariance = results.values(method), results.covariance(method)
-        return wald_test(
-            restrictions, value, results.layout.names, estimates, covariance
-        )
+        estimated = results.estimated(results.resolve(method))
+        return wald_test(restrictions, value, results.layout.names, estimated)
 
     def impacts(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
         """Average direct, indirect and total effects: a row for each feature.
@@ -270,7 +275,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         """The estimated innovations ε of the training rows."""
         results = results_of(self)
         values = results.residuals()[results.sample.ranks]
-        return pd.Series(values, results.sample.row_labels, name="residual")
+        return pd.Series(values, results.sample.observed_labels, name="residual")
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_results" in self.__dict__
@@ -291,7 +296,9 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def __setstate__(self, state: storage.Stored) -> None:
         storage.check_format(state, type(self).__name__)
-        self._set(state["attributes"])
+        # A parameter that is newer than the stored model takes its default.
+        parameters = inspect.signature(type(self)).parameters.values()
+        self._set({one.name: one.default for one in parameters} | state["attributes"])
         if state["record"] is not None:
             record = storage.decode(state["record"])
             self._set(_handles(fitting.restored(self._family, record, self._workers)))
@@ -308,7 +315,7 @@ def family_of(model: SpatialRegressor) -> Family:
 
 def problem_of(model: SpatialRegressor, X: Any) -> Problem:
     """What `fit` would estimate on these regressors, with ones for y."""
-    return model._pose(X, np.ones(X.shape[0]), None, has_data=False)[1]
+    return model._pose(X, np.ones(X.shape[0]), None, None, has_data=False)[1]
 
 
 def results_of(model: SpatialRegressor) -> Results:

@@ -8,8 +8,8 @@ from skspatial_bc.estimators.base import SpatialRegressor
 from skspatial_bc.estimators.docstrings import documented
 from skspatial_bc.inputs.options import ColumnList, InputOptions
 from skspatial_bc.results.families import BoxCoxFamily
+from skspatial_bc.results.options import LikelihoodOptions, likelihood_options
 from skspatial_bc.results.parameters import POWER, VARIANCE
-from skspatial_bc.results.record import LikelihoodOptions
 from skspatial_bc.runtime.progress import Verbose
 
 
@@ -70,7 +70,7 @@ class BoxCoxRegression(SpatialRegressor):
         )
 
     def _method_options(self) -> LikelihoodOptions:
-        return LikelihoodOptions(cov_type=self.cov_type)
+        return likelihood_options(self._family, self.cov_type, robust=False)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

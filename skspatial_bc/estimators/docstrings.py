@@ -31,8 +31,16 @@ _PARAMETERS = {
     Pass the instruments through the error filter, as Badinger and Egger do.""",
     "iterate": """bool, default=False
     Repeat the last two steps until the error coefficients settle.""",
+    "robust": """bool, default=False
+    Allow each unit an error variance of its own, in the estimates, the standard
+    errors, the correction and the tests.""",
     "cov_type": """{"qml", "normal"}, default="qml"
-    The sandwich, which allows for non-normal errors, or the information matrix.""",
+    Both assume errors of equal variance, and "normal" also that they are normal.""",
+    "OLS.cov_type": """str, Clustered or Conley, default="qml"
+    "qml" and "normal" assume errors of equal variance, and "HC0" to "HC3" do not.
+    `Clustered` and `Conley` also allow for correlation.""",
+    "GMSARAR.cov_type": """{"HC0", ..., "HC3"}, Clustered or Conley, default="HC0"
+    `Clustered` and `Conley` need ``w_error=[]``.""",
     "bias_order": """{None, 2, 3}, default=None
     If set, `fit` ends by correcting the bias to this order.""",
     "n_boot": """int, default=999
@@ -66,7 +74,10 @@ _CRITERIA = """loglik_, aic_, bic_ : float
 def documented(estimator: Class) -> Class:
     """Fill in the docstring's braces, and give the class its public path."""
     names = list(inspect.signature(estimator).parameters)
-    parameters = "\n".join(f"{name} : {_PARAMETERS[name]}" for name in names)
+    texts = (
+        _PARAMETERS.get(f"{estimator.__name__}.{x}", _PARAMETERS[x]) for x in names
+    )
+    parameters = "\n".join(map("{} : {}".format, names, texts))
     text = inspect.cleandoc(estimator.__doc__ or "")
     text = text.replace("{parameters}", parameters)
     text = text.replace("{attributes}", _ATTRIBUTES)

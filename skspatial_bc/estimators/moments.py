@@ -5,15 +5,16 @@ from typing import Any
 
 from skspatial_bc.estimators.docstrings import documented
 from skspatial_bc.estimators.with_weights import WithWeights
+from skspatial_bc.inputs.dependence import CovType
 from skspatial_bc.inputs.options import ColumnList, InputOptions
 from skspatial_bc.results.families import (
     AutoregressiveFamily,
 )
+from skspatial_bc.results.options import MomentOptions, name_of
 from skspatial_bc.results.parameters import (
     AUTOREGRESSIVE,
     LAG,
 )
-from skspatial_bc.results.record import MomentOptions
 from skspatial_bc.runtime.progress import Verbose
 
 
@@ -67,6 +68,7 @@ class GMSARAR(WithWeights):
         predictor: str = "conditional",
         n_jobs: int | None = None,
         verbose: Verbose = "auto",
+        cov_type: CovType = "HC0",
     ) -> None:
         self.w = w
         self.w_error = w_error
@@ -78,6 +80,7 @@ class GMSARAR(WithWeights):
         self.instrument_order = instrument_order
         self.transform_instruments = transform_instruments
         self.iterate = iterate
+        self.cov_type = cov_type
         self.bias_order = bias_order
         self.n_boot = n_boot
         self.random_state = random_state
@@ -99,4 +102,5 @@ class GMSARAR(WithWeights):
             instrument_order=self.instrument_order,
             transform_instruments=self.transform_instruments,
             iterate=self.iterate,
+            cov_type=name_of(self.cov_type),
         )

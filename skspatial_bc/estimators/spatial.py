@@ -181,12 +181,14 @@ class SARAR(SpatialLikelihoodRegressor):
         predictor: str = "conditional",
         n_jobs: int | None = None,
         verbose: Verbose = "auto",
+        robust: bool = False,
     ) -> None:
         super().__init__(
             w,
             standardize=standardize,
             fit_intercept=fit_intercept,
             durbin=durbin,
+            robust=robust,
             cov_type=cov_type,
             bias_order=bias_order,
             n_boot=n_boot,
@@ -231,6 +233,7 @@ class HeteroskedasticSAR(SpatialLikelihoodRegressor):
     _family = HeteroskedasticFamily(
         "Heteroskedastic spatial lag model", (LAG, VARIANCE)
     )
+    robust = False
 
     def __init__(
         self,
@@ -264,6 +267,7 @@ class HeteroskedasticSAR(SpatialLikelihoodRegressor):
             verbose=verbose,
         )
         self.variance_features = variance_features
+        del self.robust  # no parameter here, since the variances have a model
 
     def _input_options(self) -> InputOptions:
         options = super()._input_options()

@@ -9,9 +9,10 @@ from sklearn.base import BaseEstimator
 
 from skspatial_bc.estimators.base import SpatialRegressor, results_of
 from skspatial_bc.inference.prediction import PREDICTORS
+from skspatial_bc.inputs.dependence import CovType
 from skspatial_bc.inputs.options import ColumnList, InputOptions
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.results.record import LikelihoodOptions
+from skspatial_bc.results.options import LikelihoodOptions, likelihood_options
 from skspatial_bc.runtime.checks import check_level, check_option
 from skspatial_bc.runtime.progress import Verbose
 from skspatial_bc.weights.geography import holds_rule
@@ -26,6 +27,7 @@ class WithWeights(SpatialRegressor):
     standardize: str | None
     durbin: bool | ColumnList
     predictor: str
+    cov_type: CovType
 
     def _error_weights(self) -> Any:
         """The weights of spatial errors, if the family has those."""
@@ -43,6 +45,7 @@ class WithWeights(SpatialRegressor):
             w_error=self._error_weights() if self._family.uses_error_weights else None,
             standardize=self.standardize,
             durbin=self.durbin,
+            cov_type=self.cov_type,
         )
 
     def _predictor(self) -> str:
@@ -121,6 +124,12 @@ class WithWeights(SpatialRegressor):
 class SpatialLikelihoodRegressor(WithWeights):
     """An estimator that has `w`, and fits by quasi-maximum likelihood."""
 
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {
+        "ids": True,
+        "sample_weight": True,
+    }
+    __metadata_request__score: ClassVar[dict[str, bool]] = __metadata_request__fit
+
     def __init__(
         self,
         w: Any = None,
@@ -128,7 +137,7 @@ class SpatialLikelihoodRegressor(WithWeights):
         standardize: str | None = "row",
         fit_intercept: bool = True,
         durbin: bool | ColumnList = False,
-        cov_type: str = "qml",
+        cov_type: CovType = "qml",
         bias_order: int | None = None,
         n_boot: int = 999,
         random_state: Any = None,
@@ -136,11 +145,13 @@ class SpatialLikelihoodRegressor(WithWeights):
         predictor: str = "conditional",
         n_jobs: int | None = None,
         verbose: Verbose = "auto",
+        robust: bool = False,
     ) -> None:
         self.w = w
         self.standardize = standardize
         self.fit_intercept = fit_intercept
         self.durbin = durbin
+        self.robust = robust
         self.cov_type = cov_type
         self.bias_order = bias_order
         self.n_boot = n_boot
@@ -150,8 +161,33 @@ class SpatialLikelihoodRegressor(WithWeights):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        ids: ArrayLike | None = None,
+        *,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Estimate the model. If that fails, the estimator stays as it was.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_rows, n_features)
+            The regressors, without a constant. The rows may be any of the weights'
+            units, in any order, if they are labelled.
+        y : Series or array-like of shape (n_rows,)
+            The response.
+        ids : array-like of shape (n_rows,), optional
+            The unit of each row. By default, the index of X or y.
+        sample_weight : array-like of shape (n_rows,), optional
+            Precisions: the error of a row has the variance ``sigma2 / weight``. A row
+            of weight zero has no response, but lends its regressors to a fixed map.
+        """
+        return self._fit(X, y, ids, sample_weight)
+
     def _input_options(self) -> InputOptions:
         return replace(super()._input_options(), unobserved=self.unobserved)
 
     def _method_options(self) -> LikelihoodOptions:
-        return LikelihoodOptions(cov_type=self.cov_type)
+        return likelihood_options(self._family, self.cov_type, self.robust)

@@ -94,6 +94,18 @@ def row_labels(count: int, X: Any, y: Any, ids: Any) -> RowLabels:
     return RowLabels(count, index, from_y=of_y is not None)
 
 
+def check_same_rows(column: Any, rows: RowLabels, name: str) -> None:
+    """Refuse a column whose index has the rows' labels, but in another order."""
+    own, labels = _index_of(column), rows.values
+    if own is None or labels is None or rows.explicit or are_equal(own, labels):
+        return
+    if own.isin(labels).all():
+        raise ValueError(
+            f"The index of {name} has the rows in another order than X and y. Align "
+            f"it, as in {name}.loc[X.index]."
+        )
+
+
 def _read_ids(ids: Any, count: int) -> pd.Index:
     """The argument `ids`: a column in any form, or rows of keys that are tuples."""
     if np.ndim(ids) == 0 or len(ids) != count:

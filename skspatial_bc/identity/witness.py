@@ -15,7 +15,7 @@ neighbours close together, so some wrong orders make neighbours alike too:
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -74,6 +74,8 @@ class Witness:
     matrices: Sequence[SpatialMatrix]
     features: Array
     y: Array | None
+    chosen: Mask | slice = field(default_factory=lambda: slice(None))
+    """Which of a table's rows those are, if others have no response."""
 
     @property
     def size(self) -> int:
@@ -88,6 +90,7 @@ class Witness:
         `numbers` are their places in the list that led to them; by default the map's.
         """
         numbers = units if numbers is None else numbers
+        units, numbers = units[self.chosen], numbers[self.chosen]
         trend, heard = self._trend(numbers), []
         for matrix in self.matrices:
             links = _Neighbours(matrix, units, numbers, trend)

@@ -1,5 +1,6 @@
 """Specification tests on the residuals of a fit."""
 
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
@@ -12,10 +13,10 @@ from skspatial_bc.inference.hypotheses import (
 )
 from skspatial_bc.likelihood.base import Parameters
 from skspatial_bc.likelihood.linear import LinearLikelihood
-from skspatial_bc.linalg.arrays import Array, Indices, Matrix, orthonormal_span
+from skspatial_bc.linalg.arrays import Array, Indices, Matrix
+from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.forms import FormMoments, Forms
 from skspatial_bc.linalg.matrix import SpatialMatrix
-from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.linalg.probes import quick_probes
 
 LM_NAMES = ("lm_lag", "lm_error", "robust_lm_lag", "robust_lm_error", "lm_sarma")
@@ -86,18 +87,31 @@ def lagrange_multiplier_tests(sarar: LinearLikelihood) -> list[HypothesisTest]:
     scores = forms.values(residuals) - moments.means
     spatial = np.arange(len(scores))[parameters.nonlinear_slice]
     fitted = np.setdiff1d(np.arange(len(scores)), spatial)
+
+    def statistic_of(tested: Indices, nuisance: Indices) -> tuple[float, int]:
+        return score_statistic(scores, moments, tested, np.r_[fitted, nuisance])
+
     lag, error = np.split(spatial, [sarar.process.lags.order])
+    return lm_tests(statistic_of, lag, error)
+
+
+def lm_tests(
+    statistic_of: Callable[[Indices, Indices], tuple[float, int]],
+    lag: Indices,
+    error: Indices,
+) -> list[HypothesisTest]:
+    """The five tests, from the statistic and rank of some scores net of others."""
     # For each of LM_NAMES: the scores tested, those allowed for, and the note.
     plans = [
-        (lag, fitted, "Against a spatial lag."),
-        (error, fitted, "Against spatial errors."),
-        (lag, np.r_[fitted, error], "Against a lag, allowing for spatial errors."),
-        (error, np.r_[fitted, lag], "Against spatial errors, allowing for a lag."),
-        (spatial, fitted, "Against both."),
+        (lag, lag[:0], "Against a spatial lag."),
+        (error, lag[:0], "Against spatial errors."),
+        (lag, error, "Against a lag, allowing for spatial errors."),
+        (error, lag, "Against spatial errors, allowing for a lag."),
+        (np.r_[lag, error], lag[:0], "Against both."),
     ]
     tests = []
     for name, (tested, nuisance, note) in zip(LM_NAMES, plans, strict=True):
-        statistic, rank = score_statistic(scores, moments, tested, nuisance)
+        statistic, rank = statistic_of(tested, nuisance)
         if rank:
             tests.append(chi_square_test(name, statistic, rank, note))
         else:
@@ -113,14 +127,11 @@ def remaining_dependence(
 
     The tested scores are ε'Mε / σ², one for each of `matrices`.
     """
-    name = "lm_residual"
     process = likelihood.process
     field = process.at(parameters.nonlinear)
     no_linear_part = np.zeros((process.n_innovations, len(matrices)))
-    extra = [
-        Chain(field.project, field.on_innovations(M.operator), field.project)
-        for M in matrices
-    ]
+    further = [M.operator for M in matrices]
+    extra = likelihood.score_chains(field, further)[len(parameters.nonlinear) :]
     forms = likelihood.score_forms(parameters, field) + Forms(extra, no_linear_part)
     moments = forms.moments(quick_probes(process.n_innovations, effort=8))
     innovations = field.innovations(likelihood.y, likelihood.trend(parameters))
@@ -132,29 +143,34 @@ def remaining_dependence(
     if not process.is_complete:
         scores[first:] -= moments.means[first:]
     tested, nuisance = np.arange(first, len(scores)), np.arange(first)
-    statistic, rank = score_statistic(scores, moments, tested, nuisance)
+    return residual_test(*score_statistic(scores, moments, tested, nuisance))
+
+
+def residual_test(statistic: float, rank: int, source: str = "") -> HypothesisTest:
+    """The row of a test for dependence that a model has left in its errors."""
+    name = "lm_residual"
     if not rank:
         return not_applicable(name, "the model's own parameters already absorb it")
-    return chi_square_test(
-        name, statistic, rank, "Against error dependence that is left."
-    )
+    note = f"Against error dependence that is left{source}."
+    return chi_square_test(name, statistic, rank, note)
 
 
-def breusch_pagan(residuals: Array, regressors: Array, advice: str) -> HypothesisTest:
+def breusch_pagan(residuals: Array, design: Design, advice: str) -> HypothesisTest:
     """nR² of the squared residuals on the regressors.
 
     This is Koenker's studentized form, which does not assume normal errors.
     """
-    centred = regressors - regressors.mean(axis=0)
-    lengths = np.linalg.norm(centred, axis=0)
-    varying = lengths > 1e-12 * np.linalg.norm(regressors, axis=0)
-    basis = orthonormal_span(centred[:, varying] / lengths[varying])
-    if not basis.shape[1]:
+    # With Z'Z = nI and means m, the centred columns have the Gram matrix n(I − mm').
+    means = design.basis.mean(axis=0)
+    values, axes = np.linalg.eigh(np.eye(len(means)) - np.outer(means, means))
+    varying = values > 1e-10
+    if not varying.any():
         return not_applicable("breusch_pagan", "no regressor varies")
     squares = residuals**2 - np.mean(residuals**2)
-    statistic = len(squares) * np.sum((basis.T @ squares) ** 2) / (squares @ squares)
+    along = squares @ design.basis @ axes[:, varying]
+    statistic = np.sum(along**2 / values[varying]) / (squares @ squares)
     note = f"Against heteroskedasticity. {advice}".strip()
-    return chi_square_test("breusch_pagan", statistic, basis.shape[1], note)
+    return chi_square_test("breusch_pagan", statistic, int(varying.sum()), note)
 
 
 def jarque_bera(residuals: Array) -> HypothesisTest:
@@ -164,30 +180,38 @@ def jarque_bera(residuals: Array) -> HypothesisTest:
     return chi_square_test("jarque_bera", statistic, 2, "Against non-normal errors.")
 
 
-def hausman(likelihood: LinearLikelihood, parameters: Parameters) -> HypothesisTest:
+def hausman(
+    likelihood: LinearLikelihood,
+    parameters: Parameters,
+    deviations: Array | None = None,
+) -> HypothesisTest:
     """Pace and LeSage (2008): under an error model, OLS and GLS estimate the same β.
 
-    With d their difference, the statistic is d'(Var(OLS) − Var(GLS))⁻d.
+    With d their difference, the statistic is d'Var(d)⁻d. The innovations have the
+    standard deviation σ, unless each has one of its own in `deviations`.
     """
     process = likelihood.process
     field = process.at(parameters.nonlinear)
     X = likelihood.design.basis[process.observed]
     whitened = field.whiten @ likelihood.design.basis
-    # Over σ², Var(OLS) is spread'spread and Var(GLS) is `efficient`.
+    # The errors of OLS and of GLS are spread'ε and efficient'ε.
     least_squares = np.asarray(np.linalg.pinv(X), float).T
     spread = field.colour.T @ (process.place_observed @ least_squares)
-    efficient = np.linalg.inv(whitened.T @ whitened)
+    efficient = whitened @ np.linalg.inv(whitened.T @ whitened)
+    if deviations is None:
+        deviations = np.full(len(spread), np.sqrt(parameters.variance))
+    spread, efficient = deviations[:, None] * spread, deviations[:, None] * efficient
     gap = least_squares.T @ likelihood.y - parameters.linear
     # Where the two estimators coincide, their difference is rounding and no evidence.
     root = np.linalg.cholesky(spread.T @ spread)
-    relative = np.linalg.solve(root, np.linalg.solve(root, efficient).T)
-    values, axes = np.linalg.eigh(np.eye(len(gap)) - relative)
+    relative = np.linalg.solve(root, (spread - efficient).T)
+    values, axes = np.linalg.eigh(relative @ relative.T)
     kept = values > 1e-9
     if not kept.any():
         return not_applicable(
             "hausman", "OLS and this model give the same coefficients"
         )
     along = np.linalg.solve(root, gap) @ axes[:, kept]
-    statistic = (along**2 / values[kept]).sum() / parameters.variance
+    statistic = (along**2 / values[kept]).sum()
     note = "Against omitted variables, which would call for Durbin terms."
     return chi_square_test("hausman", statistic, int(kept.sum()), note)

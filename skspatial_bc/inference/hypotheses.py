@@ -1,14 +1,14 @@
 """Test results, and Wald tests of linear restrictions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc, ndtri, stdtrit
 
 from skspatial_bc.inference.restrictions import read_restrictions
-from skspatial_bc.linalg.arrays import Array, generalized_inverse
+from skspatial_bc.linalg.arrays import Array, Indices, generalized_inverse
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,6 +25,8 @@ class HypothesisTest:
         The degrees of freedom of a chi-square statistic.
     note : str
         What the outcome means, or why there is none.
+    df_denominator : float or None
+        If there is one, the statistic is F, with `df` and these degrees of freedom.
     """
 
     name: str
@@ -32,13 +34,41 @@ class HypothesisTest:
     p_value: float
     df: int | None = None
     note: str = ""
+    df_denominator: float | None = None
 
     def __repr__(self) -> str:
         if np.isnan(self.statistic):
             return f"{self.name}: {self.note}"
         label = "statistic" if self.df is None else f"chi2({self.df})"
+        if self.df_denominator is not None:
+            label = f"F({self.df}, {self.df_denominator:.1f})"
         outcome = f"{label} = {self.statistic:.4g}, p = {self.p_value:.4g}"
         return f"{self.name}: {outcome}. {self.note}".strip()
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """K estimates with their covariance, and how well that is known."""
+
+    values: Array
+    covariance: Array
+    degrees_of_freedom: Callable[[Array], float]
+    """For functions with these slopes, (q, K). Infinite for the normal distribution."""
+
+    def critical_value(self, slopes: Array, alpha: float) -> float:
+        """The standard errors to either side, for one function with slopes (K,)."""
+        return critical_value(self.degrees_of_freedom(slopes[None]), alpha)
+
+    def degrees_of_each(self, chosen: Indices | slice = slice(None)) -> Array:
+        """The degrees of freedom of each estimate."""
+        rows = np.eye(len(self.values))[chosen, None]
+        return np.array([self.degrees_of_freedom(row) for row in rows])
+
+
+def critical_value(df: float, alpha: float) -> float:
+    """The two-sided one of Student's t, or of the normal if `df` is infinite."""
+    level = 1 - alpha / 2
+    return float(ndtri(level) if np.isinf(df) else stdtrit(df, level))
 
 
 def chi_square_test(
@@ -58,16 +88,17 @@ def wald_test(
     restrictions: ArrayLike,
     value: ArrayLike | None,
     names: Sequence[str],
-    estimates: Array,
-    covariance: Array,
+    estimated: Estimated,
 ) -> HypothesisTest:
     """Test Rθ = r, given as equations in `names` or as a matrix and its `value`.
 
-    With d = Rθ̂ − r and the covariance V, d'(RVR')⁻d is χ² with the rank of RVR'.
+    With d = Rθ̂ − r and the covariance V, d'(RVR')⁻d is χ² with the rank q of RVR'.
+    If V has η degrees of freedom it is Hotelling's T², which is F(q, η − q + 1) once it
+    is multiplied by (η − q + 1) / ηq.
     """
     R, target, title = read_restrictions(restrictions, value, names)
-    gap = R @ estimates - target
-    spread = R @ covariance @ R.T
+    gap = R @ estimated.values - target
+    spread = R @ estimated.covariance @ R.T
     inverse, rank = generalized_inverse(spread)
     # A restriction that repeats others is harmless, unless it contradicts them.
     leftover = np.abs(gap - spread @ inverse @ gap)
@@ -76,4 +107,16 @@ def wald_test(
         raise ValueError(
             f"The restrictions are empty or contradict each other: {title}."
         )
-    return chi_square_test(f"Wald test of {title}", float(gap @ inverse @ gap), rank)
+    name, statistic = f"Wald test of {title}", float(gap @ inverse @ gap)
+    degrees = estimated.degrees_of_freedom(R)
+    if np.isinf(degrees):
+        return chi_square_test(name, statistic, rank)
+    denominator = degrees - rank + 1
+    if denominator <= 0:
+        raise ValueError(
+            f"The covariance has {degrees:.3g} degrees of freedom, too few to test "
+            f"{rank} restrictions at once."
+        )
+    ratio = max(statistic, 0) * denominator / (degrees * rank)
+    p_value = float(fdtrc(rank, denominator, ratio))
+    return HypothesisTest(name, ratio, p_value, rank, df_denominator=denominator)

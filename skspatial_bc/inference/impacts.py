@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
+from skspatial_bc.inference.hypotheses import Estimated
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.matrix import SpatialMatrix
@@ -53,16 +53,16 @@ def effects(
     multiplier: Multipliers,
     positions: Sequence[int | None],
     lag_positions: slice,
-    estimates: Array,
-    covariance: Array,
+    estimated: Estimated,
     alpha: float,
 ) -> Array:
     """Rows of one feature's three effects, standard errors, and lower and upper bounds.
 
-    `positions` say where its coefficient and those of its lags stand in `estimates`.
+    `positions` say where its coefficient and those of its lags stand in `estimated`.
     The result is (4, 3), with standard errors by the delta method.
     """
     values, slopes = multiplier
+    estimates, covariance = estimated.values, estimated.covariance
     effect, gradient = np.zeros(3), np.zeros((3, len(estimates)))
     for term, position in enumerate(positions):
         if position is not None:
@@ -84,13 +84,13 @@ def effects(
         variance,
         moment(gradient, log_denominator),
         moment(log_denominator, log_denominator),
-        alpha,
+        np.array([estimated.critical_value(row, alpha) for row in gradient]),
     )
     return np.array([effect, np.sqrt(variance), effect - below, effect + above])
 
 
 def _fieller(
-    variance: Array, covariance: Array, denominator_variance: Array, alpha: float
+    variance: Array, covariance: Array, denominator_variance: Array, z: Array
 ) -> tuple[Array, Array]:
     """How far Fieller's interval of a ratio reaches below and above the estimate.
 
@@ -98,7 +98,7 @@ def _fieller(
     v that of its denominator's logarithm, and c their covariance. The interval is
     unbounded if the denominator may be zero.
     """
-    z2 = ndtri(1 - alpha / 2) ** 2
+    z2 = z**2
     square = (z2 * covariance) ** 2 + (1 - z2 * denominator_variance) * z2 * variance
     root = np.sqrt(np.maximum(square, 0))
     divisors = np.array([root - z2 * covariance, root + z2 * covariance])

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtri
 
 from skspatial_bc.linalg.arrays import Array, Mask, column_dots
 from skspatial_bc.linalg.filters import SpatialFilter
@@ -41,10 +40,10 @@ class Intervention:
     lags: SpatialFilter
     terms: Array
 
-    def effects(self, estimates: Array, covariance: Array, alpha: float) -> Effects:
+    def effects(self, estimates: Array, covariance: Array, z: float) -> Effects:
         """Δ at the estimates of (β, λ), with standard errors by the delta method."""
         change, gradient = self._at(estimates)
-        std_error, z = _deviations(gradient, covariance), ndtri(1 - alpha / 2)
+        std_error = _deviations(gradient, covariance)
         if not self.lags.order:
             return Effects(
                 change, std_error, change - z * std_error, change + z * std_error

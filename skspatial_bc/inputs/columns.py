@@ -73,9 +73,9 @@ class Columns:
 
 
 def assign_columns(
-    table: Table, geography: Geography, options: InputOptions
+    table: Table, geography: Geography, options: InputOptions, taken: list[int]
 ) -> Columns:
-    """Find the columns that the options and any rules name."""
+    """Find the columns that the options and rules name. The `taken` have a role."""
     coords = {
         j
         for rule in geography.rules
@@ -84,7 +84,7 @@ def assign_columns(
     }
     instruments = _chosen(table, options.instruments, "instruments")
     endogenous = _chosen(table, options.endogenous, "endogenous")
-    others = {*coords, *instruments}
+    others = {*coords, *instruments, *taken}
     regressors = [j for j in range(len(table.names)) if j not in others]
     varying = [j for j in regressors if np.ptp(table.values[:, j])]
 
@@ -95,8 +95,9 @@ def assign_columns(
         stray = [table.names[j] for j in chosen if j in others]
         if stray:
             raise ValueError(
-                f"{option} names {listing(stray)}, but coordinates and instruments "
-                "are not regressors. Add a copy of the column to use it as both."
+                f"{option} names {listing(stray)}, but coordinates, groups and "
+                "instruments are not regressors. Add a copy of the column to use it as "
+                "both."
             )
     variance = _chosen(table, options.variance_features, "variance_features", varying)
     _check_variance_columns(table, variance)

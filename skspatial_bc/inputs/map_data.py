@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skspatial_bc.identity.values import Placed
 from skspatial_bc.inputs.columns import Columns
 from skspatial_bc.likelihood.imputation import impute
 from skspatial_bc.linalg.arrays import Array, Indices
@@ -12,23 +13,27 @@ from skspatial_bc.weights.geography import Geography
 
 @dataclass(frozen=True)
 class MapData:
-    """A map of n units, of which m have a row.
+    """A map of n units, of which m have a response.
 
     observed : (m,), those units, in rising order
+    known    : the units that have a row, with a response or without
     y        : (m,), their responses
     features : (n, columns of X), imputed for the other units
     terms    : (n, terms), the intercept, the regressors and the Durbin lags
+    weights  : (n,), the sample weights, if there are any
     """
 
     geography: Geography
     observed: Indices
+    known: Indices
     y: Array
     features: Array
     terms: Array
+    weights: Array | None
 
     @property
     def is_complete(self) -> bool:
-        """Whether every unit has a row."""
+        """Whether every unit has a response."""
         return len(self.y) == len(self.features)
 
     @property
@@ -44,22 +49,52 @@ class MapData:
 
 
 def arrange(
-    features: Array,
+    rows: Placed,
     y: Array,
-    units: Indices,
+    weights: Array | None,
     geography: Geography,
     columns: Columns,
     dropped: bool,
 ) -> MapData:
-    """Put rows at their `units`. If the others are `dropped`, the map shrinks."""
-    order = np.argsort(units)
-    observed = units[order]
+    """Put rows at their units. If the unobserved are `dropped`, the map shrinks.
+
+    `y` has a value for each row whose weight is not zero.
+    """
+    features, units = rows.features, rows.units
+    has_response = np.ones(len(units), bool) if weights is None else weights > 0
+    order = np.argsort(units[has_response])
     if dropped:
-        geography = geography.cut_to(observed)
-        observed = np.arange(len(observed))
-    everywhere = features_on_map(features[order], observed, geography)
-    terms = columns.terms_on_map(everywhere, geography)
-    return MapData(geography, observed, y[order], everywhere, terms)
+        geography = geography.cut_to(units[has_response][order])
+        features, units = features[has_response], np.argsort(order)
+        weights = None if weights is None else weights[has_response]
+        has_response = has_response[has_response]
+    # In the map's order, so that the rounding cannot depend on that of the rows.
+    by_unit = np.argsort(units)
+    everywhere = features_on_map(features[by_unit], units[by_unit], geography)
+    return MapData(
+        geography=geography,
+        observed=units[has_response][order],
+        known=units[by_unit],
+        y=y[order],
+        features=everywhere,
+        terms=columns.terms_on_map(everywhere, geography),
+        weights=weights_on_map(weights, units, len(everywhere)),
+    )
+
+
+def typical_variance(weights: Array | None) -> float:
+    """The mean of 1/w over the observed rows, which any other unit is taken to have."""
+    return 1.0 if weights is None else float(np.mean(1 / weights[weights > 0]))
+
+
+def weights_on_map(weights: Array | None, units: Indices, size: int) -> Array | None:
+    """The sample weight of every unit, from rows at `units`; -1 is off the map."""
+    if weights is None:
+        return None
+    everywhere = np.full(size, 1 / typical_variance(weights))
+    given = (weights > 0) & (units >= 0)
+    everywhere[units[given]] = weights[given]
+    return everywhere
 
 
 def features_on_map(features: Array, units: Indices, geography: Geography) -> Array:

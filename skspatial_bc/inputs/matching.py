@@ -13,8 +13,7 @@ from skspatial_bc.identity.doubts import (
 from skspatial_bc.identity.rows import Match, RowLabels
 from skspatial_bc.identity.training import match_own_rows, match_training_rows
 from skspatial_bc.identity.witness import Witness
-from skspatial_bc.inputs.tables import Table
-from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.inputs.tables import Response, Table
 from skspatial_bc.runtime.checks import warn
 from skspatial_bc.weights.geography import Geography
 
@@ -29,12 +28,13 @@ def match_rows(rows: RowLabels, geography: Geography) -> Match:
 
 
 def check_match(
-    match: Match, table: Table, y: Array | None, geography: Geography
+    match: Match, table: Table, response: Response | None, geography: Geography
 ) -> str:
     """Warn if the match is in doubt. Gives the warning's text, for a summary."""
     doubt = ""
+    y = None if response is None else response.values
     if geography.is_fixed:
-        doubt = _doubt_on_fixed_map(match, table, y, geography)
+        doubt = _doubt_on_fixed_map(match, table, response, geography)
     elif geography.rules:
         located = np.hstack([geography.points, table.values])
         doubt = doubt_about_places(table.rows, located, y)
@@ -44,7 +44,7 @@ def check_match(
 
 
 def _doubt_on_fixed_map(
-    match: Match, table: Table, y: Array | None, geography: Geography
+    match: Match, table: Table, response: Response | None, geography: Geography
 ) -> str:
     # One layer may serve both the lag and the errors.
     layers = {id(layer): layer for layer in geography.layers}.values()
@@ -52,7 +52,10 @@ def _doubt_on_fixed_map(
         return ""
     own = [layer.matrix for layer in layers if not layer.borrows_ids]
     bare = [layer.matrix for layer in layers if layer.borrows_ids]
-    witness = Witness(own, table.values, y)
+    witness = Witness(own, table.values, None)
+    if response is not None:
+        seen = response.is_observed
+        witness = Witness(own, table.values[seen], response.values[seen], seen)
     doubt = doubt_about(match, table.rows, geography.ids, witness)
     if doubt or not bare:
         return doubt

@@ -24,6 +24,8 @@ class InputOptions:
     variance_features: bool | ColumnList | None = None
     endogenous: ColumnList | None = None
     instruments: ColumnList | None = None
+    cov_type: object = None
+    """It may name columns of X, as groups or as coordinates."""
 
     def __post_init__(self) -> None:
         check_option("fit_intercept", self.fit_intercept, (True, False))

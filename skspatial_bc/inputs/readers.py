@@ -25,20 +25,20 @@ class Features:
     geometry: pd.Series | None = None
 
 
-def read_features(X: Any, needs_columns: bool) -> Features:
+def read_features(X: Any, needs_columns: bool, groups: str | int | None) -> Features:
     """Read X. Each kind of table has its branch here."""
     if isinstance(X, pd.DataFrame):
-        return _from_frame(X)
+        return _from_frame(X, groups)
     if hasattr(X, "get_columns"):  # polars, which has names but no index
         columns = {column.name: column.to_numpy() for column in X.get_columns()}
-        return _from_frame(pd.DataFrame(columns))
+        return _from_frame(pd.DataFrame(columns), groups)
     if hasattr(X, "column_names"):  # pyarrow
-        return _from_frame(X.to_pandas())
+        return _from_frame(X.to_pandas(), groups)
     values = _from_array(X, needs_columns)
     return Features(values, [f"x{j}" for j in range(values.shape[1])])
 
 
-def _from_frame(frame: pd.DataFrame) -> Features:
+def _from_frame(frame: pd.DataFrame, groups: str | int | None) -> Features:
     check_limit("rows", len(frame), MAX_UNITS, "Fit the map in parts.")
     headers = frame.columns.tolist()
     # Numbered columns are named as those of an array, so no name reads as a number.
@@ -56,12 +56,28 @@ def _from_frame(frame: pd.DataFrame) -> Features:
         dtypes = frame.dtypes.tolist()
         names = [names[j] for j in np.flatnonzero(~is_shape)]
 
+    if groups is not None:
+        frame = _with_coded_groups(frame, names, groups)
+        dtypes = frame.dtypes.tolist()
     doubtful = (j for j, dtype in enumerate(dtypes) if dtype.kind not in "biuf")
     _refuse_text([names[j] for j in doubtful if not _holds_numbers(frame.iloc[:, j])])
     if any(dtype.kind == "O" for dtype in dtypes):
         frame = frame.astype("Float64")  # which, unlike float, can take pd.NA
     values = np.array(frame.to_numpy(float), order="C")
     return Features(values, names, headers, geometry)
+
+
+def _with_coded_groups(
+    frame: pd.DataFrame, names: list[str], groups: str | int
+) -> pd.DataFrame:
+    """Replace the names of groups by numbers that do not depend on the other rows."""
+    for j, name in enumerate(names):
+        if groups in (name, j, j - len(names)) and not _holds_numbers(frame.iloc[:, j]):
+            column, frame = frame.iloc[:, j], frame.copy(deep=False)
+            hashes = pd.util.hash_pandas_object(column.astype(str), index=False)
+            # A float holds 53 bits exactly.
+            frame.isetitem(j, np.where(column.isna(), np.nan, hashes.to_numpy() >> 11))
+    return frame
 
 
 def _holds_numbers(column: pd.Series) -> bool:

@@ -8,7 +8,10 @@ import pandas as pd
 
 from skspatial_bc.identity.prediction import FittedUnits
 from skspatial_bc.identity.rows import Match
+from skspatial_bc.identity.values import Placed
+from skspatial_bc.identity.weights import or_positions
 from skspatial_bc.inputs.columns import Columns, assign_columns
+from skspatial_bc.inputs.dependence import Dependence, read_dependence
 from skspatial_bc.inputs.estimable import estimable_terms
 from skspatial_bc.inputs.map_data import MapData, arrange
 from skspatial_bc.inputs.matching import check_match, match_rows
@@ -19,17 +22,20 @@ from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.design import CentredQR, Design
 from skspatial_bc.weights.geography import (
     Geography,
+    as_list,
     build_geography,
+    holds_rule,
     is_list_of_weights,
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Sample:
     """All that `fit` saw. Rows are in the order in which it saw them."""
 
     features: Array
     y: Array
+    """The responses, which a row of weight zero lacks."""
     feature_names: list[str]
     response_name: str
     row_labels: pd.Index | None
@@ -44,6 +50,8 @@ class Sample:
     kept: Mask
     """Which of the terms are estimated."""
     notes: list[str]
+    weights: Array | None = None
+    dependence: Dependence | None = None
 
     # These two follow from the rest, and are not stored.
     on_map: MapData
@@ -86,15 +94,45 @@ class Sample:
         return np.array(self.columns.term_columns(len(self.geography.main)), np.intp)
 
     @property
+    def group_column(self) -> int | None:
+        """The column of X that names groups of rows, if one does."""
+        if self.dependence is None or self.dependence.cutoff is not None:
+            return None
+        return self.dependence.columns[0]
+
+    @property
+    def has_response(self) -> Mask:
+        """The rows that go with `y`."""
+        if self.weights is None:
+            return np.ones(len(self.y), dtype=bool)
+        return self.weights > 0
+
+    @property
+    def observed_labels(self) -> pd.Index | None:
+        """The labels of those rows."""
+        if len(self.y) == len(self.features):
+            return self.row_labels
+        return or_positions(self.row_labels, len(self.features))[self.has_response]
+
+    @property
     def ranks(self) -> Indices:
-        """Where each row stands among the observed units, in the map's order."""
-        return np.argsort(np.argsort(self.match.units))
+        """Where each of them stands among the observed units, in the map's order."""
+        return np.argsort(np.argsort(self.match.units[self.has_response]))
+
+    @property
+    def padded_y(self) -> Array:
+        """A response for every row, with the median for those that have none."""
+        if len(self.y) == len(self.features):
+            return self.y
+        padded = np.full(len(self.features), np.median(self.y))
+        padded[self.has_response] = self.y
+        return padded
 
     def term_errors(self) -> Array:
         """The imputation's errors in the kept terms; none in Durbin lags."""
         W = self.geography.layers[0].matrix.operator
         of_features = impute(self.features, self.match.units, W)[1]
-        errors = np.zeros((len(self.y), len(self.kept)))
+        errors = np.zeros((len(self.features), len(self.kept)))
         plain = slice(int(self.columns.intercept), self.columns.n_plain)
         errors[:, plain] = of_features[:, self.columns.regressors]
         return errors[:, self.kept]
@@ -107,7 +145,12 @@ def build_sample(
 
     A simulation `has_data` only later, so the map cannot testify to its match.
     """
-    y = response.values
+    given = [*as_list(options.w), *as_list(options.w_error)]
+    kept = response.is_observed
+    if not kept.all() and (not given or holds_rule(given)):
+        # Without a fixed map, a row of weight zero has no place to lend its features.
+        table, response = table.take(kept), response.take(kept)
+    y, weights = response.values[response.is_observed], response.weights
     geography = build_geography(
         options.w, options.w_error, options.standardize, table.locate
     )
@@ -115,11 +158,16 @@ def build_sample(
     match = match_rows(table.rows, geography)
     is_partial = geography.is_fixed and len(y) < geography.size
     dropped = is_partial and options.unobserved == "drop"
-    columns = assign_columns(table, geography, options)
-    on_map = arrange(table.values, y, match.units, geography, columns, dropped)
+    dependence = read_dependence(options.cov_type, table)
+    if dependence is not None:
+        dependence.check_groups(response.is_observed)
+    taken = [] if dependence is None else dependence.columns
+    columns = assign_columns(table, geography, options, taken)
+    placed = Placed(table.values, match.units)
+    on_map = arrange(placed, y, weights, geography, columns, dropped)
     names = columns.term_names(table.names, len(geography.main))
     estimable = estimable_terms(on_map.observed_terms, names, columns.n_plain)
-    doubt = check_match(match, table, y, geography) if has_data else ""
+    doubt = check_match(match, table, response, geography) if has_data else ""
     match_notes = [doubt or match.note] if doubt or match.note else []
     return Sample(
         features=table.values,
@@ -135,6 +183,8 @@ def build_sample(
         dropped=dropped,
         kept=estimable.kept,
         notes=match_notes + estimable.notes,
+        weights=weights,
+        dependence=dependence,
         on_map=on_map,
         observed_design=estimable.design,
     )

@@ -1,20 +1,30 @@
 """X and y once they are read: checked numbers, with their labels."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from skspatial_bc.exceptions import WeightsWarning
-from skspatial_bc.identity.rows import RowLabels, row_labels
+from skspatial_bc.identity.rows import RowLabels, check_same_rows, row_labels
+from skspatial_bc.identity.weights import or_positions
 from skspatial_bc.inputs.readers import name_of_response, read_column, read_features
 from skspatial_bc.linalg.arrays import Array, Mask
 from skspatial_bc.runtime.checks import listing, warn
 from skspatial_bc.weights.geography import Geography
-from skspatial_bc.weights.rules import WeightsRule
+
+
+class NeedsPlaces(Protocol):
+    """A weights rule, or another option that measures distances."""
+
+    @property
+    def coords(self) -> Sequence[str | int] | None: ...
+
+    @property
+    def metric(self) -> str: ...
 
 
 @dataclass(frozen=True)
@@ -59,6 +69,13 @@ class Table:
                 f"the fit in the same order: {listing(fitted, 20)}."
             )
 
+    def take(self, chosen: Mask) -> "Table":
+        """Some of the rows, under the labels or the positions that they had."""
+        labels = or_positions(self.rows.values, self.rows.count)[chosen]
+        rows = replace(self.rows, count=len(labels), values=labels)
+        geometry = None if self.geometry is None else self.geometry[chosen]
+        return replace(self, values=self.values[chosen], rows=rows, geometry=geometry)
+
     def find(self, wanted: object, argument: str) -> list[int]:
         """The positions of columns given by name or by position."""
         if isinstance(wanted, str) or not isinstance(wanted, Iterable):
@@ -82,7 +99,7 @@ class Table:
         )
         raise ValueError(f"{argument} names {column!r}, which is not in X. {advice}")
 
-    def locate(self, rule: WeightsRule) -> Array:
+    def locate(self, rule: NeedsPlaces) -> Array:
         """The coordinates that a rule asks for."""
         if rule.coords is not None:
             return self.values[:, self.find(rule.coords, "coords")]
@@ -100,9 +117,10 @@ class Table:
         """Warn if a rule takes the geometry's degrees for planar coordinates."""
         for layer in geography.layers:
             if layer.rule is not None and layer.points is not None:
-                self._check_metric(layer.rule, layer.points)
+                self.check_metric(layer.rule, layer.points)
 
-    def _check_metric(self, rule: WeightsRule, points: Array) -> None:
+    def check_metric(self, rule: NeedsPlaces, points: Array) -> None:
+        """The same, for one set of points."""
         crs = getattr(self.geometry, "crs", None)
         if self.geometry is None or crs is None or not crs.is_geographic:
             return
@@ -123,17 +141,34 @@ class Table:
 
 @dataclass(frozen=True)
 class Response:
-    """y, and its name."""
+    """y with its name, and any sample weights. A row of weight zero may lack y."""
 
     values: Array
     name: str
+    weights: Array | None = None
+
+    @property
+    def is_observed(self) -> Mask:
+        """The rows whose response counts."""
+        if self.weights is None:
+            return np.ones(len(self.values), dtype=bool)
+        return self.weights > 0
+
+    def take(self, chosen: Mask) -> "Response":
+        """Some of the rows."""
+        weights = None if self.weights is None else self.weights[chosen]
+        return Response(self.values[chosen], self.name, weights)
 
 
 def read_table(
-    X: Any, y: Any = None, ids: Any = None, needs_columns: bool = False
+    X: Any,
+    y: Any = None,
+    ids: Any = None,
+    needs_columns: bool = False,
+    groups: str | int | None = None,
 ) -> Table:
-    """A checked copy of X. Of y, only the index is read."""
-    features = read_features(X, needs_columns)
+    """A checked copy of X, whose column `groups` may be text. Of y, only the index."""
+    features = read_features(X, needs_columns, groups)
     count = len(features.values)
     if not count:
         raise ValueError("X has no rows.")
@@ -146,15 +181,33 @@ def read_table(
     )
 
 
-def read_response(y: Any, rows: RowLabels) -> Response:
-    """A checked copy of y."""
+def read_response(y: Any, rows: RowLabels, sample_weight: Any = None) -> Response:
+    """A checked copy of y, and of its weights."""
     if y is None:
         raise ValueError(
             "This model requires y to be passed, but the target y is None."
         )
     values = read_column(y, rows.count, "y")
-    _refuse_missing(~np.isfinite(values), "y", rows)
-    return Response(values, name_of_response(y))
+    weights = None if sample_weight is None else _read_weights(sample_weight, rows)
+    response = Response(values, name_of_response(y), weights)
+    _refuse_missing(~np.isfinite(values) & response.is_observed, "y", rows)
+    return response
+
+
+def _read_weights(sample_weight: Any, rows: RowLabels) -> Array:
+    if isinstance(sample_weight, Real):
+        sample_weight = np.full(rows.count, sample_weight)
+    weights = read_column(sample_weight, rows.count, "sample_weight")
+    check_same_rows(sample_weight, rows, "sample_weight")
+    unusable = ~(np.isfinite(weights) & (weights >= 0))
+    if unusable.any():
+        raise ValueError(
+            "sample_weight has missing, infinite or negative values "
+            f"({rows.named(unusable)}). Give a row the weight zero to leave its y out."
+        )
+    if not weights.any():
+        raise ValueError("Every sample weight is zero, so no response is left.")
+    return weights
 
 
 def _refuse_missing(missing: Mask, owner: str, rows: RowLabels) -> None:

@@ -17,11 +17,13 @@ from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.results.base import Results
 from skspatial_bc.results.families import AutoregressiveFamily
+from skspatial_bc.results.options import DEPENDENT, likelihood_options
 from skspatial_bc.runtime.checks import MAX_RESAMPLES, check_integer, check_n_boot
 from skspatial_bc.weights.links import cut
 from skspatial_bc.wrappers import fit_with_ids, inner_model
 
 _DROPPED = "Units without a row were dropped, and the weights cut down to the rest."
+_BY_SIGNS = "Resamples have random signs, which allows for any heteroskedasticity."
 
 
 @dataclass(frozen=True)
@@ -31,19 +33,29 @@ class FittedCandidates:
     results: list[Results]
     candidates: list[Candidate]
     y: Array
+    robust: bool
+    """Whether any of the models allows for unequal variances. The fits never do."""
 
     @property
     def note(self) -> str:
-        """What a test must say about units without a row, if there are any."""
-        return _DROPPED if any(one.sample.dropped for one in self.results) else ""
+        """What a test must say about its resamples, and about units without a row."""
+        notes = [_BY_SIGNS] if self.robust else []
+        if any(one.sample.dropped for one in self.results):
+            notes.append(_DROPPED)
+        return " ".join(notes)
 
-    def contest(self) -> Contest:
+    def contest(self, n_boot: int) -> Contest:
         """The contest between them, which starts from their maxima."""
+        if self.robust and not n_boot:
+            raise ValueError(
+                "The asymptotic p-values of n_boot=0 assume equal variances, and a "
+                "model with robust=True does not. Use resamples, such as n_boot=199."
+            )
         maxima = [
             Maximum(one.record.estimates, one.criteria()["loglik"])
             for one in self.results
         ]
-        return Contest(self.candidates, self.y, maxima)
+        return Contest(self.candidates, self.y, maxima, self.robust)
 
     def is_within(self, small: int, large: int) -> bool:
         """Whether restrictions on the second model give the first."""
@@ -64,20 +76,34 @@ def fit_candidates(
     estimators: Sequence[BaseEstimator], X: Any, y: Any, ids: Any, sarar_only: bool
 ) -> FittedCandidates:
     """Fit uncorrected clones, on the observed part of the map alone."""
-    results = []
+    results, robust = [], False
     for estimator in map(clone, estimators):
         model = inner_model(estimator)
         _check_kind(model, sarar_only)
         model.set_params(bias_order=None)
         if isinstance(model, SpatialLikelihoodRegressor):
             model.set_params(unobserved="drop")
+            robust |= _strip_robustness(model)
         fit_with_ids(estimator, X, y, ids)
         results.append(results_of(model))
     # The first map sets the order, so that the order of the rows cannot matter.
     leader = next((one for one in results if one.sample.geography.layers), results[0])
     rows = np.argsort(leader.sample.match.units)
     candidates = [_candidate(one, rows) for one in results]
-    return FittedCandidates(results, candidates, leader.sample.y[rows])
+    return FittedCandidates(results, candidates, leader.sample.y[rows], robust)
+
+
+def _strip_robustness(model: SpatialLikelihoodRegressor) -> bool:
+    """The statistics are those of the likelihood; only the resamples are robust."""
+    options = likelihood_options(family_of(model), model.cov_type, model.robust)
+    if options.cov_type in DEPENDENT:
+        raise ValueError(
+            "Tests between models draw independent errors, which a cov_type of "
+            "Clustered or Conley denies. Use wald_test, or robust=True."
+        )
+    if options.allows_unequal_variances:
+        model.set_params(robust=False, cov_type="qml")
+    return options.allows_unequal_variances
 
 
 def _check_kind(model: SpatialRegressor, sarar_only: bool) -> None:

@@ -1,5 +1,6 @@
 """Tests of one model against another."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +11,11 @@ from sklearn.base import BaseEstimator
 
 from skspatial_bc.inference.hypotheses import HypothesisTest, chi_square_test
 from skspatial_bc.inference.nonnested.contest import METHODS, Outcome
-from skspatial_bc.model_selection.candidates import check_resamples, fit_candidates
+from skspatial_bc.model_selection.candidates import (
+    FittedCandidates,
+    check_resamples,
+    fit_candidates,
+)
 from skspatial_bc.runtime.checks import check_option
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
@@ -29,13 +34,14 @@ class NonNestedTest:
     p_value : float
         From the bootstrap, unless `n_boot` is 0.
     p_value_asymptotic : float
-        From the limiting distribution, which rejects too often in small samples.
+        From the limiting distribution, which rejects too often in small samples. It
+        assumes equal variances, so it is NaN if a model is robust.
     df : int or None
         The degrees of freedom of "aug", "wald" and "score".
     n_boot : int
         The number of resamples.
     note : str
-        Says so if units without a row were dropped.
+        Says so if the resamples were robust, or units without a row were dropped.
     """
 
     method: str
@@ -82,7 +88,7 @@ def nonnested_test(
     Parameters
     ----------
     null, alternative : OLS, SAR, SEM or SARAR, or a pipeline that ends in one
-        They are cloned and fitted here.
+        They are cloned and fitted here. If either is robust, so are the resamples.
     X, y, ids
         As in ``fit``. Units without a row are cut out of the weights.
     method : str or list of str, default="cox_a"
@@ -123,14 +129,14 @@ def nonnested_test(
             "These models are identical, or one is nested in the other, which makes "
             "the non-nested statistics degenerate. Use lr_test for nested models."
         )
-    contest = fitted.contest()
+    contest = fitted.contest(n_boot)
     plan = [(1, str(name)) for name in methods]
     outcomes = contest.run({0: plan}, n_boot, seed, Workers(n_jobs, verbose))[0]
-    tests = {one.method: _result(one, n_boot, fitted.note) for one in outcomes}
+    tests = {one.method: _result(one, n_boot, fitted) for one in outcomes}
     return tests[method] if isinstance(method, str) else tests
 
 
-def _result(outcome: Outcome, n_boot: int, note: str) -> NonNestedTest:
+def _result(outcome: Outcome, n_boot: int, fitted: FittedCandidates) -> NonNestedTest:
     if outcome.problem:
         raise ValueError(
             f"method={outcome.method!r} does not apply to these models: "
@@ -140,10 +146,10 @@ def _result(outcome: Outcome, n_boot: int, note: str) -> NonNestedTest:
         outcome.method,
         outcome.statistic,
         outcome.p_value,
-        outcome.p_value_asymptotic,
+        math.nan if fitted.robust else outcome.p_value_asymptotic,
         outcome.df,
         n_boot,
-        note,
+        fitted.note,
     )
 
 
@@ -174,6 +180,12 @@ def lr_test(
     0.58
     """
     fitted = fit_candidates([restricted, full], X, y, ids, sarar_only=False)
+    if fitted.robust:
+        raise ValueError(
+            "The likelihood ratio assumes equal variances, and a model with "
+            "robust=True does not. Use the larger model's wald_test, or let "
+            "NonNestedSelector resample the ratio."
+        )
     small, large = fitted.results
     df = len(large.layout.names) - len(small.layout.names)
     if not fitted.is_within(0, 1):

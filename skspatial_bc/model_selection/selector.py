@@ -125,7 +125,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         fitted = fit_candidates(estimators, X, y, ids, sarar_only=True)
         plans = {null: self._challenges(fitted, null) for null in range(len(grid))}
         workers = Workers(self.n_jobs, self.verbose)
-        outcomes = fitted.contest().run(plans, n_boot, seed, workers)
+        outcomes = fitted.contest(n_boot).run(plans, n_boot, seed, workers)
 
         names, weights = name_candidates(grid)
         p_values, untested = _pairwise(names, plans, outcomes)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from skspatial_bc.linalg.arrays import Array, generalized_inverse, symmetric_inv
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.moments.instruments import TwoStage, two_stage
 from skspatial_bc.moments.quadratic import (
+    QuadraticMoments,
     error_moments,
     minimize_moments,
     moment_slopes,
@@ -28,13 +29,21 @@ class MomentEstimate:
     converged: bool = True
 
 
+class SandwichRule(Protocol):
+    """How residuals become a covariance."""
+
+    def scaled(self, residuals: Array, leverages: Array) -> Array:
+        """The residuals, made larger for what the fit has taken out of them."""
+
+    def products(self, scores: Array) -> Array:
+        """The sum of the products of those rows that may be correlated."""
+
+
 class _MomentNoise(NamedTuple):
     """The q moments at estimated δ, which are ε'Qε + a'ε to first order (eq. 19)."""
 
     linear: Array
     """The vectors a, (n, q), which come from the error in δ̂."""
-    quadratic_covariance: Array
-    """The covariance of the ε'Qε alone, (q, q)."""
     covariance: Array
     """Ψ, the covariance of the whole, (q, q)."""
 
@@ -95,7 +104,8 @@ class MomentEstimator:
         for _ in range(_MAX_ITERATIONS):
             stage = self.generalized_stage(y, Z, error_coefs)
             disturbances = y - Z @ stage.coefs
-            noise = self._moment_noise(disturbances, error_coefs, stage)
+            innovations = self.filtered(disturbances, error_coefs)
+            noise = _moment_noise(self._moments, innovations, stage)
             weights, _ = generalized_inverse(noise.covariance)
             updated = minimize_moments(self._tables(disturbances), weights, scales)
             settled = np.abs((updated - error_coefs) / scales).max() < _TOLERANCE
@@ -117,7 +127,9 @@ class MomentEstimator:
         disturbances = y - self.with_lags(y, regressors) @ fit.coefs
         return self.filtered(disturbances, fit.error_coefs)
 
-    def covariance(self, y: Array, regressors: Array, fit: MomentEstimate) -> Array:
+    def covariance(
+        self, y: Array, regressors: Array, fit: MomentEstimate, sandwich: SandwichRule
+    ) -> Array:
         """The joint covariance of the coefficients, ρ (Theorem 4) and the mean ε²."""
         Z = self.with_lags(y, regressors)
         disturbances = y - Z @ fit.coefs
@@ -125,20 +137,44 @@ class MomentEstimator:
         stage = self.generalized_stage(y, Z, fit.error_coefs)
         # To first order each estimate errs by influence'ε, and ρ by a quadratic too.
         influence = stage.influence
+        scaled = sandwich.scaled(innovations, stage.leverages)
         quadratic: Array = np.empty((0, 0))
         if self.errors.order:
-            noise = self._moment_noise(disturbances, fit.error_coefs, stage)
-            # ρ̂ − ρ ≈ (J'Ψ⁻¹J)⁻¹J'Ψ⁻¹m, for moments m with slopes −J.
+            noise = _moment_noise(self._moments, innovations, stage)
             slopes = moment_slopes(self._tables(disturbances), fit.error_coefs)
-            weighted = generalized_inverse(noise.covariance)[0] @ slopes
-            to_error = weighted @ symmetric_inverse(slopes.T @ weighted)
+            to_error = _to_error(noise, slopes)
             influence = np.hstack([influence, noise.linear @ to_error])
-            quadratic = to_error.T @ noise.quadratic_covariance @ to_error
-        terms = influence * innovations[:, None]
-        covariance = terms.T @ terms
+            quadratic = to_error.T @ self._moments.covariance(scaled**2) @ to_error
+        covariance = sandwich.products(influence * scaled[:, None])
         first = len(fit.coefs)
         covariance[first:, first:] += quadratic
         return self._with_variance(covariance, stage, disturbances, innovations)
+
+    def remaining_dependence(
+        self, y: Array, regressors: Array, fit: MomentEstimate
+    ) -> tuple[float, int]:
+        """The χ² statistic of each ε'Mε, or without error weights ε'Wε, and its rank.
+
+        This is the test of Anselin and Kelejian (1997), with the variance of Kelejian
+        and Prucha (2001), which holds under heteroskedasticity.
+        """
+        Z = self.with_lags(y, regressors)
+        disturbances = y - Z @ fit.coefs
+        innovations = self.filtered(disturbances, fit.error_coefs)
+        stage = self.generalized_stage(y, Z, fit.error_coefs)
+        if self.errors.order:
+            # Every second moment is one of the tested, and all of them have moved ρ̂.
+            moments = self._moments
+            noise = _moment_noise(moments, innovations, stage)
+            slopes = moment_slopes(self._tables(disturbances), fit.error_coefs)
+            mapping = (np.eye(len(slopes)) - slopes @ _to_error(noise, slopes).T)[1::2]
+        else:
+            moments = QuadraticMoments([W.csr for W in self.lags.matrices])
+            noise = _moment_noise(moments, innovations, stage)
+            mapping = np.eye(self.lags.order)
+        values = mapping @ moments.tables(innovations[:, None]).ravel()
+        inverse, rank = generalized_inverse(mapping @ noise.covariance @ mapping.T)
+        return float(values @ inverse @ values), rank
 
     def _with_variance(
         self,
@@ -163,21 +199,26 @@ class MomentEstimator:
         lagged = (M @ disturbances for M in self.errors.operators)
         return self._moments.tables(np.column_stack([disturbances, *lagged]))
 
-    def _moment_noise(
-        self, disturbances: Array, error_coefs: Array, stage: TwoStage
-    ) -> _MomentNoise:
-        """a = −2HP(EZ)'Qε, and Ψ = 2 tr(QᵢΣQⱼΣ) + aᵢ'Σaⱼ with Σ = diag(ε²)."""
-        innovations = self.filtered(disturbances, error_coefs)
-        images = np.column_stack([Q @ innovations for Q in self._moments.matrices])
-        linear = stage.instruments @ (-2 * stage.mixing @ (stage.regressors.T @ images))
-        terms = linear * innovations[:, None]
-        quadratic = self._moments.covariance(innovations**2)
-        return _MomentNoise(linear, quadratic, quadratic + terms.T @ terms)
-
     def margins(self, lag_coefs: Array, error_coefs: Array) -> tuple[float, float]:
         """How far the lag and the error coefficients are from their edges."""
         of_errors = 1 - float(np.abs(error_coefs) @ (1 / self.errors.scales))
         return self.lags.margin(lag_coefs), of_errors
+
+
+def _moment_noise(
+    moments: QuadraticMoments, innovations: Array, stage: TwoStage
+) -> _MomentNoise:
+    """a = −2HP(EZ)'Qε, and Ψ = 2 tr(QᵢΣQⱼΣ) + aᵢ'Σaⱼ with Σ = diag(ε²)."""
+    images = np.column_stack([Q @ innovations for Q in moments.matrices])
+    linear = stage.instruments @ (-2 * stage.mixing @ (stage.regressors.T @ images))
+    terms = linear * innovations[:, None]
+    return _MomentNoise(linear, moments.covariance(innovations**2) + terms.T @ terms)
+
+
+def _to_error(noise: _MomentNoise, slopes: Array) -> Array:
+    """Ψ⁻¹J(J'Ψ⁻¹J)⁻¹: ρ̂ − ρ is its transpose times the moments, whose slopes are −J."""
+    weighted = generalized_inverse(noise.covariance)[0] @ slopes
+    return weighted @ symmetric_inverse(slopes.T @ weighted)
 
 
 def _minus(columns: Array, coefs: Array, lagged: list[Array]) -> Array:

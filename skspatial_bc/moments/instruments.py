@@ -7,7 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from skspatial_bc.linalg.arrays import Array, column_dots, orthonormal_span
+from skspatial_bc.linalg.arrays import (
+    Array,
+    column_dots,
+    orthonormal_span,
+    row_dots,
+    symmetric_inverse,
+)
 from skspatial_bc.linalg.design import centring
 from skspatial_bc.linalg.matrix import SpatialMatrix
 
@@ -67,6 +73,14 @@ class TwoStage:
     def influence(self) -> Array:
         """HP, (n, m): how each unit's disturbance moves each estimate."""
         return self.instruments @ self.mixing
+
+    @property
+    def leverages(self) -> Array:
+        """The diagonal of Ẑ(Ẑ'Ẑ)⁻¹Ẑ', (n,). The influence has the same span as Ẑ."""
+        influence = self.influence
+        return row_dots(
+            influence @ symmetric_inverse(influence.T @ influence), influence
+        )
 
 
 def two_stage(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.rendering.grid import Grid, Report, number, p_value
@@ -18,25 +18,33 @@ class Summary(Report):
         names: list[str],
         estimates: Array,
         errors: Array,
+        degrees: Array,
         uncorrected: Array | None,
         alpha: float,
         notes: list[str],
     ) -> None:
         self._title, self._facts, self._notes = title, facts, notes
         self._names, self._uncorrected, self._alpha = names, uncorrected, alpha
-        half_width, statistics = ndtri(1 - alpha / 2) * errors, estimates / errors
+        statistics, by_t = estimates / errors, np.isfinite(degrees).any()
+        critical = stdtrit(degrees, 1 - alpha / 2) if by_t else ndtri(1 - alpha / 2)
+        tails = stdtr(degrees, -abs(statistics)) if by_t else ndtr(-abs(statistics))
         self._columns = {
             "estimate": estimates,
             "std_error": errors,
             "statistic": statistics,
-            "p_value": 2 * ndtr(-np.abs(statistics)),
-            "ci_lower": estimates - half_width,
-            "ci_upper": estimates + half_width,
+            "p_value": 2 * tails,
+            "ci_lower": estimates - critical * errors,
+            "ci_upper": estimates + critical * errors,
         }
+        self._degrees = degrees if by_t else None
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each parameter, with its estimate, test and interval."""
-        return pd.DataFrame(self._columns, self._names)
+        """A row for each parameter, with its estimate, test and interval.
+
+        Where tests are by Student's t, a last column ``df`` has its degrees of freedom.
+        """
+        frame = pd.DataFrame(self._columns, self._names)
+        return frame if self._degrees is None else frame.assign(df=self._degrees)
 
     def _grids(self) -> list[Grid]:
         level = f"{100 * (1 - self._alpha):g}%"
@@ -47,6 +55,10 @@ class Summary(Report):
             ratio = number(z, 2, 7) if abs(z) > 1 else f"{z:.2f}"
             cells = number(estimate), number(error), ratio, p_value(p)
             rows.append([name, *cells, number(low), number(high)])
+        if self._degrees is not None:
+            header[3:4] = "t", "df"
+            for row, degrees in zip(rows, self._degrees, strict=True):
+                row.insert(4, f"{degrees:.0f}")
         if self._uncorrected is not None:
             header[1:2] = "uncorrected", "corrected"
             for row, before in zip(rows, self._uncorrected, strict=True):

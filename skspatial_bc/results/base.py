@@ -1,6 +1,7 @@
 """What follows, on demand, from a fit's record."""
 
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from skspatial_bc.correction.correct import Correction
 from skspatial_bc.correction.resampling import Resampling
-from skspatial_bc.inference.hypotheses import HypothesisTest
+from skspatial_bc.inference.hypotheses import Estimated, HypothesisTest
 from skspatial_bc.inputs.tables import Table
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.results.impacts import impacts_frame
@@ -26,7 +27,6 @@ class Results(ABC):
     A `method` says which estimates and which covariance are meant, as in `summary`.
     """
 
-    method_name: ClassVar[str]
     methods: ClassVar[tuple[str, ...]]
 
     def __init__(self, problem: Problem, record: Record, workers: Workers) -> None:
@@ -37,6 +37,11 @@ class Results(ABC):
         self.layout = problem.layout
         self.correction = record.correction
         self._covariances: dict[str, Array] = {}
+
+    @property
+    @abstractmethod
+    def method_name(self) -> str:
+        """The method of estimation, as a summary's title names it."""
 
     @abstractmethod
     def correct(self, order: int, resampling: Resampling) -> Correction:
@@ -94,6 +99,13 @@ class Results(ABC):
             self._covariances[method] = (covariance + covariance.T) / 2
         return self._covariances[method]
 
+    def degrees_of_freedom(self, method: str, slopes: Array) -> float:
+        """Those of the covariance of functions with these slopes, (q, parameters).
+
+        If they are infinite, tests are by the normal distribution and χ².
+        """
+        return np.inf
+
     def criteria(self) -> dict[str, float]:
         """The log-likelihood, AIC and BIC, if there is a likelihood."""
         loglik, count = self.record.loglik, len(self.layout.names)
@@ -105,16 +117,19 @@ class Results(ABC):
             "bic": count * float(np.log(len(self.sample.y))) - 2 * loglik,
         }
 
+    def estimated(self, method: str) -> Estimated:
+        """All that a test or an interval needs."""
+        degrees = partial(self.degrees_of_freedom, method)
+        return Estimated(self.values(method), self.covariance(method), degrees)
+
     def impacts(self, alpha: float, method: str) -> pd.DataFrame:
         """The average effects of each feature."""
-        estimates, covariance = self.values(method), self.covariance(method)
-        return impacts_frame(self.problem, estimates, covariance, alpha)
+        return impacts_frame(self.problem, self.estimated(method), alpha)
 
     def what_if(self, table: Table, alpha: float) -> pd.DataFrame:
         """The effect on each unit of giving some units other features."""
-        method = self.resolve(None)
-        estimates, covariance = self.values(method), self.covariance(method)
-        return what_if_frame(self.problem, table, estimates, covariance, alpha)
+        estimated = self.estimated(self.resolve(None))
+        return what_if_frame(self.problem, table, estimated, alpha)
 
     def predict(self, table: Table, request: Request) -> Prediction:
         """The predictions for some rows."""

@@ -29,6 +29,7 @@ from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.results.parameters import (
     AUTOREGRESSIVE,
     LAG,
+    VARIANCE,
     ParameterGroup,
 )
 from skspatial_bc.weights.geography import Geography, Layer
@@ -58,6 +59,11 @@ class Family(ABC):
     def needs_weights(self) -> bool:
         """Whether there is no model without `w`."""
         return LAG in self.groups or self.uses_error_weights
+
+    @property
+    def can_be_robust(self) -> bool:
+        """Whether its estimator has `robust`: it has no model of the variances."""
+        return VARIANCE not in self.groups
 
     def lag_layers(self, geography: Geography) -> list[Layer]:
         """The matrices that lag y."""

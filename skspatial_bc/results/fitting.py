@@ -10,9 +10,11 @@ from skspatial_bc.results.base import Results
 from skspatial_bc.results.boxcox import BoxCoxResults
 from skspatial_bc.results.families import BoxCoxFamily, Family
 from skspatial_bc.results.moments import MomentProblem, MomentResults
+from skspatial_bc.results.options import SANDWICHES, MethodOptions, MomentOptions
 from skspatial_bc.results.problem import Problem
 from skspatial_bc.results.qml import LikelihoodProblem, LikelihoodResults
-from skspatial_bc.results.record import MethodOptions, MomentOptions, Record
+from skspatial_bc.results.record import Record
+from skspatial_bc.results.robust import RobustProblem, RobustResults, SandwichResults
 from skspatial_bc.runtime.blas import single_threaded
 from skspatial_bc.runtime.checks import warn
 from skspatial_bc.runtime.parallel import Workers
@@ -22,6 +24,8 @@ def pose(family: Family, sample: Sample, options: MethodOptions) -> Problem:
     """The problem of the method that `options` belong to."""
     if isinstance(options, MomentOptions):
         return MomentProblem(family, sample, options)
+    if options.allows_unequal_variances:
+        return RobustProblem(family, sample, options)
     return LikelihoodProblem(family, sample, options)
 
 
@@ -59,6 +63,11 @@ def restored(family: Family, record: Record, workers: Workers) -> Results:
 def _results(problem: Problem, record: Record, workers: Workers) -> Results:
     if isinstance(problem, MomentProblem):
         return MomentResults(problem, record, workers)
+    if isinstance(problem, RobustProblem):
+        kind = (
+            SandwichResults if problem.options.cov_type in SANDWICHES else RobustResults
+        )
+        return kind(problem, record, workers)
     if isinstance(problem.family, BoxCoxFamily):
         return BoxCoxResults(problem, record, workers)
     return LikelihoodResults(problem, record, workers)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from skspatial_bc.inference.hypotheses import Estimated
 from skspatial_bc.inference.impacts import effects, multipliers
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.filters import SpatialFilter
@@ -25,10 +26,9 @@ def check_effects_settle(lags: SpatialFilter, lag_coefs: Array) -> None:
         )
 
 
-def impacts_frame(
-    problem: Problem, estimates: Array, covariance: Array, alpha: float
-) -> pd.DataFrame:
+def impacts_frame(problem: Problem, estimated: Estimated, alpha: float) -> pd.DataFrame:
     """A row for each regressor that varies."""
+    estimates = estimated.values
     sample, data = problem.sample, problem.sample.on_map
     lags, place = problem.filters(data.geography).lags, problem.layout.place(LAG)
     check_effects_settle(lags, estimates[place])
@@ -41,7 +41,7 @@ def impacts_frame(
             own_terms = np.flatnonzero(sample.term_columns == j)
             positions = [position_of_term.get(term) for term in own_terms]
             rows[sample.names[j]] = effects(
-                multiplier, positions, place, estimates, covariance, alpha
+                multiplier, positions, place, estimated, alpha
             )
     values = np.reshape(list(rows.values()), (-1, len(_HEADERS)))
     return pd.DataFrame(values, list(rows), _HEADERS)

@@ -13,6 +13,7 @@ from skspatial_bc.exceptions import (
     ConvergenceWarning,
     WeakInstrumentWarning,
 )
+from skspatial_bc.inference.diagnostics import residual_test
 from skspatial_bc.inference.hypotheses import HypothesisTest, not_applicable
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.likelihood.imputation import trend_noise
@@ -24,9 +25,11 @@ from skspatial_bc.moments.instruments import first_stage_f, spatial_instruments
 from skspatial_bc.results.base import Results
 from skspatial_bc.results.diagnostics import residual_tests
 from skspatial_bc.results.families import Family
+from skspatial_bc.results.options import DEPENDENT, MomentOptions
 from skspatial_bc.results.parameters import LAG
 from skspatial_bc.results.problem import Problem
-from skspatial_bc.results.record import MomentOptions, Record
+from skspatial_bc.results.record import Record
+from skspatial_bc.results.sandwich import Sandwich
 from skspatial_bc.runtime.checks import listing, warn
 
 # The rule of thumb of Staiger and Stock (1997).
@@ -42,6 +45,11 @@ class MomentProblem(Problem):
     def __init__(self, family: Family, sample: Sample, options: MomentOptions) -> None:
         super().__init__(family, sample)
         self.options = options
+        if options.cov_type in DEPENDENT and sample.geography.error:
+            raise ValueError(
+                "A cov_type of Clustered or Conley takes the place of an error "
+                "process, whose moments need independent errors. Pass w_error=[]."
+            )
         lags = family.lag_layers(sample.on_map.geography)
         row_sums = [layer.matrix.row_sums for layer in lags]
         self.level = Level.of(sample.on_map.y, sample.design, row_sums)
@@ -137,9 +145,21 @@ class MomentProblem(Problem):
 class MomentResults(Results):
     """Results whose covariance holds under any heteroskedasticity."""
 
-    method_name = "generalized moments"
     methods = ("uncorrected", "plug_in")
     problem: MomentProblem
+
+    @property
+    def method_name(self) -> str:
+        return "generalized moments"
+
+    @cached_property
+    def _sandwich(self) -> Sandwich:
+        n_coefs = self.layout.n_linear + self.layout.count(LAG)
+        return Sandwich(self.problem.options.cov_type, self.sample, n_coefs)
+
+    def degrees_of_freedom(self, method: str, slopes: Array) -> float:
+        is_clustered = self.problem.options.cov_type == "clustered"
+        return self._sandwich.degrees_of_freedom() if is_clustered else np.inf
 
     def _fit(self, method: str) -> MomentEstimate:
         problem, n_lags = self.problem, self.layout.count(LAG)
@@ -161,6 +181,11 @@ class MomentResults(Results):
                 "GMSARAR's wild bootstrap is of second order: use order=2."
             )
         problem, fit = self.problem, self._fit("uncorrected")
+        if problem.options.cov_type in DEPENDENT:
+            raise ValueError(
+                "bias_correct draws independent errors, which a cov_type of Clustered "
+                "or Conley denies. Leave the fit uncorrected."
+            )
         return wild_correction(
             problem.estimator, problem.y, problem.regressors, fit, resampling
         )
@@ -175,8 +200,10 @@ class MomentResults(Results):
 
     def _covariance(self, method: str) -> Array:
         problem, fit = self.problem, self._fit(method)
-        internal = problem.estimator.covariance(problem.y, problem.regressors, fit)
-        if method != "uncorrected":
+        internal = problem.estimator.covariance(
+            problem.y, problem.regressors, fit, self._sandwich
+        )
+        if method != "uncorrected" and problem.options.cov_type == "HC0":
             internal *= variance_factor(len(problem.y), self.layout.n_linear)
         jacobian = problem.level.jacobian(self.sample.design, len(self.layout.names))
         return jacobian @ internal @ jacobian.T
@@ -187,8 +214,8 @@ class MomentResults(Results):
             "filtered" if self.problem.options.transform_instruments else "unfiltered"
         )
         notes = [
-            "Standard errors: robust to heteroskedasticity (Badinger and Egger 2008), "
-            f"with {count} {kind} instruments. sigma2 is the mean variance."
+            f"Standard errors: {self._sandwich.describe()}, with {count} {kind} "
+            "instruments (Badinger and Egger 2008). sigma2 is the mean variance."
         ]
         if method == "uncorrected":
             return notes + shortfall_notes(len(self.sample.y), self.layout.n_linear)
@@ -210,10 +237,20 @@ class MomentResults(Results):
         return self.problem.innovations(self._fit(self.resolve(None)))
 
     def diagnostics(self) -> list[HypothesisTest]:
-        names = "lr_vs_ols", "lm_residual", "hausman"
-        reason = "it needs a likelihood; use wald_test"
-        residuals = self.problem.innovations(self._fit("uncorrected"))
+        problem, fit = self.problem, self._fit("uncorrected")
+        reason, residuals = (
+            "it needs a likelihood; use wald_test",
+            problem.innovations(fit),
+        )
+        remaining = not_applicable("lm_residual", "there are no weights")
+        if self.sample.geography.layers:
+            found = problem.estimator.remaining_dependence(
+                problem.y, problem.regressors, fit
+            )
+            remaining = residual_test(*found, " (Anselin and Kelejian)")
         return [
-            *(not_applicable(name, reason) for name in names),
+            not_applicable("lr_vs_ols", reason),
+            remaining,
+            not_applicable("hausman", reason),
             *residual_tests(self.sample, residuals, "GMSARAR allows for it."),
         ]

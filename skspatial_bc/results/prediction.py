@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skspatial_bc.inference.prediction import Predictor
+from skspatial_bc.inputs.map_data import typical_variance
 from skspatial_bc.inputs.tables import Table
 from skspatial_bc.likelihood.imputation import trend_noise
 from skspatial_bc.linalg.arrays import Array
@@ -49,6 +50,7 @@ def predict_rows(
     if not (estimates.nonlinear.size or sample.columns.durbin):
         terms = sample.columns.terms(table.values, [], table.values)
         means, variances = terms @ estimates.coefs, np.ones(len(terms))
+        variances *= typical_variance(sample.weights)
     elif request.w is not None:
         means, variances = _on_other_map(problem, noise, table, request).at_units()
     elif sample.geography.rules:
@@ -93,7 +95,12 @@ class _Forecast:
             observed = np.sort(scenario.known)
             kind = "reduced_form" if kind == "conditional" else kind
         process = self.problem.process(
-            scenario.geography, features, observed, scenario.known, self.noise
+            scenario.geography,
+            features,
+            observed,
+            scenario.known,
+            self.noise,
+            scenario.weights,
         )
         terms = self.problem.sample.columns.terms_on_map(features, scenario.geography)
         trend = terms @ estimates.coefs
@@ -124,6 +131,7 @@ class _Forecast:
         mean = self.before.mean_from_neighbours(lags, error, self.change(scenario))
         centred = table.values[:, columns.variance] - problem.variances.centre
         variance = np.exp(centred @ problem.layout.members(VARIANCE, estimates))
+        variance *= typical_variance(problem.sample.weights)
         if self.request.with_variance:
             variance += self.after(scenario).variance_from_neighbours(lags, error)
         return trend + mean, variance
@@ -139,7 +147,8 @@ def _on_other_map(
             "On the map w, the fitted spatial coefficients are outside the parameter "
             "space, where effects do not settle. Fit with standardize='row'."
         )
-    if len(sample.y) == sample.size and len(scenario.known) < scenario.geography.size:
+    has_unknown = len(scenario.known) < scenario.geography.size
+    if has_unknown and len(sample.features) == sample.size:
         # The fit knew every unit, so it had no need to measure this.
         variance = problem.central_variance(estimates)
         noise = trend_noise(

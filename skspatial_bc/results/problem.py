@@ -89,6 +89,7 @@ class Problem(ABC):
         observed: Indices,
         known: Indices,
         noise: float,
+        weights: Array | None = None,
     ) -> Process:
         """The model on a map where `observed` units have y, and `known` ones X."""
         size, centre = len(features), self.variances.centre
@@ -98,7 +99,7 @@ class Problem(ABC):
         is_unknown = np.ones(size, dtype=bool)
         is_unknown[known] = False
         unknown = np.flatnonzero(is_unknown)
-        return Process(size, filters.lags, errors, observed, unknown, noise)
+        return Process(size, filters.lags, errors, observed, unknown, noise, weights)
 
     def check_estimable(self) -> None:
         """Refuse data that leave no residual variance to estimate."""

@@ -1,6 +1,7 @@
 """Estimation by quasi-maximum likelihood, and its results."""
 
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from skspatial_bc.correction.many_regressors import shortfall_notes
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.exceptions import BoundaryWarning, ConvergenceWarning
 from skspatial_bc.inference.covariance import asymptotic_covariance, with_variances
+from skspatial_bc.inference.diagnostics import breusch_pagan
 from skspatial_bc.inference.hypotheses import HypothesisTest
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.likelihood.base import Likelihood, Parameters
@@ -22,17 +24,30 @@ from skspatial_bc.linalg.newton import EDGE, Peak
 from skspatial_bc.results import diagnostics
 from skspatial_bc.results.base import Results
 from skspatial_bc.results.families import Family
+from skspatial_bc.results.options import LikelihoodOptions
 from skspatial_bc.results.parameters import LAG
 from skspatial_bc.results.problem import Problem
-from skspatial_bc.results.record import LikelihoodOptions, Record
+from skspatial_bc.results.record import Record
+from skspatial_bc.runtime.blas import single_threaded
 from skspatial_bc.runtime.checks import MAX_CORRECTED_PARAMETERS, check_limit, warn
 
 _FEW_RESAMPLES = 100
-_ORDINALS = {2: "second", 3: "third"}
+ORDINALS = {2: "second", 3: "third"}
+CORRECTION_COLUMNS = (
+    "uncorrected",
+    "bc2",
+    "bc3",
+    "se1",
+    "se2",
+    "se3",
+    "se_bc3",
+    "mc_error",
+)
 _COVARIANCES = {
-    "qml": "QML sandwich, which allows for non-normal errors",
-    "normal": "information matrix, which assumes normal errors",
+    "qml": "QML, for errors of equal variance that need not be normal",
+    "normal": "information matrix, for normal errors of equal variance",
 }
+_USE_ROBUST = "If it rejects, use robust=True or GMSARAR."
 
 
 class LikelihoodProblem(Problem):
@@ -57,7 +72,12 @@ class LikelihoodProblem(Problem):
     def _build(self, noise: float) -> Likelihood:
         data = self.sample.on_map
         process = self.process(
-            data.geography, data.features, data.observed, data.observed, noise
+            data.geography,
+            data.features,
+            data.observed,
+            data.known,
+            noise,
+            data.weights,
         )
         return self.family.likelihood(data.y, self.sample.design, process)
 
@@ -80,7 +100,7 @@ class LikelihoodProblem(Problem):
     def _maximize(self) -> tuple[Peak, float]:
         """The maximum, and the trend noise, which only a lag carries to other units."""
         sample = self.sample
-        if len(sample.y) == sample.size or not self.layout.count(LAG):
+        if len(sample.features) == sample.size or not self.layout.count(LAG):
             return maximize(self._without_noise), 0.0
         if not sample.dropped:
             return maximize_with_trend_noise(self.likelihood, sample.term_errors())
@@ -97,22 +117,34 @@ class LikelihoodProblem(Problem):
 class LikelihoodResults(Results):
     """Results whose β and σ² are least squares at the nonlinear parameters."""
 
-    method_name = "quasi-maximum likelihood"
-    methods = ("uncorrected", "plug_in", "bootstrap", "second_order")
+    methods: ClassVar[tuple[str, ...]] = (
+        "uncorrected",
+        "plug_in",
+        "bootstrap",
+        "second_order",
+    )
     problem: LikelihoodProblem
+
+    @property
+    def method_name(self) -> str:
+        return "quasi-maximum likelihood"
 
     @cached_property
     def likelihood(self) -> Likelihood:
         """The likelihood that was maximized."""
         return self.problem.likelihood(self.record.trend_noise)
 
-    def correct(self, order: int, resampling: Resampling) -> Correction:
+    def check_correctable(self) -> None:
+        """Refuse a model whose stencil would be too large."""
         check_limit(
             "nonlinear parameters",
             len(self.record.estimates),
             MAX_CORRECTED_PARAMETERS,
             "Correct a model with fewer matrices or variance features.",
         )
+
+    def correct(self, order: int, resampling: Resampling) -> Correction:
+        self.check_correctable()
         return correct(self.likelihood, self._uncorrected, resampling, order)
 
     def default_method(self) -> str:
@@ -182,7 +214,20 @@ class LikelihoodResults(Results):
                 f"So few resamples can leave {noise:.0%} of noise in a standard "
                 "error: raise n_boot."
             )
-        return notes
+        return notes + self._notes_on_variances()
+
+    def _notes_on_variances(self) -> list[str]:
+        """A line on heteroskedasticity, for the models that could be robust to it."""
+        if not self.problem.family.can_be_robust:
+            return []
+        with single_threaded():
+            residuals = self.likelihood.residuals(self._uncorrected)
+            p_value = breusch_pagan(residuals, self.sample.observed_design, "").p_value
+        if not p_value < 0.05:
+            return []
+        return [
+            "Breusch-Pagan rejects: these errors may be too small. Use robust=True."
+        ]
 
     def _sources(self, method: str) -> list[str]:
         """Where the estimates and each kind of standard error come from."""
@@ -199,15 +244,15 @@ class LikelihoodResults(Results):
             two_stage += f" of {size:,} resamples"
         others = {
             "plug_in": f"{asymptotic}, at the corrected values (plug-in t)",
-            "bootstrap": f"{two_stage}, second order",
+            "bootstrap": f"{two_stage}, second order, for equal variances",
             "second_order": f"{two_stage}; these estimates are of second order "
             "too (second-order t)",
         }[method]
         return [
-            f"Bias correction: {_ORDINALS[order]} order (Yang 2015), from "
+            f"Bias correction: {ORDINALS[order]} order (Yang 2015), from "
             f"{n_boot:,} resamples.",
             f"Standard error of {', '.join(self.layout.nonlinear_names)}: bootstrap, "
-            f"{_ORDINALS[order]} order (t{order}{order}).",
+            f"{ORDINALS[order]} order (t{order}{order}).",
             f"Other standard errors: {others}.",
         ]
 
@@ -221,9 +266,8 @@ class LikelihoodResults(Results):
             estimates = self.correction.by_order
             covariances = [*self.correction.covariances, self._of_corrected_estimator]
         errors = [np.sqrt(covariance.diagonal()) for covariance in covariances]
-        columns = "uncorrected", "bc2", "bc3", "se1", "se2", "se3", "se_bc3", "mc_error"
         values = [*estimates, *errors, self.correction.mc_error]
-        return dict(zip(columns, values, strict=True))
+        return dict(zip(CORRECTION_COLUMNS, values, strict=True))
 
     def residuals(self) -> Array:
         return self.likelihood.residuals(self.parameters(self.resolve(None)))
@@ -235,7 +279,7 @@ class LikelihoodResults(Results):
         if not family.groups:
             return [
                 *diagnostics.least_squares_tests(sample, residuals),
-                *diagnostics.residual_tests(sample, residuals, ""),
+                *diagnostics.residual_tests(sample, residuals, _USE_ROBUST),
             ]
         with_lag = LAG in family.groups
         return [
@@ -243,7 +287,5 @@ class LikelihoodResults(Results):
             *diagnostics.spatial_model_tests(
                 sample, likelihood, self._uncorrected, with_lag
             ),
-            *diagnostics.residual_tests(
-                sample, residuals, "If it rejects, use GMSARAR."
-            ),
+            *diagnostics.residual_tests(sample, residuals, _USE_ROBUST),
         ]

@@ -26,13 +26,19 @@ def summarize(results: Results, alpha: float, method: str) -> Summary:
         observations += f" of {sample.size:,} units"
     facts = [("Response", sample.response_name), ("Observations", observations)]
     facts += [(CRITERIA[key], f"{x:.3f}") for key, x in results.criteria().items()]
+    if sample.weights is not None:
+        given = sample.weights[sample.has_response]
+        span = f"{given.min():.4g} to {given.max():.4g}"
+        facts.append(("Sample weights", f"{span}; a variance is sigma2 / weight"))
     facts += _weights_facts(sample.on_map.geography)
+    estimated = results.estimated(method)
     return Summary(
         title=f"{results.problem.family.title}, by {results.method_name}",
         facts=facts,
         names=results.layout.names,
-        estimates=results.values(method),
-        errors=np.sqrt(results.covariance(method).diagonal()),
+        estimates=estimated.values,
+        errors=np.sqrt(estimated.covariance.diagonal()),
+        degrees=estimated.degrees_of_each(),
         uncorrected=results.values("uncorrected") if corrected else None,
         alpha=alpha,
         notes=_method_notes(results, method)

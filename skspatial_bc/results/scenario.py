@@ -18,7 +18,7 @@ from skspatial_bc.identity.rows import Match
 from skspatial_bc.identity.values import Placed
 from skspatial_bc.identity.weights import labels_of_units
 from skspatial_bc.inputs.columns import Columns
-from skspatial_bc.inputs.map_data import features_on_map
+from skspatial_bc.inputs.map_data import features_on_map, weights_on_map
 from skspatial_bc.inputs.matching import check_match, match_rows
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.tables import Table
@@ -29,14 +29,15 @@ from skspatial_bc.weights.other_map import build_like
 
 @dataclass(frozen=True)
 class Scenario:
-    """A map of n units, of which m are training units, and r rows that ask about it.
+    """A map of n units, of which m were observed, and r rows that ask about it.
 
     units    : (r,), the unit of each row
-    observed : (m,), the training units, in rising order
+    observed : (m,), the training units with a response, in rising order
     y        : (m,), their responses
     known    : the units whose features are not imputed
     baseline : (n, columns of X), the features under which y arose
     changed  : (n, columns of X), the features after the intervention
+    weights  : (n,), the sample weights, if there are any
     """
 
     geography: Geography
@@ -46,6 +47,7 @@ class Scenario:
     known: Indices
     baseline: Array
     changed: Array
+    weights: Array | None
 
     def change_of_terms(self, columns: Columns) -> Array:
         """How the intervention changes each term, of shape (n, terms)."""
@@ -59,15 +61,23 @@ def scenario_at(
 ) -> Scenario:
     """Rows on a map where the training rows are at the units `held`, or absent (-1)."""
     rows = np.argsort(held)[np.count_nonzero(held < 0) :]
-    observed = held[rows]
-    is_news = ~np.isin(asked.units, observed)
-    known = np.concatenate([observed, asked.units[is_news]])
+    is_news = ~np.isin(asked.units, held)
+    known = np.concatenate([held[rows], asked.units[is_news]])
     features = np.vstack([sample.features[rows], asked.features[is_news]])
     baseline = features_on_map(features, known, geography)
     changed = baseline.copy()
     changed[asked.units] = asked.features
-    y = sample.y[rows]
-    return Scenario(geography, asked.units, observed, y, known, baseline, changed)
+    with_y = rows[sample.has_response[rows]]
+    return Scenario(
+        geography=geography,
+        units=asked.units,
+        observed=held[with_y],
+        y=sample.padded_y[with_y],
+        known=known,
+        baseline=baseline,
+        changed=changed,
+        weights=weights_on_map(sample.weights, held, len(baseline)),
+    )
 
 
 def on_fitted_map(sample: Sample, table: Table) -> Scenario:
@@ -75,7 +85,9 @@ def on_fitted_map(sample: Sample, table: Table) -> Scenario:
     values, fitted = table.values, sample.fitted_units
     if table.response is not None:
         values = np.column_stack([values, table.response])
-        fitted = replace(fitted, features=np.column_stack([sample.features, sample.y]))
+        fitted = replace(
+            fitted, features=np.column_stack([sample.features, sample.padded_y])
+        )
     units = match_prediction_rows(table.rows, values, fitted)
     return with_edits(sample, table.values, units)
 
@@ -92,7 +104,7 @@ def on_other_map(sample: Sample, table: Table, w: Any, uses_y: bool) -> Scenario
     asked = Placed(table.values, match.units)
     if not uses_y and len(match.units) == geography.size:
         # The training rows have nothing to add, so it does not matter where they are.
-        return scenario_at(sample, geography, np.full(len(sample.y), -1), asked)
+        return scenario_at(sample, geography, np.full(len(sample.features), -1), asked)
     training = Placed(sample.features, sample.match.units)
     held = held_units(
         _with_rows(sample.geography, sample.match, sample.row_labels, training),

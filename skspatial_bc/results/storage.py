@@ -14,12 +14,15 @@ import pandas as pd
 
 from skspatial_bc.correction.correct import Correction
 from skspatial_bc.identity.rows import Match
+from skspatial_bc.identity.values import Placed
 from skspatial_bc.inputs.columns import Columns
+from skspatial_bc.inputs.dependence import Dependence
 from skspatial_bc.inputs.map_data import arrange
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.linalg.design import CentredQR
 from skspatial_bc.linalg.matrix import SpatialMatrix, spatial_matrix
-from skspatial_bc.results.record import LikelihoodOptions, MomentOptions, Record
+from skspatial_bc.results.options import LikelihoodOptions, MomentOptions
+from skspatial_bc.results.record import Record
 from skspatial_bc.weights.geography import Geography, Layer
 
 FORMAT = 2
@@ -35,6 +38,7 @@ _TAGS: dict[type, str] = {
     Layer: "layer",
     Columns: "columns",
     Correction: "correction",
+    Dependence: "dependence",
 }
 _DERIVED_FIELDS = ("on_map", "observed_design")
 
@@ -90,9 +94,9 @@ def _record(options: Stored, **others: Stored) -> Record:
 
 def _sample(**stored: Stored) -> Sample:
     on_map = arrange(
-        stored["features"],
+        Placed(stored["features"], stored["match"].units),
         stored["y"],
-        stored["match"].units,
+        stored.get("weights"),
         stored["geography"],
         stored["columns"],
         stored["dropped"],

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.exceptions import RowMatchWarning
+from skspatial_bc.inference.hypotheses import Estimated, critical_value
 from skspatial_bc.inference.interventions import Intervention
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.tables import Table
-from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.results.impacts import check_effects_settle
 from skspatial_bc.results.parameters import LAG
 from skspatial_bc.results.problem import Problem
@@ -23,9 +23,10 @@ from skspatial_bc.runtime.checks import listing, warn
 
 
 def what_if_frame(
-    problem: Problem, table: Table, estimates: Array, covariance: Array, alpha: float
+    problem: Problem, table: Table, estimated: Estimated, alpha: float
 ) -> pd.DataFrame:
     """A row for each row of the table."""
+    estimates, covariance = estimated.values, estimated.covariance
     sample, place = problem.sample, problem.layout.place(LAG)
     scenario = _scenario(sample, table)
     lags = problem.filters(scenario.geography).lags
@@ -34,8 +35,10 @@ def what_if_frame(
     terms = scenario.change_of_terms(sample.columns)[:, sample.kept]
     changed = np.flatnonzero(terms.any(axis=0))
     used = np.concatenate([changed, np.arange(len(estimates))[place]])
+    # All units share one ellipsoid, so its least certain parameter sets the radius.
+    z = critical_value(estimated.degrees_of_each(used).min(initial=np.inf), alpha)
     effects = Intervention(lags, terms[:, changed]).effects(
-        estimates[used], covariance[np.ix_(used, used)], alpha
+        estimates[used], covariance[np.ix_(used, used)], z
     )
     frame = pd.DataFrame(asdict(effects)).iloc[scenario.units]
     labels = table.rows.values
@@ -46,7 +49,7 @@ def _scenario(sample: Sample, table: Table) -> Scenario:
     if sample.geography.rules:
         return _at_training_places(sample, table)
     scenario = on_fitted_map(sample, table)
-    unseen = ~np.isin(scenario.units, scenario.observed)
+    unseen = ~np.isin(scenario.units, sample.match.units)
     if unseen.any():
         warn(
             f"The fit never saw {unseen.sum()} of these units "

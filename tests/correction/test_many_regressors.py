@@ -108,8 +108,8 @@ def test_a_summary_says_when_its_errors_are_too_small(kind, columbus):
     model = kind(panel.w, n_boot=20).fit(panel.X, panel.draw(np.random.default_rng(1)))
     assert "26 coefficients for 50 rows" in text(model)
     assert "31% too small" in text(model)
-    assert "too small" not in text(model.bias_correct(random_state=0))
-    assert "too small" not in text(kind(columbus.w).fit(columbus.X, columbus.y))
+    assert "% too small" not in text(model.bias_correct(random_state=0))
+    assert "% too small" not in text(kind(columbus.w).fit(columbus.X, columbus.y))
 
 
 def test_a_refused_correction_warns_of_its_errors_too():

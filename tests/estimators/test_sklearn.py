@@ -47,13 +47,20 @@ def expected_failures(estimator):
             "check_regressors_no_decision_function": PERFECT_FIT,
             "check_estimators_empty_data_messages": "an intercept alone is a model",
         }
-    return {}
+    if isinstance(estimator, NonNestedSelector):
+        return {}
+    precision = "a weight is a precision, not a count; and X is wider than it is long"
+    return {
+        f"check_sample_weight_equivalence_on_{form}_data": precision
+        for form in ("dense", "sparse")
+    }
 
 
 @pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.SpatialWarning")
 @parametrize_with_checks(
     [
         *(build(kind, KNNWeights(3, [0, 1])) for kind in ALL),
+        SAR(KNNWeights(3, [0, 1]), robust=True),
         NonNestedSelector(SAR(KNNWeights(coords=[0, 1])), {"w__k": [2, 3]}, n_boot=0),
     ],
     expected_failed_checks=expected_failures,

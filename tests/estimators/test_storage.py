@@ -77,6 +77,7 @@ def test_every_released_format_opens_and_names_only_public_classes(path):
     ours = {module for module in modules if not module.startswith("numpy")}
     assert ours <= {
         "skspatial_bc",
+        "skspatial_bc.covariance",
         "skspatial_bc.weights",
         "skspatial_bc.model_selection",
     }

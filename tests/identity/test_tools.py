@@ -147,8 +147,15 @@ def test_elimination_under_a_rule_needs_the_coordinates_last(towns):
 
 @pytest.mark.parametrize("wrapper", [BaggingRegressor, AdaBoostRegressor])
 @pytest.mark.parametrize("by_rule", [False, True])
-def test_resamplers_cannot_be_used(wrapper, by_rule, towns):
+def test_resamplers_that_repeat_rows_cannot_be_used(wrapper, by_rule, towns):
     w, X = (RULE, towns.X.join(towns.places)) if by_rule else (towns.links, towns.X)
     resampler = wrapper(make_pipeline(SAR(w)), n_estimators=2, random_state=0)
     with pytest.warns(RowMatchWarning, match="resampler"):
         resampler.fit(X, towns.y)
+
+
+def test_bagging_a_bare_estimator_gives_it_counts_as_weights(towns):
+    bag = BaggingRegressor(SAR(towns.links), 2, random_state=0).fit(towns.X, towns.y)
+    counts = np.bincount(bag.estimators_samples_[0], minlength=200)
+    expected = SAR(towns.links).fit(towns.X, towns.y, sample_weight=counts)
+    assert bag.estimators_[0].lag_coef_ == pytest.approx(expected.lag_coef_)

@@ -7,7 +7,7 @@ test: a rival and a method. A null's plan is the list of its challenges.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
+from skspatial_bc.correction.signs import SignFlips
 from skspatial_bc.inference.nonnested.augmented import Augmentation
 from skspatial_bc.inference.nonnested.candidates import (
     Candidate,
@@ -24,7 +25,9 @@ from skspatial_bc.inference.nonnested.candidates import (
     distinct,
 )
 from skspatial_bc.inference.nonnested.cox import LikelihoodTests, Null
-from skspatial_bc.likelihood.base import Parameters
+from skspatial_bc.likelihood.adjusted import probes_for
+from skspatial_bc.likelihood.base import Likelihood, Parameters
+from skspatial_bc.likelihood.roots import robust_root
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.probes import Probes, coloured_probes
@@ -38,6 +41,21 @@ _RESAMPLES_PER_BLOCK = 10
 
 # The index of a rival, and a method or "lr".
 Challenge = tuple[int, str]
+# A block of responses (n, b), less the null's level.
+Draw = Callable[[Block], Array]
+
+
+@dataclass(frozen=True)
+class _Shuffles:
+    """Responses from a fitted null, whose innovations are drawn from its residuals."""
+
+    likelihood: Likelihood
+    parameters: Parameters
+
+    def __call__(self, block: Block) -> Array:
+        pool = self.likelihood.residual_pool(self.parameters)
+        draws = block.generator().choice(pool, (len(pool), block.size))
+        return self.likelihood.simulator(self.parameters)(draws)
 
 
 class _Statistic(NamedTuple):
@@ -49,17 +67,17 @@ class _Statistic(NamedTuple):
 
 
 class _Observation(NamedTuple):
-    """A null's estimates on the data, and a statistic for each of its challenges."""
+    """How to draw from a fitted null, and a statistic for each of its challenges."""
 
-    parameters: Parameters
+    draw: Draw
     statistics: list[_Statistic]
 
 
 class _Bootstrap(NamedTuple):
-    """A null, the parameters to simulate it at, and the challenges to repeat."""
+    """A null, how to draw from it, and the challenges to repeat."""
 
     null: int
-    parameters: Parameters
+    draw: Draw
     plan: list[Challenge]
 
 
@@ -135,13 +153,18 @@ class Contest:
         y* = A⁻¹(Xβ + σE⁻¹e*)
 
     where e* resamples the null's standardized residuals (Jin and Lee, section 4).
-    The models are fitted again to each y*.
+    The models are fitted again to each y*. If the contest is `robust`, each unit keeps
+    its own residual under a random sign, and y* comes from the null's robust estimates.
     """
 
     def __init__(
-        self, candidates: Sequence[Candidate], y: Array, maxima: Sequence[Maximum]
+        self,
+        candidates: Sequence[Candidate],
+        y: Array,
+        maxima: Sequence[Maximum],
+        robust: bool = False,
     ) -> None:
-        self.candidates = candidates
+        self.candidates, self.robust = candidates, robust
         self.maxima = maxima
         self.y = y
         # A level that every candidate ignores would only cost digits.
@@ -173,11 +196,11 @@ class Contest:
         found = workers.map(self._observe, list(plans.items()), "Statistics")
         observed = dict(zip(plans, found, strict=True))
         bootstraps = []
-        for null, (parameters, statistics) in observed.items():
+        for null, (draw, statistics) in observed.items():
             pairs = zip(plans[null], statistics, strict=True)
             applicable = [challenge for challenge, one in pairs if not one.problem]
             if applicable:
-                bootstraps.append(_Bootstrap(null, parameters, applicable))
+                bootstraps.append(_Bootstrap(null, draw, applicable))
         blocks = split_into_blocks(n_boot, _RESAMPLES_PER_BLOCK, seed)
         resampled = self._resample_all(bootstraps, blocks, workers)
 
@@ -194,7 +217,13 @@ class Contest:
         """Carry out one null's plan on the data."""
         null, plan = task
         trial = _Trial(self, null, self.y, self.maxima)
-        return _Observation(trial.fit(null).parameters, trial.attempt(plan))
+        likelihood, parameters = trial.fit(null).likelihood, trial.fit(null).parameters
+        if not self.robust:
+            return _Observation(_Shuffles(likelihood, parameters), trial.attempt(plan))
+        point, probes = parameters.nonlinear, probes_for(likelihood)
+        root = robust_root(likelihood, point, probes, centred=True)
+        flips = SignFlips(likelihood, point if root is None else root.point, probes)
+        return _Observation(flips, trial.attempt(plan))
 
     def _resample_all(
         self, bootstraps: list[_Bootstrap], blocks: list[Block], workers: Workers
@@ -214,11 +243,8 @@ class Contest:
 
     def _resample(self, task: tuple[_Bootstrap, Block]) -> Array:
         """The statistics on one block of resamples, (block.size, challenges)."""
-        (null, parameters, plan), block = task
-        likelihood = self.candidates[null].likelihood(self.y)
-        shape = len(self.y), block.size
-        draws = block.generator().choice(likelihood.residual_pool(parameters), shape)
-        responses = likelihood.level.value + likelihood.simulator(parameters)(draws)
+        (null, draw, plan), block = task
+        responses = self.candidates[null].likelihood(self.y).level.value + draw(block)
         rows = []
         for y in responses.T:
             statistics = _Trial(self, null, y.copy()).attempt(plan)

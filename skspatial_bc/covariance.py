@@ -1,0 +1,8 @@
+"""Standard errors for errors that are correlated within groups, or over a distance."""
+
+from skspatial_bc.inputs.dependence import Clustered, Conley
+
+__all__ = ["Clustered", "Conley"]
+
+for _public in (Clustered, Conley):
+    _public.__module__ = __name__
