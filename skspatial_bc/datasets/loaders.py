@@ -68,22 +68,54 @@ def load_elect80(weights: str = "queen") -> Bunch:
     return _load("elect80", weights, "log_pc_turnout", credit)
 
 
+def load_produc() -> Bunch:
+    """The output of 48 US states from 1970 to 1986, from Munnell (1990).
+
+    Returns
+    -------
+    Bunch
+        The rows are indexed by state and year. ``y`` is the logarithm of gross state
+        product. ``X`` holds the logarithms of public capital, private capital and
+        employment, and unemployment in percent. ``w`` is a binary libpysal W of the
+        states' borders, and ``DESCR`` gives the credit.
+
+    Examples
+    --------
+    >>> load_produc().X.shape
+    (816, 4)
+    """
+    table = _read("produc", "data").set_index(["state", "year"])
+    return Bunch(
+        X=table.drop(columns="y"),
+        y=table["y"].rename("log_product"),
+        w=_weights(table.index.unique("state"), _read("produc", "contiguity")),
+        DESCR="Munnell, A. H. (1990), Why has productivity growth declined? "
+        "Productivity and public investment; as distributed in the R package plm "
+        "(Produc). The borders are libpysal's states48.gal.",
+    )
+
+
 def _load(name: str, weights: str, response: str, credit: str) -> Bunch:
-    from libpysal.weights import W  # slow to import, and needed only here
-
-    def read(table: str) -> pd.DataFrame:
-        path = files("skspatial_bc.datasets") / "data" / name / f"{table}.csv.gz"
-        with path.open("rb") as stream:
-            return pd.read_csv(stream, compression="gzip")
-
-    table = read("data").set_index("id")
-    neighbours: dict[int, list[int]] = {unit: [] for unit in table.index.tolist()}
-    for focal, neighbour in read(weights).to_numpy().tolist():
-        neighbours[focal].append(neighbour)
+    table = _read(name, "data").set_index("id")
     return Bunch(
         X=table.drop(columns=["y", "coord_x", "coord_y"]),
         y=table["y"].rename(response),
-        w=W(neighbours, id_order=list(neighbours), silence_warnings=True),
+        w=_weights(table.index, _read(name, weights)),
         coords=table[["coord_x", "coord_y"]].set_axis(["x", "y"], axis=1),
         DESCR=credit,
     )
+
+
+def _read(name: str, table: str) -> pd.DataFrame:
+    path = files("skspatial_bc.datasets") / "data" / name / f"{table}.csv.gz"
+    with path.open("rb") as stream:
+        return pd.read_csv(stream, compression="gzip")
+
+
+def _weights(ids: pd.Index, links: pd.DataFrame) -> object:
+    from libpysal.weights import W  # slow to import, and needed only here
+
+    neighbours: dict[object, list[object]] = {unit: [] for unit in ids.tolist()}
+    for focal, neighbour in links.to_numpy().tolist():
+        neighbours[focal].append(neighbour)
+    return W(neighbours, id_order=list(neighbours), silence_warnings=True)
