@@ -7,7 +7,7 @@ import numpy as np
 
 from skspatial_bc.linalg.arrays import Array, Matrix, diagonal_matrix
 from skspatial_bc.linalg.determinant import Accuracy, log_determinant
-from skspatial_bc.linalg.factorization import FilterFactorizer
+from skspatial_bc.linalg.factorization import Factorization, FilterFactorizer
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.operators import Chain, Inverse, weighted_sum
 from skspatial_bc.linalg.spectrum import extreme_eigenvalue
@@ -60,7 +60,11 @@ class SpatialFilter:
         """F(c)⁻¹, which is not factorized until it is applied."""
         if not coefs.any():
             return Chain()
-        return Chain(Inverse(partial(self._factorizer.factorize, coefs)))
+        return Chain(Inverse(partial(self.factorize, coefs)))
+
+    def factorize(self, coefs: Array) -> Factorization:
+        """The LU of F(c)."""
+        return self._factorizer.factorize(coefs)
 
     def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
         """log|F(c)| at each point. With several matrices it is always exact."""

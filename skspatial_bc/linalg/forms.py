@@ -142,8 +142,8 @@ class Forms:
             diagonal_products = diagonals.T @ diagonals
             if probes.n_random:
                 # The noise in a diagonal from m probes inflates its square.
-                m = probes.n_random
-                diagonal_products = (m * diagonal_products - symmetric) / (m - 1)
+                m, noise = probes.n_random, probes.diagonal_share * symmetric
+                diagonal_products = (m * diagonal_products - noise) / (m - 1)
             if known_products is not None:
                 # Only the asymmetry gram - products is then left to the probes.
                 gaps = np.nan_to_num(known_products[block] - products)
@@ -201,7 +201,7 @@ def _probed_sums(chains: Sequence[Chain], probes: Probes) -> _Sums:
         diagonals += np.column_stack([column_dots(z.T, block.T) for z in images])
         gram += (_inner(images, images) + _inner(mirrored, mirrored)) / 2
         products += (_inner(images, mirrored) + _inner(mirrored, images)) / 2
-    return _Sums(diagonals, gram, products)
+    return _Sums(probes.evened(diagonals), gram, products)
 
 
 def _inner(left: list[Array], right: list[Array]) -> Array:

@@ -86,6 +86,11 @@ class SpatialMatrix:
         return self.operator @ np.ones(self.size)
 
     @property
+    def has_equal_row_sums(self) -> bool:
+        """Whether the lag of a constant is constant."""
+        return bool(np.ptp(self.row_sums) <= 1e-12 * self.norm)
+
+    @property
     def is_uniform(self) -> bool:
         """Whether all pairs have one weight, so that the units are interchangeable."""
         is_full = self.n_links == self.size * (self.size - 1)

@@ -42,6 +42,15 @@ class Probes:
         """Whether the only block is the whole identity matrix."""
         return self.size <= ONE_BLOCK and not self.n_random and self.colours is None
 
+    @property
+    def diagonal_share(self) -> float:
+        """The noise of the `evened` diagonals, over that of independent probes."""
+        return 1.0
+
+    def evened(self, diagonals: Array) -> Array:
+        """Diagonals from the sums of z ∘ Bz, which here they are already."""
+        return diagonals
+
     def blocks(self) -> Iterator[Array]:
         """Z, a few columns at a time; the same at every call."""
         # A fixed seed: these stand in for exact traces, which have no seed either.
@@ -76,18 +85,22 @@ def rough_probes(size: int) -> Probes:
 
 def diagonal_probes(sites: Indices, matrices: Sequence[Matrix]) -> Probes:
     """Probes for the diagonal of an operator whose rows belong to the units `sites`."""
-    if len(sites) <= ONE_BLOCK or not matrices:
-        return Probes(len(sites))
     size = int(sites.max()) + 1
+    if len(sites) <= ONE_BLOCK:
+        return Probes(len(sites))
     step = _one_step(size, matrices)
     # A few large variances weigh most on a small map, which can afford more colours.
-    wanted = max(5 * step.nnz, _COLOURED_ENTRIES) / size
+    wanted = max(5 * step.nnz / size, _COLOURED_ENTRIES / len(sites))
     colours = _colours(step, int(np.clip(wanted, 16, _COLOURS)))[sites]
     # The rows of one unit never share a probe.
-    order = np.argsort(sites, kind="stable")
-    turns = np.empty_like(sites)
-    turns[order] = np.arange(len(sites)) - np.searchsorted(sites[order], sites[order])
-    return Probes(len(sites), colours=colours + turns * (colours.max() + 1))
+    return Probes(len(sites), colours=colours + turns(sites) * (colours.max() + 1))
+
+
+def turns(sites: Indices) -> Indices:
+    """For each row, how many earlier rows belong to the same unit."""
+    order, counts = np.argsort(sites, kind="stable"), np.empty_like(sites)
+    counts[order] = np.arange(len(sites)) - np.searchsorted(sites[order], sites[order])
+    return counts
 
 
 def coloured_probes(size: int, matrices: Sequence[Matrix]) -> Probes:

@@ -1,0 +1,157 @@
+"""One map in each of T periods: I ⊗ W, with all the hard work done on W alone."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from skspatial_bc.linalg.arrays import Array, block_width
+from skspatial_bc.linalg.cells import Cells
+from skspatial_bc.linalg.determinant import Accuracy
+from skspatial_bc.linalg.factorization import Factorization
+from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.matrix import CSRParts, SpatialMatrix
+from skspatial_bc.linalg.probes import Probes
+
+
+class RepeatedMatrix(SpatialMatrix):
+    """The sparse block-diagonal matrix with `count` copies of `base`."""
+
+    def __init__(self, base: SpatialMatrix, count: int) -> None:
+        values, columns, starts = base.parts
+        steps = np.arange(count, dtype=np.int32)[:, None]
+        parts = CSRParts(
+            np.tile(values, count),
+            (columns + base.size * steps).ravel(),
+            np.append(
+                starts[:-1] + base.n_links * steps, np.int32(count * base.n_links)
+            ),
+        )
+        super().__init__(parts, base.key + str(count).encode())
+        self.base, self.count = base, count
+
+    def __reduce__(self) -> tuple[Callable[..., SpatialMatrix], tuple[object, ...]]:
+        return RepeatedMatrix, (self.base, self.count)
+
+    @cached_property
+    def radius(self) -> float:
+        return self.base.radius
+
+
+def one_period(matrix: SpatialMatrix) -> SpatialMatrix:
+    """The weights among the units, whether or not they are repeated."""
+    return matrix.base if isinstance(matrix, RepeatedMatrix) else matrix
+
+
+def filter_of(matrices: Sequence[SpatialMatrix]) -> SpatialFilter:
+    """The filter of some matrices, repeated or not."""
+    if matrices and isinstance(matrices[0], RepeatedMatrix):
+        return RepeatedFilter(matrices)
+    return SpatialFilter(matrices)
+
+
+class RepeatedFilter(SpatialFilter):
+    """I ⊗ F(c), whose log-determinant is T log|F(c)|.
+
+    With `contrasts`, the determinant is that on the space which their fixed effects
+    leave. Unit effects take one period away. Period effects take the constant vector,
+    whose eigenvalue is 1 − Σcᵣsᵣ if each Wᵣ has equal row sums sᵣ (Lee and Yu 2010).
+    """
+
+    def __init__(
+        self, matrices: Sequence[SpatialMatrix], contrasts: Cells | None = None
+    ) -> None:
+        super().__init__(matrices)
+        self.base = SpatialFilter([one_period(matrix) for matrix in matrices])
+        self._count = matrices[0].size // self.base.matrices[0].size
+        self._contrasts = contrasts
+
+    def factorize(self, coefs: Array) -> Factorization:
+        return _RepeatedFactorization(self.base.factorize(coefs), self._count)
+
+    def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
+        values = self.base.log_determinant(points, accuracy)
+        if self._contrasts is None:
+            return self._count * values
+        if self._contrasts.by_period:
+            sums = [matrix.row_sums[0] for matrix in self.base.matrices]
+            values = values - np.log(np.abs(1 - points @ sums))
+        return self._contrasts.n_copies * values
+
+    @property
+    def has_rough_form(self) -> bool:
+        return self.base.has_rough_form
+
+    def margin(self, coefs: Array) -> float:
+        return self.base.margin(coefs)
+
+    def grid(self, per_side: int) -> Array:
+        return self.base.grid(per_side)
+
+
+@dataclass(frozen=True)
+class _RepeatedFactorization:
+    """Solves for all periods at once, as more columns."""
+
+    base: Factorization
+    count: int
+
+    @property
+    def log_determinant(self) -> float:
+        return self.count * self.base.log_determinant
+
+    def solve(self, vectors: Array, transposed: bool = False) -> Array:
+        if not vectors.size:
+            return vectors
+        size = len(vectors) // self.count
+        by_unit = vectors.reshape(self.count, size, -1).swapaxes(0, 1)
+        solved = self.base.solve(by_unit.reshape(size, -1), transposed)
+        return solved.reshape(by_unit.shape).swapaxes(0, 1).reshape(vectors.shape)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RepeatedProbes(Probes):
+    """Probes for operators Π ⊗ B on a complete panel, from those for B alone.
+
+    Π is the identity, or removes each unit's mean. For any h with Πh = h and
+    h'h = tr Π, the vectors h ⊗ z give the traces if the z give those of B.
+    """
+
+    base: Probes
+    cells: Cells
+
+    @classmethod
+    def of(cls, base: Probes, cells: Cells) -> "RepeatedProbes":
+        """The probes of the panel, which are random if those of a period are."""
+        return cls(cells.size, base.n_random, base=base, cells=cells)
+
+    @property
+    def is_identity(self) -> bool:
+        return False
+
+    @property
+    def diagonal_share(self) -> float:
+        return self.cells.n_copies / self.cells.n_periods
+
+    def blocks(self) -> Iterator[Array]:
+        over_time = np.ones(self.cells.n_periods)
+        if self.cells.by_unit:
+            over_time[:2] = np.sqrt(self.cells.n_copies / 2) * np.array([1, -1])
+            over_time[2:] = 0
+        for block in self.base.blocks():
+            for part in narrow_blocks(block, self.size):
+                yield np.multiply.outer(over_time, part).reshape(self.size, -1)
+
+    def evened(self, diagonals: Array) -> Array:
+        by_period = diagonals.reshape(self.cells.n_periods, self.cells.n_units, -1)
+        means = by_period.mean(axis=0)
+        return np.tile(means, (self.cells.n_periods, 1)).reshape(diagonals.shape)
+
+
+def narrow_blocks(block: Array, height: int) -> list[Array]:
+    """A block in parts that will fit in memory once they have this height."""
+    width = block_width(height)
+    return [
+        block[:, start : start + width] for start in range(0, block.shape[1], width)
+    ]
