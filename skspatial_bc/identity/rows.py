@@ -68,6 +68,8 @@ class Match:
     """What the summary says about an assumption behind the match."""
     overruled_index: bool = False
     """`ids=` contradicted the index, which therefore says nothing at `predict`."""
+    periods: pd.Index | None = None
+    """Those of a panel, whose `units` are cells. `unit_labels` are for one period."""
 
     def ids_of_rows(self, ids: pd.Index | None) -> pd.Index:
         """Each row's id in weights that have `ids`, or else its position in them."""
@@ -110,8 +112,12 @@ def _read_ids(ids: Any, count: int) -> pd.Index:
     """The argument `ids`: a column in any form, or rows of keys that are tuples."""
     if np.ndim(ids) == 0 or len(ids) != count:
         raise ValueError(f"ids must hold one id for each of the {count} rows of X.")
+    if isinstance(ids, pd.MultiIndex):
+        return ids
     if isinstance(ids, pd.Index | pd.Series):
         return pd.Index(ids, tupleize_cols=False)
+    if isinstance(ids, pd.DataFrame) and ids.shape[1] > 1:
+        return pd.MultiIndex.from_frame(ids)
     if not isinstance(ids, list | tuple):
         keys = np.asarray(ids).reshape(count, -1)
         ids = keys[:, 0] if keys.shape[1] == 1 else map(tuple, keys.tolist())
