@@ -28,7 +28,7 @@ def variance_factor(n_rows: int, n_regressors: int) -> float:
 
 def resampling_truth(likelihood: Likelihood, estimates: Parameters) -> Parameters:
     """The estimates, with a σ² that makes resamples as noisy as the data."""
-    factor = variance_factor(len(likelihood.y), len(estimates.linear))
+    factor = variance_factor(likelihood.n_contrasts, len(estimates.linear))
     return replace(estimates, variance=factor * estimates.variance)
 
 

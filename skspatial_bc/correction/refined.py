@@ -23,7 +23,7 @@ def second_order_parameters(
     """
     plug_in = likelihood.parameters_at(correction.corrected)
     bias = correction.linear_bias
-    n, k = len(likelihood.y), len(plug_in.linear)
+    n, k = likelihood.n_contrasts, len(plug_in.linear)
     if bias is None:  # least squares
         return replace(plug_in, variance=plug_in.variance * n / (n - k))
     estimates = likelihood.parameters_at(correction.by_order[0])
@@ -82,7 +82,7 @@ def corrected_estimator_covariance(
     with_bias = errors[:, None] * np.array([bias_slope(d) for d in directions])
     joint_bias = expansion.controls.mean(expansion.joint_error())
     # V₃ was taken at σ̂² times this factor, which has less bias than σ̂² itself.
-    factor = variance_factor(len(likelihood.y), len(estimates.linear))
+    factor = variance_factor(likelihood.n_contrasts, len(estimates.linear))
     joint_bias[-1] = factor * joint_bias[-1] + (factor - 1) * estimates.variance
     covariance = (
         correction.covariances[2]

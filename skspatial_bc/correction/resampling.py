@@ -77,7 +77,7 @@ def short_steps(likelihood: Likelihood, nonlinear: Array, curvatures: Array) -> 
     """Steps for a stencil around θ, given the likelihood's curvature on each axis."""
     # Smoothness ends at the edge, or where the sum of squares has doubled.
     to_edge = likelihood.scales * likelihood.margins(nonlinear)
-    sharpness = np.sqrt(curvatures / len(likelihood.y))
+    sharpness = np.sqrt(curvatures / likelihood.n_contrasts)
     return _STEP / np.maximum(1 / to_edge, sharpness)
 
 
@@ -92,7 +92,7 @@ def resample(
     task = _Differentiator(likelihood, parameters, information, order)
     per_resample = len(task.rule.offsets) * len(parameters.vector)
     width = block_width(likelihood.n_innovations)
-    if are_many(len(likelihood.y), len(parameters.linear)):
+    if are_many(likelihood.n_contrasts, len(parameters.linear)):
         # Each block inverts X'X, which would outweigh fewer resamples than columns.
         width = max(width, len(parameters.linear))
     width = max(4, min(width, 4 * BLOCK_ENTRIES // per_resample, 2000))
@@ -155,9 +155,9 @@ class _Differentiator(PicklesWithoutCaches):
     def __call__(self, block: Block) -> Derivatives:
         """Draw one block of resamples, and differentiate on each."""
         likelihood, parameters = self._likelihood, self._parameters
-        n, variance = len(self._pool), parameters.variance
+        n, variance = likelihood.n_contrasts, parameters.variance
         shape = likelihood.n_innovations, block.size
-        draws = self._pool.take(block.generator().integers(n, size=shape))
+        draws = self._pool.take(block.generator().integers(len(self._pool), size=shape))
         profile = likelihood.profiler(self._simulate(draws), parameters)(self._points)
 
         def derivative(order: int, values: Array) -> Array:

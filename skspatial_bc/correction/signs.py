@@ -1,8 +1,8 @@
 """The correction of a robust fit: the same expansion, on residuals with random signs.
 
 Each unit keeps the size of its own residual, so the resamples keep the pattern of the
-variances. What is expanded is the root of the centred scores, so a corrected estimate
-does not depend on the origin of y.
+variances. In a panel a unit's whole series has one sign. What is expanded is the root
+of the centred scores, so a corrected estimate does not depend on the origin of y.
 """
 
 from collections.abc import Callable
@@ -15,10 +15,10 @@ from skspatial_bc.correction.correct import Correction, no_correction, subtract_
 from skspatial_bc.correction.expansion import Expansion, error_terms
 from skspatial_bc.correction.resampling import Resampling, ScoreDerivatives, short_steps
 from skspatial_bc.likelihood.adjusted import AdjustedScores
+from skspatial_bc.likelihood.clusters import Clusters
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.roots import error_axes, robust_root
 from skspatial_bc.linalg.arrays import Array, block_width, symmetric_inverse
-from skspatial_bc.linalg.probes import Probes
 from skspatial_bc.linalg.stencil import stencil
 from skspatial_bc.runtime.parallel import Block, split_into_blocks
 from skspatial_bc.runtime.pickling import PicklesWithoutCaches
@@ -33,12 +33,12 @@ class SignFlips(PicklesWithoutCaches):
     """Responses from the model at θ, whose innovations are ± its scaled residuals."""
 
     def __init__(
-        self, likelihood: LinearLikelihood, nonlinear: Array, probes: Probes
+        self, likelihood: LinearLikelihood, nonlinear: Array, clusters: Clusters
     ) -> None:
         self._likelihood = likelihood
         self._parameters = likelihood.parameters_at(nonlinear)
-        scores = AdjustedScores(likelihood, nonlinear, probes)
-        self.sizes = scores.scaled_residuals(jackknife=False)
+        scores = AdjustedScores(likelihood, nonlinear, clusters)
+        self._clusters, self.sizes = clusters, scores.scaled_residuals(jackknife=False)
 
     @cached_property
     def _simulate(self) -> Callable[[Array], Array]:
@@ -46,31 +46,34 @@ class SignFlips(PicklesWithoutCaches):
 
     def __call__(self, block: Block) -> Array:
         """A block of responses (m, b), less the likelihood's level."""
-        shape = len(self.sizes), block.size
+        shape = self._clusters.count, block.size
         signs = 2.0 * block.generator().integers(2, size=shape, dtype=np.int8) - 1
         standardized = self.sizes / np.sqrt(self._parameters.variance)
-        return self._simulate(standardized[:, None] * signs)
+        return self._simulate(standardized[:, None] * self._clusters.spread(signs))
 
 
 def correct_by_signs(
     likelihood: LinearLikelihood,
     uncorrected: Array,
-    probes: Probes,
+    clusters: Clusters,
     resampling: Resampling,
     order: int,
 ) -> Correction:
     """Subtract the bias of this order, or as much of it as is safe."""
     if not uncorrected.size:
         return no_correction(uncorrected)
-    root = robust_root(likelihood, uncorrected, probes, centred=True)
+    root = robust_root(likelihood, uncorrected, clusters, centred=True)
     if root is None:
         return no_correction(uncorrected, NO_ROOT)
-    expansion = _expand(likelihood, root.point, probes, resampling)
+    expansion = _expand(likelihood, root.point, clusters, resampling)
     return subtract_bias(likelihood, uncorrected, root.point, expansion, order)
 
 
 def _expand(
-    likelihood: LinearLikelihood, truth: Array, probes: Probes, resampling: Resampling
+    likelihood: LinearLikelihood,
+    truth: Array,
+    clusters: Clusters,
+    resampling: Resampling,
 ) -> Expansion:
     """The root's error on each resample, from the scores on a stencil around it."""
     axes = error_axes(likelihood, truth)
@@ -78,8 +81,8 @@ def _expand(
     rule, steps = stencil(len(truth), 3), short_steps(likelihood, truth, curvatures)
     width = block_width(likelihood.n_innovations)
     blocks = split_into_blocks(resampling.n_boot, width, resampling.seed)
-    flips = SignFlips(likelihood, truth, probes)
-    task = _Evaluator(likelihood, probes, flips, blocks)
+    flips = SignFlips(likelihood, truth, clusters)
+    task = _Evaluator(likelihood, clusters, flips, blocks)
     points = list(truth + rule.offsets * steps)
     found = resampling.workers.map(task, points, "Resampling", prefer="threads")
     # Axes: the points, the scores, the resamples. A score is per step of its own.
@@ -91,7 +94,9 @@ def _expand(
         mean_h3=rule.derivative(3, values.mean(axis=2)).T,
         steps=steps,
     )
-    unbiased = found[0][1].T
+    # At the true θ each t'Pt has a known mean, and is close to its score.
+    means = AdjustedScores(likelihood, truth, clusters).expected(flips.sizes)
+    unbiased = found[0][1].T - means
     controls = Controls(unbiased, unbiased.T @ unbiased / len(unbiased))
     terms = error_terms(derivatives, controls, order=3)
     return Expansion([term * steps for term in terms], controls)
@@ -107,25 +112,21 @@ class _Evaluator:
     def __init__(
         self,
         likelihood: LinearLikelihood,
-        probes: Probes,
+        clusters: Clusters,
         flips: SignFlips,
         blocks: list[Block],
     ) -> None:
-        self._likelihood, self._probes = likelihood, probes
+        self._likelihood, self._clusters = likelihood, clusters
         self._flips, self._blocks = flips, blocks
         self._first = flips(blocks[0])
 
     def __call__(self, point: Array) -> tuple[Array, Array]:
-        """The centred scores, and t'Pt − ΣPᵢᵢεᵢ²; both (p, B).
-
-        At the true θ the second has mean zero, and is close to the first.
-        """
-        scores = AdjustedScores(self._likelihood, point, self._probes)
+        """The centred scores, and each t'Pt; both (p, B)."""
+        scores = AdjustedScores(self._likelihood, point, self._clusters)
         centred, plain = [], []
         for number, block in enumerate(self._blocks):
             responses = self._flips(block) if number else self._first
             residuals, unadjusted = scores.unadjusted(scores.whitened(responses))
             centred.append(scores.centred_values(residuals, unadjusted))
             plain.append(unadjusted)
-        means = self._flips.sizes**2 @ scores.diagonals
-        return np.hstack(centred), np.hstack(plain) - means[:, None]
+        return np.hstack(centred), np.hstack(plain)

@@ -35,7 +35,7 @@ from skspatial_bc.runtime.progress import Verbose
 from skspatial_bc.weights.geography import holds_rule
 
 # Attributes that one fit may have and the next lack.
-_OPTIONAL = ("feature_names_in_", "bias_correction_")
+_OPTIONAL = ("feature_names_in_", "bias_correction_", "log_effect_ratio_")
 # Attributes that are stored as the record behind them.
 _HANDLES = ("_results", "bias_correction_")
 
@@ -205,7 +205,9 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         coefs = self.coef_
         if self._results.sample.columns.intercept:
             coefs = np.concatenate([[self.intercept_], coefs])
-        groups = [getattr(self, f"{group.name}_") for group in self._family.groups]
+        groups = [
+            getattr(self, f"{group.name}_") for group in self._results.layout.groups
+        ]
         return Estimates(coefs, np.hstack([[], *groups]), self.sigma2_)
 
     def summary(self, alpha: float = 0.05, method: str | None = None) -> Summary:

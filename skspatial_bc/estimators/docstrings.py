@@ -31,9 +31,12 @@ _PARAMETERS = {
     Pass the instruments through the error filter, as Badinger and Egger do.""",
     "iterate": """bool, default=False
     Repeat the last two steps until the error coefficients settle.""",
+    "effects": """{None, "pooled", "unit", "time", "both", "random"}, default=None
+    If set, the rows are a panel, labelled by unit and period, and `w` is the map
+    of the units. The effects are none, fixed for units, periods or both, or random.""",
     "robust": """bool, default=False
     Allow each unit an error variance of its own, in the estimates, the standard
-    errors, the correction and the tests.""",
+    errors, the correction and the tests. In a panel, errors may also persist.""",
     "cov_type": """{"qml", "normal"}, default="qml"
     Both assume errors of equal variance, and "normal" also that they are normal.""",
     "OLS.cov_type": """str, Clustered or Conley, default="qml"
@@ -70,6 +73,11 @@ bias_correction_ : BiasCorrection
 _CRITERIA = """loglik_, aic_, bic_ : float
     At the maximum of the likelihood, also after a correction."""
 
+_EFFECTS = """unit_effects_, time_effects_ : Series
+    In a panel that has them. Fixed effects take the place of the intercept.
+log_effect_ratio_ : float
+    The logarithm of the random effects' variance over ``sigma2_``."""
+
 
 def documented(estimator: Class) -> Class:
     """Fill in the docstring's braces, and give the class its public path."""
@@ -82,6 +90,7 @@ def documented(estimator: Class) -> Class:
     text = text.replace("{parameters}", parameters)
     text = text.replace("{attributes}", _ATTRIBUTES)
     text = text.replace("{criteria}", _CRITERIA)
+    text = text.replace("{effects}", _EFFECTS)
     estimator.__doc__ = indent(text, "    ").lstrip()
     estimator.__module__ = "skspatial_bc"
     return estimator

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from skspatial_bc.estimators.docstrings import documented
+from skspatial_bc.estimators.panel import PanelRegressor
 from skspatial_bc.estimators.with_weights import SpatialLikelihoodRegressor
 from skspatial_bc.inputs.options import ColumnList, InputOptions
 from skspatial_bc.results.families import (
@@ -21,7 +22,7 @@ from skspatial_bc.runtime.progress import Verbose
 
 
 @documented
-class OLS(SpatialLikelihoodRegressor):
+class OLS(PanelRegressor):
     """Least squares, y = Xβ + ε: the baseline, and with `durbin` the SLX model.
 
     Weights are optional. With them, `diagnostics` tests for spatial dependence.
@@ -34,6 +35,7 @@ class OLS(SpatialLikelihoodRegressor):
     ----------
     {attributes}
     {criteria}
+    {effects}
 
     Examples
     --------
@@ -48,7 +50,7 @@ class OLS(SpatialLikelihoodRegressor):
 
 
 @documented
-class SAR(SpatialLikelihoodRegressor):
+class SAR(PanelRegressor):
     """The spatial lag model, y = λWy + Xβ + ε, by quasi-maximum likelihood.
 
     Parameters
@@ -61,6 +63,7 @@ class SAR(SpatialLikelihoodRegressor):
         λ.
     {attributes}
     {criteria}
+    {effects}
 
     Examples
     --------
@@ -77,7 +80,7 @@ class SAR(SpatialLikelihoodRegressor):
 
 
 @documented
-class SEM(SpatialLikelihoodRegressor):
+class SEM(PanelRegressor):
     """The spatial error model, y = Xβ + u, u = ρWu + ε, by quasi-maximum likelihood.
 
     Parameters
@@ -90,6 +93,7 @@ class SEM(SpatialLikelihoodRegressor):
         ρ.
     {attributes}
     {criteria}
+    {effects}
 
     Examples
     --------
@@ -134,7 +138,7 @@ class SMA(SpatialLikelihoodRegressor):
 
 
 @documented
-class SARAR(SpatialLikelihoodRegressor):
+class SARAR(PanelRegressor):
     """A lag and spatial errors, by quasi-maximum likelihood.
 
     The model is y = Σ λWy + Xβ + u, with u = Σ ρMu + ε.
@@ -151,6 +155,7 @@ class SARAR(SpatialLikelihoodRegressor):
         ρ.
     {attributes}
     {criteria}
+    {effects}
 
     Examples
     --------
@@ -182,6 +187,7 @@ class SARAR(SpatialLikelihoodRegressor):
         n_jobs: int | None = None,
         verbose: Verbose = "auto",
         robust: bool = False,
+        effects: str | None = None,
     ) -> None:
         super().__init__(
             w,
@@ -189,6 +195,7 @@ class SARAR(SpatialLikelihoodRegressor):
             fit_intercept=fit_intercept,
             durbin=durbin,
             robust=robust,
+            effects=effects,
             cov_type=cov_type,
             bias_order=bias_order,
             n_boot=n_boot,

@@ -4,11 +4,14 @@ A match that the labels prove is silent. One that rests on an assumption must be
 out by the map. The map never decides which match is taken.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from skspatial_bc.identity.cells import two_levels
+from skspatial_bc.identity.errors import IF_STACKED
 from skspatial_bc.identity.labels import are_equal, find
 from skspatial_bc.identity.readings import Reading, readings
 from skspatial_bc.identity.rows import Match, RowLabels
@@ -105,9 +108,44 @@ def doubt_about_bare_matrices(units: Indices, witness: Witness) -> str:
     return ""
 
 
-def doubt_about_places(rows: RowLabels, located: Array, y: Array | None) -> str:
-    """The warning for rows, with their coordinates, that a rule makes into units."""
-    if rows.explicit or not _is_resampled(located, y):
+def doubt_about_units(
+    match: Match, units: RowLabels, ids: pd.Index | None, witness: Callable[[], Witness]
+) -> str:
+    """The warning for the units of a panel. The witness is built only if needed."""
+    assert units.values is not None
+    by_id = ids is not None and find(units.values, ids).min() >= 0
+    by_position = ids is None and are_equal(units.values, pd.Index(match.units))
+    if by_id or by_position or not doubt_about(match, units, ids, witness()):
+        return ""
+    return (
+        "The units' labels are not ids of the weights, so they were matched by "
+        "position, and the map does not bear that out. Give the weights those labels "
+        "as ids, as in pd.DataFrame(matrix, labels, labels)."
+    )
+
+
+def doubt_about_places(
+    rows: RowLabels, places: Array, features: Array, y: Array | None
+) -> str:
+    """The warning for rows that a rule makes into units. A plain panel is refused."""
+    # Nearly always the first coordinate alone shows that the places are distinct.
+    if len(np.unique(places[:, 0])) > _DISTINCT_IF_RESAMPLED * len(places):
+        return ""
+    spots = pd.MultiIndex.from_arrays(list(places.T)).factorize()[0]
+    counts, pairs = np.bincount(spots), two_levels(rows.values)
+    stacked = (
+        "Several rows share each place, so the rule would make a unit its own "
+        f"neighbour.{IF_STACKED} If they are distinct units, pass ids=range(len(X))."
+    )
+    if pairs is not None and 1 < len(counts) < len(spots):
+        for level in (0, 1):
+            if np.array_equal(pd.factorize(pairs.codes[level])[0], spots):
+                raise ValueError(stacked)
+    if rows.explicit:
+        return ""
+    if 1 < counts.min() == counts.max() < len(counts):
+        return stacked
+    if not _is_resampled(np.hstack([places, features]), y):
         return ""
     return (
         "Many rows are repeated, as after a resampler such as bagging. The rule makes "

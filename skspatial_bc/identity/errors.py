@@ -11,6 +11,11 @@ KEEP_LABELS = (
     "or pass ids=."
 )
 
+IF_STACKED = (
+    " If the table is a panel, index it by unit and period, and set effects= on OLS, "
+    "SAR, SEM or SARAR."
+)
+
 
 def unlabelled(count: int, size: int, advice: str = "") -> ValueError:
     return ValueError(
@@ -66,4 +71,5 @@ def repeated(labels: pd.Index) -> ValueError:
         f"The rows have duplicate ids ({twice}), but a unit of the map has one row. "
         "Merge the duplicates, or use set_index with a unique key. A resampler, as in "
         "bagging, repeats rows and cannot be used."
+        f"{IF_STACKED}"
     )

@@ -18,7 +18,8 @@ def match_training_rows(rows: RowLabels, ids: pd.Index | None, size: int) -> Mat
     """Match rows to the `size` units of weights that may have `ids` of their own."""
     if rows.values is None:
         if rows.count != size:
-            raise errors.unlabelled(rows.count, size)
+            advice = errors.IF_STACKED if rows.count > size else ""
+            raise errors.unlabelled(rows.count, size, advice)
         return Match(np.arange(size))
     _refuse_fractions(rows, ids)
     if not rows.values.is_unique:
@@ -27,6 +28,7 @@ def match_training_rows(rows: RowLabels, ids: pd.Index | None, size: int) -> Mat
         raise ValueError(
             f"X has {rows.count} rows, but the weights have only {size} units. Build "
             "the weights from the same table, or drop the rows that they lack."
+            f"{errors.IF_STACKED}"
         )
     if rows.count < size and rows.may_be_made_up:
         raise errors.made_up(rows.count, size)
@@ -68,7 +70,7 @@ def _match_without_ids(rows: RowLabels, labels: pd.Index, size: int) -> Match:
     if rows.count == size and not (rows.explicit and found.max() >= 0):
         note = "The weights have no ids, so rows were taken to be in their order."
         return Match(np.arange(size), labels, note)
-    raise errors.unknown(labels[found < 0], positions)
+    raise _unknown(labels[found < 0], positions)
 
 
 def _match_with_ids(rows: RowLabels, labels: pd.Index, ids: pd.Index) -> Match:
@@ -80,4 +82,8 @@ def _match_with_ids(rows: RowLabels, labels: pd.Index, ids: pd.Index) -> Match:
     if positional and not rows.explicit and (found.max() < 0 or whole_default):
         note = "The index holds no ids, so it was read as positions in the weights."
         return Match(labels.to_numpy(dtype=np.intp), pd.RangeIndex(size), note)
-    raise errors.unknown(labels[found < 0], ids)
+    raise _unknown(labels[found < 0], ids)
+
+
+def _unknown(labels: pd.Index, ids: pd.Index) -> ValueError:
+    return errors.unknown(labels, ids, errors.IF_STACKED if labels.nlevels == 2 else "")

@@ -1,6 +1,7 @@
 """Specification tests on the residuals of a fit."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -75,17 +76,22 @@ def score_statistic(
     return float(standardized @ standardized), len(standardized)
 
 
-def lagrange_multiplier_tests(sarar: LinearLikelihood) -> list[HypothesisTest]:
+def lagrange_multiplier_tests(
+    sarar: LinearLikelihood, others: Array
+) -> list[HypothesisTest]:
     """The five LM tests of Anselin, Bera, Florax and Yoon (1996).
 
-    They are score tests of a SARAR model at zero dependence.
+    They are score tests of a SARAR model at zero dependence, and at the estimates of
+    any `others` of its nonlinear parameters.
     """
-    parameters = sarar.parameters_at(np.zeros(len(sarar.scales)))
-    forms = sarar.score_forms(parameters, sarar.process.at(parameters.nonlinear))
-    moments = forms.moments(quick_probes(sarar.n_innovations))
-    residuals = sarar.residuals(parameters) / np.sqrt(parameters.variance)
-    scores = forms.values(residuals) - moments.means
-    spatial = np.arange(len(scores))[parameters.nonlinear_slice]
+    count = len(sarar.scales) - len(others)
+    parameters = sarar.parameters_at(np.append(np.zeros(count), others))
+    field = sarar.process.at(parameters.nonlinear)
+    forms = sarar.score_forms(parameters, field)
+    moments = forms.moments(sarar.process.probes(quick_probes))
+    residuals = field.innovations(sarar.y, sarar.trend(parameters))
+    scores = forms.values(residuals / np.sqrt(parameters.variance)) - moments.means
+    spatial = len(parameters.linear) + np.arange(count)
     fitted = np.setdiff1d(np.arange(len(scores)), spatial)
 
     def statistic_of(tested: Indices, nuisance: Indices) -> tuple[float, int]:
@@ -133,14 +139,14 @@ def remaining_dependence(
     further = [M.operator for M in matrices]
     extra = likelihood.score_chains(field, further)[len(parameters.nonlinear) :]
     forms = likelihood.score_forms(parameters, field) + Forms(extra, no_linear_part)
-    moments = forms.moments(quick_probes(process.n_innovations, effort=8))
+    moments = forms.moments(process.probes(partial(quick_probes, effort=8)))
     innovations = field.innovations(likelihood.y, likelihood.trend(parameters))
     first = len(parameters.vector)
     scores = forms.values(innovations / np.sqrt(parameters.variance))
     # At the estimates the model's own scores vanish, and on a complete map the new
     # ones have mean zero; probes would only add noise to both.
     scores[:first] = 0
-    if not process.is_complete:
+    if field.project.factors:
         scores[first:] -= moments.means[first:]
     tested, nuisance = np.arange(first, len(scores)), np.arange(first)
     return residual_test(*score_statistic(scores, moments, tested, nuisance))

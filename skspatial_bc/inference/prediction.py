@@ -1,10 +1,11 @@
 """Predictions that never use a unit's own response."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from skspatial_bc.inference.effects import PanelEffects, fitted_effects
 from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import Array, Indices, Mask, Matrix
 from skspatial_bc.linalg.operators import (
@@ -40,6 +41,27 @@ class Predictor:
     y: Array
     trend: Array
     kind: str
+    unseen_variances: Array | None = None
+    """(n,): the variance of each fixed effect that only has a stand-in."""
+
+    def with_fixed_effects(self, sigma2: float) -> "Predictor":
+        """The predictor whose trend holds a panel's fixed effects, if it has any."""
+        process = self.process
+        if not (process.cells and process.cells.are_fixed):
+            return self
+        effects = fitted_effects(process, self.nonlinear, self.y, self.trend)
+        new_units = process.fixed_effects.unit_counts == 0
+        new_periods = process.fixed_effects.period_counts == 0
+        # A period's effect is common to all units, so the lag multiplies it.
+        multiplier = 1.0
+        if new_periods.any() and self.kind != "trend":
+            multiplier = (self._field.lag_inverse @ np.ones(process.size)).mean()
+        spreads = PanelEffects(
+            new_units * effects.of_units[~new_units].var(),
+            new_periods * effects.of_periods[~new_periods].var() * multiplier**2,
+        )
+        trend, unseen = self.trend + effects.of_cells, spreads.of_cells / sigma2
+        return replace(self, trend=trend, unseen_variances=unseen)
 
     @cached_property
     def _field(self) -> RandomField:
@@ -80,6 +102,12 @@ class Predictor:
 
     def variance(self, units: Indices) -> Array:
         """Var(uᵢ), Var(yᵢ) or Var(yᵢ | the other observed y), as `kind` asks."""
+        variances = self._of_process(units)
+        if self.unseen_variances is None:
+            return variances
+        return variances + self.unseen_variances[units]
+
+    def _of_process(self, units: Indices) -> Array:
         field, size = self._field, self.process.size
         if self.kind == "trend":
             return squared_column_norms(field.colour.T, size, units)

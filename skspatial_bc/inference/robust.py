@@ -17,12 +17,12 @@ from skspatial_bc.linalg.arrays import (
 
 @dataclass(frozen=True)
 class Influence:
-    """How each of N innovations moves K estimates, to first order.
+    """How each of N independent clusters moves K estimates, to first order.
 
     The error is a linear form plus a quadratic one with a zero diagonal. The two are
     uncorrelated, so the covariance is Σᵢ lᵢlᵢ' + T.
 
-    linear     (N, K)   the lᵢ, each times the innovation's scaled residual
+    linear     (N, K)   the lᵢ, which hold the cluster's scaled residuals
     quadratic  (K, K)   T
     """
 
@@ -70,7 +70,8 @@ def robust_influence(scores: AdjustedScores, n_lags: int, n_rows: int) -> Influe
     at θ̂, so they have an error of their own, and follow that of θ̂.
     """
     residuals = scores.scaled_residuals(jackknife=True)
-    noise, slopes = scores.noise(residuals**2)
+    noise, totals = scores.noise(residuals), scores.clusters.totals
+    slopes = noise.slopes
     if len(slopes) and not np.linalg.cond(slopes / diagonal_scale(slopes)) < 1e8:
         raise ValueError(SINGULAR)
     lagged = scores.lagged()
@@ -81,7 +82,8 @@ def robust_influence(scores: AdjustedScores, n_lags: int, n_rows: int) -> Influe
     mixing = followers @ np.linalg.inv(slopes)
 
     linear = noise.linear @ mixing.T
-    linear[:, : len(of_coefs)] += scores.basis @ scores.to_coef.T
-    linear *= residuals[:, None]
-    linear[:, -1] += scores.excess_squares() / n_rows
+    linear[:, : len(of_coefs)] += (
+        totals(residuals[:, None] * scores.basis) @ scores.to_coef.T
+    )
+    linear[:, -1] += totals(scores.excess_squares()) / n_rows
     return Influence(linear, mixing @ noise.quadratic @ mixing.T)

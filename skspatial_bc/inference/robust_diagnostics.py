@@ -11,22 +11,26 @@ from scipy.special import ndtr
 
 from skspatial_bc.inference.diagnostics import lm_tests, residual_test
 from skspatial_bc.inference.hypotheses import HypothesisTest
-from skspatial_bc.likelihood.adjusted import AdjustedScores, probes_for
+from skspatial_bc.likelihood.adjusted import AdjustedScores, clusters_for
 from skspatial_bc.likelihood.linear import LinearLikelihood
-from skspatial_bc.linalg.arrays import Array, Indices, Matrix
+from skspatial_bc.linalg.arrays import Array, Indices
+from skspatial_bc.linalg.matrix import SpatialMatrix
 
 
 class _ScoreTests:
     """The centred scores at one point, with their covariance and their slopes."""
 
     def __init__(
-        self, likelihood: LinearLikelihood, point: Array, further: Sequence[Matrix] = ()
+        self,
+        likelihood: LinearLikelihood,
+        point: Array,
+        further: Sequence[SpatialMatrix] = (),
     ) -> None:
-        probes = probes_for(likelihood, further)
-        scores = AdjustedScores(likelihood, point, probes, further=further)
-        variances = scores.scaled_residuals(jackknife=False) ** 2
-        noise, self._slopes = scores.noise(variances)
-        self._covariance = noise.covariance(variances)
+        clusters = clusters_for(likelihood.process, further)
+        operators = [matrix.operator for matrix in further]
+        scores = AdjustedScores(likelihood, point, clusters, further=operators)
+        noise = scores.noise(scores.scaled_residuals(jackknife=False))
+        self._slopes, self._covariance = noise.slopes, noise.covariance
         self._values = scores.values() * scores.variance
 
     def ratio(self, tested: int) -> float:
@@ -65,7 +69,7 @@ def least_squares_tests(
 
 
 def remaining_dependence(
-    likelihood: LinearLikelihood, point: Array, matrices: Sequence[Matrix]
+    likelihood: LinearLikelihood, point: Array, matrices: Sequence[SpatialMatrix]
 ) -> HypothesisTest:
     """An LM test of one more error filter, on the innovations of a fitted model."""
     fitted, tested = np.split(np.arange(len(point) + len(matrices)), [len(point)])

@@ -13,7 +13,9 @@ from skspatial_bc.runtime.checks import listing
 from skspatial_bc.weights.geography import Geography
 
 # The names of other parameters, which no feature may take.
-RESERVED = re.compile(r"intercept|sigma2|power|(lag|error|variance)_coef(\[.*\])?")
+RESERVED = re.compile(
+    r"intercept|sigma2|power|log_effect_ratio|(lag|error|variance)_coef(\[.*\])?"
+)
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,8 @@ def assign_columns(
             )
     variance = _chosen(table, options.variance_features, "variance_features", varying)
     _check_variance_columns(table, variance)
-    intercept = bool(options.fit_intercept)
+    has_fixed_effects = geography.cells is not None and geography.cells.are_fixed
+    intercept = bool(options.fit_intercept) and not has_fixed_effects
     return Columns(intercept, regressors, durbin, variance, endogenous, instruments)
 
 

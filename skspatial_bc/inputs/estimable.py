@@ -54,6 +54,26 @@ def estimable_terms(terms: Array, names: list[str], n_plain: int) -> EstimableTe
     return EstimableTerms(kept, CentredQR(terms[:, kept]).design(), notes)
 
 
+def without_effects(
+    terms: Array, within: Array, names: list[str], n_plain: int
+) -> Array:
+    """The terms `within` the fixed effects, with zeros for absorbed Durbin lags."""
+    is_absorbed = absorbed(terms, within)
+    if is_absorbed[:n_plain].any():
+        lost = [names[j] for j in np.flatnonzero(is_absorbed[:n_plain])]
+        raise ValueError(
+            f"The fixed effects absorb {listing(lost, 20)}: such a column varies only "
+            "between units or only between periods. Drop it, or use other effects, "
+            "such as 'random'."
+        )
+    return np.where(is_absorbed, 0, within)
+
+
+def absorbed(terms: Array, within: Array) -> Mask:
+    """Mark the terms of which the fixed effects leave only rounding."""
+    return np.linalg.norm(within, axis=0) <= 1e-11 * np.linalg.norm(terms, axis=0)
+
+
 def too_few_rows(n_rows: int, n_parameters: int) -> ValueError:
     """The refusal of a sample that leaves no degree of freedom."""
     return ValueError(

@@ -1,13 +1,16 @@
 """The training data as the estimation sees them: on the map, in its order."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from skspatial_bc.identity.values import Placed
 from skspatial_bc.inputs.columns import Columns
-from skspatial_bc.likelihood.imputation import impute
+from skspatial_bc.likelihood.imputation import impute, impute_cells
 from skspatial_bc.linalg.arrays import Array, Indices
+from skspatial_bc.linalg.cells import FixedEffects
+from skspatial_bc.linalg.repeated import one_period
 from skspatial_bc.weights.geography import Geography
 
 
@@ -40,6 +43,19 @@ class MapData:
     def observed_terms(self) -> Array:
         """The rows of `terms` that go with `y`."""
         return self.terms if self.is_complete else self.terms[self.observed]
+
+    @cached_property
+    def fixed_effects(self) -> FixedEffects | None:
+        """Least squares on a panel's fixed effects, if it has any."""
+        cells = self.geography.cells
+        return FixedEffects(cells, self.observed) if cells and cells.are_fixed else None
+
+    def within(self, values: Array) -> Array:
+        """What any fixed effects leave of values at the observed units."""
+        if self.fixed_effects is None:
+            return values
+        columns = values[:, None] if values.ndim == 1 else values
+        return self.fixed_effects.residuals(columns).reshape(values.shape)
 
     def observed_geography(self) -> Geography:
         """The weights among the observed units."""
@@ -97,10 +113,20 @@ def weights_on_map(weights: Array | None, units: Indices, size: int) -> Array | 
     return everywhere
 
 
+def imputed(
+    features: Array, units: Indices, geography: Geography
+) -> tuple[Array, Array]:
+    """The features of every unit, and the errors of the same rule at `units`."""
+    if geography.cells is None:
+        return impute(features, units, geography.layers[0].matrix.operator)
+    W = one_period(geography.layers[0].matrix).operator if geography.layers else None
+    return impute_cells(features, units, geography.cells, W)
+
+
 def features_on_map(features: Array, units: Indices, geography: Geography) -> Array:
     """The features of every unit, from rows at `units`, and imputed elsewhere."""
-    if geography.layers and len(units) < geography.size:
-        return impute(features, units, geography.layers[0].matrix.operator)[0]
+    if (geography.layers or geography.cells) and len(units) < geography.size:
+        return imputed(features, units, geography)[0]
     complete = np.empty_like(features)
     complete[units] = features
     return complete

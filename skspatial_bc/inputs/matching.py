@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from skspatial_bc.exceptions import RowMatchWarning
 from skspatial_bc.identity.doubts import (
     doubt_about,
@@ -36,8 +34,7 @@ def check_match(
     if geography.is_fixed:
         doubt = _doubt_on_fixed_map(match, table, response, geography)
     elif geography.rules:
-        located = np.hstack([geography.points, table.values])
-        doubt = doubt_about_places(table.rows, located, y)
+        doubt = doubt_about_places(table.rows, geography.points, table.values, y)
     if doubt:
         warn(doubt, RowMatchWarning)
     return doubt

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from skspatial_bc.linalg.cells import EFFECTS
 from skspatial_bc.runtime.checks import check_option
 
 # Columns of X, by name or by position.
@@ -24,9 +25,11 @@ class InputOptions:
     variance_features: bool | ColumnList | None = None
     endogenous: ColumnList | None = None
     instruments: ColumnList | None = None
+    effects: str | None = None
     cov_type: object = None
     """It may name columns of X, as groups or as coordinates."""
 
     def __post_init__(self) -> None:
         check_option("fit_intercept", self.fit_intercept, (True, False))
+        check_option("effects", self.effects, (None, *EFFECTS))
         check_option("unobserved", self.unobserved, ("marginalize", "drop"))

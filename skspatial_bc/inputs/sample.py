@@ -12,13 +12,19 @@ from skspatial_bc.identity.values import Placed
 from skspatial_bc.identity.weights import or_positions
 from skspatial_bc.inputs.columns import Columns, assign_columns
 from skspatial_bc.inputs.dependence import Dependence, read_dependence
-from skspatial_bc.inputs.estimable import estimable_terms
-from skspatial_bc.inputs.map_data import MapData, arrange
+from skspatial_bc.inputs.estimable import (
+    EstimableTerms,
+    absorbed,
+    estimable_terms,
+    without_effects,
+)
+from skspatial_bc.inputs.map_data import MapData, arrange, imputed
 from skspatial_bc.inputs.matching import check_match, match_rows
 from skspatial_bc.inputs.options import InputOptions
+from skspatial_bc.inputs.panel import read_panel
 from skspatial_bc.inputs.tables import Response, Table
-from skspatial_bc.likelihood.imputation import impute
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
+from skspatial_bc.linalg.cells import Demeaning
 from skspatial_bc.linalg.design import CentredQR, Design
 from skspatial_bc.weights.geography import (
     Geography,
@@ -61,7 +67,24 @@ class Sample:
     @property
     def size(self) -> int:
         """The number of units on the whole map."""
-        return self.geography.size if self.geography.layers else len(self.y)
+        has_map = self.geography.layers or self.geography.cells
+        return self.geography.size if has_map else len(self.y)
+
+    @property
+    def n_contrasts(self) -> int:
+        """The number of responses, less that of any fixed effects."""
+        fixed = self.on_map.fixed_effects
+        return len(self.y) - (0 if fixed is None else fixed.rank)
+
+    @property
+    def ids_of_rows(self) -> pd.Index:
+        """Labels that prove the match of the rows, as `ids=`."""
+        cells, match = self.geography.cells, self.match
+        if cells is None or match.periods is None:
+            return match.ids_of_rows(self.geography.ids)
+        periods, units = np.divmod(match.units, cells.n_units)
+        of_units = Match(units).ids_of_rows(self.geography.ids)
+        return pd.MultiIndex.from_arrays([of_units, match.periods[periods]])
 
     @property
     def fitted_units(self) -> FittedUnits:
@@ -76,7 +99,8 @@ class Sample:
         """The kept terms of all units of `on_map`."""
         if self.on_map.is_complete:
             return self.observed_design
-        return CentredQR(self.on_map.terms[:, self.kept]).design()
+        terms, cells = self.on_map.terms[:, self.kept], self.geography.cells
+        return CentredQR(terms if cells is None else Demeaning(cells) @ terms).design()
 
     @cached_property
     def names(self) -> list[str]:
@@ -130,8 +154,7 @@ class Sample:
 
     def term_errors(self) -> Array:
         """The imputation's errors in the kept terms; none in Durbin lags."""
-        W = self.geography.layers[0].matrix.operator
-        of_features = impute(self.features, self.match.units, W)[1]
+        of_features = imputed(self.features, self.match.units, self.geography)[1]
         errors = np.zeros((len(self.features), len(self.kept)))
         plain = slice(int(self.columns.intercept), self.columns.n_plain)
         errors[:, plain] = of_features[:, self.columns.regressors]
@@ -151,13 +174,15 @@ def build_sample(
         # Without a fixed map, a row of weight zero has no place to lend its features.
         table, response = table.take(kept), response.take(kept)
     y, weights = response.values[response.is_observed], response.weights
-    geography = build_geography(
-        options.w, options.w_error, options.standardize, table.locate
-    )
+    if options.effects is None:
+        how = options.standardize
+        geography = build_geography(options.w, options.w_error, how, table.locate)
+        match = match_rows(table.rows, geography)
+    else:
+        geography, match = read_panel(table, response if has_data else None, options)
     table.check_metrics(geography)
-    match = match_rows(table.rows, geography)
     is_partial = geography.is_fixed and len(y) < geography.size
-    dropped = is_partial and options.unobserved == "drop"
+    dropped = is_partial and options.unobserved == "drop" and not geography.cells
     dependence = read_dependence(options.cov_type, table)
     if dependence is not None:
         dependence.check_groups(response.is_observed)
@@ -165,9 +190,10 @@ def build_sample(
     columns = assign_columns(table, geography, options, taken)
     placed = Placed(table.values, match.units)
     on_map = arrange(placed, y, weights, geography, columns, dropped)
-    names = columns.term_names(table.names, len(geography.main))
-    estimable = estimable_terms(on_map.observed_terms, names, columns.n_plain)
-    doubt = check_match(match, table, response, geography) if has_data else ""
+    estimable = _estimable(on_map, columns, table.names)
+    doubt = ""
+    if has_data and geography.cells is None:
+        doubt = check_match(match, table, response, geography)
     match_notes = [doubt or match.note] if doubt or match.note else []
     return Sample(
         features=table.values,
@@ -186,5 +212,40 @@ def build_sample(
         weights=weights,
         dependence=dependence,
         on_map=on_map,
+        observed_design=estimable.design,
+    )
+
+
+def _estimable(
+    on_map: MapData, columns: Columns, features: list[str]
+) -> EstimableTerms:
+    names = columns.term_names(features, len(on_map.geography.main))
+    terms = on_map.observed_terms
+    if on_map.fixed_effects is not None:
+        terms = without_effects(terms, on_map.within(terms), names, columns.n_plain)
+    return estimable_terms(terms, names, columns.n_plain)
+
+
+def with_effects(sample: Sample, effects: str) -> Sample:
+    """A panel's sample under other effects, less the columns that these absorb."""
+    assert sample.geography.cells is not None
+    if effects == sample.geography.cells.effects:
+        return sample
+    cells = replace(sample.geography.cells, effects=effects)
+    data = replace(sample.on_map, geography=replace(sample.geography, cells=cells))
+    features = data.features[data.observed]
+    is_lost = absorbed(features, data.within(features)) & cells.are_fixed
+    regressors = [j for j in sample.columns.regressors if not is_lost[j]]
+    columns = replace(
+        sample.columns, intercept=not cells.are_fixed, regressors=regressors
+    )
+    data = replace(data, terms=columns.terms_on_map(data.features, data.geography))
+    estimable = _estimable(data, columns, sample.feature_names)
+    return replace(
+        sample,
+        geography=data.geography,
+        columns=columns,
+        kept=estimable.kept,
+        on_map=data,
         observed_design=estimable.design,
     )

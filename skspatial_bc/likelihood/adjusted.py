@@ -16,7 +16,8 @@ The idea and the raw form are Liu and Yang's (2015, Regional Science and Urban
 Economics 52). The two differ by e'DXβ, which is noise that depends on the origin of y.
 
 On part of a map, Q also removes what the unobserved units can explain. There only the
-centred form exists, and takes an unobserved unit's variance from its neighbours.
+centred form exists, and takes an unobserved unit's variance from its neighbours. In a
+panel it is the centred form too, with Pᵢᵢ and Qᵢᵢ summed over each unit's periods.
 """
 
 from collections.abc import Sequence
@@ -25,28 +26,34 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skspatial_bc.likelihood.clusters import Clusters, UnitClusters
 from skspatial_bc.likelihood.linear import LinearLikelihood
+from skspatial_bc.likelihood.process import Process
 from skspatial_bc.linalg.arrays import Array, Mask, Matrix, column_dots, row_dots
-from skspatial_bc.linalg.probes import Probes, diagonal_probes
+from skspatial_bc.linalg.matrix import SpatialMatrix
+from skspatial_bc.linalg.probes import diagonal_probes
+from skspatial_bc.linalg.repeated import one_period
 
 # Below this Qᵢᵢ a unit is fitted exactly, and says nothing about its own variance.
 _NO_RESIDUAL = 1e-8
 
 
 class ScoreNoise(NamedTuple):
-    """The p adjusted scores as forms ε'Sε + b'ε in N innovations of variances v.
+    """The p adjusted scores as forms ε'Sε + b'ε, where ε is ± given scaled residuals r.
 
-    linear     (N, p)   the vectors b
-    quadratic  (p, p)   2 Σᵢⱼ Sᵢⱼ S'ᵢⱼ vᵢvⱼ, the covariance of the parts with S and S'
+    linear     (clusters, p)   each cluster's bᵢ'rᵢ
+    quadratic  (p, p)          2 Σᵢⱼ (rᵢ'Sᵢⱼrⱼ)(rᵢ'S'ᵢⱼrⱼ), for each pair S and S'
+    slopes     (p, p)          minus the scores' expected derivatives in θ
     """
 
     linear: Array
     quadratic: Array
+    slopes: Array
 
-    def covariance(self, variances: Array) -> Array:
+    @property
+    def covariance(self) -> Array:
         """The covariance of the scores, (p, p)."""
-        of_linear = self.linear.T @ (variances[:, None] * self.linear)
-        return of_linear + self.quadratic
+        return self.linear.T @ self.linear + self.quadratic
 
 
 class AdjustedScores:
@@ -64,11 +71,12 @@ class AdjustedScores:
         self,
         likelihood: LinearLikelihood,
         nonlinear: Array,
-        probes: Probes,
+        clusters: Clusters,
         centred: bool = True,
         further: Sequence[Matrix] = (),
     ) -> None:
-        self._likelihood, self._probes, self.centred = likelihood, probes, centred
+        self._likelihood, self.clusters, self.centred = likelihood, clusters, centred
+        self._probes = clusters.probes
         self._field = field = likelihood.process.at(nonlinear)
         whitened = field.whiten @ likelihood.design.basis
         # The design is orthogonal, and only the error filter spoils that.
@@ -82,7 +90,7 @@ class AdjustedScores:
         field, process = self._field, self._likelihood.process
         if r >= process.lags.order:
             return -(self._chains[r] @ self.basis)
-        if process.is_complete:
+        if process.is_direct:
             return None
         means = field.lag_inverse @ (self._likelihood.design.basis @ self.to_coef)
         lagged = field.whiten @ (process.lags.operators[r] @ means)
@@ -110,13 +118,16 @@ class AdjustedScores:
     @cached_property
     def _revealed(self) -> Array:
         """The share of each innovation's variance that the observed responses show."""
-        if self._likelihood.process.is_complete:
+        if not self._field.project.factors:
             return np.ones(len(self.basis))
-        images = (self._field.project @ block for block in self._probes.blocks())
-        return np.sum([row_dots(image, image) for image in images], axis=0)
+        squares = np.zeros(len(self.basis))
+        for block in self._probes.blocks():
+            image = self._field.project @ block
+            squares += row_dots(image, image)
+        return self._probes.evened(squares)
 
     @cached_property
-    def _residual_shares(self) -> Array:
+    def residual_shares(self) -> Array:
         """Qᵢᵢ, or infinity where it is zero, so that dividing by it gives zero."""
         shares = self._revealed - row_dots(self.basis, self.basis)
         return np.where(shares > _NO_RESIDUAL, shares, np.inf)
@@ -124,10 +135,9 @@ class AdjustedScores:
     @property
     def exactly_fitted(self) -> Mask:
         """The innovations that leave no residual, as that of a dummy's only unit."""
-        return np.isinf(self._residual_shares)
+        return np.isinf(self.residual_shares)
 
-    @cached_property
-    def diagonals(self) -> Array:
+    def _diagonals(self) -> Array:
         """The diagonal of each P, (N, p). Only that of K needs the probes."""
         diagonals = np.zeros((len(self.basis), len(self._chains)))
         for r, (K, mending) in enumerate(
@@ -143,8 +153,11 @@ class AdjustedScores:
 
     @cached_property
     def _adjustments(self) -> Array:
-        """The diagonal of each D, (N, p)."""
-        return self.diagonals / self._residual_shares[:, None]
+        """The diagonal of each D, (N, p), which is constant within a cluster."""
+        clusters = self.clusters
+        shares = clusters.totals(np.where(self.exactly_fitted, 0, self.residual_shares))
+        shares = np.where(shares > 0, shares, np.inf)
+        return clusters.spread(clusters.totals(self._diagonals()) / shares[:, None])
 
     # Any responses (m, b), less the likelihood's level.
 
@@ -162,7 +175,7 @@ class AdjustedScores:
     def centred_values(self, residuals: Array, unadjusted: Array) -> Array:
         """The centred scores over e'e / m, (p, b)."""
         squares = residuals * residuals
-        variances = squares.sum(axis=0) / len(self._likelihood.y)
+        variances = squares.sum(axis=0) / self._likelihood.n_contrasts
         return (unadjusted - self._adjustments.T @ squares) / variances
 
     # The observed response.
@@ -179,7 +192,7 @@ class AdjustedScores:
     @property
     def variance(self) -> float:
         """e'e / m."""
-        return float(self.residuals @ self.residuals / len(self._likelihood.y))
+        return float(self.residuals @ self.residuals / self._likelihood.n_contrasts)
 
     @cached_property
     def _raw_mean(self) -> Array:
@@ -205,45 +218,46 @@ class AdjustedScores:
         return np.hstack([self._observed[:, :0], *moved])
 
     def scaled_residuals(self, jackknife: bool) -> Array:
-        """eᵢ/√Qᵢᵢ, whose square is unbiased for equal variances (HC2), or eᵢ/Qᵢᵢ (HC3).
+        """The residuals, scaled to be unbiased in size, or for a `jackknife` more."""
+        return self.clusters.scaled(
+            self.residuals, self.basis, self._revealed, self.residual_shares, jackknife
+        )
 
-        An innovation without a residual gets the root mean square of the others.
-        """
-        shares, is_exact = self._residual_shares, self.exactly_fitted
-        scaled = self.residuals / np.sqrt(shares)
-        if jackknife:
-            scaled *= np.sqrt(self._revealed / shares)
-        pooled = self.residuals @ self.residuals / shares[~is_exact].sum()
-        return np.where(is_exact, np.sqrt(pooled), scaled)
+    def expected(self, sizes: Array) -> Array:
+        """The mean of each t'Pt, (p,), if the innovations are ± `sizes`."""
+        draws = (sizes[:, None] * block for block in self.clusters.sign_blocks())
+        values = [self.unadjusted(self._field.project @ one)[1] for one in draws]
+        return np.hstack(values).sum(axis=1)
 
     def excess_squares(self) -> Array:
         """eᵢ² less its mean under equal variances: the noise of e'e, unit by unit."""
-        shares = np.where(self.exactly_fitted, 0, self._residual_shares)
+        shares = np.where(self.exactly_fitted, 0, self.residual_shares)
         squares = self.residuals**2
         return squares - shares * squares.sum() / shares.sum()
 
-    def noise(self, variances: Array) -> tuple[ScoreNoise, Array]:
-        """The scores' noise, and minus their expected slopes in θ, (p, p).
+    def noise(self, sizes: Array) -> ScoreNoise:
+        """The scores' noise and slopes, if the innovations are ± `sizes`.
 
         A step δ of coefficient s takes δ(Kₛε + Gₛ·mean) from the innovations, so the
-        slope of ε'Sε + b'ε has the mean −2 tr(S Kₛ diag v) − b'(Pₛ·mean).
+        slope of ε'Sε + b'ε has the mean −2 tr(S Kₛ Var ε) − b'(Pₛ·mean).
         """
-        count = len(self._chains)
+        count, totals = len(self._chains), self.clusters.totals
         mean = self._observed - self.residuals[:, None]
         moved = [self._moved(r, mean) for r in range(count)]
         signal = self._off_regressors(np.hstack([mean[:, :0], *moved]))
         linear = signal if self.centred else signal - self.origin_noise()
         quadratic, traces = np.zeros((2, count, count))
-        for block in self._probes.blocks() if count else ():
-            vectors = np.sqrt(variances)[:, None] * block
-            plain, symmetric = self._images(vectors)
-            by_unit = np.einsum("rij,sij->rsi", symmetric, symmetric)
-            quadratic += 2 * by_unit @ variances
+        for block in self.clusters.sign_blocks() if count else ():
+            plain, symmetric = self._images(sizes[:, None] * block)
+            parts = np.array(
+                [totals(sizes[:, None] * one).ravel() for one in symmetric]
+            )
+            quadratic += 2 * parts @ parts.T
             traces += 2 * np.einsum("rij,sij->rs", symmetric, plain)
-        # Cautious variances would steepen the slopes, and so undo their own caution.
-        unbiased = self.scaled_residuals(jackknife=False) ** 2
-        slopes = linear.T @ signal + traces * unbiased.sum() / variances.sum()
-        return ScoreNoise(linear, quadratic), slopes
+        # Cautious sizes would steepen the slopes, and so undo their own caution.
+        unbiased = self.scaled_residuals(jackknife=False)
+        slopes = linear.T @ signal + traces * (unbiased @ unbiased) / (sizes @ sizes)
+        return ScoreNoise(totals(sizes[:, None] * linear), quadratic, slopes)
 
     def _images(self, vectors: Array) -> tuple[Array, Array]:
         """Each P, and each S, times the vectors: both (p, N, b)."""
@@ -260,9 +274,23 @@ class AdjustedScores:
         return np.array(plain), np.array(symmetric)
 
 
-def probes_for(likelihood: LinearLikelihood, further: Sequence[Matrix] = ()) -> Probes:
-    """Probes for the diagonals of a likelihood's scores."""
-    process = likelihood.process
-    sites = np.concatenate([np.arange(process.size), process.noisy])
-    matrices = [*process.lags.operators, *process.errors.operators, *further]
-    return diagonal_probes(sites, matrices)
+def clusters_for(process: Process, further: Sequence[SpatialMatrix] = ()) -> Clusters:
+    """The clusters of a process, with probes that suit it and `further` weights."""
+    matrices = [*process.lags.matrices, *process.errors.matrices, *further]
+    links = [one_period(matrix).operator for matrix in matrices]
+    sites, cells = (
+        np.concatenate([np.arange(process.size), process.noisy]),
+        process.cells,
+    )
+    if cells is None:
+        return Clusters(diagonal_probes(sites, links))
+    sites, of_units = (
+        sites % cells.n_units,
+        diagonal_probes(np.arange(cells.n_units), links),
+    )
+    probes = process.probes(
+        lambda size: (
+            of_units if size == cells.n_units else diagonal_probes(sites, links)
+        )
+    )
+    return UnitClusters(probes, sites, of_units, cells.by_period)

@@ -20,7 +20,7 @@ class AutoregressiveErrors(ErrorModel):
     """u = Σ ρMu + ε, so E = I - Σ ρM and the generators are ME⁻¹."""
 
     def __init__(self, spatial_filter: SpatialFilter) -> None:
-        self.filter, self.operators = spatial_filter, spatial_filter.operators
+        self.filter, self.matrices = spatial_filter, spatial_filter.matrices
         self.scales = spatial_filter.scales
         self.has_rough_form = spatial_filter.has_rough_form
 
@@ -77,7 +77,7 @@ class CrossProducts:
 
     Starting from u⁰ and not from y keeps a close fit from cancelling its digits.
     `responses` is (n, b), `regressors` (n, k); `lags` are the W, `errors` the M.
-    `weighting` multiplies ε from the left.
+    `weighting` multiplies ε from the left, to weigh or to demean it.
     """
 
     def __init__(
@@ -165,6 +165,7 @@ class CompleteSARAR(LinearLikelihood):
         super().__init__(y, design, process)
         assert isinstance(process.errors, AutoregressiveErrors)
         self.lag_filter, self.error_filter = process.lags, process.errors.filter
+        self.weighting = Chain(process.demeaning, process.weighting)
 
     def rough_fit(self) -> Parameters:
         # Least squares with Wy as a regressor: what it leaves cannot cancel.
@@ -183,7 +184,7 @@ class CompleteSARAR(LinearLikelihood):
 
     def profiler(self, responses: Array, reference: Parameters) -> CrossProducts:
         lags, errors = self.lag_filter.operators, self.error_filter.operators
-        basis, weighting = self.design.basis, self.process.weighting
+        basis, weighting = self.design.basis, self.weighting
         return CrossProducts(responses, reference, basis, lags, errors, weighting)
 
     def search_axes(self) -> list[Array]:
@@ -195,7 +196,9 @@ class CompleteSARAR(LinearLikelihood):
         ssr = np.maximum(self.observed.ssr_table(lag_points, error_points), 1e-300)
         of_lags = self.lag_filter.log_determinant(lag_points, Accuracy.ROUGH)
         of_errors = self.error_filter.log_determinant(error_points, Accuracy.ROUGH)
-        return (of_lags[:, None] + of_errors - len(self.y) / 2 * np.log(ssr)).ravel()
+        return (
+            of_lags[:, None] + of_errors - self.n_contrasts / 2 * np.log(ssr)
+        ).ravel()
 
     def known_traces(self, parameters: Parameters) -> tuple[Array, Array]:
         """Also the product of the λ and ρ matrices, where W and M are the same."""
@@ -215,5 +218,5 @@ class CompleteSARAR(LinearLikelihood):
 
 def sarar_likelihood(y: Array, design: Design, process: Process) -> LinearLikelihood:
     """The fast likelihood if every unit is observed, and else the general one."""
-    kind = CompleteSARAR if process.is_complete else LinearLikelihood
+    kind = CompleteSARAR if process.is_direct else LinearLikelihood
     return kind(y, design, process)

@@ -93,6 +93,11 @@ class Likelihood(PicklesWithoutCaches, ABC):
     diverges_at_edge = False
     """Whether ℓ can grow without bound there, so that an interior mode is preferred."""
 
+    @property
+    def n_contrasts(self) -> int:
+        """The n of the formulas: the responses, less any fixed effects."""
+        return len(self.y)
+
     @abstractmethod
     def margins(self, nonlinear: Array) -> Array:
         """How far each nonlinear parameter is from its edge: 1 far, 0 on it."""
@@ -153,7 +158,7 @@ class Likelihood(PicklesWithoutCaches, ABC):
 
     def concentrated(self, profile: Profile) -> Array:
         """The concentrated log-likelihood, less `log_determinant`."""
-        n = len(self.y)
+        n = self.n_contrasts
         variance = np.maximum(profile.ssr, 1e-300) / n
         return profile.log_jacobian - n / 2 * (np.log(2 * np.pi * variance) + 1)
 
@@ -175,14 +180,14 @@ class Likelihood(PicklesWithoutCaches, ABC):
         profile = self.profiler(self.y[:, None], parameters)(point)
         shared = self.log_determinant(point, Accuracy.INTERPOLATED)
         log_jacobian = profile.log_jacobian + shared
-        constant = len(self.y) * np.log(2 * np.pi * variance)
+        constant = self.n_contrasts * np.log(2 * np.pi * variance)
         deviance = constant + profile.reference_ssr / variance
         return float((log_jacobian - deviance / 2).item())
 
     def parameters_at(self, nonlinear: Array) -> Parameters:
         """The best β and σ² for given nonlinear parameters."""
         profile = self.observed(nonlinear[None])
-        variance = float(profile.ssr[0, 0]) / len(self.y)
+        variance = float(profile.ssr[0, 0]) / self.n_contrasts
         return Parameters(profile.linear[0, :, 0], nonlinear, variance)
 
 

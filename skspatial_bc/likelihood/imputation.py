@@ -1,12 +1,14 @@
 """Regressors of the units that were never seen."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from skspatial_bc.likelihood.base import Likelihood
 from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.linalg.arrays import Array, Indices, Matrix, column_dots
+from skspatial_bc.linalg.cells import Cells, FixedEffects
 from skspatial_bc.linalg.newton import Peak
 
 _UPDATES = 3
@@ -30,6 +32,29 @@ def impute(values: Array, units: Indices, W: Matrix) -> tuple[Array, Array]:
     errors = values - filled[units]
     filled[units] = values
     return filled, errors
+
+
+def impute_cells(
+    values: Array, known: Indices, cells: Cells, W: Matrix | None
+) -> tuple[Array, Array]:
+    """As `impute`, for a panel: by the sum of a unit's and a period's mean.
+
+    A unit without any row takes its mean from its neighbours in one period's `W`.
+    """
+    fixed = FixedEffects(replace(cells, effects="both"), known)
+    of_units, of_periods = fixed.fit(values)
+    errors = values - of_units[fixed.units] - of_periods[fixed.periods]
+    seen = np.flatnonzero(fixed.unit_counts)
+    of_periods[fixed.period_counts == 0] = of_periods[fixed.period_counts > 0].mean(0)
+    if W is None:
+        of_units[fixed.unit_counts == 0] = of_units[seen].mean(axis=0)
+    else:
+        of_units = impute(of_units[seen], seen, W)[0]
+    filled = (of_periods[:, None] + of_units).reshape(cells.size, values.shape[1])
+    filled[known] = values
+    # The means follow the cells that they were fitted to, and miss others by more.
+    inflation = (len(known) + fixed.rank) / max(len(known) - fixed.rank, 1)
+    return filled, np.sqrt(inflation) * errors
 
 
 def maximize_with_trend_noise(

@@ -10,6 +10,8 @@ from scipy import sparse
 
 from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import (
+    SMALL,
+    AnyFormat,
     Array,
     Indices,
     Matrix,
@@ -20,13 +22,14 @@ from skspatial_bc.linalg.arrays import (
     product,
     selection,
 )
+from skspatial_bc.linalg.cells import indicators
 from skspatial_bc.linalg.factorization import factorize
 from skspatial_bc.linalg.operators import Chain, Sum
 
 
 def sparse_precision_fields(process: Process) -> Callable[[Array], RandomField]:
     """`ErrorModel.fields` for errors whose whitening matrix is sparse."""
-    if process.is_complete:
+    if process.is_direct:
         return partial(RandomField, process)
     return partial(LatentField, _LatentLayout(process), process)
 
@@ -34,40 +37,45 @@ def sparse_precision_fields(process: Process) -> Callable[[Array], RandomField]:
 class _LatentLayout:
     """Where the latent variables v enter, whatever the parameters are.
 
-    v holds the missing responses, then the standardized trend noise η of the q noisy
-    units: h variables in all. They add (A · responses - noise) v to the disturbances.
+    v has h entries. The first are free: the missing responses, and the shifts of y by
+    any fixed effects. The other q are standard normal, η: the trend noise of the noisy
+    units, and any random effects. The disturbances gain (A · responses − noise) v.
 
-        responses     (n, h)       puts the missing responses on the map
-        noise         (n, h)       puts √trend_noise · η on the map
-        lagged        (n, h) each  W · responses
-        prior         (h, h)       diagonal, with v'(prior)v = η'η
-        pad           (n + q, n)   extends ε to all innovations (ε, η), by zeros
-        spread_noise  (n, n + q)   takes (ε, η) to the trend noise on the map
+        responses   (n, h)       puts the free variables on the map
+        lagged      (n, h) each  W · responses
+        noise       (n, h)       puts √trend_noise · η on the map
+        unit_noise  (n, h)       puts a unit's η in each of its cells; √φ scales it
+        prior       (h, h)       diagonal, with v'(prior)v = η'η
+        pad         (n + q, n)   extends ε to all innovations (ε, η), by zeros
+        tail        (h, n + q)   takes (ε, η) to v, with zeros for the free variables
     """
 
     def __init__(self, process: Process) -> None:
-        size, n_noisy = process.size, len(process.noisy)
+        size, cells = process.size, process.cells
         missing = np.setdiff1d(np.arange(size), process.observed)
-        is_noise = np.arange(len(missing) + n_noisy) >= len(missing)
-        places = selection(size, np.concatenate([missing, process.noisy]))
-        self.responses = _scale_columns(places, np.where(is_noise, 0.0, 1.0))
-        self.noise = _scale_columns(
-            places, np.where(is_noise, np.sqrt(process.trend_noise), 0.0)
-        )
+        free = indicators(missing, size)
+        if cells and cells.are_fixed:
+            free = sparse.hstack([free, process.fixed_effects.dummies()], format="csr")
+        noisy = indicators(process.noisy, size) * np.sqrt(process.trend_noise)
+        n_units, total = process.n_random_effects, process.n_innovations
+        self.n_free, count = free.shape[1], free.shape[1] + total - size
+
+        def placed(part: AnyFormat, first: int) -> Matrix:
+            """All h columns, of which those from `first` on are the part."""
+            entries = sparse.coo_array(part)
+            places = entries.row, entries.col + first
+            matrix = sparse.csr_array((entries.data, places), (size, count))
+            return matrix.toarray() if size <= SMALL else matrix
+
+        self.responses, self.noise = placed(free, 0), placed(noisy, self.n_free)
+        if n_units:
+            of_units = indicators(np.arange(size) % n_units, n_units).T
+            self.unit_noise = placed(of_units, count - n_units)
         self.lagged = [W @ self.responses for W in process.lags.operators]
-        self.prior = diagonal_matrix(np.where(is_noise, 1.0, 0.0))
-        self.n_missing = len(missing)
-        # The innovations are ε, then the standardized trend noise.
-        self.pad = selection(size + n_noisy, np.arange(size))
-        tail = selection(size + n_noisy, size + np.arange(n_noisy))
-        self.spread_noise = product(self.noise[:, len(missing) :], tail.T)
-
-
-def _scale_columns(matrix: Matrix, factors: Array) -> Matrix:
-    """matrix · diag(factors), in the matrix's own storage."""
-    if sparse.issparse(matrix):
-        return matrix @ sparse.diags_array(factors, format="csr")
-    return matrix * factors
+        self.prior = diagonal_matrix(np.where(np.arange(count) < self.n_free, 0.0, 1.0))
+        self.pad = selection(total, np.arange(size))
+        normal = selection(count, np.arange(self.n_free, count))
+        self.tail = Chain(normal, selection(total, np.arange(size, total)).T)
 
 
 class _Projection:
@@ -80,7 +88,7 @@ class _Projection:
 
     def __init__(self, effects: Matrix, layout: _LatentLayout) -> None:
         self.effects = effects
-        self._n_missing = layout.n_missing
+        self._n_free = layout.n_free
         self._transposed = effects.T
         self.precision = factorize(product(self._transposed, effects) + layout.prior)
 
@@ -91,9 +99,9 @@ class _Projection:
     def __matmul__(self, vectors: Array) -> Array:
         size = self.effects.shape[0]
         loads = self._transposed @ vectors[:size]
-        loads[self._n_missing :] += vectors[size:]
+        loads[self._n_free :] += vectors[size:]
         latent = self.precision.solve(loads)
-        explained = np.concatenate([self.effects @ latent, latent[self._n_missing :]])
+        explained = np.concatenate([self.effects @ latent, latent[self._n_free :]])
         return vectors - explained
 
 
@@ -116,7 +124,12 @@ class LatentField(RandomField):
     ) -> None:
         super().__init__(process, nonlinear)
         whitener = self.whiten
-        effects = layout.responses - layout.noise
+        noise = layout.noise
+        if process.n_random_effects:
+            ratio = process.errors.effect_ratio(process.split(nonlinear)[1])
+            of_units = np.sqrt(ratio) * layout.unit_noise
+            noise = noise + of_units
+        effects = layout.responses - noise
         for coef, lagged in zip(nonlinear, layout.lagged, strict=False):
             effects = effects - coef * lagged
         self._projection = _Projection(whitener.times(effects), layout)
@@ -124,8 +137,17 @@ class LatentField(RandomField):
         self.project = Chain(self._projection)
         self.whiten = Chain(self.project, layout.pad, whitener)
         self.generators = [self.on_innovations(G) for G in self.generators]
-        self.colour = Chain(Sum(Chain(self.colour, layout.pad.T), layout.spread_noise))
+        if process.n_random_effects:  # the generator of log φ
+            self.generators.append(
+                Chain(layout.pad, whitener, of_units, layout.tail, scale=0.5)
+            )
+        self.colour = Chain(
+            Sum(Chain(self.colour, layout.pad.T), Chain(noise, layout.tail))
+        )
         self.log_jacobian = -self._projection.precision.log_determinant / 2
+        if process.cells and process.cells.are_fixed:
+            # This makes it the density of orthonormal contrasts.
+            self.log_jacobian += process.fixed_effects.log_gram / 2
 
     def on_innovations(self, operator: Matrix | Chain) -> Chain:
         return Chain(self._pad, operator, self._pad.T)

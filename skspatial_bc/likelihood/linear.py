@@ -1,6 +1,7 @@
 """The likelihood of any linear spatial process."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -37,6 +38,10 @@ class LinearLikelihood(Likelihood):
         self.n_innovations = process.n_innovations
         self.has_rough_form = lags.has_rough_form or errors.has_rough_form
 
+    @cached_property
+    def n_contrasts(self) -> int:
+        return self.process.n_contrasts
+
     def margins(self, nonlinear: Array) -> Array:
         lag_coefs, error_coefs = self.process.split(nonlinear)
         lag_margins = self.process.lags.margins(lag_coefs)
@@ -46,7 +51,7 @@ class LinearLikelihood(Likelihood):
         # Each point is a regression on all units, so two axes must be coarser.
         lags, errors = self.process.lags, self.process.errors
         per_side = 4 if lags.order else 12
-        return [lags.grid(per_side), errors.grid(per_side)]
+        return [lags.grid(per_side), *errors.grids(per_side)]
 
     def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
         lag_points, error_points = self.process.split(points)
@@ -116,10 +121,10 @@ class LinearLikelihood(Likelihood):
     def score_moments(self, parameters: Parameters, rough: bool = False) -> FormMoments:
         forms = self.score_forms(parameters, self.process.at(parameters.nonlinear))
         if rough:
-            return forms.moments(rough_probes(self.n_innovations))
-        complete = self.process.is_complete
-        probes = quick_probes(self.n_innovations, effort=1 if complete else 4)
-        if complete and probes.n_random:
+            return forms.moments(self.process.probes(rough_probes))
+        direct = self.process.is_direct
+        probes = self.process.probes(partial(quick_probes, effort=1 if direct else 4))
+        if direct and probes.n_random:
             traces, products = self.known_traces(parameters)
             return forms.moments(probes, traces, products)
         return forms.moments(probes)
@@ -136,7 +141,7 @@ class LinearLikelihood(Likelihood):
         error = slice(lag.stop, -1)
         traces[lag], products[lag, lag] = self.process.lags.traces(lag_coefs)
         traces[error], products[error, error] = self.process.errors.traces(error_coefs)
-        traces[-1] = self.process.size / (2 * parameters.variance)
+        traces[-1] = self.n_contrasts / (2 * parameters.variance)
         products[-1] = products[:, -1] = traces / (2 * parameters.variance)
         return traces, products
 

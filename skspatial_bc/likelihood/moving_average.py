@@ -15,7 +15,7 @@ class MovingAverageErrors(ErrorModel):
     """u = ε - Σ ρMε, so E = (I - Σ ρM)⁻¹ and the generators are -EM."""
 
     def __init__(self, spatial_filter: SpatialFilter) -> None:
-        self.filter, self.operators = spatial_filter, spatial_filter.operators
+        self.filter, self.matrices = spatial_filter, spatial_filter.matrices
         self.scales = spatial_filter.scales
 
     def whitening(self, coefs: Array) -> Whitening:

@@ -13,12 +13,17 @@ from skspatial_bc.linalg.arrays import (
     Array,
     Indices,
     Matrix,
+    column_squares,
     diagonal_matrix,
     selection,
 )
+from skspatial_bc.linalg.cells import Cells, Demeaning, FixedEffects
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.operators import Chain, squared_column_norms
+from skspatial_bc.linalg.probes import Probes
+from skspatial_bc.linalg.repeated import RepeatedProbes
 from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 
 
@@ -44,7 +49,7 @@ class ErrorModel(ABC):
 
     scales: Array
     has_rough_form = False
-    operators: Sequence[Matrix] = ()
+    matrices: Sequence[SpatialMatrix] = ()
     """The weights that E is made of."""
 
     @abstractmethod
@@ -62,6 +67,14 @@ class ErrorModel(ABC):
     def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
         """log|E|, unless the field accounts for it."""
         return np.zeros(len(points))
+
+    def grids(self, per_side: int) -> list[Array]:
+        """One such grid for each group of parameters that is searched apart."""
+        return [self.grid(per_side)]
+
+    def effect_ratio(self, coefs: Array) -> float:
+        """The variance of a random unit effect, over σ²."""
+        return 0.0
 
     def traces(self, coefs: Array) -> tuple[Array, Array]:
         """Traces of the generators and of their products, or NaN if unknown."""
@@ -98,6 +111,43 @@ class Process(PicklesWithoutCaches):
     unknown: Indices
     trend_noise: float = 0.0
     weights: Array | None = None
+    cells: Cells | None = None
+    """In a panel, these take the place of the units."""
+    demeaned: bool = False
+    """Whether demeaning alone takes the fixed effects out."""
+
+    @cached_property
+    def fixed_effects(self) -> FixedEffects:
+        """Least squares on a panel's effects."""
+        assert self.cells is not None
+        return FixedEffects(self.cells, self.observed)
+
+    @property
+    def n_contrasts(self) -> int:
+        """The number of observed responses, less that of the fixed effects."""
+        return len(self.observed) - (self.fixed_effects.rank if self.cells else 0)
+
+    @property
+    def n_random_effects(self) -> int:
+        """One for each unit, or none."""
+        return self.cells.n_units if self.cells and self.cells.are_random else 0
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether ε follows from y without any latent variables."""
+        has_effects = self.cells is not None and self.cells.effects != "pooled"
+        return self.is_complete and (self.demeaned or not has_effects)
+
+    @cached_property
+    def demeaning(self) -> Chain:
+        """The projection off the fixed effects, if it is all that they need."""
+        return Chain(Demeaning(self.cells)) if self.cells and self.demeaned else Chain()
+
+    def probes(self, for_size: Callable[[int], Probes]) -> Probes:
+        """Probes for the innovations, which are those of one period if that will do."""
+        if self.cells and self.is_direct and self.weights is None:
+            return RepeatedProbes.of(for_size(self.cells.n_units), self.cells)
+        return for_size(self.n_innovations)
 
     @cached_property
     def weighting(self) -> Chain:
@@ -131,8 +181,8 @@ class Process(PicklesWithoutCaches):
 
     @property
     def n_innovations(self) -> int:
-        """One ε for each unit, and one more draw for each noisy unit."""
-        return self.size + len(self.noisy)
+        """One ε for each unit, and one more draw for each noisy unit or effect."""
+        return self.size + len(self.noisy) + self.n_random_effects
 
     @cached_property
     def place_observed(self) -> Chain:
@@ -157,7 +207,7 @@ class RandomField:
         lag_filter, lag_inverse   A and A⁻¹
         whiten                    E: disturbances → innovations
         colour                    E⁻¹: innovations → disturbances
-        project                   I: innovations → their mean given the observed y
+        project                   innovations → their mean given y: I, or demeaning
         generators                as in `Whitening`
         log_jacobian              0: what `Likelihood.log_determinant` leaves out
 
@@ -169,14 +219,19 @@ class RandomField:
         self.process = process
         lag_coefs, error_coefs = process.split(nonlinear)
         whitening = process.errors.whitening(error_coefs)
-        self.lag_filter = process.lags.at(lag_coefs)
+        self._lag_coefs = lag_coefs
         self.lag_inverse = process.lags.inverse(lag_coefs)
         weigh, unweigh = process.weighting, process.unweighting
         self.generators = [Chain(weigh, G, unweigh) for G in whitening.generators]
-        self.whiten = Chain(weigh, whitening.matrix)
+        self.whiten = Chain(process.demeaning, weigh, whitening.matrix)
         self.colour = Chain(whitening.inverse, unweigh)
-        self.project = Chain()
+        self.project = process.demeaning
         self.log_jacobian = 0.0
+
+    @cached_property
+    def lag_filter(self) -> Chain:
+        """A, which scores can do without."""
+        return self.process.lags.at(self._lag_coefs)
 
     @cached_property
     def whiten_observed(self) -> Chain:
@@ -203,5 +258,11 @@ class RandomField:
 
     def precision_diagonal(self, rows: Indices) -> Array:
         """Some diagonal entries of the observed responses' precision, times σ²."""
-        n_observed = len(self.process.observed)
+        n_observed, cells = len(self.process.observed), self.process.cells
+        if cells and self.process.demeaned:
+            # EA acts on each period alone, so its columns' sums give their means.
+            root = Chain(*self.whiten_observed.factors[1:]).multiplied_out(n_observed)
+            of_means = cells.by_period * root.sum(axis=0) ** 2 / cells.n_units
+            squares = column_squares(root) - of_means
+            return squares[rows] * cells.n_copies / cells.n_periods
         return squared_column_norms(self.whiten_observed, n_observed, rows)

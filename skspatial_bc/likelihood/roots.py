@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from skspatial_bc.likelihood.adjusted import AdjustedScores
+from skspatial_bc.likelihood.clusters import Clusters
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.newton import EDGE
-from skspatial_bc.linalg.probes import Probes
+from skspatial_bc.linalg.probes import ONE_BLOCK
 from skspatial_bc.linalg.stencil import stencil
 
 _MAX_STEPS = 40
@@ -29,7 +30,10 @@ class Root(NamedTuple):
 
 
 def robust_root(
-    likelihood: LinearLikelihood, start: Array, probes: Probes, centred: bool = False
+    likelihood: LinearLikelihood,
+    start: Array,
+    clusters: Clusters,
+    centred: bool = False,
 ) -> Root | None:
     """The root near `start`, or None if there is none inside the parameter space.
 
@@ -39,8 +43,9 @@ def robust_root(
     if not start.size:
         return Root(start, centred=True)
     errors = error_axes(likelihood, start)
-    centred = centred or not likelihood.process.is_complete
-    first = AdjustedScores(likelihood, start, probes, centred)
+    process = likelihood.process
+    centred = centred or not process.is_complete or process.cells is not None
+    first = AdjustedScores(likelihood, start, clusters, centred)
     if not centred and _origin_noise(first, errors) > _MOST_ORIGIN_NOISE:
         centred, first.centred = True, True
 
@@ -49,13 +54,13 @@ def robust_root(
         point = start + errors @ step
         if likelihood.margins(point).min() < EDGE:
             return None
-        return AdjustedScores(likelihood, point, probes, centred).values() @ errors
+        return AdjustedScores(likelihood, point, clusters, centred).values() @ errors
 
-    tolerance = _TOLERANCE if probes.is_identity else _PROBED_TOLERANCE
+    tolerance = _TOLERANCE if clusters.count <= ONE_BLOCK else _PROBED_TOLERANCE
     step = _broyden(scores, first.values() @ errors, tolerance)
     if step is not None and likelihood.margins(start + errors @ step).min() >= EDGE:
         return Root(start + errors @ step, centred)
-    return None if centred else robust_root(likelihood, start, probes, centred=True)
+    return None if centred else robust_root(likelihood, start, clusters, centred=True)
 
 
 def error_axes(likelihood: LinearLikelihood, point: Array) -> Array:

@@ -9,16 +9,23 @@ from sklearn.base import BaseEstimator, clone
 
 from skspatial_bc.estimators.base import SpatialRegressor, family_of, results_of
 from skspatial_bc.estimators.moments import GMSARAR
+from skspatial_bc.estimators.panel import PanelRegressor
 from skspatial_bc.estimators.with_weights import SpatialLikelihoodRegressor
 from skspatial_bc.inference.nonnested.candidates import Candidate, Maximum
 from skspatial_bc.inference.nonnested.contest import Contest
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.linalg.design import Design
-from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.matrix import SpatialMatrix
+from skspatial_bc.linalg.repeated import RepeatedMatrix, filter_of, one_period
 from skspatial_bc.results.base import Results
 from skspatial_bc.results.families import AutoregressiveFamily
 from skspatial_bc.results.options import DEPENDENT, likelihood_options
-from skspatial_bc.runtime.checks import MAX_RESAMPLES, check_integer, check_n_boot
+from skspatial_bc.runtime.checks import (
+    MAX_RESAMPLES,
+    check_integer,
+    check_n_boot,
+    listing,
+)
 from skspatial_bc.weights.links import cut
 from skspatial_bc.wrappers import fit_with_ids, inner_model
 
@@ -76,6 +83,7 @@ def fit_candidates(
     estimators: Sequence[BaseEstimator], X: Any, y: Any, ids: Any, sarar_only: bool
 ) -> FittedCandidates:
     """Fit uncorrected clones, on the observed part of the map alone."""
+    _check_effects([inner_model(estimator) for estimator in estimators])
     results, robust = [], False
     for estimator in map(clone, estimators):
         model = inner_model(estimator)
@@ -90,7 +98,26 @@ def fit_candidates(
     leader = next((one for one in results if one.sample.geography.layers), results[0])
     rows = np.argsort(leader.sample.match.units)
     candidates = [_candidate(one, rows) for one in results]
+    if not all(one.process.is_direct for one in candidates):
+        raise ValueError(
+            "With time effects, tests between models need weights whose rows have "
+            "equal sums. Link any islands, or use effects='unit' and dummies for the "
+            "periods."
+        )
     return FittedCandidates(results, candidates, leader.sample.y[rows], robust)
+
+
+def _check_effects(models: list[SpatialRegressor]) -> None:
+    kinds = {one.effects if isinstance(one, PanelRegressor) else None for one in models}
+    if len(kinds) > 1:
+        listed = listing(sorted(map(repr, kinds)))
+        raise ValueError(
+            f"The models differ in their effects ({listed}), so their likelihoods "
+            "cannot be compared. Choose the effects first: by diagnostics(), or by "
+            "prediction with GridSearchCV."
+        )
+    if "random" in kinds:
+        raise ValueError("Tests between models cannot go with effects='random'.")
 
 
 def _strip_robustness(model: SpatialLikelihoodRegressor) -> bool:
@@ -117,13 +144,21 @@ def _candidate(results: Results, rows: Indices) -> Candidate:
     """A model with its units in the order of the training rows `rows`."""
     sample, design = results.sample, results.sample.design
     lags, errors = results.problem.filters(sample.on_map.geography)
-    units = sample.ranks[rows]
+    units, cells = sample.ranks[rows], sample.geography.cells
     if (np.diff(units) > 0).all():
-        return Candidate(design, lags, errors)
+        return Candidate(design, lags, errors, cells)
+
+    def reordered(W: SpatialMatrix) -> SpatialMatrix:
+        if cells is None:
+            return cut(W, units, None)
+        in_order = cut(one_period(W), units[: cells.n_units], None)
+        return RepeatedMatrix(in_order, cells.n_periods)
+
     return Candidate(
         Design(design.basis[units], design.to_coef, design.constant),
-        SpatialFilter([cut(W, units, None) for W in lags.matrices]),
-        SpatialFilter([cut(M, units, None) for M in errors.matrices]),
+        filter_of(list(map(reordered, lags.matrices))),
+        filter_of(list(map(reordered, errors.matrices))),
+        cells,
     )
 
 

@@ -96,7 +96,7 @@ def compare_weights(
     for model in models:
         results = results_of(inner_model(fit_with_ids(clone(model), X, y, ids)))
         # The fit on all rows has settled which unit each row is.
-        settled = results.sample.match.ids_of_rows(results.sample.geography.ids)
+        settled = results.sample.ids_of_rows
         tasks += [_Fold(model, settled, train, test) for train, test in folds]
         criteria.append(results.criteria())
     score = partial(_fold_score, X, y, scoring)

@@ -5,17 +5,20 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 from sklearn.model_selection import BaseCrossValidator
 
-from skspatial_bc.identity.rows import in_rows_of, row_labels
+from skspatial_bc.identity.cells import cell_labels, two_levels
+from skspatial_bc.identity.rows import RowLabels, in_rows_of, row_labels
 from skspatial_bc.identity.training import match_training_rows
 from skspatial_bc.inputs.tables import read_table
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.runtime.checks import check_integer, check_option
 from skspatial_bc.weights.conversion import read_weights
 from skspatial_bc.weights.distances import METRICS, chord, embed
+from skspatial_bc.weights.links import Links
 from skspatial_bc.weights.rules import KNNWeights, WeightsRule
 
 
@@ -23,7 +26,7 @@ class SpatialKFold(BaseCrossValidator):
     """Cut the map into compact blocks of equal size, and hold out each in turn.
 
     Use it to judge predictions for a new region. To judge the filling of scattered
-    holes, use ``KFold(shuffle=True)``.
+    holes, use ``KFold(shuffle=True)``. In a panel, a unit's rows stay together.
 
     Parameters
     ----------
@@ -77,11 +80,10 @@ class SpatialKFold(BaseCrossValidator):
             raise ValueError(f"buffer must be zero or positive; got {self.buffer!r}.")
         if self.w is not None and self.coords is not None:
             raise ValueError("Give SpatialKFold either coords or w, not both.")
-        space: _Plane | _Graph
-        if self.w is None:
-            space = _Plane(self._points(X), self.metric)
-        else:
-            space = _Graph(self.w, X, y)
+        space, site_of_row = self._space(X, y)
+        count = check_integer(
+            "The number of units", site_of_row.max() + 1, self.n_splits
+        )
         for test in _bisect(np.arange(count), self.n_splits, space.order):
             excluded = np.zeros(count, dtype=bool)
             if self.buffer:
@@ -91,7 +93,33 @@ class SpatialKFold(BaseCrossValidator):
                 raise ValueError(
                     f"buffer={self.buffer} leaves a fold no training rows."
                 )
-            yield np.flatnonzero(~excluded), np.sort(test)
+            is_test = np.isin(site_of_row, test)
+            yield np.flatnonzero(~excluded[site_of_row]), np.flatnonzero(is_test)
+
+    def _space(self, X: Any, y: Any) -> tuple["_Plane | _Graph", Indices]:
+        """The sites to cut, and that of each row. A panel's unit is one site."""
+        rows = row_labels(np.shape(X)[0], X, y, None)
+        alone, pairs = np.arange(rows.count), two_levels(rows.values)
+        if self.w is None:
+            points = self._points(X)
+            if pairs is not None:
+                sites = pd.factorize(pairs.codes[0])[0]
+                places = points[np.unique(sites, return_index=True)[1]]
+                if np.array_equal(places[sites], points):
+                    return _Plane(places, self.metric), sites
+            return _Plane(points, self.metric), alone
+        if isinstance(self.w, WeightsRule):
+            raise ValueError("SpatialKFold takes no rule: give it the rule's coords.")
+        links = read_weights(self.w)
+        has_pairs = two_levels(links.ids) is not None
+        if (
+            pairs is None
+            or has_pairs
+            or (links.ids is None and rows.count == links.size)
+        ):
+            return _Graph(links, rows), alone
+        labels = cell_labels(rows)
+        return _Graph(links, labels.unit_rows), labels.unit_of_row
 
     def _points(self, X: Any) -> Array:
         if np.ndim(self.coords) == 2:
@@ -139,11 +167,7 @@ class _Plane:
 class _Graph:
     """Rows as units of weights, where a distance is a number of links."""
 
-    def __init__(self, w: Any, X: Any, y: Any) -> None:
-        if isinstance(w, WeightsRule):
-            raise ValueError("SpatialKFold takes no rule: give it the rule's coords.")
-        links = read_weights(w)
-        rows = row_labels(np.shape(X)[0], X, y, None)
+    def __init__(self, links: Links, rows: RowLabels) -> None:
         self._units = match_training_rows(rows, links.ids, links.size).units
         self._links = abs(links.to_matrix().csr)
         self._parts = connected_components(self._links, directed=False)[1][self._units]

@@ -1,7 +1,7 @@
 """What follows, on demand, from a fit's record."""
 
 from abc import ABC, abstractmethod
-from functools import partial
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from skspatial_bc.inference.hypotheses import Estimated, HypothesisTest
 from skspatial_bc.inputs.tables import Table
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.results.impacts import impacts_frame
+from skspatial_bc.results.panel import effects_of
 from skspatial_bc.results.prediction import Prediction, Request, predict_rows
 from skspatial_bc.results.problem import Problem
 from skspatial_bc.results.record import Record
@@ -114,7 +115,7 @@ class Results(ABC):
         return {
             "loglik": loglik,
             "aic": 2 * (count - loglik),
-            "bic": count * float(np.log(len(self.sample.y))) - 2 * loglik,
+            "bic": count * float(np.log(self.sample.n_contrasts)) - 2 * loglik,
         }
 
     def estimated(self, method: str) -> Estimated:
@@ -125,6 +126,12 @@ class Results(ABC):
     def impacts(self, alpha: float, method: str) -> pd.DataFrame:
         """The average effects of each feature."""
         return impacts_frame(self.problem, self.estimated(method), alpha)
+
+    @cached_property
+    def effects(self) -> dict[str, pd.Series]:
+        """A panel's effects, under the estimates of the public attributes."""
+        estimates = self.layout.estimates(self.values(self.resolve(None)))
+        return effects_of(self.problem, self.record.trend_noise, estimates)
 
     def what_if(self, table: Table, alpha: float) -> pd.DataFrame:
         """The effect on each unit of giving some units other features."""

@@ -9,35 +9,51 @@ from skspatial_bc.inference.hypotheses import (
     not_applicable,
 )
 from skspatial_bc.inputs.sample import Sample
-from skspatial_bc.likelihood.adjusted import AdjustedScores, probes_for
-from skspatial_bc.likelihood.autoregressive import AutoregressiveErrors, CompleteSARAR
+from skspatial_bc.likelihood.adjusted import AdjustedScores, clusters_for
+from skspatial_bc.likelihood.autoregressive import (
+    AutoregressiveErrors,
+    sarar_likelihood,
+)
 from skspatial_bc.likelihood.base import Parameters
 from skspatial_bc.likelihood.linear import LinearLikelihood
+from skspatial_bc.likelihood.optimize import maximize
+from skspatial_bc.likelihood.panel import panel_process
 from skspatial_bc.likelihood.process import Process
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.results.record import Record
 
+_MORAN = ("moran_i", "moran_z")
 _NO_HAUSMAN = not_applicable("hausman", "with a lag, OLS is inconsistent anyway")
 
 
 def least_squares_tests(
-    sample: Sample, residuals: Array, robust: bool = False
+    sample: Sample, residuals: Array, others: Array, robust: bool = False
 ) -> list[HypothesisTest]:
-    """Moran's I and the LM tests, which ask whether OLS is enough."""
-    matrices = [layer.matrix for layer in sample.on_map.observed_geography().main]
+    """Moran's I and the LM tests, which ask whether OLS is enough.
+
+    `others` are its nonlinear estimates, which only random effects have.
+    """
+    data = sample.on_map
+    geography = data.geography if data.geography.cells else data.observed_geography()
+    matrices = [layer.matrix for layer in geography.main]
     if not matrices:
-        names = ("moran_i", "moran_z", *diagnostics.LM_NAMES)
-        return [not_applicable(name, "there are no weights; pass w") for name in names]
-    sarar = _observed_sarar(sample, SpatialFilter(matrices))
-    basis = sarar.process.weighting @ sarar.design.basis / np.sqrt(len(residuals))
-    if sample.weights is not None:
-        basis = np.asarray(np.linalg.qr(basis)[0], float)
-    moran = diagnostics.morans_i(residuals, basis, matrices[0])
+        reason = "there are no weights; pass w"
+        return [
+            not_applicable(name, reason) for name in (*_MORAN, *diagnostics.LM_NAMES)
+        ]
+    sarar = _observed_sarar(sample, matrices)
+    if geography.cells:
+        moran = [not_applicable(name, "in a panel, use lm_error") for name in _MORAN]
+    else:
+        basis = sarar.process.weighting @ sarar.design.basis / np.sqrt(len(residuals))
+        if sample.weights is not None:
+            basis = np.asarray(np.linalg.qr(basis)[0], float)
+        moran = diagnostics.morans_i(residuals, basis, matrices[0])
     if robust:
         return robust_diagnostics.least_squares_tests(sarar, moran)
-    return [*moran, *diagnostics.lagrange_multiplier_tests(sarar)]
+    return [*moran, *diagnostics.lagrange_multiplier_tests(sarar, others)]
 
 
 def against_least_squares(record: Record) -> HypothesisTest:
@@ -45,10 +61,11 @@ def against_least_squares(record: Record) -> HypothesisTest:
     assert record.loglik is not None
     if not record.estimates.size:
         return not_applicable("lr_vs_ols", "the model is OLS")
-    least_squares = _observed_sarar(record.sample, SpatialFilter())
-    statistic = 2 * (record.loglik - least_squares.log_likelihood(np.empty((1, 0)))[0])
+    least_squares = maximize(_observed_sarar(record.sample, []))
+    statistic = 2 * (record.loglik - least_squares.value)
+    count = len(record.estimates) - len(least_squares.point)
     note = "The likelihood ratio against OLS on the same regressors."
-    return chi_square_test("lr_vs_ols", statistic, len(record.estimates), note)
+    return chi_square_test("lr_vs_ols", statistic, count, note)
 
 
 def spatial_model_tests(
@@ -57,8 +74,9 @@ def spatial_model_tests(
     """Tests of what a spatial model has left out."""
     matrices = residual_weights(sample)
     remaining = diagnostics.remaining_dependence(likelihood, parameters, matrices)
-    hausman = _NO_HAUSMAN if with_lag else diagnostics.hausman(likelihood, parameters)
-    return [remaining, hausman]
+    if with_lag or sample.geography.cells:  # a panel puts its own test in this row
+        return [remaining, _NO_HAUSMAN]
+    return [remaining, diagnostics.hausman(likelihood, parameters)]
 
 
 def robust_tests(
@@ -68,16 +86,20 @@ def robust_tests(
     residuals, point = likelihood.residuals(parameters), parameters.nonlinear
     of_residuals = residual_tests(sample, residuals, "This fit allows for it.")
     if not point.size:
-        return [*least_squares_tests(sample, residuals, robust=True), *of_residuals]
-    operators = [matrix.operator for matrix in residual_weights(sample)]
+        return [
+            *least_squares_tests(sample, residuals, point, robust=True),
+            *of_residuals,
+        ]
     hausman = _NO_HAUSMAN
-    if not with_lag:
-        scores = AdjustedScores(likelihood, point, probes_for(likelihood))
+    if not (with_lag or sample.geography.cells):
+        scores = AdjustedScores(likelihood, point, clusters_for(likelihood.process))
         deviations = scores.scaled_residuals(jackknife=False)
         hausman = diagnostics.hausman(likelihood, parameters, deviations)
     return [
         not_applicable("lr_vs_ols", "it needs equal variances; use wald_test"),
-        robust_diagnostics.remaining_dependence(likelihood, point, operators),
+        robust_diagnostics.remaining_dependence(
+            likelihood, point, residual_weights(sample)
+        ),
         hausman,
         *of_residuals,
     ]
@@ -100,10 +122,17 @@ def residual_tests(
     return [constancy, diagnostics.jarque_bera(residuals)]
 
 
-def _observed_sarar(sample: Sample, spatial: SpatialFilter) -> CompleteSARAR:
+def _observed_sarar(sample: Sample, matrices: list[SpatialMatrix]) -> LinearLikelihood:
     """A SARAR likelihood of the observed rows, which is least squares at zero."""
-    data, errors = sample.on_map, AutoregressiveErrors(spatial)
-    units = np.arange(len(data.y))
+    data, cells = sample.on_map, sample.geography.cells
+    if cells is not None:
+        none = data.observed[:0]
+        process = panel_process(
+            cells, matrices, matrices, data.observed, none, 0, data.weights
+        )
+        return sarar_likelihood(data.within(data.y), sample.design, process)
+    spatial, units = SpatialFilter(matrices), np.arange(len(data.y))
     weights = None if data.weights is None else data.weights[data.observed]
+    errors = AutoregressiveErrors(spatial)
     process = Process(len(units), spatial, errors, units, units[:0], weights=weights)
-    return CompleteSARAR(data.y, sample.observed_design, process)
+    return sarar_likelihood(data.y, sample.observed_design, process)

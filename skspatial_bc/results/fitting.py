@@ -44,7 +44,9 @@ def corrected(results: Results, order: int, resampling: Resampling) -> Results:
     if correction.fallback:
         notes = [correction.fallback]
         if correction.order == 1:  # which leaves the standard errors uncorrected too
-            notes += shortfall_notes(len(results.sample.y), results.layout.n_linear)
+            notes += shortfall_notes(
+                results.sample.n_contrasts, results.layout.n_linear
+            )
         warn(" ".join(notes), BiasCorrectionWarning)
     record = replace(
         results.record,

@@ -38,6 +38,7 @@ AUTOREGRESSIVE = ParameterGroup(
 MOVING_AVERAGE = ParameterGroup(
     "error_coef", _by_error_matrix, needs_error_weights=True
 )
+EFFECT = ParameterGroup("log_effect_ratio", lambda sample: None)
 POWER = ParameterGroup("power", lambda sample: None)
 VARIANCE = ParameterGroup("variance_coef", _by_variance_feature)
 
@@ -59,12 +60,13 @@ class Layout:
     """The order of a summary: the kept terms, each group's members, then σ²."""
 
     def __init__(self, groups: Sequence[ParameterGroup], sample: Sample) -> None:
-        self._kept = sample.kept
+        cells, self._kept = sample.geography.cells, sample.kept
+        self.groups = [*groups, EFFECT] if cells and cells.are_random else list(groups)
         self.names = [sample.term_names[j] for j in np.flatnonzero(sample.kept)]
         self.n_linear = len(self.names)
         self._places: dict[ParameterGroup, slice] = {}
         self._single: set[ParameterGroup] = set()
-        for group in groups:
+        for group in self.groups:
             start, subscripts = len(self.names), group.subscripts(sample)
             if subscripts is None:
                 self._single.add(group)

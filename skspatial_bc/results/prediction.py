@@ -11,6 +11,7 @@ from skspatial_bc.inputs.map_data import typical_variance
 from skspatial_bc.inputs.tables import Table
 from skspatial_bc.likelihood.imputation import trend_noise
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.results.panel import on_panel, without_lone_cells
 from skspatial_bc.results.parameters import VARIANCE, Estimates
 from skspatial_bc.results.problem import Problem
 from skspatial_bc.results.scenario import (
@@ -47,10 +48,16 @@ def predict_rows(
     sample, estimates = problem.sample, request.estimates
     if request.w is not None and not sample.geography.layers:
         raise ValueError("This model was fitted without weights, so it takes no w.")
-    if not (estimates.nonlinear.size or sample.columns.durbin):
+    cells = sample.geography.cells
+    if request.w is not None and cells:
+        raise ValueError("w= cannot go with effects=. For new units, fit with a rule.")
+    has_effects = cells is not None and cells.are_fixed
+    if not (estimates.nonlinear.size or sample.columns.durbin or has_effects):
         terms = sample.columns.terms(table.values, [], table.values)
         means, variances = terms @ estimates.coefs, np.ones(len(terms))
         variances *= typical_variance(sample.weights)
+    elif cells:
+        means, variances = _on_panel(problem, noise, table, request).at_units()
     elif request.w is not None:
         means, variances = _on_other_map(problem, noise, table, request).at_units()
     elif sample.geography.rules:
@@ -104,7 +111,8 @@ class _Forecast:
         )
         terms = self.problem.sample.columns.terms_on_map(features, scenario.geography)
         trend = terms @ estimates.coefs
-        return Predictor(process, estimates.nonlinear, scenario.y, trend, kind)
+        predictor = Predictor(process, estimates.nonlinear, scenario.y, trend, kind)
+        return predictor.with_fixed_effects(estimates.sigma2)
 
     def at_units(self) -> tuple[Array, Array]:
         """Predict the scenario's units."""
@@ -147,14 +155,28 @@ def _on_other_map(
             "On the map w, the fitted spatial coefficients are outside the parameter "
             "space, where effects do not settle. Fit with standardize='row'."
         )
-    has_unknown = len(scenario.known) < scenario.geography.size
-    if has_unknown and len(sample.features) == sample.size:
-        # The fit knew every unit, so it had no need to measure this.
-        variance = problem.central_variance(estimates)
-        noise = trend_noise(
-            sample.term_errors(), estimates.coefs[sample.kept], variance
-        )
+    noise = _noise_in(problem, noise, scenario, estimates)
     return _Forecast(problem, noise, request, scenario)
+
+
+def _on_panel(
+    problem: Problem, noise: float, table: Table, request: Request
+) -> _Forecast:
+    scenario = without_lone_cells(on_panel(problem.sample, table))
+    noise = _noise_in(problem, noise, scenario, request.estimates)
+    return _Forecast(problem, noise, request, scenario)
+
+
+def _noise_in(
+    problem: Problem, noise: float, scenario: Scenario, estimates: Estimates
+) -> float:
+    """The trend noise, which a fit that knew every unit had no need to measure."""
+    sample = problem.sample
+    has_unknown = len(scenario.known) < scenario.geography.size
+    if not has_unknown or len(sample.features) < sample.size:
+        return noise
+    variance = problem.central_variance(estimates)
+    return trend_noise(sample.term_errors(), estimates.coefs[sample.kept], variance)
 
 
 def _by_rules(problem: Problem, table: Table, request: Request) -> tuple[Array, Array]:

@@ -11,10 +11,12 @@ import numpy as np
 from skspatial_bc.inputs.estimable import too_few_rows
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.likelihood.heteroskedastic import VarianceModel
+from skspatial_bc.likelihood.panel import panel_process
 from skspatial_bc.likelihood.process import Process
 from skspatial_bc.linalg.arrays import Array, Indices, Matrix
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.probes import ONE_BLOCK
+from skspatial_bc.linalg.repeated import filter_of, one_period
 from skspatial_bc.results.families import Family
 from skspatial_bc.results.parameters import VARIANCE, Estimates, Layout
 from skspatial_bc.results.record import Record
@@ -78,8 +80,8 @@ class Problem(ABC):
         """The model's filters on a map."""
         lags = self.family.lag_layers(geography)
         return Filters(
-            SpatialFilter([layer.matrix for layer in lags]),
-            SpatialFilter([layer.matrix for layer in geography.error]),
+            filter_of([layer.matrix for layer in lags]),
+            filter_of([layer.matrix for layer in geography.error]),
         )
 
     def process(
@@ -99,16 +101,23 @@ class Problem(ABC):
         is_unknown = np.ones(size, dtype=bool)
         is_unknown[known] = False
         unknown = np.flatnonzero(is_unknown)
+        if geography.cells is not None:
+            matrices = filters.lags.matrices, filters.errors.matrices
+            return panel_process(
+                geography.cells, *matrices, observed, unknown, noise, weights
+            )
         return Process(size, filters.lags, errors, observed, unknown, noise, weights)
 
     def check_estimable(self) -> None:
         """Refuse data that leave no residual variance to estimate."""
         data, n_parameters = self.sample.on_map, len(self.layout.names) - 1
-        if len(data.y) <= n_parameters:
-            raise too_few_rows(len(data.y), n_parameters)
+        if self.sample.n_contrasts <= n_parameters:
+            n_effects = len(data.y) - self.sample.n_contrasts
+            raise too_few_rows(len(data.y), n_parameters + n_effects)
         if not np.ptp(data.y):
             raise ValueError("y is constant, so there is nothing to explain.")
         filters = self.filters(data.geography)
+        self._check_effects(filters.lags)
         # On a uniform map the intercept does so, and the fit ends at the edge.
         matrices = filters.lags.matrices + filters.errors.matrices
         if any(self._is_absorbed(W.operator) for W in matrices if not W.is_uniform):
@@ -126,12 +135,32 @@ class Problem(ABC):
                 "there is no error to model. Look for a column of X made from y."
             )
 
+    def _check_effects(self, lags: SpatialFilter) -> None:
+        data, cells = self.sample.on_map, self.sample.geography.cells
+        if cells is None or not cells.are_fixed:
+            return
+        if np.linalg.norm(data.within(data.y)) < 1e-12 * np.linalg.norm(data.y):
+            raise ValueError(
+                f"effects={cells.effects!r} leaves nothing of y to explain."
+            )
+        for W in map(one_period, lags.matrices):
+            if cells.by_period and not W.has_equal_row_sums:
+                islands = np.count_nonzero(W.n_neighbours == 0)
+                fix = "Use standardize='row'"
+                if islands:
+                    fix = f"Link the {islands} island(s), as attach_islands does"
+                raise ValueError(
+                    "With a lag, time effects need weights whose rows have equal sums. "
+                    f"{fix}, or use effects='unit' and dummies for the periods in X."
+                )
+
     def _is_absorbed(self, W: Matrix) -> bool:
         """Whether Wz = cz + Xb for every z. One irregular z stands for all."""
         observed, design = self.sample.on_map.observed, self.sample.observed_design
         z = np.zeros(W.shape[0])
         z[observed] = np.sin(np.arange(1.0, len(observed) + 1) ** 2)
-        own, lagged = design.residuals(np.column_stack([z, W @ z])[observed]).T
+        columns = self.sample.on_map.within(np.column_stack([z, W @ z])[observed])
+        own, lagged = design.residuals(columns).T
         rest = lagged - own * (own @ lagged) / (own @ own)
         return bool(np.linalg.norm(rest) < _PERFECT * np.linalg.norm(lagged))
 
@@ -139,6 +168,7 @@ class Problem(ABC):
         """The λ with y = Σ λWy + Xβ exactly, if there is one."""
         y, design = self.sample.on_map.y, self.sample.observed_design
         columns = np.column_stack([*(W @ y for W in lags.operators), y])
+        columns = self.sample.on_map.within(columns)
         if design.constant is not None:
             columns -= columns.mean(axis=0)
         negligible = _PERFECT * np.linalg.norm(columns, axis=0)

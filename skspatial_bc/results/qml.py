@@ -12,6 +12,7 @@ from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.exceptions import BoundaryWarning, ConvergenceWarning
 from skspatial_bc.inference.covariance import asymptotic_covariance, with_variances
 from skspatial_bc.inference.diagnostics import breusch_pagan
+from skspatial_bc.inference.effects import serial_correlation
 from skspatial_bc.inference.hypotheses import HypothesisTest
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.likelihood.base import Likelihood, Parameters
@@ -25,7 +26,7 @@ from skspatial_bc.results import diagnostics
 from skspatial_bc.results.base import Results
 from skspatial_bc.results.families import Family
 from skspatial_bc.results.options import LikelihoodOptions
-from skspatial_bc.results.parameters import LAG
+from skspatial_bc.results.parameters import EFFECT, LAG
 from skspatial_bc.results.problem import Problem
 from skspatial_bc.results.record import Record
 from skspatial_bc.runtime.blas import single_threaded
@@ -79,16 +80,18 @@ class LikelihoodProblem(Problem):
             noise,
             data.weights,
         )
-        return self.family.likelihood(data.y, self.sample.design, process)
+        return self.family.likelihood(data.within(data.y), self.sample.design, process)
 
     def solve(self) -> Record:
-        peak, noise = self._maximize()
+        peak, noise = self.maximum()
         notes = []
         if peak.at_edge:
+            advice = "Look for a missing intercept or trend, or try another model."
+            if self.layout.count(EFFECT) and peak.point[-1] < -10:
+                advice = "The random effects have no variance: use effects='pooled'."
             notes.append(
                 "The likelihood is highest at the edge of the parameter space, where "
-                "standard errors and tests do not hold. Look for a missing intercept "
-                "or trend, or try another model."
+                f"standard errors and tests do not hold. {advice}"
             )
             warn(notes[0], BoundaryWarning)
         elif not peak.converged:
@@ -97,7 +100,7 @@ class LikelihoodProblem(Problem):
         loglik = float(peak.value)
         return Record(self.sample, self.options, peak.point, loglik, noise, notes)
 
-    def _maximize(self) -> tuple[Peak, float]:
+    def maximum(self) -> tuple[Peak, float]:
         """The maximum, and the trend noise, which only a lag carries to other units."""
         sample = self.sample
         if len(sample.features) == sample.size or not self.layout.count(LAG):
@@ -205,7 +208,7 @@ class LikelihoodResults(Results):
     def describe(self, method: str) -> list[str]:
         notes = self._sources(method)
         if method in ("uncorrected", "plug_in"):
-            notes += shortfall_notes(len(self.sample.y), self.layout.n_linear)
+            notes += shortfall_notes(self.sample.n_contrasts, self.layout.n_linear)
         resampled = method != "uncorrected" and self.record.estimates.size > 0
         if resampled and self.record.n_boot < _FEW_RESAMPLES:
             # The relative error of the deviation of that many normal draws.
@@ -223,10 +226,16 @@ class LikelihoodResults(Results):
         with single_threaded():
             residuals = self.likelihood.residuals(self._uncorrected)
             p_value = breusch_pagan(residuals, self.sample.observed_design, "").p_value
-        if not p_value < 0.05:
-            return []
+        rejecting = ["Breusch-Pagan"] if p_value < 0.05 else []
+        observed, cells = self.sample.on_map.observed, self.sample.geography.cells
+        if cells and serial_correlation(residuals, observed, cells, "").p_value < 0.05:
+            rejecting = ["A test of serial correlation"]
+        fix = "robust=True" + (
+            " with effects='unit'" if cells and cells.are_random else ""
+        )
         return [
-            "Breusch-Pagan rejects: these errors may be too small. Use robust=True."
+            f"{test} rejects: these errors may be too small. Use {fix}."
+            for test in rejecting
         ]
 
     def _sources(self, method: str) -> list[str]:
@@ -278,7 +287,9 @@ class LikelihoodResults(Results):
         residuals = likelihood.residuals(self._uncorrected)
         if not family.groups:
             return [
-                *diagnostics.least_squares_tests(sample, residuals),
+                *diagnostics.least_squares_tests(
+                    sample, residuals, self.record.estimates
+                ),
                 *diagnostics.residual_tests(sample, residuals, _USE_ROBUST),
             ]
         with_lag = LAG in family.groups

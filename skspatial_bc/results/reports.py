@@ -3,14 +3,24 @@
 import numpy as np
 import pandas as pd
 
+from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.rendering.summary import Summary
 from skspatial_bc.results.base import Results
-from skspatial_bc.results.parameters import VARIANCE
+from skspatial_bc.results.panel_diagnostics import with_panel_tests
+from skspatial_bc.results.parameters import EFFECT, VARIANCE
+from skspatial_bc.results.qml import LikelihoodResults
 from skspatial_bc.weights.geography import Geography, Layer
 from skspatial_bc.weights.rules import default_threshold
 
 CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
+_EFFECTS = {
+    "pooled": "none (pooled)",
+    "unit": "fixed, for units",
+    "time": "fixed, for periods",
+    "both": "fixed, for units and periods",
+    "random": "random, for units",
+}
 _SCALINGS = {
     "row": "row-standardized",
     "spectral": "divided by the spectral radius",
@@ -23,14 +33,15 @@ def summarize(results: Results, alpha: float, method: str) -> Summary:
     sample, corrected = results.sample, method != "uncorrected"
     observations = f"{len(sample.y):,}"
     if len(sample.y) < sample.size:
-        observations += f" of {sample.size:,} units"
+        observations += f" of {sample.size:,} {_kind_of_unit(sample)}"
     facts = [("Response", sample.response_name), ("Observations", observations)]
     facts += [(CRITERIA[key], f"{x:.3f}") for key, x in results.criteria().items()]
+    facts += _panel_facts(results, method)
     if sample.weights is not None:
         given = sample.weights[sample.has_response]
         span = f"{given.min():.4g} to {given.max():.4g}"
         facts.append(("Sample weights", f"{span}; a variance is sigma2 / weight"))
-    facts += _weights_facts(sample.on_map.geography)
+    facts += _weights_facts(sample.on_map.geography.one_period())
     estimated = results.estimated(method)
     return Summary(
         title=f"{results.problem.family.title}, by {results.method_name}",
@@ -45,6 +56,24 @@ def summarize(results: Results, alpha: float, method: str) -> Summary:
         + _sample_notes(results)
         + results.record.notes,
     )
+
+
+def _kind_of_unit(sample: Sample) -> str:
+    return "cells" if sample.geography.cells else "units"
+
+
+def _panel_facts(results: Results, method: str) -> list[tuple[str, str]]:
+    cells = results.sample.geography.cells
+    if cells is None:
+        return []
+    effects = _EFFECTS[cells.effects]
+    if cells.are_random:
+        ratio = np.exp(results.values(method)[results.layout.place(EFFECT)][0])
+        effects += f", with {ratio:.6g} times the variance sigma2"
+    return [
+        ("Panel", f"{cells.n_units:,} units in {cells.n_periods:,} periods"),
+        ("Effects", effects),
+    ]
 
 
 def _weights_facts(geography: Geography) -> list[tuple[str, str]]:
@@ -107,7 +136,14 @@ def _sample_notes(results: Results) -> list[str]:
             if sample.dropped
             else "integrated out, so the weights stay whole"
         )
-        notes.append(f"The {missing:,} unobserved units are {treatment}.")
+        kind = _kind_of_unit(sample)
+        notes.append(f"The {missing:,} unobserved {kind} are {treatment}.")
+    if sample.n_contrasts < len(sample.y):
+        notes.append(
+            f"The likelihood and sigma2 are those of the {sample.n_contrasts:,} "
+            "contrasts that the effects leave. Compare AIC or BIC only under the same "
+            "effects."
+        )
     if sample.columns.variance:
         variances = results.problem.variances
         coefs = results.values(results.resolve(None))[results.layout.place(VARIANCE)]
@@ -121,6 +157,8 @@ def _sample_notes(results: Results) -> list[str]:
 def diagnostics_frame(results: Results) -> pd.DataFrame:
     """A row for each specification test."""
     tests = results.diagnostics()
+    if results.sample.geography.cells and isinstance(results, LikelihoodResults):
+        tests = with_panel_tests(results, tests)
     rows = [(test.statistic, test.df, test.p_value, test.note) for test in tests]
     names = [test.name for test in tests]
     frame = pd.DataFrame(rows, names, ["statistic", "df", "p_value", "note"])

@@ -11,13 +11,13 @@ from skspatial_bc.correction.signs import correct_by_signs
 from skspatial_bc.exceptions import ConvergenceWarning
 from skspatial_bc.inference.hypotheses import HypothesisTest
 from skspatial_bc.inference.robust import Influence, robust_influence
-from skspatial_bc.likelihood.adjusted import AdjustedScores, probes_for
+from skspatial_bc.likelihood.adjusted import AdjustedScores, clusters_for
 from skspatial_bc.likelihood.base import Parameters
+from skspatial_bc.likelihood.clusters import Clusters
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.roots import robust_root
-from skspatial_bc.linalg.arrays import Array, row_dots
+from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.newton import EDGE
-from skspatial_bc.linalg.probes import Probes
 from skspatial_bc.results import diagnostics
 from skspatial_bc.results.parameters import LAG
 from skspatial_bc.results.qml import (
@@ -36,6 +36,14 @@ _NO_ROOT = (
     "close to its limit, or the model too rich for the data."
 )
 _CENTRED = "The adjusted scores are centred, since the mean of y would disturb them."
+_BY_ROW = (
+    "Standard errors: robust to any heteroskedasticity (HC3), for independent errors. "
+    "Tests use Student's t on Satterthwaite's degrees of freedom."
+)
+_BY_UNIT = (
+    "Standard errors: clustered by unit (CR2), so robust to any variances and to "
+    "errors that persist within units."
+)
 _HOLES = (
     "Each unobserved unit is taken to have about the variance of its neighbours, so "
     "the robustness is approximate."
@@ -51,21 +59,22 @@ class RobustProblem(LikelihoodProblem):
         return likelihood
 
     @cached_property
-    def probes(self) -> Probes:
-        """The probes of the fit, which every later step shares."""
-        return probes_for(self.likelihood(0.0))
+    def clusters(self) -> Clusters:
+        """The clusters and probes of the fit, which every later step shares."""
+        return clusters_for(self.likelihood(0.0).process)
 
     def solve(self) -> Record:
         record = super().solve()
         likelihood = self.likelihood(record.trend_noise)
         if likelihood.margins(record.estimates).min(initial=1) < EDGE:
             return record
-        root = robust_root(likelihood, record.estimates, self.probes)
+        root = robust_root(likelihood, record.estimates, self.clusters)
         if root is None:
             warn(_NO_ROOT, ConvergenceWarning)
             return replace(record, notes=[*record.notes, _NO_ROOT])
         notes = list(record.notes)
-        if root.centred and root.point.size and likelihood.process.is_complete:
+        could_be_raw = likelihood.process.is_complete and not likelihood.process.cells
+        if root.centred and root.point.size and could_be_raw:
             notes.append(_CENTRED)
         return replace(
             record, estimates=root.point, notes=notes, raw_scores=not root.centred
@@ -95,7 +104,7 @@ class RobustResults(LikelihoodResults):
         if self.likelihood.margins(estimates).min(initial=1) < EDGE:
             return no_correction(estimates, AT_EDGE)
         return correct_by_signs(
-            self.likelihood, estimates, self.problem.probes, resampling, order
+            self.likelihood, estimates, self.problem.clusters, resampling, order
         )
 
     def default_method(self) -> str:
@@ -103,12 +112,12 @@ class RobustResults(LikelihoodResults):
 
     def _scores(self, parameters: Parameters, raw: bool = False) -> AdjustedScores:
         return AdjustedScores(
-            self.likelihood, parameters.nonlinear, self.problem.probes, not raw
+            self.likelihood, parameters.nonlinear, self.problem.clusters, not raw
         )
 
     def _influence_at(self, parameters: Parameters, raw: bool) -> Influence:
         scores, n_lags = self._scores(parameters, raw), self.layout.count(LAG)
-        influence = robust_influence(scores, n_lags, len(self.likelihood.y))
+        influence = robust_influence(scores, n_lags, self.likelihood.n_contrasts)
         return influence.through(self.likelihood.report(parameters)[1])
 
     def _influence(self, method: str) -> Influence:
@@ -121,14 +130,18 @@ class RobustResults(LikelihoodResults):
         return self._influence(method).covariance
 
     def degrees_of_freedom(self, method: str, slopes: Array) -> float:
+        data = self.sample.on_map
+        if data.geography.cells:
+            # On real panels, Satterthwaite's rule makes tests far too cautious.
+            return (
+                np.count_nonzero(self.likelihood.process.fixed_effects.unit_counts) - 1
+            )
         estimated = self._influence(method).through(slopes).degrees_of_freedom()
-        return min(estimated, len(self.sample.y) - len(self.layout.names) + 1)
+        return min(estimated, len(data.y) - len(self.layout.names) + 1)
 
     def describe(self, method: str) -> list[str]:
-        notes = [
-            "Standard errors: robust to any heteroskedasticity (HC3), for independent "
-            "errors. Tests use Student's t on Satterthwaite's degrees of freedom."
-        ]
+        is_panel = self.sample.geography.cells is not None
+        notes = [_BY_UNIT if is_panel else _BY_ROW]
         if self.record.estimates.size:
             notes[0] += " sigma2 is the mean variance."
         if method != "uncorrected" and self.record.estimates.size:
@@ -140,7 +153,7 @@ class RobustResults(LikelihoodResults):
             )
         if not self.sample.on_map.is_complete and self.record.estimates.size:
             notes.append(_HOLES)
-        return notes + self._notes_on_exact_fits(method)
+        return notes if is_panel else notes + self._notes_on_exact_fits(method)
 
     def _notes_on_exact_fits(self, method: str) -> list[str]:
         scores = self._scores(self.parameters(method))
@@ -191,12 +204,11 @@ class SandwichResults(RobustResults):
             self.likelihood.process.observed,
         )
         basis = scores.basis[observed]
-        scaled = self._sandwich.scaled(
-            scores.residuals[observed], row_dots(basis, basis)
-        )
+        leverages = 1 - np.nan_to_num(scores.residual_shares[observed], posinf=0)
+        scaled = self._sandwich.scaled(scores.residuals[observed], leverages)
         jacobian = self.likelihood.report(self._uncorrected)[1]
         of_coefs = (scaled[:, None] * basis) @ (jacobian[:-1, :-1] @ scores.to_coef).T
-        of_variance = scores.excess_squares()[observed] / len(observed)
+        of_variance = scores.excess_squares()[observed] / self.likelihood.n_contrasts
         return self._sandwich.products(np.column_stack([of_coefs, of_variance]))
 
     def degrees_of_freedom(self, method: str, slopes: Array) -> float:

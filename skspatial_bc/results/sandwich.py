@@ -22,7 +22,8 @@ class Sandwich:
 
     def __init__(self, cov_type: str, sample: Sample, n_coefs: int) -> None:
         self._cov_type, self._dependence = cov_type, sample.dependence
-        self._n_rows, self._n_free = len(sample.y), len(sample.y) - n_coefs
+        self._n_rows, self._n_free = len(sample.y), sample.n_contrasts - n_coefs
+        self._n_contrasts = sample.n_contrasts
         if sample.dependence is not None:
             rows = np.argsort(sample.ranks)
             self._places = sample.dependence.values[sample.has_response][rows]
@@ -47,7 +48,7 @@ class Sandwich:
             factor = self._n_rows / self._n_free
         elif self._cov_type == "clustered":
             of_groups = self._n_groups / (self._n_groups - 1)
-            factor = of_groups * (self._n_rows - 1) / self._n_free
+            factor = of_groups * (self._n_contrasts - 1) / self._n_free
         return np.sqrt(factor) * residuals
 
     def products(self, scores: Array) -> Array:

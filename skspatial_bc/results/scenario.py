@@ -120,16 +120,20 @@ def _with_rows(
     return MapWithRows(geography.layers[0].matrix, of_units, rows)
 
 
-def recognize_rows(sample: Sample, table: Table) -> Recognition:
-    """Find rows among the training places of a rule."""
-    geography = sample.geography
-    from_geometry = any(rule.coords is None for rule in geography.rules)
+def check_crs(sample: Sample, table: Table) -> None:
+    """Refuse a geometry that a rule would read in another system than at the fit."""
+    from_geometry = any(rule.coords is None for rule in sample.geography.rules)
     if from_geometry and table.crs and sample.crs and table.crs != sample.crs:
         raise ValueError(
             f"The geometry is in {table.crs}, but the model was fitted in "
             f"{sample.crs}. Convert it with to_crs."
         )
-    rows = table.rows
+
+
+def recognize_rows(sample: Sample, table: Table) -> Recognition:
+    """Find rows among the training places of a rule."""
+    check_crs(sample, table)
+    geography, rows = sample.geography, table.rows
     if sample.match.overruled_index and rows.may_be_row_numbers(2 * sample.size):
         rows = replace(rows, values=None)
     places = np.hstack([table.locate(rule) for rule in geography.rules])

@@ -19,8 +19,10 @@ from skspatial_bc.inputs.columns import Columns
 from skspatial_bc.inputs.dependence import Dependence
 from skspatial_bc.inputs.map_data import arrange
 from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.design import CentredQR
 from skspatial_bc.linalg.matrix import SpatialMatrix, spatial_matrix
+from skspatial_bc.linalg.repeated import RepeatedMatrix
 from skspatial_bc.results.options import LikelihoodOptions, MomentOptions
 from skspatial_bc.results.record import Record
 from skspatial_bc.weights.geography import Geography, Layer
@@ -36,6 +38,7 @@ _TAGS: dict[type, str] = {
     Match: "match",
     Geography: "geography",
     Layer: "layer",
+    Cells: "cells",
     Columns: "columns",
     Correction: "correction",
     Dependence: "dependence",
@@ -56,6 +59,8 @@ def encode(value: object) -> Stored:
     """Dictionaries, lists, arrays and scalars, apart from public weights rules."""
     if isinstance(value, list):
         return [encode(item) for item in value]
+    if isinstance(value, RepeatedMatrix):
+        return {"tag": "repeated", "base": encode(value.base), "count": value.count}
     if isinstance(value, SpatialMatrix):
         return {"tag": "matrix", "parts": list(value.parts)}
     if isinstance(value, pd.Index):
@@ -80,6 +85,8 @@ def decode(value: Stored) -> Stored:
         return value
     if tag == "matrix":
         return spatial_matrix(*value["parts"])
+    if tag == "repeated":
+        return RepeatedMatrix(decode(value["base"]), value["count"])
     if tag == "labels":
         nested = len(value["names"]) > 1
         return pd.Index(value["labels"], tupleize_cols=nested).set_names(value["names"])
@@ -101,7 +108,7 @@ def _sample(**stored: Stored) -> Sample:
         stored["columns"],
         stored["dropped"],
     )
-    design = CentredQR(on_map.observed_terms[:, stored["kept"]]).design()
+    design = CentredQR(on_map.within(on_map.observed_terms)[:, stored["kept"]]).design()
     return Sample(**stored, on_map=on_map, observed_design=design)
 
 

@@ -11,6 +11,7 @@ from skspatial_bc.inference.interventions import Intervention
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.tables import Table
 from skspatial_bc.results.impacts import check_effects_settle
+from skspatial_bc.results.panel import on_panel
 from skspatial_bc.results.parameters import LAG
 from skspatial_bc.results.problem import Problem
 from skspatial_bc.results.scenario import (
@@ -46,9 +47,17 @@ def what_if_frame(
 
 
 def _scenario(sample: Sample, table: Table) -> Scenario:
-    if sample.geography.rules:
+    if sample.geography.cells:
+        scenario = on_panel(sample, table)
+        if scenario.geography.cells != sample.geography.cells:
+            raise ValueError(
+                "what_if changes training rows, but X has new periods or units. Use "
+                "predict for those."
+            )
+    elif sample.geography.rules:
         return _at_training_places(sample, table)
-    scenario = on_fitted_map(sample, table)
+    else:
+        scenario = on_fitted_map(sample, table)
     unseen = ~np.isin(scenario.units, sample.match.units)
     if unseen.any():
         warn(

@@ -39,7 +39,9 @@ class _Sampler(PicklesWithoutCaches):
         return self.process.at(self.family.process_parameters(self.nonlinear))
 
     def __call__(self, random_state: Any = None) -> Array:
-        draws = draw_errors(self.process.size, self.errors, generator(random_state))
+        draws = draw_errors(
+            self.process.n_innovations, self.errors, generator(random_state)
+        )
         linear = self._field.responses(self.sigma * draws, self.trend)
         return self.family.responses(linear[self.units], self.nonlinear)
 
@@ -149,8 +151,7 @@ def bias_study(
     """
     sampler = make_sampler(estimator, X, truth, errors)
     # The responses are drawn at these very units, so no fit need doubt its match.
-    sample = problem_of(estimator, X).sample
-    ids = sample.match.ids_of_rows(sample.geography.ids)
+    ids = problem_of(estimator, X).sample.ids_of_rows
     experiment = partial(_estimate_twice, clone(estimator), X, ids, sampler, order)
     runs = monte_carlo(experiment, n_samples, random_state, n_jobs, verbose)
     before, after = (pd.DataFrame(list(runs[key])) for key in ("before", "after"))

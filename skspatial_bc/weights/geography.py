@@ -1,7 +1,7 @@
 """The weights of one model, from whatever the user passed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,15 @@ from skspatial_bc.linalg.arrays import (
     independent_columns,
     product,
 )
+from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.matrix import SpatialMatrix
+from skspatial_bc.linalg.repeated import RepeatedMatrix, one_period
 from skspatial_bc.runtime.checks import MAX_MATRICES, check_limit, check_option
 from skspatial_bc.weights.conversion import read_weights
 from skspatial_bc.weights.links import (
     STANDARDIZATIONS,
     Links,
+    check_size,
     cut,
     standardized,
 )
@@ -52,6 +55,8 @@ class Geography:
     error: list[Layer]
     standardize: str | None
     ids: pd.Index | None = None
+    cells: Cells | None = None
+    """In a panel these take the place of the units, and the matrices are repeated."""
 
     @property
     def layers(self) -> list[Layer]:
@@ -61,7 +66,7 @@ class Geography:
     @property
     def size(self) -> int:
         """The number of units."""
-        return self.layers[0].matrix.size
+        return self.cells.size if self.cells else self.layers[0].matrix.size
 
     @property
     def rules(self) -> list[WeightsRule]:
@@ -85,6 +90,44 @@ class Geography:
             return False
         ids = (or_positions(one.ids, self.size) for one in (self, other))
         return are_equal(*ids)
+
+    def _with_matrices(self, change: Callable[[Layer], SpatialMatrix]) -> "Geography":
+        """The same roles. A matrix that has two of them is changed once."""
+        changed: dict[bytes, SpatialMatrix] = {}
+
+        def of(layer: Layer) -> Layer:
+            if layer.matrix.key not in changed:
+                changed[layer.matrix.key] = change(layer)
+            return replace(layer, matrix=changed[layer.matrix.key])
+
+        return replace(
+            self, main=list(map(of, self.main)), error=list(map(of, self.error))
+        )
+
+    def repeated(self, cells: Cells) -> "Geography":
+        """These weights in each period of a panel."""
+        n_links = max((layer.matrix.n_links for layer in self.layers), default=0)
+        check_size(cells.size, cells.n_periods * n_links)
+        repeated = self._with_matrices(
+            lambda x: RepeatedMatrix(x.matrix, cells.n_periods)
+        )
+        return replace(repeated, cells=cells)
+
+    def one_period(self) -> "Geography":
+        """The weights among the units, whether or not this is a panel."""
+        return replace(self._with_matrices(lambda x: one_period(x.matrix)), cells=None)
+
+    def with_places(self, locate: Locate) -> "Geography":
+        """Under rules, with new units at the end that depend on the old ones alone."""
+
+        def extended(layer: Layer) -> SpatialMatrix:
+            if layer.rule is None or not len(locate(layer.rule)):
+                return layer.matrix
+            links = sparse.csr_array(self.links_from(layer, locate))
+            # Links have as many columns as rows, so the new columns are empty.
+            return Links.of(sparse.vstack([layer.matrix.csr, links], "csr")).to_matrix()
+
+        return self._with_matrices(extended)
 
     def cut_to(self, units: Indices) -> "Geography":
         """The weights among some units, standardized again."""

@@ -118,7 +118,7 @@ def test_versions_of_one_place_are_separate_questions():
 
 def test_units_at_one_place_are_told_apart_by_their_order():
     table = LOCATED.assign(a=1.0 * (X.a > 0), b=1.0 * (X.b > 0))
-    table[XY] = POINTS[np.arange(N) // 4]
+    table[XY] = POINTS[np.arange(N) // 3]
     model = SAR(KNNWeights(6, XY)).fit(table, Y)
     flipped = table.assign(a=1 - table.a)
     right = model.what_if(flipped, ids=range(N))["change"]

@@ -13,7 +13,7 @@ from sklearn.model_selection import KFold, cross_val_score
 from skspatial_bc import OLS, SAR, SARAR, SEM, SMA
 from skspatial_bc.estimators.base import results_of
 from skspatial_bc.exceptions import BiasCorrectionWarning, ConvergenceWarning
-from skspatial_bc.likelihood.adjusted import AdjustedScores
+from skspatial_bc.likelihood.adjusted import AdjustedScores, clusters_for
 from skspatial_bc.linalg import probes
 from tests.support import (
     KINDS,
@@ -90,9 +90,9 @@ def test_the_noise_of_the_scores_is_that_of_the_dense_forms(centred, columbus):
         for P in forms
     ]
     results = results_of(model)
-    point = results.record.estimates
-    scores = AdjustedScores(results.likelihood, point, probes.Probes(49), centred)
-    assert_allclose(scores.noise(v)[0].covariance(v), expected)
+    point, clusters = results.record.estimates, results.problem.clusters
+    scores = AdjustedScores(results.likelihood, point, clusters, centred)
+    assert_allclose(scores.noise(np.sqrt(v)).covariance, expected)
 
 
 def test_least_squares_gets_hc3_and_satterthwaite(columbus):
@@ -187,7 +187,9 @@ def test_with_holes_the_scores_have_mean_zero_for_equal_variances(kind, columbus
     results = results_of(kind(columbus.w).fit(columbus.X[seen], columbus.y[seen]))
     likelihood, truth = results.likelihood, results.parameters("uncorrected")
     size = likelihood.n_innovations
-    scores = AdjustedScores(likelihood, truth.nonlinear, probes.Probes(size))
+    scores = AdjustedScores(
+        likelihood, truth.nonlinear, clusters_for(likelihood.process)
+    )
     # These draws have exactly the first two moments of independent errors.
     draws = np.sqrt(size) * np.hstack([np.eye(size), -np.eye(size)])
     residuals, plain = scores.unadjusted(

@@ -25,11 +25,11 @@ from skspatial_bc.linalg.arrays import (
     orthonormal_span,
 )
 from skspatial_bc.linalg.design import Design
-from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.forms import FormMoments, Forms
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.linalg.probes import Probes
+from skspatial_bc.linalg.repeated import filter_of
 from skspatial_bc.moments.generalized import MomentEstimator
 from skspatial_bc.moments.instruments import spatial_instruments, two_stage
 from skspatial_bc.moments.quadratic import QuadraticMoments, sparse_product
@@ -61,8 +61,9 @@ class Augmentation:
         basis = np.hstack([X, np.sqrt(n) * orthonormal_span(rest / np.sqrt(n))])
         return Candidate(
             Design(basis, np.eye(basis.shape[1]), None),
-            SpatialFilter(distinct(null.lags.matrices + other.lags.matrices)),
-            SpatialFilter(distinct(null.errors.matrices + other.errors.matrices)),
+            filter_of(distinct(null.lags.matrices + other.lags.matrices)),
+            filter_of(distinct(null.errors.matrices + other.errors.matrices)),
+            null.cells,
         )
 
     def lagrange_multiplier(self, null: Fitted) -> tuple[float, int]:
@@ -107,6 +108,8 @@ class Augmentation:
         """H, (n, h): both models' regressors, lagged up to twice by any matrix."""
         X = self._comprehensive.design.basis
         null, other = self._null, self._alternative
+        if null.cells and null.cells.are_fixed:
+            raise NotApplicableError("J tests cannot go with fixed effects")
         if not other.lags.order and spans(null.design.basis, other.design.basis):
             raise NotApplicableError(
                 "J tests compare predictions, and the alternative's adds nothing to "

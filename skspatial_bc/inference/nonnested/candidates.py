@@ -11,8 +11,10 @@ import numpy as np
 from skspatial_bc.likelihood.autoregressive import AutoregressiveErrors, CompleteSARAR
 from skspatial_bc.likelihood.base import Parameters
 from skspatial_bc.likelihood.optimize import maximize
+from skspatial_bc.likelihood.panel import panel_process
 from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.matrix import SpatialMatrix
@@ -43,11 +45,16 @@ class Candidate:
     design: Design
     lags: SpatialFilter
     errors: SpatialFilter
+    cells: Cells | None = None
+    """Those of a complete panel, whose matrices are repeated."""
 
     @cached_property
     def process(self) -> Process:
         """The model's structure, with every unit observed."""
         units = np.arange(len(self.design.basis))
+        if self.cells is not None:
+            matrices = self.lags.matrices, self.errors.matrices
+            return panel_process(self.cells, *matrices, units, units[:0])
         errors = AutoregressiveErrors(self.errors)
         return Process(len(units), self.lags, errors, observed=units, unknown=units[:0])
 
@@ -84,7 +91,7 @@ class Candidate:
         return (
             not self.lags.order
             and _among(own_errors, other.lags.matrices)
-            and spans(other.design.basis, filtered)
+            and spans(other.design.basis, self.process.demeaning @ filtered)
         )
 
 
@@ -95,7 +102,8 @@ class _StoredResponseField(RandomField):
     def response(self) -> Chain:
         """A⁻¹E⁻¹, which every Cox test of a null uses many times."""
         response, n = Chain(self.lag_inverse, self.colour), self.process.size
-        return Chain(response.toarray(n)) if Probes(n).is_identity else response
+        is_dense = self.process.probes(Probes).is_identity
+        return Chain(response.toarray(n)) if is_dense else response
 
 
 @dataclass(frozen=True)

@@ -25,12 +25,13 @@ from skspatial_bc.inference.nonnested.candidates import (
     distinct,
 )
 from skspatial_bc.inference.nonnested.cox import LikelihoodTests, Null
-from skspatial_bc.likelihood.adjusted import probes_for
+from skspatial_bc.likelihood.adjusted import clusters_for
 from skspatial_bc.likelihood.base import Likelihood, Parameters
 from skspatial_bc.likelihood.roots import robust_root
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.probes import Probes, coloured_probes
+from skspatial_bc.linalg.repeated import one_period
 from skspatial_bc.runtime.parallel import Block, Workers, split_into_blocks
 
 METHODS = ("cox_o", "cox_a", "j1", "j2", "j1a", "j2a", "aug", "wald", "score")
@@ -170,13 +171,16 @@ class Contest:
         # A level that every candidate ignores would only cost digits.
         if all(one.likelihood(y).level.value for one in candidates):
             self.y = y - y.mean()
-        self.probes = Probes(len(y))
-        if len(y) > EXACT_UP_TO:
-            matrices: list[SpatialMatrix] = []
-            for one in candidates:
-                matrices += one.lags.matrices + one.errors.matrices
-            self.probes = coloured_probes(len(y), [W.csr for W in distinct(matrices)])
+        self.probes = candidates[0].process.probes(self._probes_for)
         self._augmentations: dict[tuple[int, int], Augmentation] = {}
+
+    def _probes_for(self, size: int) -> Probes:
+        if size <= EXACT_UP_TO:
+            return Probes(size)
+        matrices: list[SpatialMatrix] = []
+        for one in self.candidates:
+            matrices += one.lags.matrices + one.errors.matrices
+        return coloured_probes(size, [one_period(W).csr for W in distinct(matrices)])
 
     def augmentation(self, null: int, rival: int) -> Augmentation:
         """What the J and LM tests of a pair share, kept for all resamples."""
@@ -220,9 +224,9 @@ class Contest:
         likelihood, parameters = trial.fit(null).likelihood, trial.fit(null).parameters
         if not self.robust:
             return _Observation(_Shuffles(likelihood, parameters), trial.attempt(plan))
-        point, probes = parameters.nonlinear, probes_for(likelihood)
-        root = robust_root(likelihood, point, probes, centred=True)
-        flips = SignFlips(likelihood, point if root is None else root.point, probes)
+        point, clusters = parameters.nonlinear, clusters_for(likelihood.process)
+        root = robust_root(likelihood, point, clusters, centred=True)
+        flips = SignFlips(likelihood, point if root is None else root.point, clusters)
         return _Observation(flips, trial.attempt(plan))
 
     def _resample_all(

@@ -81,7 +81,11 @@ class _ExpectedLikelihood(CompleteSARAR):
         for block in self._null.probes.blocks():
             no_regressors = block[:, :0]
             noise = CrossProducts(
-                self._null.root @ block, no_trend, no_regressors, *operators, Chain()
+                self._null.root @ block,
+                no_trend,
+                no_regressors,
+                *operators,
+                self.weighting,
             )
             products.yy += noise.yy.sum(axis=-1, keepdims=True)
         return products
@@ -209,10 +213,10 @@ def _observed_information(fit: Fitted) -> Array:
     )
     variance = parameters.variance
     residuals = fit.field.whiten @ fit.disturbances
-    lagged = [M @ fit.disturbances for M in errors.operators]
+    lagged = [fit.field.project @ (M @ fit.disturbances) for M in errors.operators]
     slopes = np.column_stack([fit.field.whiten @ Z, *lagged, residuals / variance])
     information = slopes.T @ slopes / variance
-    information[-1, -1] -= len(residuals) / (2 * variance**2)
+    information[-1, -1] -= likelihood.n_contrasts / (2 * variance**2)
     k, first_error = len(parameters.linear), Z.shape[1]
     for row, M in enumerate(errors.operators, first_error):
         information[row, :first_error] += residuals @ (M @ Z) / variance

@@ -1,0 +1,95 @@
+"""The unit and period effects of a fitted panel, and the test of serial correlation."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.special import ndtr
+
+from skspatial_bc.inference.hypotheses import HypothesisTest, not_applicable
+from skspatial_bc.likelihood.process import Process
+from skspatial_bc.linalg.arrays import Array, Indices, Mask, Matrix
+from skspatial_bc.linalg.cells import Cells
+from skspatial_bc.linalg.factorization import factorize
+from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.repeated import one_period
+
+
+class PanelEffects(NamedTuple):
+    """α (N,) and γ (T,) in Ay = Xβ + α + γ + u. Beside α, the γ have mean zero."""
+
+    of_units: Array
+    of_periods: Array
+
+    @property
+    def of_cells(self) -> Array:
+        """Their sum in each cell, (NT,)."""
+        return np.add.outer(self.of_periods, self.of_units).ravel()
+
+
+def fitted_effects(
+    process: Process, nonlinear: Array, y: Array, trend: Array
+) -> PanelEffects:
+    """The estimates of fixed effects, or the conditional means of random ones.
+
+    A unit or period that was never seen gets the mean of the others' effects.
+    """
+    cells, field = process.cells, process.at(nonlinear)
+    assert cells is not None
+    innovations = field.innovations(y, trend)
+    if cells.are_random:
+        ratio = process.errors.effect_ratio(process.split(nonlinear)[1])
+        of_units = np.sqrt(ratio) * innovations[-cells.n_units :]
+        return PanelEffects(of_units, np.zeros(cells.n_periods))
+    # What the process does not explain of y is exactly a sum of shifts.
+    fixed = process.fixed_effects
+    rest = y - field.responses(innovations, trend)[process.observed]
+    unit_shifts, period_shifts = (part[:, 0] for part in fixed.fit(rest[:, None]))
+    level = period_shifts[fixed.period_counts > 0].mean()
+    period_shifts[fixed.period_counts == 0] = level
+    lags = SpatialFilter([one_period(W) for W in process.lags.matrices])
+    A = lags.at(process.split(nonlinear)[0]).multiplied_out(cells.n_units)
+    if cells.by_unit:
+        of_units = _through_filter(A, unit_shifts + level, fixed.unit_counts > 0)
+        period_shifts -= level
+    else:
+        of_units = np.zeros(cells.n_units)
+    return PanelEffects(of_units, A.sum() / cells.n_units * period_shifts)
+
+
+def _through_filter(A: Matrix, shifts: Array, seen: Mask) -> Array:
+    """α = Aa, where a is known if `seen`, and α is elsewhere its mean over those."""
+    if seen.all():
+        return A @ shifts
+    rows = sparse.csr_array(A)[~seen]
+    solver = factorize(rows[:, ~seen])
+    # a = known + ᾱ · per_mean, and ᾱ is a linear function of a.
+    known, per_mean = np.where(seen, shifts, 0), np.zeros(len(shifts))
+    known[~seen] = -solver.solve(rows @ known)
+    per_mean[~seen] = solver.solve(np.ones(rows.shape[0]))
+    mean = (A @ known)[seen].mean() / (1 - (A @ per_mean)[seen].mean())
+    return A @ (known + mean * per_mean)
+
+
+def serial_correlation(
+    residuals: Array, observed: Indices, cells: Cells, advice: str
+) -> HypothesisTest:
+    """A z test of first-order correlation over time, valid for any unit variances.
+
+    Each unit adds up products of mean zero: eₜeₜ₋₁, or if a unit effect is in or out of
+    the residuals, (eₜ − ½eₜ₋₁ − ½eₜ₋₂)(eₜ₋₁ − eₜ₋₂), which no such effect moves (Born
+    and Breitung 2016). The units' sums are then a sample of independent values.
+    """
+    name, table = "serial_correlation", np.full(cells.size, np.nan)
+    table[observed] = residuals
+    e = table.reshape(cells.n_periods, cells.n_units)
+    if cells.by_unit or cells.are_random:
+        products = (e[2:] - (e[1:-1] + e[:-2]) / 2) * (e[1:-1] - e[:-2])
+    else:
+        products = e[1:] * e[:-1]
+    sums = np.nansum(products, axis=0)[np.isfinite(products).any(axis=0)]
+    if len(sums) < 2:
+        return not_applicable(name, "too few units have enough periods in a row")
+    z = float(np.sqrt(len(sums)) * sums.mean() / sums.std(ddof=1))
+    note = f"Against errors that persist within units. {advice}"
+    return HypothesisTest(name, z, float(2 * ndtr(-abs(z))), None, note)

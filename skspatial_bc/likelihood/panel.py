@@ -1,0 +1,100 @@
+"""The SARAR process on the cells of a panel.
+
+A fixed effect is a latent shift of y, like a missing response, so the likelihood is
+that of the contrasts which no effect moves. On a complete panel the shifts come out by
+demeaning. A random effect is one more innovation for each unit.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from skspatial_bc.likelihood.autoregressive import AutoregressiveErrors
+from skspatial_bc.likelihood.latent import sparse_precision_fields
+from skspatial_bc.likelihood.process import ErrorModel, Process, RandomField, Whitening
+from skspatial_bc.linalg.arrays import Array, Indices, Matrix
+from skspatial_bc.linalg.cells import Cells
+from skspatial_bc.linalg.determinant import Accuracy
+from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.matrix import SpatialMatrix
+from skspatial_bc.linalg.operators import Chain
+from skspatial_bc.linalg.repeated import RepeatedFilter, one_period
+
+# The search for log φ ends here, where one of the two variances is as good as zero.
+_LOWEST_LOG_RATIO, _HIGHEST_LOG_RATIO = -12.0, 20.0
+
+
+def panel_process(
+    cells: Cells,
+    lags: Sequence[SpatialMatrix],
+    errors: Sequence[SpatialMatrix],
+    observed: Indices,
+    unknown: Indices,
+    noise: float = 0.0,
+    weights: Array | None = None,
+) -> Process:
+    """The process, in the fastest form that is exact. The matrices are repeated."""
+    keeps_constants = all(one_period(W).has_equal_row_sums for W in [*lags, *errors])
+    demeaned = (
+        cells.are_fixed
+        and len(observed) == cells.size
+        and weights is None
+        and (keeps_constants or not cells.by_period)
+    )
+
+    def filter_for(matrices: Sequence[SpatialMatrix]) -> SpatialFilter:
+        if not matrices:
+            return SpatialFilter()
+        return RepeatedFilter(matrices, cells if demeaned else None)
+
+    model: ErrorModel = AutoregressiveErrors(filter_for(errors))
+    if cells.are_random:
+        model = RandomEffectErrors(model)
+    return Process(
+        cells.size,
+        filter_for(lags),
+        model,
+        observed,
+        unknown,
+        noise,
+        weights,
+        cells,
+        demeaned,
+    )
+
+
+class RandomEffectErrors(ErrorModel):
+    """u = μ + E⁻¹ε, where each unit's effect μ has the variance φσ².
+
+    The parameters are those of the `inner` errors, then log φ. `LatentField` holds the
+    effects, so E is that of the inner errors.
+    """
+
+    def __init__(self, inner: ErrorModel) -> None:
+        self._inner, self.matrices = inner, inner.matrices
+        self.scales = np.append(inner.scales, 4.0)
+
+    def effect_ratio(self, coefs: Array) -> float:
+        return float(np.exp(coefs[-1]))
+
+    def whitening(self, coefs: Array) -> Whitening:
+        return self._inner.whitening(coefs[:-1])
+
+    def margins(self, coefs: Array) -> Array:
+        room = min(coefs[-1] - _LOWEST_LOG_RATIO, _HIGHEST_LOG_RATIO - coefs[-1])
+        return np.append(self._inner.margins(coefs[:-1]), min(room / 4, 1))
+
+    def grid(self, per_side: int) -> Array:
+        return np.array([[-3.0], [0.0], [3.0]])
+
+    def grids(self, per_side: int) -> list[Array]:
+        return [self._inner.grid(min(per_side, 4)), self.grid(per_side)]
+
+    def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
+        return self._inner.log_determinant(points[:, :-1], accuracy)
+
+    def spillover(self, coefs: Array, links: list[Matrix]) -> Chain | None:
+        return self._inner.spillover(coefs[:-1], links)
+
+    def fields(self, process: Process) -> Callable[[Array], RandomField]:
+        return sparse_precision_fields(process)

@@ -1,0 +1,251 @@
+"""Panel estimates, against references and a dense likelihood of contrasts."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from scipy import linalg
+from sklearn.base import clone
+
+from skspatial_bc import OLS, SAR, SARAR, SEM
+from skspatial_bc.covariance import Clustered
+from skspatial_bc.datasets import load_produc
+from skspatial_bc.exceptions import BoundaryWarning
+from skspatial_bc.simulation import bias_study
+from skspatial_bc.weights import KNNWeights
+from tests.panels import EFFECTS, FIXED, Panel
+from tests.support import KINDS, quick_for, reference, table
+
+PANEL = Panel()
+EVERY = np.ones(80, dtype=bool)
+# Scattered cells, one whole unit, and all but one cell of another.
+SOME = np.random.default_rng(1).random(80) > 0.15
+SOME[3::20] = SOME[25::20] = False
+
+
+@pytest.fixture(scope="module")
+def produc():
+    return load_produc()
+
+
+@pytest.mark.parametrize("name", reference("produc"))
+def test_the_reference_fits(name, produc):
+    (kind, effects), expected = name.split(), reference("produc")[name]
+    model = KINDS[kind](produc.w, effects=effects).fit(produc.X, produc.y)
+    assert_allclose(model.coef_, expected["coef"], atol=1e-7)
+    for key in ("lag_coef", "error_coef", "sigma2", "loglik"):
+        assert getattr(model, f"{key}_", 0) == pytest.approx(
+            expected[key], rel=1e-6, abs=1e-7
+        )
+
+
+@pytest.mark.parametrize(
+    ("kind", "effects", "expected"),
+    [(SAR, "unit", 0.0242402), (SAR, "both", 0.0284072), (SEM, "both", 0.0425467)],
+)
+def test_the_reference_errors(kind, effects, expected, produc):
+    model = kind(produc.w, effects=effects, cov_type="normal").fit(produc.X, produc.y)
+    assert table(model)["std_error"].iloc[-2] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "expected"),
+    [(SAR, (0.1616145, 21.3175, 1426.5767)), (SEM, (0.5388765, 7.4952, 1491.6588))],
+)
+def test_the_random_effects_of_splm(kind, expected, produc):
+    model = kind(produc.w, effects="random").fit(produc.X, produc.y)
+    spatial = table(model)["estimate"].iloc[-3]
+    found = spatial, np.exp(model.log_effect_ratio_), model.loglik_
+    assert_allclose(found, expected, rtol=1e-5)
+
+
+def assert_is_the_dense_maximum(model, panel, seen, weights=1.0):
+    frame = table(model)
+
+    def loglik(values):
+        return panel.loglik(values, model.effects, seen, weights)
+
+    assert model.loglik_ == pytest.approx(loglik(frame["estimate"]))
+    for step in np.diag(1e-3 * frame["std_error"]):
+        rise = loglik(frame["estimate"] + step) - loglik(frame["estimate"] - step)
+        assert abs(rise) < 1e-6
+
+
+@pytest.mark.parametrize("seen", [EVERY, SOME], ids=["balanced", "unbalanced"])
+@pytest.mark.parametrize("effects", EFFECTS)
+@pytest.mark.parametrize("kind", [OLS, SAR, SARAR])
+def test_the_likelihood_is_that_of_the_contrasts(kind, effects, seen):
+    model = kind(PANEL.w, effects=effects, durbin=kind is SAR)
+    model.fit(PANEL.X, PANEL.y, sample_weight=None if seen.all() else seen)
+    assert_is_the_dense_maximum(model, PANEL, seen)
+
+
+@pytest.mark.parametrize("effects", EFFECTS)
+def test_an_error_model_needs_nothing_of_the_missing_rows(effects):
+    weights = np.linspace(1, 3, 80)
+    model = SEM(PANEL.w, effects=effects)
+    model.fit(PANEL.X[SOME], PANEL.y[SOME], sample_weight=weights[SOME])
+    weights[~SOME] = 1 / np.mean(1 / weights[SOME])
+    assert_is_the_dense_maximum(model, PANEL, SOME, weights)
+
+
+def test_time_effects_with_an_island():
+    panel = Panel()
+    panel.W[0] = 0
+    panel.lifted, w = (
+        np.kron(np.eye(4), panel.W),
+        pd.DataFrame(panel.W, *[panel.names] * 2),
+    )
+    assert_is_the_dense_maximum(
+        SEM(w, effects="both").fit(panel.X, panel.y), panel, EVERY
+    )
+    with pytest.raises(ValueError, match="1 island"):
+        SAR(w, effects="time").fit(panel.X, panel.y)
+
+
+@pytest.mark.parametrize("seen", [EVERY, SOME], ids=["balanced", "unbalanced"])
+@pytest.mark.parametrize("effects", EFFECTS)
+def test_the_normal_covariance_is_the_inverse_information(effects, seen):
+    model = SARAR(PANEL.w, effects=effects, cov_type="normal")
+    model.fit(PANEL.X, PANEL.y, sample_weight=None if seen.all() else seen)
+    values, F = table(model)["estimate"], PANEL.contrasts(effects, seen)
+
+    def law(at):
+        mean, covariance = PANEL.law(at, effects)
+        return mean[seen] @ F, F.T @ covariance[np.ix_(seen, seen)] @ F
+
+    precision, means, spreads = np.linalg.inv(law(values)[1]), [], []
+    for step in 1e-6 * np.eye(len(values)):
+        above, below = law(values + step), law(values - step)
+        means.append((above[0] - below[0]) / 2e-6)
+        spreads.append(precision @ (above[1] - below[1]) / 2e-6)
+    information = np.array(means) @ precision @ np.transpose(means)
+    information += np.einsum("aij,bji->ab", spreads, spreads) / 2
+    assert_allclose(
+        np.linalg.inv(model.cov_params()), information, rtol=1e-4, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("robust", [False, True])
+@pytest.mark.parametrize("effects", ["pooled", *FIXED])
+def test_one_period_s_probes_give_what_all_cells_give(effects, robust):
+    # Weights of one change nothing, but rule the shortcuts out.
+    model = SARAR(PANEL.w, effects=effects, robust=robust, n_boot=99, random_state=0)
+    short, long = (
+        clone(model).fit(PANEL.X, PANEL.y, sample_weight=w) for w in (None, 1)
+    )
+    if effects in ("unit", "both"):
+        short.bias_correct(), long.bias_correct()
+    assert_allclose(table(short), table(long), rtol=2e-3, atol=1e-5)
+    assert_allclose(*(m.diagnostics().statistic for m in (short, long)), rtol=1e-3)
+    assert_allclose(
+        *(m.predict(PANEL.X, return_std=True) for m in (short, long)), atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("effects", FIXED)
+def test_effects_complete_the_equation(effects):
+    model = SAR(PANEL.w, effects=effects, bias_order=2, random_state=0).fit(
+        PANEL.X, PANEL.y
+    )
+    rest = PANEL.y - model.lag_coef_ * PANEL.lifted @ PANEL.y - PANEL.X @ model.coef_
+    if effects != "time":
+        rest = rest.sub(model.unit_effects_, level="place")
+    if effects != "unit":
+        rest = rest.sub(model.time_effects_, level="year")
+    assert_allclose(rest, model.residuals(), atol=1e-10)
+    assert hasattr(model, "time_effects_") == (effects != "unit")
+    assert effects != "both" or model.time_effects_.sum() == pytest.approx(0)
+
+
+def test_random_effects_are_conditional_means():
+    model = SEM(PANEL.w, effects="random").fit(PANEL.X, PANEL.y)
+    mean, covariance = PANEL.law(table(model)["estimate"], "random")
+    variance = model.sigma2_ * np.exp(model.log_effect_ratio_)
+    expected = (
+        variance * np.linalg.solve(covariance, PANEL.y - mean) @ PANEL.dummies("unit")
+    )
+    assert_allclose(model.unit_effects_[PANEL.names], expected)
+
+
+def test_random_effects_without_a_variance_say_so():
+    y = PANEL.y - PANEL.y.groupby("place").transform("mean")
+    X = PANEL.X - PANEL.X.groupby("place").transform("mean")
+    with pytest.warns(BoundaryWarning, match="pooled"):
+        model = SAR(PANEL.w, effects="random").fit(X, y)
+    pooled = SAR(PANEL.w, effects="pooled").fit(X, y)
+    assert model.lag_coef_ == pytest.approx(pooled.lag_coef_, abs=1e-3)
+
+
+def test_least_squares_needs_no_weights_and_equals_dummies():
+    X, y, units = PANEL.X[SOME], PANEL.y[SOME], PANEL.index.codes[0][SOME]
+    dummies = PANEL.dummies("both")[SOME, :-1]
+    peer = sm.OLS(y.to_numpy(), np.hstack([X, dummies[:, dummies.any(axis=0)]]))
+    model = OLS(effects="both", cov_type="normal").fit(X, y).bias_correct()
+    assert_allclose(
+        table(model).iloc[:2, :2].T, [peer.fit().params[:2], peer.fit().bse[:2]]
+    )
+    model = OLS(effects="both", cov_type="HC1").fit(X, y)
+    assert_allclose(table(model)["std_error"][:2], peer.fit(cov_type="HC1").bse[:2])
+    model = OLS(effects="both", cov_type=Clustered("g")).fit(X.assign(g=units), y)
+    plain = peer.fit(
+        cov_type="cluster", cov_kwds={"groups": units, "use_correction": False}
+    )
+    assert_allclose(table(model)["std_error"][:2], plain.bse[:2], rtol=0.06)
+
+
+def test_the_robust_covariance_is_bell_and_mccaffrey_s():
+    model = OLS(effects="unit", robust=True).fit(PANEL.X, PANEL.y)
+    X = (PANEL.X - PANEL.X.groupby("place").transform("mean")).to_numpy()
+    influence, residuals, parts = np.linalg.pinv(X), model.residuals().to_numpy(), []
+    for own in PANEL.dummies("unit").T > 0:
+        root = linalg.sqrtm(np.eye(4) - X[own] @ influence[:, own])
+        parts.append(influence[:, own] @ np.linalg.solve(root, residuals[own]))
+    assert_allclose(model.cov_params().iloc[:2, :2], np.transpose(parts) @ parts)
+    assert (table(model)["df"] == 19).all()
+
+
+@pytest.mark.parametrize("by_rule", [False, True])
+@pytest.mark.parametrize("effects", quick_for(["both"], EFFECTS))
+def test_order_labels_and_storage_change_nothing(effects, by_rule):
+    w, X = (KNNWeights(4, [2, 3]), PANEL.located) if by_rule else (PANEL.w, PANEL.X)
+    options = {"effects": effects, "bias_order": 2, "n_boot": 99, "random_state": 0}
+    expected = SAR(PANEL.w, **options).fit(PANEL.X, PANEL.y)
+    order = np.random.default_rng(0).permutation(80)
+    ids = PANEL.index.to_frame().iloc[order]
+    ids["year"] = pd.to_datetime(ids["year"].astype(str))
+    model = SAR(w, **options).fit(
+        X.to_numpy()[order], PANEL.y.to_numpy()[order], ids=ids
+    )
+    stored = pickle.loads(pickle.dumps(model))
+    assert_allclose(table(stored), table(expected), rtol=1e-6, atol=1e-9)
+    assert_allclose(
+        stored.predict(X.to_numpy()[order]), expected.predict(PANEL.X)[order]
+    )
+
+
+def test_impacts_and_interventions_stay_within_a_period():
+    model = SAR(PANEL.w, effects="both", durbin=True).fit(PANEL.X, PANEL.y)
+    spread = np.linalg.inv(np.eye(20) - model.lag_coef_ * PANEL.W)
+    effects = spread @ (model.coef_[0] * np.eye(20) + model.coef_[2] * PANEL.W)
+    found = model.impacts().loc["a", ["direct", "total"]]
+    assert_allclose(found, [effects.trace() / 20, effects.sum() / 20])
+    changed = PANEL.X.assign(a=PANEL.X.a + np.eye(80)[27])
+    expected = np.kron(np.eye(4)[1], effects[:, 7])
+    assert_allclose(model.what_if(changed)["change"], expected, atol=1e-12)
+    assert_allclose(
+        model.predict(changed) - model.predict(PANEL.X), expected, atol=1e-10
+    )
+
+
+@pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.SpatialWarning")
+@pytest.mark.slow
+def test_the_correction_removes_the_bias():
+    panel, truth = Panel(25, 2), {"a": 1, "b": -1, "error_coef": 0.4}
+    model = SEM(panel.w, effects="both", n_boot=99)
+    study = bias_study(model, panel.X, truth, n_samples=600, random_state=0)
+    row = study.loc["error_coef"]
+    assert abs(row["bias_corrected"]) < 3 * row["mc_error"] < -row["bias"]

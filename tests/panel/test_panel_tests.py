@@ -1,0 +1,167 @@
+"""Diagnostics and tests between models on panels, and the errors of bad panels."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg
+
+from skspatial_bc import OLS, SAR, SEM
+from skspatial_bc.exceptions import RowMatchWarning
+from skspatial_bc.model_selection import NonNestedSelector, lr_test, nonnested_test
+from skspatial_bc.weights import KNNWeights
+from tests.panels import Panel
+from tests.support import nearest, rows_to_one, table
+
+PANEL = Panel()
+X, Y = PANEL.X, PANEL.y
+WIDER = pd.DataFrame(rows_to_one(nearest(PANEL.points, 9)), PANEL.names, PANEL.names)
+RULE = KNNWeights(4, ["east", "north"])
+
+
+def test_the_lm_tests_are_those_of_debarsy_and_ertur():
+    F = np.kron(linalg.null_space(np.ones((1, 4))), np.eye(20))
+    stacked = OLS(np.kron(np.eye(3), PANEL.W), fit_intercept=False)
+    expected = stacked.fit(F.T @ X.to_numpy(), F.T @ Y.to_numpy()).diagnostics()
+    found = OLS(PANEL.w, effects="unit").fit(X, Y).diagnostics()
+    rows = ["lm_lag", "lm_error", "robust_lm_lag", "robust_lm_error", "lm_sarma"]
+    assert_allclose(found.statistic[rows], expected.statistic[rows])
+
+
+def test_the_cox_statistic_is_that_of_the_transformed_data():
+    F = np.kron(linalg.null_space(np.ones((1, 4))), np.eye(20))
+    stacked = [
+        SAR(np.kron(np.eye(3), w), fit_intercept=False) for w in (WIDER, PANEL.W)
+    ]
+    options = {"method": ["cox_a", "cox_o", "aug", "score", "wald"], "n_boot": 0}
+    expected = nonnested_test(
+        *stacked, F.T @ X.to_numpy(), F.T @ Y.to_numpy(), **options
+    )
+    models = SAR(WIDER, effects="unit"), SAR(PANEL.w.iloc[::-1, ::-1], effects="unit")
+    found = nonnested_test(*models, X, Y, **options)
+    # The residuals' skewness and kurtosis depend on the transformation.
+    for method, test in expected.items():
+        assert found[method].statistic == pytest.approx(test.statistic, rel=0.15)
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_a_selector_finds_the_true_weights(robust):
+    panel = Panel(40, 5)
+    wider = pd.DataFrame(nearest(panel.points, 12), panel.names, panel.names)
+    model, grid = SAR(effects="both", robust=robust), {"w": [wider, panel.w]}
+    selector = NonNestedSelector(model, grid, n_boot=19, random_state=0)
+    assert list(selector.fit(panel.X, panel.y).survivors_) == [1]
+
+
+def test_an_error_model_is_nested_in_a_durbin_model():
+    small, large = (
+        SEM(PANEL.w, effects="both"),
+        SAR(PANEL.w, effects="both", durbin=True),
+    )
+    gain = large.fit(X, Y).loglik_ - small.fit(X, Y).loglik_
+    assert lr_test(small, large, X, Y).statistic == pytest.approx(2 * gain)
+
+
+@pytest.mark.parametrize(
+    ("grid", "rows", "message"),
+    [
+        ({"effects": ["unit", "both"]}, 80, "differ in their effects"),
+        ({"effects": ["random"], "durbin": [False, True]}, 80, "random"),
+        ({"effects": ["unit"], "durbin": [False, True]}, 79, "balanced"),
+    ],
+)
+def test_what_a_selector_cannot_rank(grid, rows, message):
+    with pytest.raises(ValueError, match=message):
+        NonNestedSelector(SAR(PANEL.w), grid).fit(X[:rows], Y[:rows])
+
+
+def test_hausman_s_test_compares_the_two_fits():
+    panel = Panel(40, 5)
+    related = panel.X.assign(a=panel.X.a + panel.shifts / 4)
+    fits = [
+        SAR(panel.w, effects=effects, cov_type="normal").fit(related, panel.y)
+        for effects in ("unit", "random")
+    ]
+    names = ["a", "b", "lag_coef"]
+    gap = (table(fits[0]).estimate - table(fits[1]).estimate)[names]
+    fixed, random = (fit.cov_params().loc[names, names] for fit in fits)
+    gains, axes = linalg.eigh(fixed - random, fixed)
+    expected = ((gap.to_numpy() @ axes) ** 2 / gains)[gains > 0].sum()
+    for fit in fits:
+        assert fit.diagnostics().loc["hausman", "statistic"] == pytest.approx(
+            expected, rel=1e-4
+        )
+    constant = related.assign(size=np.tile(np.arange(40), 5))
+    found = SAR(panel.w, effects="random").fit(constant, panel.y).diagnostics()
+    assert np.isfinite(found.loc["hausman", "p_value"])
+
+
+@pytest.mark.parametrize("effects", ["pooled", "unit"])
+def test_serial_correlation_is_found_and_points_to_robust(effects):
+    panel, rng = Panel(60, 6), np.random.default_rng(0)
+    noise = rng.normal(size=(100, 6, 60))
+    model, p_values = OLS(effects=effects), []
+    for one in noise:
+        found = model.fit(panel.X, one.ravel()).diagnostics()
+        p_values.append(found.loc["serial_correlation", "p_value"])
+    assert np.mean(np.less(p_values, 0.05)) < 0.11
+    model.fit(panel.X, noise[0].cumsum(axis=0).ravel())
+    assert "serial correlation rejects" in str(model.summary())
+
+
+@pytest.mark.parametrize(
+    ("effects", "change", "message"),
+    [
+        ("unit", lambda X: X.assign(area=np.arange(80) % 20), "absorb area"),
+        ("time", lambda X: X.assign(trend=np.arange(80) // 20), "absorb trend"),
+        (
+            "both",
+            lambda X: X.assign(age=np.arange(80) % 20 + np.arange(80) // 20),
+            "age",
+        ),
+        ("unit", lambda X: pd.concat([X, X[:1]]), r"repeated: \('u00', 2000\)"),
+        ("unit", lambda X: X.swaplevel(), "swaplevel"),
+        ("unit", lambda X: X[:20], "one period"),
+        ("unit", lambda X: X.reset_index(drop=True), "two-level"),
+        ("unit", lambda X: X.rename(index=str.upper, level=0), "nearly match"),
+        ("within", lambda X: X, "effects must be"),
+        (None, lambda X: X, "effects="),
+        (None, lambda X: X.droplevel(1), "effects="),
+        (None, lambda X: X.to_numpy(), "effects="),
+    ],
+)
+def test_bad_panels(effects, change, message):
+    features = change(X)
+    with pytest.raises(ValueError, match=message):
+        SAR(PANEL.w, effects=effects).fit(features, np.resize(Y, len(features)))
+
+
+def test_a_rule_notices_a_stacked_table():
+    located, y = PANEL.located, Y.to_numpy()
+    with pytest.raises(ValueError, match="effects="):
+        SAR(RULE).fit(located, y)
+    with pytest.warns(RowMatchWarning, match="effects="):
+        SAR(RULE).fit(located.reset_index(drop=True), y)
+    with pytest.raises(ValueError, match="swaplevel"):
+        SAR(RULE, effects="unit").fit(located.swaplevel().rename_axis([None, None]), y)
+
+
+def test_units_that_are_matched_by_position_are_put_to_the_map():
+    panel = Panel(100, 3)
+    y = panel.draw(np.random.default_rng(0), 0.7, 0)
+    expected = SAR(panel.w, effects="unit").fit(panel.X, y).lag_coef_
+    assert SAR(panel.W, effects="unit").fit(panel.X, y).lag_coef_ == pytest.approx(
+        expected
+    )
+    shuffled = panel.X.sample(frac=1, random_state=0)
+    with pytest.warns(RowMatchWarning, match="as ids"):
+        SAR(panel.W, effects="unit").fit(shuffled, y[shuffled.index])
+
+
+def test_options_that_cannot_combine_are_named():
+    with pytest.raises(ValueError, match=r"'random'.*robust=True"):
+        SAR(PANEL.w, effects="random", robust=True).fit(X, Y)
+    with pytest.raises(ValueError, match="w= cannot go with effects="):
+        SAR(PANEL.w, effects="unit").fit(X, Y).predict(X, w=WIDER)
+    with pytest.raises(ValueError, match="J tests"):
+        nonnested_test(*(SAR(w, effects="unit") for w in (PANEL.w, WIDER)), X, Y, "j1")
