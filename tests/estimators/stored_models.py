@@ -4,10 +4,12 @@ import gzip
 import pickle
 import warnings
 
+import numpy as np
 from scipy import sparse
 
-from skspatial_bc import SAR, SARAR, SEM
-from skspatial_bc.datasets import load_columbus
+from skspatial_bc import OLS, SAR, SARAR, SEM
+from skspatial_bc.covariance import Conley
+from skspatial_bc.datasets import load_columbus, load_produc
 from skspatial_bc.model_selection import NonNestedSelector
 from skspatial_bc.results.storage import FORMAT
 from skspatial_bc.weights import KNNWeights
@@ -15,8 +17,10 @@ from tests.support import ALL, DATA, build
 
 
 def rows_for(name):
+    if name in ("panel", "random"):
+        return load_produc().X.query("year < 1974")
     data = load_columbus()
-    return data.X.join(data.coords) if name == "rule" else data.X
+    return data.X.join(data.coords) if name in ("rule", "conley") else data.X
 
 
 def fitted_models():
@@ -31,9 +35,18 @@ def fitted_models():
     models["rule"] = SEM(KNNWeights(4, ["x", "y"]), durbin=True, **options)
     models["holes"] = SARAR([w, knn], w_error=w, **options)
     models["selector"] = NonNestedSelector(SAR(), {"w": [w, knn]}, **options)
+    models["conley"] = OLS(cov_type=Conley(8, ["x", "y"]), **options)
     for name, model in models.items():
         rows = slice(3 if name == "holes" else 0, None)
         yield name, model.fit(rows_for(name)[rows], data.y[rows])
+    robust = SAR(w, robust=True, **options)
+    yield "weighted", robust.fit(data.X, data.y, sample_weight=np.arange(49) ** 0.1)
+    states, X = load_produc(), rows_for("panel")
+    for name, effects in (("panel", "both"), ("random", "random")):
+        model = SEM(
+            states.w.full()[0], effects=effects, robust=name == "panel", **options
+        )
+        yield name, model.fit(X, states.y[X.index])
 
 
 def answers(name, model):
