@@ -66,10 +66,7 @@ def cell_labels(rows: RowLabels) -> CellLabels:
         raise ValueError("Some rows lack a unit or a period: their label is missing.")
     unit_of_row, units = _distinct(pairs, 0)
     period_of_row, periods = _distinct(pairs, 1)
-    try:
-        order = periods.argsort()
-    except TypeError as error:
-        raise ValueError(f"The periods ({listing(periods)}) mix types.") from error
+    order = _in_time(periods)
     is_repeated = pd.Index(period_of_row * len(units) + unit_of_row).duplicated()
     if is_repeated.any():
         repeated = listing(pairs[is_repeated], 3)
@@ -80,6 +77,19 @@ def cell_labels(rows: RowLabels) -> CellLabels:
     return CellLabels(
         unit_of_row, np.argsort(order)[period_of_row], units, periods[order]
     )
+
+
+def _in_time(periods: pd.Index) -> Indices:
+    """The order of the periods. In text, numbers count as such: "t9" before "t10"."""
+    if periods.inferred_type == "string":
+        padded = [
+            re.sub("[0-9]+", lambda run: run[0].zfill(20), one) for one in periods
+        ]
+        return np.argsort(padded)
+    try:
+        return periods.argsort()
+    except TypeError as error:
+        raise ValueError(f"The periods ({listing(periods)}) mix types.") from error
 
 
 def _distinct(pairs: pd.MultiIndex, level: int) -> tuple[Indices, pd.Index]:
@@ -126,6 +136,26 @@ def match_cells(labels: CellLabels, of_units: Match, size: int) -> Match:
     return Match(
         cells, unit_labels.rename(labels.units.name), note, periods=labels.periods
     )
+
+
+def check_like_training(labels: CellLabels, units: pd.Index, periods: pd.Index) -> None:
+    """Refuse labels that would pass for new ones only because of their form."""
+    if find(labels.units, units).max() < 0 <= find(labels.periods, units).max():
+        raise ValueError("The unit must be the first level of the index: swaplevel().")
+    for kind, new, old in (
+        ("units", labels.units, units),
+        ("periods", labels.periods, periods),
+    ):
+        if find(new, old).max() < 0 and _kind(new) != _kind(old):
+            raise ValueError(
+                f"The {kind} ({listing(new, 3)}) are of another type than at fit "
+                f"({listing(old, 3)}), so none is recognized. Convert them."
+            )
+
+
+def _kind(labels: pd.Index) -> str:
+    kind = pd.Index(labels.tolist()).inferred_type
+    return "integer" if kind == "floating" else kind
 
 
 def extended_places(labels: pd.Index, known: pd.Index) -> Indices:

@@ -110,9 +110,8 @@ def _match_unlabelled(features: Array, fitted: FittedUnits) -> Indices:
     if in_training_order(features, fitted.training):
         return units
     if len(features) != size:
-        raise errors.unlabelled(
-            len(features), size, _ELSEWHERE * (len(features) > size)
-        )
+        advice = _ELSEWHERE if len(features) > size else ""
+        raise errors.unlabelled(len(features), size, advice)
     if len(units) == size:
         if not fitted.compare(features, units).is_misplaced:
             return units

@@ -6,9 +6,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from skspatial_bc.exceptions import RowMatchWarning
 from skspatial_bc.identity.labels import are_equal, are_integers, count_from_zero
 from skspatial_bc.linalg.arrays import Indices, Mask, as_array
-from skspatial_bc.runtime.checks import listing
+from skspatial_bc.runtime.checks import listing, warn
 
 Labelled: TypeAlias = pd.DataFrame | pd.Series
 
@@ -82,6 +83,13 @@ def row_labels(count: int, X: Any, y: Any, ids: Any) -> RowLabels:
     if ids is not None:
         given, own = _read_ids(ids, count), of_y if of_X is None else of_X
         differs = own is not None and not are_equal(own, given)
+        if differs and own is not None and _is_reordered(ids, own):
+            warn(
+                "ids has the index of X in another order, but is read row by row. If "
+                "it comes from the table before a sort, pass ids.loc[X.index]; if the "
+                "order is right, pass ids.to_numpy().",
+                RowMatchWarning,
+            )
         return RowLabels(count, given, explicit=True, overrule_index=differs)
     if of_X is not None and of_y is not None and not are_equal(of_X, of_y):
         raise ValueError(
@@ -96,12 +104,25 @@ def row_labels(count: int, X: Any, y: Any, ids: Any) -> RowLabels:
     return RowLabels(count, index, from_y=of_y is not None)
 
 
+def _has_other_order(column: Any, labels: pd.Index) -> bool:
+    own = _index_of(column)
+    if own is None or own.nlevels != labels.nlevels or are_equal(own, labels):
+        return False
+    return bool(own.isin(labels).all())
+
+
+def _is_reordered(ids: Any, index: pd.Index) -> bool:
+    """Whether `ids` comes from the same table in another order, as far as X shows."""
+    return not count_from_zero(index) and _has_other_order(ids, index)
+
+
 def check_same_rows(column: Any, rows: RowLabels, name: str) -> None:
     """Refuse a column whose index has the rows' labels, but in another order."""
-    own, labels = _index_of(column), rows.values
-    if own is None or labels is None or rows.explicit or are_equal(own, labels):
-        return
-    if own.isin(labels).all():
+    if (
+        rows.values is not None
+        and not rows.explicit
+        and _has_other_order(column, rows.values)
+    ):
         raise ValueError(
             f"The index of {name} has the rows in another order than X and y. Align "
             f"it, as in {name}.loc[X.index]."
@@ -109,7 +130,10 @@ def check_same_rows(column: Any, rows: RowLabels, name: str) -> None:
 
 
 def _read_ids(ids: Any, count: int) -> pd.Index:
-    """The argument `ids`: a column in any form, or rows of keys that are tuples."""
+    """The argument `ids`: a column in any form, two columns, or rows of tuples."""
+    is_pair = isinstance(ids, list | tuple) and len(ids) == 2 != count
+    if is_pair and all(np.shape(column) == (count,) for column in ids):
+        return pd.MultiIndex.from_arrays(ids)
     if np.ndim(ids) == 0 or len(ids) != count:
         raise ValueError(f"ids must hold one id for each of the {count} rows of X.")
     if isinstance(ids, pd.MultiIndex):

@@ -62,7 +62,7 @@ class Estimated:
     def degrees_of_each(self, chosen: Indices | slice = slice(None)) -> Array:
         """The degrees of freedom of each estimate."""
         rows = np.eye(len(self.values))[chosen, None]
-        return np.array([self.degrees_of_freedom(row) for row in rows])
+        return np.array([self.degrees_of_freedom(row) for row in rows], dtype=float)
 
 
 def critical_value(df: float, alpha: float) -> float:
@@ -104,6 +104,11 @@ def wald_test(
     leftover = np.abs(gap - spread @ inverse @ gap)
     tolerance = 1e-6 * (np.abs(gap) + np.sqrt(spread.diagonal()))
     if not rank or (leftover > tolerance).any():
+        if R.any() and np.linalg.matrix_rank(R) == len(R):
+            raise ValueError(
+                f"The covariance has rank {rank} for these {len(R)} restrictions, as "
+                "when there are too few clusters. Test fewer at once."
+            )
         raise ValueError(
             f"The restrictions are empty or contradict each other: {title}."
         )

@@ -103,6 +103,14 @@ class Sample:
         return CentredQR(terms if cells is None else Demeaning(cells) @ terms).design()
 
     @cached_property
+    def design_in_levels(self) -> Design:
+        """The observed design, with what any fixed effects took out of it put back."""
+        if self.on_map.fixed_effects is None:
+            return self.observed_design
+        terms = self.on_map.observed_terms[:, self.kept]
+        return CentredQR(np.column_stack([np.ones(len(terms)), terms])).design()
+
+    @cached_property
     def names(self) -> list[str]:
         """The features' names in a summary."""
         return self.columns.safe_names(self.feature_names, len(self.geography.main))

@@ -118,7 +118,9 @@ def residual_tests(
     if sample.columns.variance:
         constancy = not_applicable("breusch_pagan", "the model has a variance function")
     else:
-        constancy = diagnostics.breusch_pagan(residuals, sample.observed_design, advice)
+        constancy = diagnostics.breusch_pagan(
+            residuals, sample.design_in_levels, advice
+        )
     return [constancy, diagnostics.jarque_bera(residuals)]
 
 

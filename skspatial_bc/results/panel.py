@@ -7,6 +7,7 @@ import pandas as pd
 
 from skspatial_bc.identity.cells import (
     cell_labels,
+    check_like_training,
     extended_places,
     places_on_map,
     two_levels,
@@ -58,6 +59,7 @@ def on_panel(sample: Sample, table: Table) -> Scenario:
     ):
         return with_edits(sample, table.values, match.units)
     labels = cell_labels(table.rows)
+    check_like_training(labels, match.unit_labels, match.periods)
     periods = extended_places(labels.periods, match.periods)
     if geography.is_fixed:
         units = places_on_map(labels.units, match.unit_labels, geography.ids)

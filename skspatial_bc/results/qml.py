@@ -225,7 +225,7 @@ class LikelihoodResults(Results):
             return []
         with single_threaded():
             residuals = self.likelihood.residuals(self._uncorrected)
-            p_value = breusch_pagan(residuals, self.sample.observed_design, "").p_value
+            p_value = breusch_pagan(residuals, self.sample.design_in_levels, "").p_value
         rejecting = ["Breusch-Pagan"] if p_value < 0.05 else []
         observed, cells = self.sample.on_map.observed, self.sample.geography.cells
         if cells and serial_correlation(residuals, observed, cells, "").p_value < 0.05:

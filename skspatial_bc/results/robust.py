@@ -10,7 +10,7 @@ from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.correction.signs import correct_by_signs
 from skspatial_bc.exceptions import ConvergenceWarning
 from skspatial_bc.inference.hypotheses import HypothesisTest
-from skspatial_bc.inference.robust import Influence, robust_influence
+from skspatial_bc.inference.robust import Influence, effective_count, robust_influence
 from skspatial_bc.likelihood.adjusted import AdjustedScores, clusters_for
 from skspatial_bc.likelihood.base import Parameters
 from skspatial_bc.likelihood.clusters import Clusters
@@ -44,6 +44,7 @@ _BY_UNIT = (
     "Standard errors: clustered by unit (CR2), so robust to any variances and to "
     "errors that persist within units."
 )
+_FEW_UNITS = 6
 _HOLES = (
     "Each unobserved unit is taken to have about the variance of its neighbours, so "
     "the robustness is approximate."
@@ -130,14 +131,31 @@ class RobustResults(LikelihoodResults):
         return self._influence(method).covariance
 
     def degrees_of_freedom(self, method: str, slopes: Array) -> float:
-        data = self.sample.on_map
-        if data.geography.cells:
-            # On real panels, Satterthwaite's rule makes tests far too cautious.
-            return (
-                np.count_nonzero(self.likelihood.process.fixed_effects.unit_counts) - 1
-            )
+        if self.sample.geography.cells:
+            return self._degrees_by_unit(slopes)
         estimated = self._influence(method).through(slopes).degrees_of_freedom()
-        return min(estimated, len(data.y) - len(self.layout.names) + 1)
+        return min(estimated, len(self.sample.y) - len(self.layout.names) + 1)
+
+    @cached_property
+    def _loadings(self) -> Array:
+        """How each innovation moves the coefficients, (innovations, terms)."""
+        scores, k = self._scores(self._uncorrected), self.layout.n_linear
+        to_user = self.likelihood.report(self._uncorrected)[1][:k, :k]
+        return scores.basis @ (to_user @ scores.to_coef).T
+
+    def _degrees_by_unit(self, slopes: Array) -> float:
+        """One less than the units, unless a few of them carry an estimate.
+
+        Satterthwaite's rule on the residuals is far too cautious on real panels.
+        """
+        process = self.likelihood.process
+        assert process.cells is not None
+        # Under unit effects, a unit with one row adds nothing.
+        counts = process.fixed_effects.unit_counts
+        most = max(np.count_nonzero(counts > process.cells.by_unit) - 1.0, 1.0)
+        loadings = self._loadings @ slopes[:, : self.layout.n_linear].T
+        carrying = effective_count(self.problem.clusters.totals(loadings**2))
+        return min(carrying, most) if carrying < _FEW_UNITS else most
 
     def describe(self, method: str) -> list[str]:
         is_panel = self.sample.geography.cells is not None
@@ -199,15 +217,11 @@ class SandwichResults(RobustResults):
         )
 
     def _covariance(self, method: str) -> Array:
-        scores, observed = (
-            self._scores(self._uncorrected),
-            self.likelihood.process.observed,
-        )
-        basis = scores.basis[observed]
+        scores = self._scores(self._uncorrected)
+        observed = self.likelihood.process.observed
         leverages = 1 - np.nan_to_num(scores.residual_shares[observed], posinf=0)
         scaled = self._sandwich.scaled(scores.residuals[observed], leverages)
-        jacobian = self.likelihood.report(self._uncorrected)[1]
-        of_coefs = (scaled[:, None] * basis) @ (jacobian[:-1, :-1] @ scores.to_coef).T
+        of_coefs = scaled[:, None] * self._loadings[observed]
         of_variance = scores.excess_squares()[observed] / self.likelihood.n_contrasts
         return self._sandwich.products(np.column_stack([of_coefs, of_variance]))
 

@@ -180,3 +180,11 @@ def test_labels_that_nearly_match_are_shown(change, towns):
 def test_a_name_that_a_file_reader_made_up_proves_nothing(towns):
     X, y = (d[:195].rename_axis("fid") for d in (towns.X, towns.y))
     assert "renumbered" in warning_of(towns.links, X, y)
+
+
+def test_ids_from_the_table_before_a_sort(towns):
+    X, y = (d.iloc[towns.order] for d in (towns.X, towns.y))
+    model, ids = SAR(towns.weights(towns.names)), pd.Series(towns.names)
+    with pytest.warns(RowMatchWarning, match=r"ids.loc\[X.index\]"):
+        model.fit(X, y, ids=ids)
+    assert model.fit(X, y, ids=ids.loc[X.index]).lag_coef_ == towns.lag

@@ -165,3 +165,49 @@ def test_options_that_cannot_combine_are_named():
         SAR(PANEL.w, effects="unit").fit(X, Y).predict(X, w=WIDER)
     with pytest.raises(ValueError, match="J tests"):
         nonnested_test(*(SAR(w, effects="unit") for w in (PANEL.w, WIDER)), X, Y, "j1")
+
+
+def test_one_treated_unit_is_seldom_significant():
+    panel, p_values = Panel(30, 6), []
+    for unit in range(30):
+        treated = np.outer(np.arange(6) > 2, np.arange(30) == unit).ravel()
+        model = OLS(effects="both", robust=True).fit(panel.X.assign(d=treated), panel.y)
+        p_values.append(table(model).loc["d", "p_value"])
+    assert np.mean(np.less(p_values, 0.05)) <= 0.1
+
+
+def test_units_with_one_row_add_no_degrees_of_freedom():
+    seen = (np.arange(80) % 20 < 14) | (np.arange(80) < 20)
+    model = OLS(effects="unit", robust=True).fit(X[seen], Y[seen])
+    assert table(model).loc["sigma2", "df"] == 13
+    effects = model.what_if(X[seen].assign(a=X.a + 1))
+    assert effects["ci_lower"].iloc[0] == pytest.approx(
+        table(model).loc["a", "ci_lower"]
+    )
+
+
+def test_breusch_pagan_sees_variances_that_differ_between_units():
+    panel, rng = Panel(100, 2), np.random.default_rng(0)
+    size = np.tile(rng.normal(size=100), 2)
+    features, y = (
+        panel.X.assign(a=panel.X.a + 3 * size),
+        np.exp(size) * rng.normal(size=200),
+    )
+    found = OLS(effects="unit").fit(features, y).diagnostics()
+    assert found.loc["breusch_pagan", "p_value"] < 0.01
+
+
+def test_periods_as_text_in_two_columns_of_ids():
+    units, years = (PANEL.index.get_level_values(level) for level in (0, 1))
+    model = SAR(PANEL.w, effects="unit")
+    expected = model.fit(X, Y).diagnostics().statistic
+    found = model.fit(X.values, Y.values, ids=(units, "t" + (years - 1992).astype(str)))
+    assert_allclose(found.diagnostics().statistic, expected, rtol=1e-5)
+
+
+def test_labels_that_are_new_only_by_their_form_are_refused():
+    model = OLS(effects="both").fit(X, Y)
+    with pytest.raises(ValueError, match="another type"):
+        model.predict(X.rename(index=lambda year: pd.Period(str(year)), level=1))
+    with pytest.raises(ValueError, match="swaplevel"):
+        model.predict(X[:30].swaplevel())

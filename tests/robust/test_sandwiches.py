@@ -147,3 +147,14 @@ def test_resamples_that_would_ignore_the_dependence_are_refused(columbus):
         GMSARAR(columbus.w, w_error=[], cov_type=conley).fit(*data).bias_correct()
     with pytest.raises(ValueError, match="Conley"):
         nonnested_test(OLS(cov_type=conley), SAR(columbus.w), *data)
+
+
+def test_two_clusters_allow_an_interval_but_no_joint_test(columbus):
+    X = columbus.X.assign(group=GROUPS < 4)
+    model = OLS(cov_type=Clustered("group")).fit(X, columbus.y)
+    effects = model.what_if(X.assign(INC=X.INC + 1))
+    assert_allclose(
+        effects.iloc[0, 2:], table(model).loc["INC", ["ci_lower", "ci_upper"]]
+    )
+    with pytest.raises(ValueError, match="too few clusters"):
+        model.wald_test("INC = HOVAL = 0")
