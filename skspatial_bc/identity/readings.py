@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skspatial_bc.identity.labels import find
+from skspatial_bc.identity.labels import count_from_zero, find
 from skspatial_bc.identity.rows import RowLabels
 from skspatial_bc.linalg.arrays import Indices
 
@@ -53,6 +53,8 @@ def _without_ids(labels: pd.Index | None, count: int, size: int) -> Iterator[Rea
     in_order = np.arange(count)
     if count == size:
         yield Reading(in_order, in_order, _IN_ORDER, "pass ids=range(len(X))")
+        if labels is None or count_from_zero(labels):
+            return  # every other reading is this one
     if (positions := _positions(labels, size)) is not None:
         yield Reading(positions, positions, _POSITIONS, "pass ids=X.index")
     if (positions := _positions(labels, size, first=1)) is not None:

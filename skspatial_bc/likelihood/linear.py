@@ -1,7 +1,7 @@
 """The likelihood of any linear spatial process."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -91,7 +91,7 @@ class LinearLikelihood(Likelihood):
     ) -> list[Chain]:
         """The matrices of `score_forms` for θ, then for `further` error weights."""
         project, reduced = field.project, Chain(field.response, field.project)
-        lags = [Chain(field.whiten, W, reduced) for W in self.process.lags.operators]
+        lags = [Chain(field.whiten, W, reduced) for W in field.process.lags.operators]
         generators = [*field.generators, *map(field.on_innovations, further)]
         return lags + [Chain(project, G, project) for G in generators]
 
@@ -110,21 +110,38 @@ class LinearLikelihood(Likelihood):
         sigma = np.sqrt(parameters.variance)
         lagged = [Chain(field.whiten, W) for W in self.process.lags.operators]
         mean = field.lag_inverse @ self.trend(parameters)
-        quadratic: list[Chain | None] = [None] * len(parameters.linear)
-        quadratic += self.score_chains(field)
-        quadratic.append(Chain(field.project, scale=1 / (2 * parameters.variance)))
+        quadratic = self._score_quadratics(parameters, field)
         linear = [field.whiten @ self.design.basis]
         linear += [lag @ mean for lag in lagged]
         linear.append(np.zeros((self.n_innovations, len(field.generators) + 1)))
         return Forms(quadratic, np.column_stack(linear) / sigma)
 
+    def _score_quadratics(
+        self, parameters: Parameters, field: RandomField
+    ) -> list[Chain | None]:
+        of_variance = Chain(field.project, scale=1 / (2 * parameters.variance))
+        return [
+            *[None] * len(parameters.linear),
+            *self.score_chains(field),
+            of_variance,
+        ]
+
     def score_moments(self, parameters: Parameters, rough: bool = False) -> FormMoments:
-        forms = self.score_forms(parameters, self.process.at(parameters.nonlinear))
+        process, point = self.process, parameters.nonlinear
+        forms, size = (
+            self.score_forms(parameters, process.at(point)),
+            self.n_innovations,
+        )
+        if process.one_period:
+            quadratics = self._score_quadratics(
+                parameters, process.one_period.at(point)
+            )
+            forms = Forms(quadratics, forms.linear, process.cells)
+            size = process.one_period.size
         if rough:
-            return forms.moments(self.process.probes(rough_probes))
-        direct = self.process.is_direct
-        probes = self.process.probes(partial(quick_probes, effort=1 if direct else 4))
-        if direct and probes.n_random:
+            return forms.moments(rough_probes(size))
+        probes = quick_probes(size, effort=1 if process.is_direct else 4)
+        if process.is_direct and probes.n_random:
             traces, products = self.known_traces(parameters)
             return forms.moments(probes, traces, products)
         return forms.moments(probes)

@@ -6,6 +6,7 @@ demeaning. A random effect is one more innovation for each unit.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -50,7 +51,7 @@ def panel_process(
     model: ErrorModel = AutoregressiveErrors(filter_for(errors))
     if cells.are_random:
         model = RandomEffectErrors(model)
-    return Process(
+    process = Process(
         cells.size,
         filter_for(lags),
         model,
@@ -61,6 +62,19 @@ def panel_process(
         cells,
         demeaned,
     )
+    if not process.is_direct or weights is not None:
+        return process
+    units = np.arange(cells.n_units)
+    single = Process(
+        len(units),
+        SpatialFilter([one_period(W) for W in lags]),
+        AutoregressiveErrors(SpatialFilter([one_period(M) for M in errors])),
+        observed=units,
+        unknown=units[:0],
+        cells=Cells(len(units), 1, "time" if cells.by_period else "pooled"),
+        demeaned=cells.by_period,
+    )
+    return replace(process, one_period=single)
 
 
 class RandomEffectErrors(ErrorModel):

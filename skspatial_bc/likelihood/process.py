@@ -115,6 +115,8 @@ class Process(PicklesWithoutCaches):
     """In a panel, these take the place of the units."""
     demeaned: bool = False
     """Whether demeaning alone takes the fixed effects out."""
+    one_period: Process | None = None
+    """A panel's process in one period, if all periods are copies of that."""
 
     @cached_property
     def fixed_effects(self) -> FixedEffects:
@@ -145,7 +147,7 @@ class Process(PicklesWithoutCaches):
 
     def probes(self, for_size: Callable[[int], Probes]) -> Probes:
         """Probes for the innovations, which are those of one period if that will do."""
-        if self.cells and self.is_direct and self.weights is None:
+        if self.cells and self.one_period:
             return RepeatedProbes.of(for_size(self.cells.n_units), self.cells)
         return for_size(self.n_innovations)
 
@@ -264,5 +266,5 @@ class RandomField:
             root = Chain(*self.whiten_observed.factors[1:]).multiplied_out(n_observed)
             of_means = cells.by_period * root.sum(axis=0) ** 2 / cells.n_units
             squares = column_squares(root) - of_means
-            return squares[rows] * cells.n_copies / cells.n_periods
+            return squares[rows] * cells.share_left
         return squared_column_norms(self.whiten_observed, n_observed, rows)

@@ -50,6 +50,11 @@ class Cells:
         """How many independent maps a complete panel is worth."""
         return self.n_periods - self.by_unit
 
+    @property
+    def share_left(self) -> float:
+        """The share of a cell's variance that any unit effects leave."""
+        return self.n_copies / self.n_periods
+
 
 @dataclass(frozen=True)
 class Demeaning:

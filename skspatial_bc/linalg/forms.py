@@ -21,6 +21,7 @@ from skspatial_bc.linalg.arrays import (
     column_dots,
     generalized_inverse,
 )
+from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.factorization import on_common_pattern
 from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.linalg.probes import Probes
@@ -93,6 +94,9 @@ class Forms:
 
     quadratic: Sequence[Chain | None]
     linear: Array
+    cells: Cells | None = None
+    """If set, each Aᵢ is Π ⊗ Bᵢ on this panel, and `quadratic` holds the Bᵢ. Only
+    `moments` allows for that."""
 
     def __add__(self, other: Forms) -> Forms:
         """Both lists of forms, one after the other; not their sums."""
@@ -115,6 +119,16 @@ class Forms:
         ]
         return variables @ self.linear + np.array(squares)
 
+    def _whole(self, sums: _Sums) -> _Sums:
+        """The sums of the Aᵢ, from those of the matrices that are held."""
+        cells = self.cells
+        if cells is None:
+            return sums
+        diagonals = np.tile(cells.share_left * sums.diagonals, (cells.n_periods, 1))
+        return _Sums(
+            diagonals, cells.n_copies * sums.gram, cells.n_copies * sums.products
+        )
+
     def moments(
         self,
         probes: Probes,
@@ -130,11 +144,11 @@ class Forms:
         present = np.flatnonzero([A is not None for A in self.quadratic])
         block = np.ix_(present, present)
         chains = [A for A in self.quadratic if A is not None]
-        if size > SMALL and _all_sparse(chains):
-            diagonals, gram, products = _sparse_sums(chains, size)
+        if probes.size > SMALL and _all_sparse(chains):
+            diagonals, gram, products = self._whole(_sparse_sums(chains, probes.size))
             diagonal_products = diagonals.T @ diagonals
         else:
-            diagonals, gram, products = _probed_sums(chains, probes)
+            diagonals, gram, products = self._whole(_probed_sums(chains, probes))
             symmetric = (gram + products) / 2
             if known_traces is not None:
                 gaps = known_traces[present] - diagonals.sum(axis=0)
@@ -143,6 +157,7 @@ class Forms:
             if probes.n_random:
                 # The noise in a diagonal from m probes inflates its square.
                 m, noise = probes.n_random, probes.diagonal_share * symmetric
+                noise *= self.cells.share_left if self.cells else 1
                 diagonal_products = (m * diagonal_products - noise) / (m - 1)
             if known_products is not None:
                 # Only the asymmetry gram - products is then left to the probes.

@@ -132,7 +132,7 @@ class RepeatedProbes(Probes):
 
     @property
     def diagonal_share(self) -> float:
-        return self.cells.n_copies / self.cells.n_periods
+        return self.cells.share_left
 
     def blocks(self) -> Iterator[Array]:
         over_time = np.ones(self.cells.n_periods)

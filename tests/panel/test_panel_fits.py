@@ -249,3 +249,14 @@ def test_the_correction_removes_the_bias():
     study = bias_study(model, panel.X, truth, n_samples=600, random_state=0)
     row = study.loc["error_coef"]
     assert abs(row["bias_corrected"]) < 3 * row["mc_error"] < -row["bias"]
+
+
+@pytest.mark.parametrize("effects", ["pooled", "both"])
+@pytest.mark.slow
+def test_random_probes_of_one_period_are_close_to_exact_traces(effects, monkeypatch):
+    panel = Panel(1100, 2)
+    y = panel.y + np.random.default_rng(0).lognormal(size=2200)
+    probed = table(SARAR(panel.w, effects=effects).fit(panel.X, y))
+    monkeypatch.setattr("skspatial_bc.linalg.probes.ONE_BLOCK", 2000)
+    exact = table(SARAR(panel.w, effects=effects).fit(panel.X, y))
+    assert_allclose(probed["std_error"], exact["std_error"], rtol=0.01)
