@@ -20,6 +20,7 @@ EXAMPLES = {
     "pipeline_grid": "Held-out R²",
     "choose_weights": "18 nearest",
     "choose_by_test": "survives, chosen",
+    "state_panel": "Lag, robust",
     "turnout_study": "total_ci_upper",
     "replicate_yang": "[0.411]",
     "replicate_liu_yang": "[0.115]",
