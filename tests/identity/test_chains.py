@@ -104,7 +104,7 @@ def run_chain(seed):
             found = SAR(w).fit(X, y).lag_coef_
         except ValueError:
             return "error", story
-    right = SAR(w).fit(X, y, ids=ids[table["unit"]]).lag_coef_
+    right = SAR(w).fit(X, y, ids=ids[table["unit"]].to_numpy()).lag_coef_
     warned = any(one.category is RowMatchWarning for one in caught)
     if found != pytest.approx(right, abs=1e-9):
         return ("wrong, warned" if warned else "wrong, silent"), story

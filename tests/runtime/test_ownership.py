@@ -7,11 +7,12 @@ from queue import SimpleQueue
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.sparse.linalg import splu
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, KFold
 
 from skspatial_bc import GMSARAR, SAR, SARAR, SEM, SMA
 from skspatial_bc import simulation as sim
@@ -108,10 +109,12 @@ def test_a_threaded_correction_frees_all(kind, step, ledger, monkeypatch):
 @pytest.mark.slow
 def test_a_threaded_search_frees_all(ledger):
     w = sim.queen_layout(400)
-    X, y = simulate(rows_to_one(w), error=0.3)
+    X, y = simulate(rows_to_one(w), error=0.8)
     model = SEM(w, n_boot=20, random_state=0)
-    search = GridSearchCV(model, {"bias_order": [None, 2]}, cv=2, n_jobs=2)
+    folds = KFold(2, shuffle=True, random_state=0)
+    search = GridSearchCV(model, {"bias_order": [None, 2]}, cv=folds, n_jobs=2)
     with joblib.parallel_config(backend="threading"):
-        search.fit(X, y, ids=np.arange(400))
+        search.fit(pd.DataFrame(X), pd.Series(y))
+    assert np.isfinite(search.best_score_)
     del search
     assert ledger.all_freed_by_their_makers()
