@@ -72,8 +72,9 @@ def score_statistic(
     its skewness and kurtosis from `sample`, or else from the normal distribution.
     """
     net_scores = moments.net_of(tested, fitted) @ scores
-    standardized = net_scores @ moments.whitener(tested, fitted, sample)
-    return float(standardized @ standardized), len(standardized)
+    whitener = moments.whitener(tested, fitted, sample)
+    standardized = net_scores @ whitener
+    return float(standardized @ standardized), int(whitener.any(axis=0).sum())
 
 
 def lagrange_multiplier_tests(

@@ -1,15 +1,17 @@
 """SARAR(R, S), of which OLS, SAR and SEM are the cases with an empty list."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from copy import copy
+from typing import Self
 
 import numpy as np
 
-from skspatial_bc.likelihood.base import Parameters, Profile
+from skspatial_bc.likelihood.base import Parameters
+from skspatial_bc.likelihood.cross_products import CrossProducts
 from skspatial_bc.likelihood.latent import sparse_precision_fields
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.process import ErrorModel, Process, RandomField, Whitening
-from skspatial_bc.linalg.arrays import Array, Matrix, column_dots
+from skspatial_bc.linalg.arrays import Array, Matrix
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.filters import SpatialFilter
@@ -50,110 +52,6 @@ class AutoregressiveErrors(ErrorModel):
         return sparse_precision_fields(process)
 
 
-class _Regression(NamedTuple):
-    """The regression of EZ on EX at m values of ρ, as in `CrossProducts`."""
-
-    before: Array
-    """(m, r, r, b): the cross products of EZ."""
-    after: Array
-    """(m, r, r, b): those of its residuals."""
-    slopes: Array
-    """(m, k, r, b)."""
-
-
-class CrossProducts:
-    """Least squares at any (λ, ρ), from inner products taken once.
-
-    Let u⁰ = y - Σ λ⁰Wy - Xβ⁰ be the disturbance at the reference parameters. With
-    the r columns Z = [u⁰, W₁y, W₂y, ...] and the s matrices M₀ = I, M₁, M₂, ...,
-
-        ε = E(Za - X(β - β⁰)),   a = (1, λ⁰ - λ),   E = Σ cᵢMᵢ,   c = (1, -ρ).
-
-    So ε'ε depends on the n units only through these, for b responses y:
-
-        yy   (s, s, r, r, b)   (MᵢZ)'(MⱼZ)
-        _xy  (s, s, k, r, b)   (MⱼX)'(MᵢZ)
-        _xx  (s, s, k, k)      (MᵢX)'(MⱼX)
-
-    Starting from u⁰ and not from y keeps a close fit from cancelling its digits.
-    `responses` is (n, b), `regressors` (n, k); `lags` are the W, `errors` the M.
-    `weighting` multiplies ε from the left, to weigh or to demean it.
-    """
-
-    def __init__(
-        self,
-        responses: Array,
-        reference: Parameters,
-        regressors: Array,
-        lags: list[Matrix],
-        errors: list[Matrix],
-        weighting: Chain,
-    ) -> None:
-        self._reference = reference
-        self._n_lags = len(lags)
-        lagged = [W @ responses for W in lags]
-        disturbances = responses - (regressors @ reference.linear)[:, None]
-        for coef, lag in zip(reference.nonlinear, lagged, strict=False):
-            disturbances -= coef * lag
-        plain = [disturbances, *lagged]
-        ys = [*plain, *(M @ column for M in errors for column in plain)]
-        xs = np.hstack([regressors, *(M @ regressors for M in errors)])
-        ys, xs = [weighting @ column for column in ys], weighting @ xs
-        s, r = len(errors) + 1, len(plain)
-        k, b = regressors.shape[1], responses.shape[1]
-        yy = np.empty((s * r, s * r, b))
-        for i, left in enumerate(ys):
-            for j, right in enumerate(ys[: i + 1]):
-                yy[i, j] = yy[j, i] = column_dots(left, right)
-        xy = np.array([xs.T @ column for column in ys])
-        self.yy = yy.reshape(s, r, s, r, b).transpose(0, 2, 1, 3, 4).copy()
-        self._xy = xy.reshape(s, r, s, k, b).transpose(0, 2, 3, 1, 4).copy()
-        self._xx = (xs.T @ xs).reshape(s, k, s, k).transpose(0, 2, 1, 3).copy()
-
-    def _regress(self, error_points: Array) -> _Regression:
-        """Weigh the products by cᵢcⱼ for each row ρ, and partial out EX."""
-        terms = _with_ones(-error_points)
-        pairs = (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
-
-        def filtered(products: Array) -> Array:
-            flat = products.reshape(pairs.shape[1], products[0, 0].size)
-            return (pairs @ flat).reshape(len(terms), *products.shape[2:])
-
-        yy, xy = filtered(self.yy), filtered(self._xy)
-        m, k, r, b = xy.shape
-        slopes = np.linalg.inv(filtered(self._xx)) @ xy.reshape(m, k, r * b)
-        slopes = slopes.reshape(xy.shape)
-        explained = np.einsum("mkib,mkjb->mijb", xy, slopes)
-        return _Regression(yy, yy - explained, slopes)
-
-    def _mixtures(self, lag_points: Array) -> Array:
-        """The weights a of the columns of Z, (m, r), for m rows λ."""
-        return _with_ones(self._reference.nonlinear[: self._n_lags] - lag_points)
-
-    def __call__(self, points: Array) -> Profile:
-        """Least squares at each row (λ, ρ) of `points`."""
-        mix = self._mixtures(points[:, : self._n_lags])
-        before, after, slopes = self._regress(points[:, self._n_lags :])
-        change = np.einsum("mkib,mi->mkb", slopes, mix)
-        return Profile(
-            ssr=np.einsum("mi,mijb,mj->mb", mix, after, mix),
-            linear=self._reference.linear[:, None] + change,
-            reference_ssr=np.einsum("mi,mijb,mj->mb", mix, before, mix),
-            log_jacobian=np.zeros((len(points), 1)),
-        )
-
-    def ssr_table(self, lag_points: Array, error_points: Array) -> Array:
-        """The first response's sum of squares for each pair of points."""
-        mix = self._mixtures(lag_points)
-        after = self._regress(error_points).after
-        return np.einsum("li,mij,lj->lm", mix, after[..., 0], mix)
-
-
-def _with_ones(columns: Array) -> Array:
-    """The columns, after a first column of ones."""
-    return np.concatenate([np.ones((len(columns), 1)), columns], axis=1)
-
-
 class CompleteSARAR(LinearLikelihood):
     """SARAR with every unit observed: ε = E(Ay - Xβ), E = I - Σ ρM.
 
@@ -192,13 +90,28 @@ class CompleteSARAR(LinearLikelihood):
 
     def surface(self, axes: list[Array]) -> Array:
         assert isinstance(self.observed, CrossProducts)
+        return self.surfaces(axes, self.observed).ravel()
+
+    def surfaces(self, axes: list[Array], products: CrossProducts) -> Array:
+        """`surface` for b responses, (lag points, error points, b)."""
         lag_points, error_points = axes
-        ssr = np.maximum(self.observed.ssr_table(lag_points, error_points), 1e-300)
+        ssr = np.maximum(products.ssr_table(lag_points, error_points), 1e-300)
         of_lags = self.lag_filter.log_determinant(lag_points, Accuracy.ROUGH)
         of_errors = self.error_filter.log_determinant(error_points, Accuracy.ROUGH)
-        return (
-            of_lags[:, None] + of_errors - self.n_contrasts / 2 * np.log(ssr)
-        ).ravel()
+        shared = of_lags[:, None, None] + of_errors[:, None]
+        return shared - self.n_contrasts / 2 * np.log(ssr)
+
+    def margins_of_each(self, points: Array) -> Array:
+        """`margins` for each row, or lower bounds on those that are wide."""
+        lag_points, error_points = self.process.split(points)
+        of_lags = self.lag_filter.margins_of_each(lag_points)
+        return np.hstack([of_lags, self.error_filter.margins_of_each(error_points)])
+
+    def with_response(self, y: Array) -> Self:
+        """The same model for another response, which has lost the same level."""
+        other = copy(self)
+        other.y = y
+        return other
 
     def known_traces(self, parameters: Parameters) -> tuple[Array, Array]:
         """Also the product of the λ and ρ matrices, where W and M are the same."""

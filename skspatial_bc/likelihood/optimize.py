@@ -1,15 +1,18 @@
 """The global maximum of a concentrated likelihood."""
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy.ndimage import maximum_filter
 
+from skspatial_bc.likelihood.autoregressive import CompleteSARAR
 from skspatial_bc.likelihood.base import Likelihood, product_grid
-from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.likelihood.cross_products import CrossProducts
+from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.linalg.determinant import Accuracy
-from skspatial_bc.linalg.newton import Peak, climb
+from skspatial_bc.linalg.newton import Peak, climb, climb_each
 
 _MAX_MODES = 4
 # A mode is dropped if its rough log-likelihood per unit trails the best by more than
@@ -62,3 +65,41 @@ def _grid_modes(likelihood: Likelihood) -> list[Array]:
         slack = _SLACK + 3 / len(likelihood.y)
         modes = modes[surface[modes] >= surface[modes[0]] - slack]
     return list(product_grid(axes)[modes])
+
+
+def maximize_each(likelihood: CompleteSARAR, products: CrossProducts) -> Array:
+    """The best mode, (b, p), for each of the b responses behind `products`."""
+    n, count = len(likelihood.y), products.yy.shape[-1]
+    if not likelihood.scales.size:
+        return np.empty((count, 0))
+    axes = likelihood.search_axes()
+    tables = likelihood.surfaces(axes, products) / n
+    is_mode = tables == maximum_filter(tables, size=(3, 3, 1), mode="nearest")
+    is_mode &= tables >= tables.max(axis=(0, 1)) - _SLACK - 3 / n
+    cells, owners = np.nonzero(is_mode.reshape(-1, count))
+
+    def per_unit(points: Array, modes: Indices) -> Array:
+        profile = products.take(owners[modes]).at_own_points(points)
+        rows = points.reshape(-1, points.shape[2])
+        shared = likelihood.log_determinant(rows, Accuracy.INTERPOLATED)
+        return (likelihood.concentrated(profile) + shared.reshape(-1, len(modes))) / n
+
+    points, values = climb_each(
+        per_unit,
+        product_grid(axes)[cells],
+        likelihood.scales,
+        likelihood.margins_of_each,
+    )
+    # A response's later modes overwrite its earlier ones, and NaN sorts last.
+    rising = np.argsort(values)
+    winners = dict(zip(owners[rising].tolist(), rising.tolist(), strict=True))
+    best = np.empty((count, len(likelihood.scales)))
+    for response in range(count):
+        mode = winners.get(response)
+        if mode is not None and np.isfinite(values[mode]):
+            best[response] = points[mode]
+        else:
+            alone = copy(likelihood)
+            alone.observed = products.take(np.array([response]))
+            best[response] = maximize(alone).point
+    return best

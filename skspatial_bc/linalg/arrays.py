@@ -85,10 +85,10 @@ def column_squares(matrix: Matrix) -> Array:
 
 
 def diagonal_scale(matrix: Array) -> Array:
-    """The outer product that gives a symmetric matrix a unit diagonal."""
-    roots = np.sqrt(np.abs(matrix.diagonal()))
+    """The outer product that gives a symmetric matrix, or many, a unit diagonal."""
+    roots = np.sqrt(np.abs(matrix.diagonal(axis1=-2, axis2=-1)))
     roots[roots == 0] = 1
-    return roots[:, None] * roots
+    return roots[..., :, None] * roots[..., None, :]
 
 
 def symmetric_inverse(matrix: Array) -> Array:
@@ -98,11 +98,11 @@ def symmetric_inverse(matrix: Array) -> Array:
 
 
 def generalized_inverse(matrix: Array, tolerance: float = 1e-10) -> tuple[Array, int]:
-    """A generalized inverse of a covariance matrix, and its rank."""
+    """A generalized inverse of a covariance matrix and its rank, or of a stack."""
     scale = diagonal_scale(matrix)
     values, vectors = np.linalg.eigh(matrix / scale)
     kept = values > tolerance
-    inverse = (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
+    inverse = (vectors / np.where(kept, values, np.inf)[..., None, :]) @ vectors.mT
     return inverse / scale, int(kept.sum())
 
 

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from skspatial_bc.linalg.arrays import Array, Matrix, diagonal_matrix
+from skspatial_bc.linalg.batches import FilterOfEach, OneForEach
 from skspatial_bc.linalg.determinant import Accuracy, log_determinant
 from skspatial_bc.linalg.factorization import Factorization, FilterFactorizer
 from skspatial_bc.linalg.matrix import SpatialMatrix
@@ -22,7 +23,8 @@ class SpatialFilter:
 
     With c = λ this is the lag filter A. With c = ρ and the weights M it is the filter
     of the errors. Without matrices it is the identity. In the methods, `coefs`
-    (order,) is one c, and `points` (m, order) holds one in each row.
+    (order,) is one c, and `points` (m, order) holds one in each row. `at` and `inverse`
+    take either, and for points give an operator on a batch (see `batches`).
     """
 
     def __init__(self, matrices: Sequence[SpatialMatrix] = ()) -> None:
@@ -54,12 +56,17 @@ class SpatialFilter:
         """F(c), which is an empty chain at c = 0."""
         if not coefs.any():
             return Chain()
+        if coefs.ndim == 2:
+            return Chain(FilterOfEach(self.operators, coefs))
         return Chain(self._identity - weighted_sum(coefs, self.operators))
 
     def inverse(self, coefs: Array) -> Chain:
         """F(c)⁻¹, which is not factorized until it is applied."""
         if not coefs.any():
             return Chain()
+        if coefs.ndim == 2:
+            inverses = [Inverse(partial(self.factorize, point)) for point in coefs]
+            return Chain(OneForEach(inverses))
         return Chain(Inverse(partial(self.factorize, coefs)))
 
     def factorize(self, coefs: Array) -> Factorization:
@@ -119,6 +126,13 @@ class SpatialFilter:
     def margins(self, coefs: Array) -> Array:
         """`margin`, once for each coefficient."""
         return np.full(self.order, self.margin(coefs))
+
+    def margins_of_each(self, points: Array) -> Array:
+        """Lower bounds on `margins`, (m, order), which are tight near the edge."""
+        found = 1 - np.abs(points) @ [matrix.norm for matrix in self.matrices]
+        close = found <= _COARSE_MARGIN
+        found[close] = [self.margin(point) for point in points[close]]
+        return found[:, None].repeat(self.order, axis=1)
 
     def grid(self, per_side: int) -> Array:
         """Points along a line through the parameter space, closer near its ends."""

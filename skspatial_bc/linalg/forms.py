@@ -37,6 +37,8 @@ class FormMoments:
         Cov(Qᵢ, Qⱼ) = tr Aᵢ'Aⱼ + tr AᵢAⱼ + bᵢ'bⱼ            `normal` (q, q)
                       + skewness · (aᵢ'bⱼ + aⱼ'bᵢ)          `per_skewness` (q, q)
                       + excess kurtosis · aᵢ'aⱼ             `per_kurtosis` (q, q)
+
+    For a batch, these arrays and a `sample` have one more axis in front.
     """
 
     means: Array
@@ -47,8 +49,9 @@ class FormMoments:
     def covariance(self, sample: Array) -> Array:
         """The covariance if the variables are drawn from a standardized sample."""
         squares = sample * sample
-        skewness = squares @ sample / len(sample)
-        excess_kurtosis = squares @ squares / len(sample) - 3
+        skewness = np.vecdot(squares, sample)[..., None, None] / sample.shape[-1]
+        kurtosis = np.vecdot(squares, squares)[..., None, None] / sample.shape[-1]
+        excess_kurtosis = kurtosis - 3
         return (
             self.normal
             + skewness * self.per_skewness
@@ -61,9 +64,11 @@ class FormMoments:
         `fitted` are those parameters' scores. By the information identity, the
         normal covariances with them are the slopes of each form's mean.
         """
-        inverse = generalized_inverse(self.normal[np.ix_(fitted, fitted)])[0]
-        mapping = np.eye(len(self.means))[tested]
-        mapping[:, fitted] = -self.normal[np.ix_(tested, fitted)] @ inverse
+        with_fitted = self.normal[..., fitted]
+        inverse = generalized_inverse(with_fitted[..., fitted, :])[0]
+        mapping = np.zeros_like(self.normal[..., tested, :])
+        mapping[..., tested] = np.eye(len(tested))
+        mapping[..., fitted] = -with_fitted[..., tested, :] @ inverse
         return mapping
 
     def whitener(
@@ -71,17 +76,18 @@ class FormMoments:
     ) -> Array:
         """Columns that turn `net_of` forms into uncorrelated ones of variance one.
 
-        Directions that the fitted scores explain entirely are left out. Without a
-        `sample`, the variables are normal.
+        Directions that the fitted scores explain entirely get a column of zeros.
+        Without a `sample`, the variables are normal.
         """
         covariance = self.normal if sample is None else self.covariance(sample)
         mapping = self.net_of(tested, fitted)
         # Rank is judged against the forms' own size, not against what is left of it.
-        sizes = np.sqrt(np.maximum(covariance.diagonal()[tested], 1e-300))
-        mapping /= sizes[:, None]
-        values, axes = np.linalg.eigh(mapping @ covariance @ mapping.T)
-        kept = values > 1e-9
-        return axes[:, kept] / np.sqrt(values[kept]) / sizes[:, None]
+        variances = covariance[..., tested, tested]
+        sizes = np.sqrt(np.maximum(variances, 1e-300))[..., None]
+        mapping /= sizes
+        values, axes = np.linalg.eigh(mapping @ covariance @ mapping.mT)
+        deviations = np.sqrt(np.where(values > 1e-9, values, np.inf))
+        return axes / deviations[..., None, :] / sizes
 
 
 @dataclass(frozen=True)
@@ -102,15 +108,6 @@ class Forms:
         """Both lists of forms, one after the other; not their sums."""
         quadratic = [*self.quadratic, *other.quadratic]
         return Forms(quadratic, np.hstack([self.linear, other.linear]))
-
-    def stored(self, probes: Probes) -> Forms:
-        """The same forms, multiplied out if `probes` would do that at every use."""
-        if not probes.is_identity:
-            return self
-        dense = [
-            None if A is None else Chain(A.toarray(probes.size)) for A in self.quadratic
-        ]
-        return Forms(dense, self.linear)
 
     def values(self, variables: Array) -> Array:
         """The q forms at e = `variables`."""

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.linalg.stencil import stencil
 
 _MAX_EVALUATIONS = 200
+_MAX_SHARED_STEPS = 20
+# Beyond this curvature, a peak is too narrow for steps of a fixed length.
+_SHARPEST = 1e3
 _RELATIVE_STEP = 1e-4
 _TOLERANCE = 3e-6
 # The climb stops at this margin, and calls anything within ten times it an edge.
@@ -75,8 +78,60 @@ def climb(
     return Peak(point, best, margins(point).min() < EDGE, converged=False)
 
 
+def climb_each(
+    function: Callable[[Array, Indices], Array],
+    starts: Array,
+    scales: Array,
+    margins: Callable[[Array], Array],
+) -> tuple[Array, Array]:
+    """The maxima (b, p) of b functions, and their values, in shared steps.
+
+    `function` maps points (m, c, p) of the c functions that it is told to values
+    (m, c), and `margins` takes rows of points. This does the ordinary climbs only.
+    One that meets the edge or a sharp peak gets the value NaN, and needs `climb`.
+    """
+    rule = stencil(starts.shape[1], 2)
+    points, moves = starts.copy(), np.zeros_like(starts)
+    best, peaks = np.full(len(starts), -np.inf), np.full(len(starts), np.nan)
+    going = np.ones(len(starts), dtype=bool)
+    for _ in range(_MAX_SHARED_STEPS):
+        active = np.flatnonzero(going)
+        if not active.size:
+            break
+        trials = points[active] + moves[active]
+        moves[active] /= 3  # for another try, unless this one succeeds
+        room = margins(trials)
+        inside = room.min(axis=1) > EDGE
+        active, trials, units = active[inside], trials[inside], scales * room[inside]
+        if not active.size:
+            continue
+        values = function(
+            trials + rule.offsets[:, None] * _RELATIVE_STEP * units, active
+        )
+        gained = (values[0] >= best[active] - 1e-13) & np.isfinite(values).all(axis=0)
+        active, units, values = active[gained], units[gained], values[:, gained]
+        if not active.size:
+            continue
+        points[active], best[active] = trials[gained], values[0]
+        gradients = rule.derivative(1, values).T / _RELATIVE_STEP
+        hessians = rule.derivative(2, values).T / _RELATIVE_STEP**2
+        steps = _uphill_step(gradients, hessians)
+        strides = np.maximum(scales, np.abs(points[active])) / 2
+        excess = np.abs(steps * units / strides).max(axis=1, keepdims=True)
+        moves[active] = steps * units / np.maximum(excess, 1)
+
+        is_sharp = np.abs(hessians).max(axis=(1, 2)) > _SHARPEST
+        arrived = ~is_sharp & (np.abs(steps).max(axis=1) < _TOLERANCE)
+        going[active[is_sharp | arrived]] = False
+        points[active[arrived]] += moves[active[arrived]]
+        peaks[active[arrived]] = best[active[arrived]]
+    return points, peaks
+
+
 def _uphill_step(gradient: Array, hessian: Array) -> Array:
-    """Newton's step -H⁻¹g, with every eigenvalue of H taken as negative."""
+    """Newton's step -H⁻¹g, with every eigenvalue of H taken as negative; or many."""
     # Where the function is convex, the plain step would lead downhill.
     curvatures, axes = np.linalg.eigh(hessian)
-    return axes @ (gradient @ axes / np.maximum(np.abs(curvatures), 1e-7))
+    along = gradient[..., None, :] @ axes
+    lengths = along / np.maximum(np.abs(curvatures), 1e-7)[..., None, :]
+    return (lengths @ axes.mT)[..., 0, :]

@@ -103,13 +103,15 @@ def turns(sites: Indices) -> Indices:
     return counts
 
 
-def coloured_probes(size: int, matrices: Sequence[Matrix]) -> Probes:
+def coloured_probes(
+    size: int, matrices: Sequence[Matrix], count: int = _COLOURS
+) -> Probes:
     """One probe for each colour, where units of one colour lie far apart.
 
     The error of a trace comes from pairs of units that share a probe, and spatial
     operators fade with distance. So these do far better than random signs.
     """
-    return Probes(size, colours=_colours(_one_step(size, matrices), _COLOURS))
+    return Probes(size, colours=_colours(_one_step(size, matrices), count))
 
 
 def _one_step(size: int, matrices: Sequence[Matrix]) -> Sparse:

@@ -11,7 +11,7 @@ from skspatial_bc.estimators.base import SpatialRegressor, family_of, results_of
 from skspatial_bc.estimators.moments import GMSARAR
 from skspatial_bc.estimators.panel import PanelRegressor
 from skspatial_bc.estimators.with_weights import SpatialLikelihoodRegressor
-from skspatial_bc.inference.nonnested.candidates import Candidate, Maximum
+from skspatial_bc.inference.nonnested.candidates import Candidate
 from skspatial_bc.inference.nonnested.contest import Contest
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.linalg.design import Design
@@ -58,10 +58,7 @@ class FittedCandidates:
                 "The asymptotic p-values of n_boot=0 assume equal variances, and a "
                 "model with robust=True does not. Use resamples, such as n_boot=199."
             )
-        maxima = [
-            Maximum(one.record.estimates, one.criteria()["loglik"])
-            for one in self.results
-        ]
+        maxima = [one.record.estimates for one in self.results]
         return Contest(self.candidates, self.y, maxima, self.robust)
 
     def is_within(self, small: int, large: int) -> bool:

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skspatial_bc.inference.hypotheses import HypothesisTest, chi_square_test
-from skspatial_bc.inference.nonnested.contest import METHODS, Outcome
+from skspatial_bc.inference.nonnested.contest import METHODS
+from skspatial_bc.inference.nonnested.outcomes import Outcome
 from skspatial_bc.model_selection.candidates import (
     FittedCandidates,
     check_resamples,

@@ -11,12 +11,9 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from skspatial_bc.exceptions import AllRejectedWarning
-from skspatial_bc.inference.nonnested.contest import (
-    METHODS,
-    Challenge,
-    Outcome,
-    joint_p_value,
-)
+from skspatial_bc.inference.nonnested.contest import METHODS
+from skspatial_bc.inference.nonnested.outcomes import Outcome, joint_p_value
+from skspatial_bc.inference.nonnested.trial import Challenge
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.model_selection.candidates import (
     FittedCandidates,

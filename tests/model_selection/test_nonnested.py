@@ -11,7 +11,10 @@ from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM, SMA, HeteroskedasticSAR
 from skspatial_bc import simulation as sim
 from skspatial_bc.exceptions import AllRejectedWarning
 from skspatial_bc.inference.nonnested import contest
+from skspatial_bc.inference.nonnested.fits import Fits
+from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.model_selection import NonNestedSelector, lr_test, nonnested_test
+from skspatial_bc.model_selection.candidates import fit_candidates
 from tests.support import load, reference, rows_to_one, simulate
 from tests.weights.test_conversion import relabelled
 
@@ -108,15 +111,46 @@ def test_workers_and_lists_do_not_change_a_result(columbus):
 
 
 @pytest.mark.slow
-def test_probes_agree_with_exact_traces(monkeypatch):
-    rook, queen = sim.rook_layout(1600), sim.queen_layout(1600)
-    X, y = simulate(rows_to_one(rook), 0.5, 0.8)
+@pytest.mark.parametrize("truth", [(0.5, 0.8), (0.95, -0.5)])
+def test_probes_agree_with_exact_traces(truth, monkeypatch):
+    rook, queen = sim.rook_layout(1225), sim.queen_layout(1225)
+    X, y = simulate(rows_to_one(queen), *truth)
     arguments = SARAR(rook), SARAR(queen), X, y, ["cox_o", "cox_a"]
-    exact = statistics(*arguments)
-    monkeypatch.setattr(contest, "EXACT_UP_TO", 1000)
     probed = statistics(*arguments)
+    monkeypatch.setattr(contest, "EXACT_UP_TO", 2000)
+    exact = statistics(*arguments)
     assert probed != exact
-    assert_allclose(probed, exact, atol=0.05)
+    assert_allclose(probed, exact, atol=0.02)
+
+
+@pytest.mark.slow
+def test_few_probes_leave_the_p_values_of_exact_traces(monkeypatch):
+    rook, queen = sim.rook_layout(144), sim.queen_layout(144)
+    X, y = simulate(rows_to_one(rook), 0.5, 0.3, seed=1)
+
+    def p_values():
+        methods = ["cox_o", "cox_a", "score"]
+        tests = nonnested_test(SARAR(rook), SARAR(queen), X, y, methods, random_state=0)
+        return np.array([test.p_value for test in tests.values()])
+
+    probed = p_values()
+    monkeypatch.setattr(contest, "RESAMPLED_EXACTLY_UP_TO", 144)
+    assert ((probed > 0.02) & (probed < 0.95)).all()
+    assert_allclose(probed, p_values(), atol=0.03)
+
+
+@pytest.mark.parametrize("kind", [OLS, SAR, SEM, SARAR])
+def test_a_batch_finds_the_maxima_of_single_fits(kind, columbus):
+    # Noise alone has ridges and second modes; then a sharp peak, and the edge.
+    rng, W = np.random.default_rng(0), rows_to_one(columbus.dense)
+    trend = columbus.X.to_numpy() @ [1.0, -1.0]
+    close = np.linalg.solve(np.eye(49) - 0.5 * W, trend + 0.03 * rng.normal(size=49))
+    at_edge = np.linalg.solve(np.eye(49) - 0.995 * W, trend + rng.normal(size=49))
+    responses = np.column_stack([rng.normal(size=(49, 30)), close, at_edge])
+    fitted = fit_candidates([kind(columbus.w)], columbus.X, columbus.y, None, True)
+    likelihood = fitted.candidates[0].likelihood(fitted.y)
+    alone = [maximize(fitted.candidates[0].likelihood(y)).value for y in responses.T]
+    assert_allclose(Fits.of(likelihood, responses).loglik, alone, atol=1e-3)
 
 
 def test_nested_models_go_to_the_likelihood_ratio(columbus):

@@ -10,12 +10,13 @@ from scipy.optimize import least_squares
 
 from skspatial_bc.inference.diagnostics import score_statistic
 from skspatial_bc.inference.nonnested.candidates import (
+    COINCIDE,
     Candidate,
-    Fitted,
     NotApplicableError,
     distinct,
     spans,
 )
+from skspatial_bc.inference.nonnested.fits import Fitted
 from skspatial_bc.likelihood.base import Parameters
 from skspatial_bc.linalg.arrays import (
     Array,
@@ -48,8 +49,8 @@ class Augmentation:
     ΣλWy + Xβ. The LM test adds the alternative's regressors and matrices instead.
     """
 
-    def __init__(self, null: Candidate, alternative: Candidate, probes: Probes) -> None:
-        self._null, self._alternative, self._probes = null, alternative, probes
+    def __init__(self, null: Candidate, alternative: Candidate) -> None:
+        self._null, self._alternative = null, alternative
 
     @cached_property
     def _comprehensive(self) -> Candidate:
@@ -66,7 +67,7 @@ class Augmentation:
             null.cells,
         )
 
-    def lagrange_multiplier(self, null: Fitted) -> tuple[float, int]:
+    def lagrange_multiplier(self, null: Fitted, probes: Probes) -> tuple[float, int]:
         """The LM test of the null within the comprehensive model."""
         whole, own = self._comprehensive, self._null
         k = whole.design.basis.shape[1]
@@ -88,13 +89,13 @@ class Augmentation:
         new_lags = whole.lags.matrices[own.lags.order :]
         for column, W in enumerate(new_lags, start=k + own.lags.order):
             lagged = null.likelihood.level.value * (W.row_sums - W.row_sums.mean())
-            forms.linear[:, column] += null.field.whiten @ lagged / np.sqrt(vector[-1])
-        moments = forms.moments(self._probes)
+            forms.linear[:, column] += field.whiten @ lagged / np.sqrt(vector[-1])
+        moments = forms.moments(probes)
         scores = forms.values(null.innovations) - moments.means
         tested = np.setdiff1d(np.arange(len(vector)), fitted)
         statistic, rank = score_statistic(scores, moments, tested, fitted, null.pool)
         if not rank:
-            raise NotApplicableError("at these estimates the two models coincide")
+            raise NotApplicableError(COINCIDE)
         return statistic, rank
 
     @cached_property
@@ -170,7 +171,7 @@ class Augmentation:
             chains = [Chain(0 * identity)]
         of_instruments = Forms([None] * n_instruments, H)
         forms = of_instruments + Forms(chains, np.zeros((n, len(chains))))
-        return quadratics, forms.moments(self._probes)
+        return quadratics, forms.moments(Probes(n))
 
     def j_by_moments(self, y: Array, null: Fitted, prediction: Array) -> float:
         """J₁ₐ or J₂ₐ: the t-ratio of α by GMM with linear and quadratic moments."""

@@ -9,29 +9,19 @@ from functools import cached_property
 import numpy as np
 
 from skspatial_bc.likelihood.autoregressive import AutoregressiveErrors, CompleteSARAR
-from skspatial_bc.likelihood.base import Parameters
-from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.likelihood.panel import panel_process
-from skspatial_bc.likelihood.process import Process, RandomField
+from skspatial_bc.likelihood.process import Process
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.matrix import SpatialMatrix
-from skspatial_bc.linalg.operators import Chain
-from skspatial_bc.linalg.probes import Probes
+
+COINCIDE = "at these estimates the two models coincide"
 
 
 class NotApplicableError(ValueError):
     """A statistic is degenerate for this pair of models."""
-
-
-@dataclass(frozen=True)
-class Maximum:
-    """Where a candidate's likelihood is highest, and its value there."""
-
-    nonlinear: Array
-    loglik: float
 
 
 @dataclass(frozen=True)
@@ -67,15 +57,6 @@ class Candidate:
         """The likelihood of the observed response, or of a resampled one."""
         return CompleteSARAR(y, self.design, self.process)
 
-    def fit(self, y: Array, maximum: Maximum | None = None) -> Fitted:
-        """The fit to `y`. There is no search if its `maximum` is known."""
-        likelihood = self.likelihood(y)
-        if maximum is None:
-            peak = maximize(likelihood)
-            maximum = Maximum(peak.point, peak.value)
-        parameters = likelihood.parameters_at(maximum.nonlinear)
-        return Fitted(likelihood, parameters, maximum.loglik)
-
     def is_within(self, other: Candidate) -> bool:
         """Whether restrictions on the other model give this one."""
         X = self.design.basis
@@ -93,58 +74,6 @@ class Candidate:
             and _among(own_errors, other.lags.matrices)
             and spans(other.design.basis, self.process.demeaning @ filtered)
         )
-
-
-class _StoredResponseField(RandomField):
-    """A field that multiplies out its response if each trace would do so anyway."""
-
-    @cached_property
-    def response(self) -> Chain:
-        """A⁻¹E⁻¹, which every Cox test of a null uses many times."""
-        response, n = Chain(self.lag_inverse, self.colour), self.process.size
-        is_dense = self.process.probes(Probes).is_identity
-        return Chain(response.toarray(n)) if is_dense else response
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """A candidate at its estimates, where y = μ + σA⁻¹E⁻¹e.
-
-    `mean` is μ = A⁻¹Xβ, `disturbances` is u = Ay − Xβ, and `innovations` is
-    e = Eu / σ. Each is (n,).
-    """
-
-    likelihood: CompleteSARAR
-    parameters: Parameters
-    loglik: float
-
-    @cached_property
-    def field(self) -> RandomField:
-        """The filters A and E at the estimates, and their inverses."""
-        return _StoredResponseField(self.likelihood.process, self.parameters.nonlinear)
-
-    @cached_property
-    def mean(self) -> Array:
-        """The mean of y itself, level included."""
-        trend = self.likelihood.trend(self.parameters)
-        return self.likelihood.level.value + self.field.lag_inverse @ trend
-
-    @cached_property
-    def disturbances(self) -> Array:
-        """u = Ay − Xβ."""
-        trend = self.likelihood.trend(self.parameters)
-        return self.field.lag_filter @ self.likelihood.y - trend
-
-    @cached_property
-    def innovations(self) -> Array:
-        """The residuals over σ, which give back y exactly."""
-        return self.field.whiten @ self.disturbances / np.sqrt(self.parameters.variance)
-
-    @cached_property
-    def pool(self) -> Array:
-        """The innovations with mean zero and variance one."""
-        centred = self.innovations - self.innovations.mean()
-        return centred / centred.std()
 
 
 def spans(basis: Array, columns: Array) -> bool:

@@ -6,141 +6,140 @@ d + Ke, and its likelihood and its scores are linear-quadratic forms in e.
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
-from skspatial_bc.inference.nonnested.candidates import Fitted, NotApplicableError
-from skspatial_bc.likelihood.autoregressive import CompleteSARAR, CrossProducts
+from skspatial_bc.inference.nonnested.fits import Fits, Fitted
 from skspatial_bc.likelihood.base import Parameters
-from skspatial_bc.likelihood.optimize import maximize
-from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.linalg.forms import Forms
-from skspatial_bc.linalg.operators import Chain
+from skspatial_bc.likelihood.cross_products import CrossProducts
+from skspatial_bc.linalg.arrays import Array, Indices
+from skspatial_bc.linalg.batch_forms import BatchForms
+from skspatial_bc.linalg.batches import Scaling
+from skspatial_bc.linalg.operators import Chain, symmetric_part
 from skspatial_bc.linalg.probes import Probes
 
+METHODS = ("cox_o", "cox_a", "score", "wald")
 
-class _Standardized(NamedTuple):
-    """Observed less expected values of q forms, (q,), and their whitener, (q, rank).
 
-    `surprises @ whitener` has uncorrelated entries of variance one.
+class Standardized(NamedTuple):
+    """Observed less expected values of q forms, (b, q), and whiteners, (b, q, q).
+
+    `surprises @ whitener` has uncorrelated entries of variance one, and zeros for the
+    directions in which the two models coincide.
     """
 
     surprises: Array
     whitener: Array
 
+    @property
+    def ranks(self) -> Indices:
+        """The number of the other directions, (b,)."""
+        return self.whitener.any(axis=1).sum(axis=1)
+
+    def squared_length(self, vectors: Array) -> Array:
+        """That of each member's row of `vectors`, once it is whitened."""
+        return ((vectors[:, None] @ self.whitener) ** 2).sum(axis=(1, 2))
+
 
 class Null:
-    """A fitted null model y = μ + Re, which all tests against it share.
+    """The fitted null models y = μ + Re, which all tests against them share.
 
-    `root` is R = σA⁻¹E⁻¹, an operator (n, n), so that Var(y) = RR'. A form
-    e'Qe + b'e has mean tr Q, and the `probes` give such traces.
+    `root` is R = σA⁻¹E⁻¹, so that Var(y) = RR'. A form e'Se + b'e has the mean tr S,
+    and the `probes` give such traces.
     """
 
-    def __init__(self, fit: Fitted, probes: Probes) -> None:
-        self.fit, self.probes = fit, probes
-        self.root = Chain(fit.field.response, scale=np.sqrt(fit.parameters.variance))
+    def __init__(self, fits: Fits, probes: Probes) -> None:
+        self.fits, self.probes = fits, probes
+        self.root = Chain(Scaling(np.sqrt(fits.variance)), fits.field.response)
 
-    @cached_property
-    def _scores(self) -> Forms:
-        """The null's own scores, through which its estimates move any other form."""
-        fit = self.fit
-        return fit.likelihood.score_forms(fit.parameters, fit.field).stored(self.probes)
+    def _scores(self) -> BatchForms:
+        """The null's own scores, as in `score_forms`, but each up to a factor."""
+        fits, field, likelihood = self.fits, self.fits.field, self.fits.likelihood
+        mean = (fits.mean - likelihood.level.value) / np.sqrt(fits.variance)
+        of_coefs = fits.whitened_regressors()
+        of_lags = [field.whiten @ (W @ mean) for W in likelihood.lag_filter.operators]
+        chains = list(map(symmetric_part, likelihood.score_chains(field)))
+        zeros = [np.zeros_like(mean)] * (likelihood.error_filter.order + 1)
+        return BatchForms(
+            [*[None] * len(of_coefs), *chains, field.project],
+            [*of_coefs, *of_lags, *zeros],
+        )
 
-    def standardize(self, forms: Forms) -> _Standardized:
-        """Compare forms with their means, allowing for the null's estimation."""
-        moments = (self._scores + forms).moments(self.probes)
-        n_fitted = len(self._scores.quadratic)
-        fitted, tested = np.arange(n_fitted), np.arange(n_fitted, len(moments.means))
-        whitener = moments.whitener(tested, fitted, self.fit.pool)
-        if not whitener.size:
-            raise NotApplicableError("at these estimates the two models coincide")
-        surprises = forms.values(self.fit.innovations) - moments.means[tested]
-        return _Standardized(surprises, whitener)
-
-
-class _ExpectedLikelihood(CompleteSARAR):
-    """The alternative's likelihood, averaged over the null (eq. A.5).
-
-    With the alternative's A, E and X, and the null's μ and R, the expected sum of
-    squares is ‖E(Aμ − Xβ)‖² + ‖EAR‖², where the last norm is Frobenius's.
-    """
-
-    def __init__(self, alternative: CompleteSARAR, null: Null) -> None:
-        super().__init__(alternative.y, alternative.design, alternative.process)
-        self.level = alternative.level
-        self.y = null.fit.mean - self.level.value
-        self._null = null
-
-    def profiler(self, responses: Array, reference: Parameters) -> CrossProducts:
-        """The cross products of μ, plus the expected ones of the noise Re."""
-        products = super().profiler(responses, reference)
-        no_trend = Parameters(np.empty(0), reference.nonlinear, 1.0)
-        operators = self.lag_filter.operators, self.error_filter.operators
-        for block in self._null.probes.blocks():
-            no_regressors = block[:, :0]
-            noise = CrossProducts(
-                self._null.root @ block,
-                no_trend,
-                no_regressors,
-                *operators,
-                self.weighting,
+    def standardize(self, groups: Sequence[BatchForms]) -> list[Standardized]:
+        """Compare each group with its mean, allowing for the null's estimation."""
+        scores = self._scores()
+        forms = reduce(add, groups, scores)
+        moments = forms.moments(self.probes)
+        surprises = forms.values(self.fits.innovations) - moments.means
+        ends = np.cumsum([len(one.linear) for one in (scores, *groups)])
+        fitted, *tested = np.split(np.arange(ends[-1]), ends[:-1])
+        # The scores are no surprise at the maximum. What they show is the error of the
+        # probes, so netting them out removes much of that error from the other forms.
+        return [
+            Standardized(
+                np.vecdot(moments.net_of(group, fitted), surprises[:, None]),
+                moments.whitener(group, fitted, self.fits.pool.T),
             )
-            products.yy += noise.yy.sum(axis=-1, keepdims=True)
-        return products
+            for group in tested
+        ]
 
 
 class _Residuals:
-    """The alternative's residuals d + Ke at some of its parameters.
+    """The alternative's residuals over σ, d + Ke, at some of its parameters.
 
-    With its A, E and X, and the null's μ and R, d = E(Aμ − Xβ) is (n,) and K = EAR
-    is (n, n).
+    With its A, E, X and σ, and the null's μ and R, d = E(Aμ − Xβ)/σ and K = EAR/σ.
     """
 
-    def __init__(
-        self, null: Null, alternative: CompleteSARAR, parameters: Parameters
-    ) -> None:
-        self._null = null
-        self._likelihood = alternative
-        self._variance = parameters.variance
-        self._field = alternative.process.at(parameters.nonlinear)
-        self._mean = null.fit.mean - alternative.level.value
-        trend = alternative.trend(parameters)
-        self._disturbance = self._field.lag_filter @ self._mean - trend
-        self._d = self._field.whiten @ self._disturbance
-        self._K = Chain(self._field.whiten_observed, null.root)
-        if null.probes.is_identity:
-            self._K = Chain(self._K.toarray(null.probes.size))
+    def __init__(self, null: Null, alternative: Fits) -> None:
+        self._null, self._alternative = null, alternative
+        field = alternative.field
+        self._over_sigma = Scaling(1 / np.sqrt(alternative.variance))
+        self._mean = null.fits.mean - alternative.likelihood.level.value
+        self._disturbance = field.lag_filter @ self._mean - alternative.trend
+        self._d = self._over_sigma @ (field.whiten @ self._disturbance)
+        self._filtered = Chain(field.whiten_observed, null.fits.field.response)
+        self._ratio = np.sqrt(null.fits.variance / alternative.variance)
+        self._K = Chain(Scaling(self._ratio), self._filtered)
 
-    def _product_with(self, g: Array, J: Chain) -> Forms:
-        """(g + Je)'(d + Ke) / σ², less its constant."""
-        linear = (J.T @ self._d + self._K.T @ g) / self._variance
-        return Forms([Chain(J.T, self._K, scale=1 / self._variance)], linear[:, None])
+    def _squared_length(self, factor: Array | float) -> BatchForms:
+        """‖d + Ke‖² times a factor, less its constant."""
+        scaling = Scaling(factor * self._ratio**2)
+        square = Chain(scaling, self._filtered.T, self._filtered)
+        return BatchForms([square], [2 * factor * (self._K.T @ self._d)])
 
-    def log_likelihood(self) -> Forms:
-        """−‖d + Ke‖² / 2σ², less its constant."""
-        return self._product_with(-self._d / 2, Chain(self._K, scale=-1 / 2))
+    def _product_with(self, g: Array, J: Chain) -> BatchForms:
+        """(g + Je)'(d + Ke) / σ, less its constant."""
+        linear = self._over_sigma @ (J.T @ self._d + self._K.T @ g)
+        return BatchForms(
+            [symmetric_part(Chain(self._over_sigma, J.T, self._K))], [linear]
+        )
 
-    def scores(self) -> Forms:
+    def log_likelihood(self) -> BatchForms:
+        """−‖d + Ke‖² / 2, less its constant."""
+        return self._squared_length(-1 / 2)
+
+    def scores(self) -> BatchForms:
         """Eq. A.10 to A.13, in the order of `Parameters.vector`.
 
         Up to a constant each is v'ε / σ², where v is EX, EWy, Mu or ε / 2σ².
         """
-        field, likelihood = self._field, self._likelihood
-        root = self._null.root
-        linear = self._K.T @ (field.whiten @ likelihood.design.basis) / self._variance
-        forms = Forms([None] * linear.shape[1], linear)
-        for W in likelihood.lag_filter.operators:
+        fits, root = self._alternative, self._null.root
+        field, to_score = fits.field, Chain(self._over_sigma, self._K.T)
+        linear = [to_score @ column for column in fits.whitened_regressors()]
+        forms = BatchForms([None] * len(linear), linear)
+        for W in fits.likelihood.lag_filter.operators:
             forms += self._product_with(
                 field.whiten @ (W @ self._mean), Chain(field.whiten, W, root)
             )
-        for M in likelihood.error_filter.operators:
+        for M in fits.likelihood.error_filter.operators:
             forms += self._product_with(
                 M @ self._disturbance, Chain(M, field.lag_filter, root)
             )
-        half = 1 / (2 * self._variance)
-        return forms + self._product_with(half * self._d, Chain(self._K, scale=half))
+        return forms + self._squared_length(1 / (2 * fits.variance))
 
 
 class LikelihoodTests:
@@ -153,51 +152,59 @@ class LikelihoodTests:
         cox_a   L(θ̂) − L̄(θ̂)    likewise
         score   ∂L(θ̄)           a vector like θ, whose squared length is then χ²
         wald    θ̂ − θ̄           likewise
+
+    These are eq. 13, 14, B.6 and B.4. Each test has its `forms`, which the null
+    standardizes together with those of all other tests, and then its `statistic`.
     """
 
-    def __init__(self, null: Null, alternative: Fitted) -> None:
+    def __init__(self, null: Null, alternative: Fits) -> None:
         self._null, self._alternative = null, alternative
-        self._likelihood = alternative.likelihood
 
     @cached_property
-    def _pseudo_true(self) -> Parameters:
-        """θ̄: what the alternative would estimate if the null were true."""
-        expected = _ExpectedLikelihood(self._likelihood, self._null)
-        return expected.parameters_at(maximize(expected).point)
+    def _pseudo_true(self) -> Fits:
+        """θ̄: what the alternative would estimate if the null were true (eq. A.5).
 
-    def _cox(self, parameters: Parameters, gain: float) -> float:
-        """L − L̄ at `parameters`, plus `gain`, over its standard deviation."""
-        form = _Residuals(self._null, self._likelihood, parameters).log_likelihood()
-        surprises, whitener = self._null.standardize(form)
-        return float((surprises[0] + gain) * abs(whitener[0, 0]))
+        With the alternative's A, E and X, and the null's μ and R, the expected sum of
+        squares is ‖E(Aμ − Xβ)‖² + ‖EAR‖², where the last norm is Frobenius's.
+        """
+        likelihood, y = self._alternative.likelihood, self._alternative.y
+        reference, count = likelihood.rough_fit(), y.shape[1]
+        mean = self._null.fits.mean - likelihood.level.value
+        products = likelihood.profiler(mean, reference)
+        no_trend = Parameters(np.empty(0), reference.nonlinear, 1.0)
+        operators = likelihood.lag_filter.operators, likelihood.error_filter.operators
+        for block in self._null.probes.blocks():
+            noise = self._null.root @ np.tile(block, count)
+            squares = CrossProducts(
+                noise, no_trend, block[:, :0], *operators, likelihood.weighting
+            ).yy
+            products.yy += squares.reshape(*products.yy.shape, -1).sum(axis=-1)
+        return Fits.best_for(likelihood, y, products)
 
-    def cox_a(self) -> float:
-        """Atkinson's version (eq. 14)."""
-        return self._cox(self._alternative.parameters, 0.0)
+    def forms(self, method: str) -> BatchForms:
+        """L or ∂L, as forms in the null's innovations."""
+        at = self._alternative if method == "cox_a" else self._pseudo_true
+        residuals = _Residuals(self._null, at)
+        is_cox = method in ("cox_o", "cox_a")
+        return residuals.log_likelihood() if is_cox else residuals.scores()
 
-    def cox_o(self) -> float:
-        """Cox's version (eq. 13)."""
-        gain = self._alternative.loglik - self._likelihood.joint(self._pseudo_true)
-        return self._cox(self._pseudo_true, gain)
-
-    @cached_property
-    def _scores(self) -> _Standardized:
-        """∂L(θ̄), whose covariance the score and the Wald test share."""
-        residuals = _Residuals(self._null, self._likelihood, self._pseudo_true)
-        return self._null.standardize(residuals.scores())
-
-    def score(self) -> tuple[float, int]:
-        """Eq. B.6, and its degrees of freedom."""
-        scores, whitener = self._scores
-        return float(np.sum((scores @ whitener) ** 2)), whitener.shape[1]
-
-    def wald(self) -> tuple[float, int]:
-        """Eq. B.4, and its degrees of freedom."""
-        gap = self._alternative.parameters.vector - self._pseudo_true.vector
-        whitener = self._scores.whitener
-        # To first order, the information times θ̂ − θ̄ is the score at θ̄.
-        standardized = gap @ _observed_information(self._alternative) @ whitener
-        return float(standardized @ standardized), whitener.shape[1]
+    def statistic(self, method: str, found: Standardized) -> Array:
+        """Its value for each member, (b,)."""
+        alternative = self._alternative
+        if method == "score":
+            return found.squared_length(found.surprises)
+        if method == "wald":
+            # To first order, the information times θ̂ − θ̄ is the score at θ̄.
+            gaps = alternative.vectors - self._pseudo_true.vectors
+            scores = [
+                gap @ _observed_information(alternative.member(j))
+                for j, gap in enumerate(gaps)
+            ]
+            return found.squared_length(np.array(scores))
+        surprises = found.surprises[:, 0]
+        if method == "cox_o":
+            surprises = surprises + alternative.loglik - self._pseudo_true.loglik
+        return surprises * np.abs(found.whitener[:, 0, 0])
 
 
 def _observed_information(fit: Fitted) -> Array:
@@ -211,10 +218,10 @@ def _observed_information(fit: Fitted) -> Array:
     Z = np.column_stack(
         [likelihood.design.basis, *(W @ likelihood.y for W in lags.operators)]
     )
-    variance = parameters.variance
-    residuals = fit.field.whiten @ fit.disturbances
-    lagged = [fit.field.project @ (M @ fit.disturbances) for M in errors.operators]
-    slopes = np.column_stack([fit.field.whiten @ Z, *lagged, residuals / variance])
+    variance, field = parameters.variance, likelihood.process.at(parameters.nonlinear)
+    residuals = field.whiten @ fit.disturbances
+    lagged = [field.project @ (M @ fit.disturbances) for M in errors.operators]
+    slopes = np.column_stack([field.whiten @ Z, *lagged, residuals / variance])
     information = slopes.T @ slopes / variance
     information[-1, -1] -= likelihood.n_contrasts / (2 * variance**2)
     k, first_error = len(parameters.linear), Z.shape[1]
