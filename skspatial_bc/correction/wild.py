@@ -6,6 +6,7 @@ linear part of the error.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,16 +17,18 @@ from skspatial_bc.correction.correct import (
     no_correction,
 )
 from skspatial_bc.correction.resampling import Resampling
-from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.arrays import Array, block_width
 from skspatial_bc.linalg.newton import EDGE
+from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.moments.generalized import MomentEstimate, MomentEstimator
 from skspatial_bc.runtime.parallel import Block, split_into_blocks
+from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 
 _PAIRS_PER_BLOCK = 25
 
 
 @dataclass(frozen=True)
-class _WildRefits:
+class _WildRefits(PicklesWithoutCaches):
     """Estimates of λ and ρ on responses rebuilt with random signs s = ±1.
 
     With the filters A = I − ΣλW and E = I − ΣρM at the `fit`, its innovations ε, and
@@ -52,20 +55,33 @@ class _WildRefits:
         # An endogenous regressor takes the same signs, and so stays endogenous.
         H = estimator.instruments
         explained = H @ (H.T @ self.regressors)
-        lag_inverse = estimator.lags.inverse(fit.coefs[k:])
-        error_inverse = estimator.errors.inverse(fit.error_coefs)
+        unexplained, beta = self.regressors - explained, fit.coefs[:k]
+        lag_inverse, error_inverse = self._inverses
+        mean = lag_inverse @ (explained @ beta)
 
-        def estimate(signs: Array) -> Array:
-            """λ and ρ from the data that these signs give."""
-            regressors = explained + signs[:, None] * (self.regressors - explained)
-            disturbances = error_inverse @ (signs * innovations)
-            y = lag_inverse @ (regressors @ fit.coefs[:k] + disturbances)
+        def estimate(regressors: Array, y: Array) -> Array:
             again = estimator.estimate(y, regressors)
             return np.concatenate([again.coefs[k:], again.error_coefs])
 
-        rng = block.generator()
-        draws = (rng.choice([-1.0, 1.0], n) for _ in range(block.size))
-        return np.array([[estimate(signs), estimate(-signs)] for signs in draws])
+        rng, pairs, width = block.generator(), [], block_width(n)
+        for done in range(0, block.size, width):
+            count = min(width, block.size - done)
+            signs = np.array([rng.choice([-1.0, 1.0], n) for _ in range(count)])
+            # X* and y* are linear in the signs, so one solve serves s and −s.
+            disturbances = error_inverse @ (signs * innovations).T
+            noises = lag_inverse @ ((signs * (unexplained @ beta)).T + disturbances)
+            for s, noise in zip(signs, noises.T, strict=True):
+                shift = s[:, None] * unexplained
+                up = estimate(explained + shift, mean + noise)
+                pairs.append([up, estimate(explained - shift, mean - noise)])
+        return np.array(pairs)
+
+    @cached_property
+    def _inverses(self) -> tuple[Chain, Chain]:
+        """A⁻¹ and E⁻¹, which all blocks of one worker share."""
+        lag_coefs = self.fit.coefs[self.regressors.shape[1] :]
+        errors = self.estimator.errors.inverse(self.fit.error_coefs)
+        return self.estimator.lags.inverse(lag_coefs), errors
 
 
 def wild_correction(

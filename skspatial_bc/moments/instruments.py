@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from skspatial_bc.linalg.arrays import (
     Array,
@@ -87,13 +86,14 @@ def two_stage(
     y: Array, regressors: Array, instruments: Array, orthonormal: bool = True
 ) -> TwoStage:
     """2SLS with instruments that are orthonormal, or else well-conditioned."""
-    if orthonormal:
-        root: Array = np.eye(instruments.shape[1])
-    else:
-        root = np.asarray(np.linalg.cholesky(instruments.T @ instruments), float)
-    first_stage = solve_triangular(root, instruments.T @ regressors, lower=True)
+    first_stage = instruments.T @ regressors
+    if not orthonormal:
+        whitener = np.linalg.inv(np.linalg.cholesky(instruments.T @ instruments))
+        first_stage = whitener @ first_stage
     basis, triangle = np.linalg.qr(first_stage)
-    mixing = solve_triangular(root.T, np.linalg.solve(triangle, basis.T).T)
+    mixing = np.linalg.solve(triangle, basis.T).T
+    if not orthonormal:
+        mixing = whitener.T @ mixing
     return TwoStage(y @ instruments @ mixing, regressors, instruments, mixing)
 
 

@@ -5,6 +5,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+from numpy.polynomial import polynomial
 from scipy import sparse
 from scipy.optimize import minimize
 
@@ -13,6 +14,9 @@ from skspatial_bc.linalg.factorization import on_common_pattern
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.newton import EDGE
 from skspatial_bc.runtime.checks import MAX_LINKS, check_limit
+
+# The power of x in each product of two terms of quadratics.
+_DEGREES = np.add.outer(np.arange(3), np.arange(3)).ravel()
 
 
 def sparse_product(left: Sparse | sparse.csc_array, right: Sparse) -> Sparse:
@@ -44,11 +48,21 @@ class QuadraticMoments:
     def __init__(self, matrices: Sequence[Sparse]) -> None:
         symmetric = [sparse.csr_array(Q + Q.T) * 0.5 for Q in matrices]
         self.matrices = [for_products(Q) for Q in symmetric]
-        self._rows, self._columns, self._entries = on_common_pattern(symmetric)
+        # Each pair of units once: Q = U + U'.
+        halves = [
+            sparse.triu(Q, 1) + sparse.diags_array(Q.diagonal() / 2) for Q in symmetric
+        ]
+        self._halves = [for_products(sparse.csr_array(U)) for U in halves]
+        self._rows, self._columns, entries = on_common_pattern(halves)
+        self._entries = entries * np.where(self._rows == self._columns, 2, np.sqrt(2))
 
     def tables(self, columns: Array) -> Array:
         """The tables Tⱼ of these columns V, (q, m, m)."""
-        return np.array([columns.T @ (Q @ columns) for Q in self.matrices])
+        # For so few columns, sparse products are quicker one by one.
+        vectors = np.ascontiguousarray(columns.T)
+        images = np.array([[U @ v for v in vectors] for U in self._halves])
+        halves = images @ columns
+        return halves + halves.mT
 
     def covariance(self, variances: Array) -> Array:
         """2 tr(QᵢΣQⱼΣ), (q, q), where Σ is diagonal and holds the `variances` of ε.
@@ -81,9 +95,11 @@ def minimize_moments(tables: Array, weights: Array, scales: Array) -> Array:
     The moments are mⱼ = c'Tⱼc, with c = (1, −ρ). A bound on each ρₛ alone would admit
     false roots of these quadratics.
     """
-    # The search is in x = ρ / scales, and starts at the best of a cloud of points.
-    mix = np.r_[1, -scales]
+    # The search is in x = ρ / scales. With several, it starts at the best of a cloud.
+    mix = np.append(1, -scales)
     tables = tables * mix * mix[:, None]
+    if len(scales) == 1:
+        return _minimize_quartic(tables, weights) * scales
     cloud, faces = _search_region(len(scales))
     at_cloud = np.einsum("pa,jap->pj", cloud, tables @ cloud.T)
     values = np.einsum("pj,pj->p", at_cloud @ weights, at_cloud)
@@ -110,6 +126,16 @@ def minimize_moments(tables: Array, weights: Array, scales: Array) -> Array:
         options={"ftol": 1e-17, "maxiter": 200},
     )
     return result.x * scales
+
+
+def _minimize_quartic(tables: Array, weights: Array) -> Array:
+    """With one x the objective is a quartic, least at an end or a root of its slope."""
+    moments = tables[:, [0, 0, 1], [0, 1, 1]] * [1, 2, 1]  # by powers of x
+    products = moments.T @ weights @ moments
+    quartic = np.bincount(_DEGREES, products.ravel())
+    roots = polynomial.polyroots(quartic[1:] * np.arange(1, 5)).real
+    candidates = np.append(roots, [-1, 1]).clip(EDGE / 2 - 1, 1 - EDGE / 2)
+    return candidates[[(candidates[:, None] ** np.arange(5) @ quartic).argmin()]]
 
 
 @cache
