@@ -1,19 +1,28 @@
-"""The sum of squares of a SARAR model, at a cost that does not grow with n."""
+"""Sums of squares on a complete map, from the inner products of a few columns."""
 
 from __future__ import annotations
 
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from skspatial_bc.likelihood.base import Parameters, Profile
-from skspatial_bc.linalg.arrays import Array, Indices, Matrix, column_dots
+from skspatial_bc.linalg.arrays import (
+    BLOCK_ENTRIES,
+    Array,
+    Indices,
+    Matrix,
+    column_dots,
+)
 from skspatial_bc.linalg.operators import Chain
 
 
 class _Regression(NamedTuple):
-    """The regression of EZ on EX at m values of ρ, as in `CrossProducts`."""
+    """The regression of EZ on EX at m values of ρ, as in `_Products`."""
 
     before: Array
     """(m, r, r, b): the cross products of EZ."""
@@ -23,68 +32,38 @@ class _Regression(NamedTuple):
     """(m, k, r, b)."""
 
 
-class CrossProducts:
-    """Least squares at any (λ, ρ), from inner products taken once.
+class _Products(ABC):
+    """Least squares of E(Za) on EX, where the columns Z and X do not depend on θ.
 
     Let u⁰ = y - Σ λ⁰Wy - Xβ⁰ be the disturbance at the reference parameters. With
-    the r columns Z = [u⁰, W₁y, W₂y, ...] and the s matrices M₀ = I, M₁, M₂, ...,
+    the r columns Z = [u⁰, W₁y, W₂y, ...], each (n, b) for b responses,
 
-        ε = E(Za - X(β - β⁰)),   a = (1, λ⁰ - λ),   E = Σ cᵢMᵢ,   c = (1, -ρ).
-
-    So ε'ε depends on the n units only through these, for b responses y:
-
-        yy   (s, s, r, r, b)   (MᵢZ)'(MⱼZ)
-        _xy  (s, s, k, r, b)   (MⱼX)'(MᵢZ)
-        _xx  (s, s, k, k)      (MᵢX)'(MⱼX)
+        ε = E(Za - X(β - β⁰)),   a = (1, λ⁰ - λ).
 
     Starting from u⁰ and not from y keeps a close fit from cancelling its digits.
-    `responses` is (n, b), `regressors` (n, k); `lags` are the W, `errors` the M.
-    `weighting` multiplies ε from the left, to weigh or to demean it.
     """
 
-    def __init__(
-        self,
-        responses: Array,
-        reference: Parameters,
-        regressors: Array,
-        lags: list[Matrix],
-        errors: list[Matrix],
-        weighting: Chain,
-    ) -> None:
-        self._reference = reference
-        self._n_lags = len(lags)
+    def __init__(self, reference: Parameters, n_lags: int) -> None:
+        self._reference, self._n_lags = reference, n_lags
+
+    def _columns(
+        self, responses: Array, regressors: Array, lags: list[Matrix]
+    ) -> list[Array]:
+        """Z."""
         lagged = [W @ responses for W in lags]
-        disturbances = responses - (regressors @ reference.linear)[:, None]
-        for coef, lag in zip(reference.nonlinear, lagged, strict=False):
+        disturbances = responses - (regressors @ self._reference.linear)[:, None]
+        for coef, lag in zip(self._reference.nonlinear, lagged, strict=False):
             disturbances -= coef * lag
-        plain = [disturbances, *lagged]
-        ys = [*plain, *(M @ column for M in errors for column in plain)]
-        xs = np.hstack([regressors, *(M @ regressors for M in errors)])
-        ys, xs = [weighting @ column for column in ys], weighting @ xs
-        s, r = len(errors) + 1, len(plain)
-        k, b = regressors.shape[1], responses.shape[1]
-        yy = np.empty((s * r, s * r, b))
-        for i, left in enumerate(ys):
-            for j, right in enumerate(ys[: i + 1]):
-                yy[i, j] = yy[j, i] = column_dots(left, right)
-        xy = np.array([xs.T @ column for column in ys])
-        self.yy = yy.reshape(s, r, s, r, b).transpose(0, 2, 1, 3, 4).copy()
-        self._xy = xy.reshape(s, r, s, k, b).transpose(0, 2, 3, 1, 4).copy()
-        self._xx = (xs.T @ xs).reshape(s, k, s, k).transpose(0, 2, 1, 3).copy()
+        return [disturbances, *lagged]
+
+    @abstractmethod
+    def _products(self, error_points: Array) -> tuple[Array, Array, Array]:
+        """(EZ)'EZ, (EX)'EZ and (EX)'EX: (m, r, r, b), (m, k, r, b) and (m, k, k)."""
 
     def _regress(self, error_points: Array) -> _Regression:
-        """Weigh the products by cᵢcⱼ for each row ρ, and partial out EX."""
-        terms = _with_ones(-error_points)
-        pairs = _outer(terms, terms)
-
-        def filtered(products: Array) -> Array:
-            flat = products.reshape(pairs.shape[1], products[0, 0].size)
-            return (pairs @ flat).reshape(len(terms), *products.shape[2:])
-
-        yy, xy = filtered(self.yy), filtered(self._xy)
+        yy, xy, xx = self._products(error_points)
         m, k, r, b = xy.shape
-        slopes = np.linalg.inv(filtered(self._xx)) @ xy.reshape(m, k, r * b)
-        slopes = slopes.reshape(xy.shape)
+        slopes = (np.linalg.inv(xx) @ xy.reshape(m, k, r * b)).reshape(xy.shape)
         explained = np.einsum("mkib,mkjb->mijb", xy, slopes)
         return _Regression(yy, yy - explained, slopes)
 
@@ -103,6 +82,56 @@ class CrossProducts:
             reference_ssr=np.einsum("mi,mijb,mj->mb", mix, before, mix),
             log_jacobian=np.zeros((len(points), 1)),
         )
+
+
+class CrossProducts(_Products):
+    """Least squares at any (λ, ρ), from inner products taken once.
+
+    With the s matrices M₀ = I, M₁, M₂, ... and c = (1, -ρ), E is Σ cᵢMᵢ. So ε'ε
+    depends on the n units only through these:
+
+        yy   (s, s, r, r, b)   (MᵢZ)'(MⱼZ)
+        _xy  (s, s, k, r, b)   (MⱼX)'(MᵢZ)
+        _xx  (s, s, k, k)      (MᵢX)'(MⱼX)
+
+    `responses` is (n, b), `regressors` (n, k); `lags` are the W, `errors` the M.
+    `weighting` multiplies ε from the left, to weigh or to demean it.
+    """
+
+    def __init__(
+        self,
+        responses: Array,
+        reference: Parameters,
+        regressors: Array,
+        lags: list[Matrix],
+        errors: list[Matrix],
+        weighting: Chain,
+    ) -> None:
+        super().__init__(reference, len(lags))
+        plain = self._columns(responses, regressors, lags)
+        ys = [*plain, *(M @ column for M in errors for column in plain)]
+        xs = np.hstack([regressors, *(M @ regressors for M in errors)])
+        ys, xs = [weighting @ column for column in ys], weighting @ xs
+        s, r = len(errors) + 1, len(plain)
+        k, b = regressors.shape[1], responses.shape[1]
+        yy = np.empty((s * r, s * r, b))
+        for i, left in enumerate(ys):
+            for j, right in enumerate(ys[: i + 1]):
+                yy[i, j] = yy[j, i] = column_dots(left, right)
+        xy = np.array([xs.T @ column for column in ys])
+        self.yy = yy.reshape(s, r, s, r, b).transpose(0, 2, 1, 3, 4).copy()
+        self._xy = xy.reshape(s, r, s, k, b).transpose(0, 2, 3, 1, 4).copy()
+        self._xx = (xs.T @ xs).reshape(s, k, s, k).transpose(0, 2, 1, 3).copy()
+
+    def _products(self, error_points: Array) -> tuple[Array, Array, Array]:
+        terms = _with_ones(-error_points)
+        pairs = _outer(terms, terms)
+
+        def filtered(products: Array) -> Array:
+            flat = products.reshape(pairs.shape[1], products[0, 0].size)
+            return (pairs @ flat).reshape(len(terms), *products.shape[2:])
+
+        return filtered(self.yy), filtered(self._xy), filtered(self._xx)
 
     def ssr_table(self, lag_points: Array, error_points: Array) -> Array:
         """The sums of squares for each pair of points, (lags, errors, b)."""
@@ -142,6 +171,43 @@ class CrossProducts:
         taken = copy(self)
         taken.yy, taken._xy = self.yy[..., responses], self._xy[..., responses]
         return taken
+
+
+class WeightedProducts(_Products):
+    """Least squares where E is diagonal, by one matrix product for many points.
+
+    `precisions` maps rows of error parameters to the squared diagonals of E, (m, n).
+    """
+
+    def __init__(
+        self,
+        responses: Array,
+        reference: Parameters,
+        regressors: Array,
+        lags: list[Matrix],
+        precisions: Callable[[Array], Array],
+    ) -> None:
+        super().__init__(reference, len(lags))
+        self._Z = np.stack(self._columns(responses, regressors, lags), axis=1)
+        self._X, self._precisions = regressors, precisions
+
+    def _products(self, error_points: Array) -> tuple[Array, Array, Array]:
+        distinct, position = np.unique(error_points, axis=0, return_inverse=True)
+        X, Z = self._X, self._Z
+        (n, r, b), k = Z.shape, X.shape[1]
+        squares = (Z[:, :, None] * Z[:, None]).reshape(n, -1)
+        n_chunks = math.ceil(len(distinct) * n * max(k, 1) / (4 * BLOCK_ENTRIES))
+        yy, xy, xx = [], [], []
+        for points in np.array_split(distinct, min(n_chunks, len(distinct))):
+            m, precisions = len(points), self._precisions(points)
+            weighted = (precisions[:, None] * X.T).reshape(m * k, n)
+            yy.append((precisions @ squares).reshape(m, r, r, b))
+            xy.append((weighted @ Z.reshape(n, -1)).reshape(m, k, r, b))
+            xx.append((weighted @ X).reshape(m, k, k))
+        first, second, third = (
+            np.concatenate(x)[position.ravel()] for x in (yy, xy, xx)
+        )
+        return first, second, third
 
 
 def _outer(left: Array, right: Array) -> Array:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skspatial_bc.likelihood.base import Parameters
+from skspatial_bc.likelihood.base import Parameters, Profiler
+from skspatial_bc.likelihood.cross_products import WeightedProducts
 from skspatial_bc.likelihood.latent import sparse_precision_fields
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.process import ErrorModel, Process, RandomField, Whitening
@@ -92,6 +93,21 @@ class HeteroskedasticErrors(ErrorModel):
 
 class HeteroskedasticLikelihood(LinearLikelihood):
     """ε = exp(-z'γ/2) (Ay - Xβ), with σ² reported at the user's z = 0."""
+
+    def profiler(self, responses: Array, reference: Parameters) -> Profiler:
+        process = self.process
+        # A zero reference leaves y itself, whose square would cancel its digits.
+        if not (process.is_direct and reference.nonlinear.any()):
+            return super().profiler(responses, reference)
+        assert isinstance(process.errors, HeteroskedasticErrors)
+        centred = process.errors.variances.centred
+        weights = 1.0 if process.weights is None else process.weights
+
+        def precisions(points: Array) -> Array:
+            return weights * np.exp(-points @ centred.T)
+
+        basis, lags = self.design.basis, process.lags.operators
+        return WeightedProducts(responses, reference, basis, lags, precisions)
 
     def report(self, parameters: Parameters) -> tuple[Array, Array]:
         assert isinstance(self.process.errors, HeteroskedasticErrors)
