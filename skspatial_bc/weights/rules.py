@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator
 
 from skspatial_bc.linalg.arrays import Array, Indices, Sparse
@@ -39,9 +40,12 @@ def links_by_rule(
     rule: WeightsRule, points: Array, places: Array | None = None
 ) -> Sparse:
     """Weights among `points`, or from new `places` to them."""
+    embedded = embed(points, rule.metric)
+    if places is None and isinstance(rule, DistanceWeights) and rule._spans(embedded):
+        return rule._among_all(embedded)
     # A fixed order, so that ties in distance do not depend on the order of the rows.
     order = np.lexsort(points.T)
-    tree = KDTree(embed(points[order], rule.metric))
+    tree = KDTree(embedded[order])
     if places is None:
         pairs = rule._pairs(tree, None)
         rows, shape = order[pairs.rows], (len(points), len(points))
@@ -178,21 +182,38 @@ class DistanceWeights(WeightsRule):
         self.metric = metric
 
     def _pairs(self, tree: KDTree, places: Array | None) -> _Pairs:
+        reach = self._reach(tree)
+        source = tree if places is None else KDTree(places)
+        check_size(source.n, int(source.count_neighbors(tree, reach)))
+        pairs = source.sparse_distance_matrix(tree, reach, output_type="ndarray")
+        if places is None:
+            pairs = pairs[pairs["i"] != pairs["j"]]
+        return _Pairs(pairs["i"], pairs["j"], self._weights(pairs["v"], tree.data))
+
+    def _spans(self, points: Array) -> bool:
+        """Whether the threshold spans the whole map."""
+        extent = float(np.linalg.norm(np.ptp(points, axis=0)))
+        return self.threshold is not None and self._reach(KDTree(points)) > extent
+
+    def _among_all(self, points: Array) -> Sparse:
+        """The links of all pairs, which need no search."""
+        n = len(points)
+        check_size(n, n * (n - 1))
+        others = ~np.eye(n, dtype=bool)
+        weights = self._weights(cdist(points, points)[others], points)
+        columns = np.broadcast_to(np.arange(n, dtype=np.int32), (n, n))[others]
+        starts = (n - 1) * np.arange(n + 1, dtype=np.int32)
+        return sparse.csr_array((weights, columns, starts), shape=(n, n))
+
+    def _weights(self, chords: Array, points: Array) -> Array:
         if not (isinstance(self.power, Real) and 0 <= self.power < np.inf):
             raise ValueError(
                 "power must be zero or positive, as in distance ** -power; got "
                 f"{self.power!r}."
             )
-        reach = self._reach(tree)
-        source = tree if places is None else KDTree(places)
-        check_size(source.n, source.count_neighbors(tree, reach))
-        pairs = source.sparse_distance_matrix(tree, reach, output_type="ndarray")
-        if places is None:
-            pairs = pairs[pairs["i"] != pairs["j"]]
-        closest = _gaps(KDTree(np.unique(tree.data, axis=0))).min()
-        distances = np.maximum(pairs["v"], closest if np.isfinite(closest) else 1)
-        weights = arc(distances, self.metric) ** -float(self.power)
-        return _Pairs(pairs["i"], pairs["j"], weights)
+        closest = _gaps(KDTree(np.unique(points, axis=0))).min()
+        chords = np.maximum(chords, closest if np.isfinite(closest) else 1)
+        return arc(chords, self.metric) ** -float(self.power)
 
     def _reach(self, tree: KDTree) -> float:
         """The threshold as a straight-line distance."""
