@@ -77,6 +77,14 @@ def nearest(points, k):
     return w
 
 
+def random_links(n, per_unit):
+    """Symmetric links between units drawn at random."""
+    ends = np.random.default_rng(0).integers(n, size=(2, per_unit * n))
+    ends = ends[:, ends[0] != ends[1]]
+    links = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(n, n))
+    return (links + links.T).astype(bool).astype(float)
+
+
 def simulate(W, lag=0.0, error=0.0, seed=0, noise=1.0):
     """X and y of a SARAR model with this very W."""
     rng, identity = np.random.default_rng(seed), np.eye(len(W))

@@ -70,7 +70,9 @@ class BoxCoxRegression(SpatialRegressor):
         )
 
     def _method_options(self) -> LikelihoodOptions:
-        return likelihood_options(self._family, self.cov_type, robust=False)
+        return likelihood_options(
+            self._family, self.cov_type, robust=False, solver="auto"
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -44,6 +44,10 @@ _PARAMETERS = {
     `Clustered` and `Conley` also allow for correlation.""",
     "GMSARAR.cov_type": """{"HC0", ..., "HC3"}, Clustered or Conley, default="HC0"
     `Clustered` and `Conley` need ``w_error=[]``.""",
+    "solver": """{"auto", "direct", "iterative"}, default="auto"
+    "direct" factorizes the spatial filter, and is exact. "iterative" takes linear
+    time, and the summary states its error. "auto" is direct on maps of up to 50,000
+    units, and otherwise takes the one that it expects to be faster.""",
     "bias_order": """{None, 2, 3}, default=None
     If set, `fit` ends by correcting the bias to this order.""",
     "n_boot": """int, default=999

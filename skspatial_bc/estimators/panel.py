@@ -32,6 +32,7 @@ class PanelRegressor(SpatialLikelihoodRegressor):
         verbose: Verbose = "auto",
         robust: bool = False,
         effects: str | None = None,
+        solver: str = "auto",
     ) -> None:
         super().__init__(
             w,
@@ -47,6 +48,7 @@ class PanelRegressor(SpatialLikelihoodRegressor):
             n_jobs=n_jobs,
             verbose=verbose,
             robust=robust,
+            solver=solver,
         )
         self.effects = effects
 

@@ -188,6 +188,7 @@ class SARAR(PanelRegressor):
         verbose: Verbose = "auto",
         robust: bool = False,
         effects: str | None = None,
+        solver: str = "auto",
     ) -> None:
         super().__init__(
             w,
@@ -204,6 +205,7 @@ class SARAR(PanelRegressor):
             predictor=predictor,
             n_jobs=n_jobs,
             verbose=verbose,
+            solver=solver,
         )
         self.w_error = w_error
 
@@ -258,6 +260,7 @@ class HeteroskedasticSAR(SpatialLikelihoodRegressor):
         predictor: str = "conditional",
         n_jobs: int | None = None,
         verbose: Verbose = "auto",
+        solver: str = "auto",
     ) -> None:
         super().__init__(
             w,
@@ -272,6 +275,7 @@ class HeteroskedasticSAR(SpatialLikelihoodRegressor):
             predictor=predictor,
             n_jobs=n_jobs,
             verbose=verbose,
+            solver=solver,
         )
         self.variance_features = variance_features
         del self.robust  # no parameter here, since the variances have a model

@@ -146,6 +146,7 @@ class SpatialLikelihoodRegressor(WithWeights):
         n_jobs: int | None = None,
         verbose: Verbose = "auto",
         robust: bool = False,
+        solver: str = "auto",
     ) -> None:
         self.w = w
         self.standardize = standardize
@@ -160,6 +161,7 @@ class SpatialLikelihoodRegressor(WithWeights):
         self.predictor = predictor
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.solver = solver
 
     def fit(
         self,
@@ -190,4 +192,4 @@ class SpatialLikelihoodRegressor(WithWeights):
         return replace(super()._input_options(), unobserved=self.unobserved)
 
     def _method_options(self) -> LikelihoodOptions:
-        return likelihood_options(self._family, self.cov_type, self.robust)
+        return likelihood_options(self._family, self.cov_type, self.robust, self.solver)

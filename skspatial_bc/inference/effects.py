@@ -11,8 +11,7 @@ from skspatial_bc.likelihood.process import Process
 from skspatial_bc.linalg.arrays import Array, Indices, Mask, Matrix
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.factorization import factorize
-from skspatial_bc.linalg.filters import SpatialFilter
-from skspatial_bc.linalg.repeated import one_period
+from skspatial_bc.linalg.repeated import base_filter
 
 
 class PanelEffects(NamedTuple):
@@ -47,7 +46,7 @@ def fitted_effects(
     unit_shifts, period_shifts = (part[:, 0] for part in fixed.fit(rest[:, None]))
     level = period_shifts[fixed.period_counts > 0].mean()
     period_shifts[fixed.period_counts == 0] = level
-    lags = SpatialFilter([one_period(W) for W in process.lags.matrices])
+    lags = base_filter(process.lags)
     A = lags.at(process.split(nonlinear)[0]).multiplied_out(cells.n_units)
     if cells.by_unit:
         of_units = _through_filter(A, unit_shifts + level, fixed.unit_counts > 0)

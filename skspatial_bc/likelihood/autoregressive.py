@@ -10,6 +10,7 @@ from skspatial_bc.likelihood.base import Parameters
 from skspatial_bc.likelihood.cross_products import CrossProducts
 from skspatial_bc.likelihood.latent import sparse_precision_fields
 from skspatial_bc.likelihood.linear import LinearLikelihood
+from skspatial_bc.likelihood.partial import LatentSARAR
 from skspatial_bc.likelihood.process import ErrorModel, Process, RandomField, Whitening
 from skspatial_bc.linalg.arrays import Array, Matrix
 from skspatial_bc.linalg.design import Design
@@ -130,6 +131,6 @@ class CompleteSARAR(LinearLikelihood):
 
 
 def sarar_likelihood(y: Array, design: Design, process: Process) -> LinearLikelihood:
-    """The fast likelihood if every unit is observed, and else the general one."""
-    kind = CompleteSARAR if process.is_direct else LinearLikelihood
+    """The fastest form of the likelihood that this process allows."""
+    kind = CompleteSARAR if process.is_direct else LatentSARAR
     return kind(y, design, process)

@@ -67,11 +67,11 @@ def maximize_with_trend_noise(
     likelihood = build(1.0)
     noise = trend_noise_at(likelihood, np.zeros(len(likelihood.scales)), errors)
     likelihood = build(noise)
-    peak = maximize(likelihood)
-    for _ in range(_UPDATES):
+    peak = maximize(likelihood, roughly=True)
+    for left in reversed(range(_UPDATES)):
         noise = trend_noise_at(likelihood, peak.point, errors)
         likelihood = build(noise)
-        peak = maximize(likelihood, start=peak.point)
+        peak = maximize(likelihood, start=peak.point, roughly=left > 0)
     return peak, noise
 
 

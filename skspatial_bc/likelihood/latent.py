@@ -31,10 +31,10 @@ def sparse_precision_fields(process: Process) -> Callable[[Array], RandomField]:
     """`ErrorModel.fields` for errors whose whitening matrix is sparse."""
     if process.is_direct:
         return partial(RandomField, process)
-    return partial(LatentField, _LatentLayout(process), process)
+    return partial(LatentField, LatentLayout(process), process)
 
 
-class _LatentLayout:
+class LatentLayout:
     """Where the latent variables v enter, whatever the parameters are.
 
     v has h entries. The first are free: the missing responses, and the shifts of y by
@@ -48,13 +48,16 @@ class _LatentLayout:
         prior       (h, h)       diagonal, with v'(prior)v = η'η
         pad         (n + q, n)   extends ε to all innovations (ε, η), by zeros
         tail        (h, n + q)   takes (ε, η) to v, with zeros for the free variables
+        log_offset               makes the density that of orthonormal contrasts
     """
 
     def __init__(self, process: Process) -> None:
         size, cells = process.size, process.cells
         missing = np.setdiff1d(np.arange(size), process.observed)
         free = indicators(missing, size)
+        self.log_offset = 0.0
         if cells and cells.are_fixed:
+            self.log_offset = process.fixed_effects.log_gram / 2
             free = sparse.hstack([free, process.fixed_effects.dummies()], format="csr")
         noisy = indicators(process.noisy, size) * np.sqrt(process.trend_noise)
         n_units, total = process.n_random_effects, process.n_innovations
@@ -86,7 +89,7 @@ class _Projection:
     L'L = effects'effects + prior, which is sparse, whereas P is dense.
     """
 
-    def __init__(self, effects: Matrix, layout: _LatentLayout) -> None:
+    def __init__(self, effects: Matrix, layout: LatentLayout) -> None:
         self.effects = effects
         self._n_free = layout.n_free
         self._transposed = effects.T
@@ -109,7 +112,7 @@ class LatentField(RandomField):
     """The process with its unobserved units integrated out, in sparse algebra.
 
     The innovations are e₀ + Lv, where v holds the latent variables of
-    `_LatentLayout` and e₀ is the value at v = 0. With P from `_Projection`, the
+    `LatentLayout` and e₀ is the value at v = 0. With P from `_Projection`, the
     normal integral over v has two effects:
 
         the sum of squares becomes   min |e₀ + Lv|² = |Pe₀|²,
@@ -120,7 +123,7 @@ class LatentField(RandomField):
     """
 
     def __init__(
-        self, layout: _LatentLayout, process: Process, nonlinear: Array
+        self, layout: LatentLayout, process: Process, nonlinear: Array
     ) -> None:
         super().__init__(process, nonlinear)
         whitener = self.whiten
@@ -144,10 +147,8 @@ class LatentField(RandomField):
         self.colour = Chain(
             Sum(Chain(self.colour, layout.pad.T), Chain(noise, layout.tail))
         )
-        self.log_jacobian = -self._projection.precision.log_determinant / 2
-        if process.cells and process.cells.are_fixed:
-            # This makes it the density of orthonormal contrasts.
-            self.log_jacobian += process.fixed_effects.log_gram / 2
+        log_gram = self._projection.precision.log_determinant
+        self.log_jacobian = layout.log_offset - log_gram / 2
 
     def on_innovations(self, operator: Matrix | Chain) -> Chain:
         return Chain(self._pad, operator, self._pad.T)

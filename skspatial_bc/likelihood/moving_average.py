@@ -28,7 +28,9 @@ class MovingAverageErrors(ErrorModel):
 
     def grid(self, per_side: int) -> Array:
         points = self.filter.grid(per_side)
-        inside = [self.filter.margin(point) > 0 for point in points]
+        # Each point needs a solve, which near the edge takes a series many terms.
+        least = 0 if self.filter.is_exact else 0.1
+        inside = [self.filter.margin(point) > least for point in points]
         return points[inside]
 
     def traces(self, coefs: Array) -> tuple[Array, Array]:

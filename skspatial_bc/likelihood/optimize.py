@@ -21,14 +21,16 @@ _SLACK = 0.05
 _ROUGH_SLACK = 0.01
 
 
-def maximize(likelihood: Likelihood, start: Array | None = None) -> Peak:
+def maximize(
+    likelihood: Likelihood, start: Array | None = None, roughly: bool = False
+) -> Peak:
     """The best mode, or the one above `start`. Its value is the log-likelihood."""
     n = len(likelihood.y)
     if not likelihood.scales.size:
         nowhere = np.empty((1, 0))
         value = likelihood.log_likelihood(nowhere)[0]
         return Peak(nowhere[0], value, at_edge=False, converged=True)
-    ascend = partial(_ascend, likelihood)
+    ascend = partial(_ascend, likelihood, roughly=roughly)
     starts = _grid_modes(likelihood) if start is None else [start]
     if likelihood.has_rough_form and start is None:
         rough = [ascend(point, Accuracy.ROUGH) for point in starts]
@@ -43,7 +45,14 @@ def maximize(likelihood: Likelihood, start: Array | None = None) -> Peak:
     return replace(best, value=best.value * n)
 
 
-def _ascend(likelihood: Likelihood, start: Array, accuracy: Accuracy) -> Peak:
+def rough_maximum(likelihood: Likelihood) -> Array:
+    """About where the best mode lies, from rough log-determinants alone."""
+    return _ascend(likelihood, _grid_modes(likelihood)[0], Accuracy.ROUGH).point
+
+
+def _ascend(
+    likelihood: Likelihood, start: Array, accuracy: Accuracy, roughly: bool = False
+) -> Peak:
     """Climb the log-likelihood per unit, from a start pulled inside the edge."""
 
     def per_unit(points: Array) -> Array:
@@ -51,7 +60,8 @@ def _ascend(likelihood: Likelihood, start: Array, accuracy: Accuracy) -> Peak:
 
     while likelihood.margins(start).min() < 1e-4:
         start = 0.9 * start
-    return climb(per_unit, start, likelihood.scales, likelihood.margins)
+    roughly = roughly or accuracy is Accuracy.ROUGH
+    return climb(per_unit, start, likelihood.scales, likelihood.margins, roughly)
 
 
 def _grid_modes(likelihood: Likelihood) -> list[Array]:

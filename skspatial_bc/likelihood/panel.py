@@ -5,7 +5,7 @@ that of the contrasts which no effect moves. On a complete panel the shifts come
 demeaning. A random effect is one more innovation for each unit.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,9 +17,8 @@ from skspatial_bc.linalg.arrays import Array, Indices, Matrix
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.filters import SpatialFilter
-from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.operators import Chain
-from skspatial_bc.linalg.repeated import RepeatedFilter, one_period
+from skspatial_bc.linalg.repeated import RepeatedFilter, base_filter, one_period
 
 # The search for log φ ends here, where one of the two variances is as good as zero.
 _LOWEST_LOG_RATIO, _HIGHEST_LOG_RATIO = -12.0, 20.0
@@ -27,15 +26,16 @@ _LOWEST_LOG_RATIO, _HIGHEST_LOG_RATIO = -12.0, 20.0
 
 def panel_process(
     cells: Cells,
-    lags: Sequence[SpatialMatrix],
-    errors: Sequence[SpatialMatrix],
+    lags: SpatialFilter,
+    errors: SpatialFilter,
     observed: Indices,
     unknown: Indices,
     noise: float = 0.0,
     weights: Array | None = None,
 ) -> Process:
-    """The process, in the fastest form that is exact. The matrices are repeated."""
-    keeps_constants = all(one_period(W).has_equal_row_sums for W in [*lags, *errors])
+    """The process, in the fastest form that is exact. The filters are repeated."""
+    matrices = lags.matrices + errors.matrices
+    keeps_constants = all(one_period(W).has_equal_row_sums for W in matrices)
     demeaned = (
         cells.are_fixed
         and len(observed) == cells.size
@@ -43,10 +43,10 @@ def panel_process(
         and (keeps_constants or not cells.by_period)
     )
 
-    def filter_for(matrices: Sequence[SpatialMatrix]) -> SpatialFilter:
-        if not matrices:
-            return SpatialFilter()
-        return RepeatedFilter(matrices, cells if demeaned else None)
+    def filter_for(plain: SpatialFilter) -> SpatialFilter:
+        if not (plain.order and demeaned):
+            return plain
+        return RepeatedFilter(plain.matrices, plain.choice, cells)
 
     model: ErrorModel = AutoregressiveErrors(filter_for(errors))
     if cells.are_random:
@@ -67,8 +67,8 @@ def panel_process(
     units = np.arange(cells.n_units)
     single = Process(
         len(units),
-        SpatialFilter([one_period(W) for W in lags]),
-        AutoregressiveErrors(SpatialFilter([one_period(M) for M in errors])),
+        base_filter(lags),
+        AutoregressiveErrors(base_filter(errors)),
         observed=units,
         unknown=units[:0],
         cells=Cells(len(units), 1, "time" if cells.by_period else "pooled"),

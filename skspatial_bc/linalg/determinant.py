@@ -22,7 +22,7 @@ class Accuracy(Enum):
 
     ROUGH = auto()  # no factorization; enough to tell where the modes are
     INTERPOLATED = auto()  # enough to maximize; its factorizations are shared
-    EXACT = auto()  # smooth enough to differentiate four times
+    EXACT = auto()  # smooth enough to differentiate four times at the first point
 
 
 def log_determinant(matrix: SpatialMatrix, coefs: Array, accuracy: Accuracy) -> Array:

@@ -1,13 +1,14 @@
 """LU factorizations: of one matrix, or of many that share their pattern."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property, reduce
 from operator import add
 from typing import NamedTuple, Protocol, TypedDict
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import cho_factor, cho_solve, lapack
 from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from skspatial_bc.linalg.arrays import (
@@ -19,6 +20,8 @@ from skspatial_bc.linalg.arrays import (
     Sparse,
     dense,
 )
+from skspatial_bc.linalg.fill import check_fill
+from skspatial_bc.runtime.checks import MAX_FACTORIZED_ENTRIES, check_limit
 from skspatial_bc.runtime.ownership import Owned
 from skspatial_bc.runtime.progress import count_step
 
@@ -41,7 +44,13 @@ _SUPERLU: _SuperLUSettings = {
     "relax": 1,
 }
 _CHUNK_ENTRIES = 2**15
+_LARGE_DENSE = 400
 _SINGULAR = "The spatial filter is singular at these coefficients."
+_TOO_LARGE = "A sparse factorization does not fit in memory."
+_WAYS_OUT = (
+    "solver='iterative' needs none if every unit is observed, and unobserved='drop' "
+    "makes it so."
+)
 
 
 class Factorization(Protocol):
@@ -80,6 +89,40 @@ class _DenseLU:
         return lapack.dgetrs(self._lu, pivots, vectors, trans=int(transposed))[0]
 
 
+class _ScaledCholesky:
+    """B = D⁻¹SD, for a diagonal D and a positive definite S: half the work of an LU."""
+
+    def __init__(self, symmetric: Array, scale: Array) -> None:
+        # The transpose is the same matrix, in the order that LAPACK need not copy.
+        self._root = cho_factor(symmetric.T, True, overwrite_a=True, check_finite=False)
+        self._scale = scale
+        count_step()
+
+    @property
+    def log_determinant(self) -> float:
+        return 2 * float(np.log(self._root[0].diagonal()).sum())
+
+    def solve(self, vectors: Array, transposed: bool = False) -> Array:
+        scale = 1 / self._scale if transposed else self._scale
+        solved = cho_solve(self._root, (vectors.T * scale).T, check_finite=False)
+        return (solved.T / scale).T
+
+
+def _symmetrized(matrix: Array) -> tuple[Array, Array] | None:
+    """S = DWD⁻¹ and D, if all pairs are linked and W was symmetric before scaling."""
+    row, column = matrix[0, 1:], matrix[1:, 0]
+    if not (row * column > 0).all():
+        return None
+    scale = np.sqrt(np.append(1, row / column))
+    twin = matrix * scale[:, None]
+    twin /= scale
+    # One irregular vector stands for all, and spares a pass across the rows.
+    z = np.sin(np.arange(1.0, len(scale) + 1) ** 2)
+    image = twin @ z
+    is_symmetric = np.abs(image - z @ twin).max() <= 1e-13 * np.abs(image).max()
+    return (twin, scale) if is_symmetric else None
+
+
 class _SparseLU:
     """SuperLU's LU, which takes and returns vectors in the units' own order."""
 
@@ -95,6 +138,8 @@ class _SparseLU:
             self._lu = Owned(decompose)
         except RuntimeError as error:
             raise np.linalg.LinAlgError(_SINGULAR) from error
+        except MemoryError as error:
+            raise MemoryError(f"{_TOO_LARGE} {_WAYS_OUT}") from error
         self._order = order
         count_step()
 
@@ -129,8 +174,20 @@ class _SparseLU:
 def factorize(matrix: Matrix) -> Factorization:
     """The LU that suits the matrix's size and storage; LinAlgError if singular."""
     if sparse.issparse(matrix) and matrix.shape[0] > SMALL:
+        check_factorizable([matrix])
         return _SparseLU(sparse.csc_array(matrix))
     return _DenseLU(dense(matrix))
+
+
+def check_factorizable(terms: Sequence[Sparse]) -> None:
+    """Refuse at once a sum of matrices on which SuperLU would fail."""
+    _check_entries(terms)
+    check_fill(terms, _WAYS_OUT)
+
+
+def _check_entries(terms: Sequence[Sparse]) -> None:
+    entries = terms[0].shape[0] + max(term.nnz for term in terms)
+    check_limit("entries to factorize", entries, MAX_FACTORIZED_ENTRIES, _WAYS_OUT)
 
 
 class CommonPattern(NamedTuple):
@@ -145,7 +202,7 @@ class CommonPattern(NamedTuple):
 def on_common_pattern(
     terms: Sequence[AnyFormat],
 ) -> CommonPattern:
-    """Line up the entries of square matrices, so that sums of them are array sums."""
+    """Line up the entries of matrices, so that sums of them are array sums."""
     size = np.int64(terms[0].shape[0])
     # By columns each term's keys are already sorted, so a stable sort only merges.
     entries = [sparse.csc_array(term).tocoo() for term in terms]
@@ -175,7 +232,10 @@ class FilterFactorizer:
         sparse_terms = [term for term in terms if sparse.issparse(term)]
         if len(sparse_terms) < len(terms):
             self._terms = [dense(term) for term in terms]
+            is_worth_it = len(terms) == 1 and self._size > _LARGE_DENSE
+            self._twin = _symmetrized(self._terms[0]) if is_worth_it else None
             return
+        _check_entries(sparse_terms)
         self._order = _fill_reducing_order(sparse_terms)
         identity = sparse.eye_array(self._size)
         permuted = [term[self._order][:, self._order] for term in sparse_terms]
@@ -187,14 +247,22 @@ class FilterFactorizer:
     def factorize(self, coefs: Array) -> Factorization:
         """The LU at c = `coefs`; LinAlgError if the filter is singular there."""
         if self._order is None:
-            matrix = np.eye(self._size)
-            for coef, term in zip(coefs, self._terms, strict=True):
-                matrix -= coef * term
-            return _DenseLU(matrix)
+            return self._factorize_dense(coefs)
         values = self._values[0] - np.einsum("r,rj->j", coefs, self._values[1:])
         compressed = (values, self._rows, self._starts)
         shape = (self._size, self._size)
         return _SparseLU(sparse.csc_array(compressed, shape=shape), self._order)
+
+    def _factorize_dense(self, coefs: Array) -> Factorization:
+        if self._twin is not None:
+            symmetric = -coefs[0] * self._twin[0]
+            symmetric.flat[:: self._size + 1] += 1
+            with suppress(np.linalg.LinAlgError):  # outside the parameter space
+                return _ScaledCholesky(symmetric, self._twin[1])
+        matrix = np.eye(self._size)
+        for coef, term in zip(coefs, self._terms, strict=True):
+            matrix -= coef * term
+        return _DenseLU(matrix)
 
 
 def _fill_reducing_order(terms: Sequence[Sparse]) -> Indices:

@@ -7,10 +7,12 @@ import numpy as np
 
 from skspatial_bc.linalg.arrays import Array, Matrix, diagonal_matrix
 from skspatial_bc.linalg.batches import FilterOfEach, OneForEach
-from skspatial_bc.linalg.determinant import Accuracy, log_determinant
-from skspatial_bc.linalg.factorization import Factorization, FilterFactorizer
+from skspatial_bc.linalg.determinant import Accuracy
+from skspatial_bc.linalg.factorization import Factorization
+from skspatial_bc.linalg.iterative import solver_for
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.operators import Chain, Inverse, weighted_sum
+from skspatial_bc.linalg.solvers import NumericalError, Solver
 from skspatial_bc.linalg.spectrum import extreme_eigenvalue
 from skspatial_bc.linalg.stencil import stencil
 
@@ -24,11 +26,17 @@ class SpatialFilter:
     With c = λ this is the lag filter A. With c = ρ and the weights M it is the filter
     of the errors. Without matrices it is the identity. In the methods, `coefs`
     (order,) is one c, and `points` (m, order) holds one in each row. `at` and `inverse`
-    take either, and for points give an operator on a batch (see `batches`).
+    take either, and for points give an operator on a batch (see `batches`). `choice`
+    is one of `SOLVERS`, and `copies` is as in `solver_for`.
     """
 
-    def __init__(self, matrices: Sequence[SpatialMatrix] = ()) -> None:
-        self.matrices = tuple(matrices)
+    def __init__(
+        self,
+        matrices: Sequence[SpatialMatrix] = (),
+        choice: str = "auto",
+        copies: int = 1,
+    ) -> None:
+        self.matrices, self.choice, self._copies = tuple(matrices), choice, copies
         self.order = len(self.matrices)
 
     @cached_property
@@ -42,11 +50,14 @@ class SpatialFilter:
         return np.array([1 / matrix.radius for matrix in self.matrices])
 
     @cached_property
-    def _factorizer(self) -> FilterFactorizer:
-        """That of a single matrix is shared with every other fit on it."""
-        if self.order == 1:
-            return self.matrices[0].factorizer
-        return FilterFactorizer(self.operators)
+    def solver(self) -> Solver:
+        """The way to inverses and determinants, for one matrix or more."""
+        return solver_for(self.matrices, self.choice, self._copies)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether log-determinants are free of sampling error."""
+        return self.order == 0 or self.solver.is_exact
 
     @cached_property
     def _identity(self) -> Matrix:
@@ -70,25 +81,26 @@ class SpatialFilter:
         return Chain(Inverse(partial(self.factorize, coefs)))
 
     def factorize(self, coefs: Array) -> Factorization:
-        """The LU of F(c)."""
-        return self._factorizer.factorize(coefs)
+        """F(c), ready to solve."""
+        return self.solver.factorize(coefs)
 
     def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
-        """log|F(c)| at each point. With several matrices it is always exact."""
+        """log|F(c)| at each point."""
         if self.order == 0:
             return np.zeros(len(points))
-        if self.order == 1:
-            return log_determinant(self.matrices[0], points[:, 0], accuracy)
-        distinct, position = np.unique(points, axis=0, return_inverse=True)
-        values = [
-            self._factorizer.factorize(point).log_determinant for point in distinct
-        ]
-        return np.array(values)[position.ravel()]
+        return self.solver.log_determinant(points, accuracy)
+
+    def numerical_error(self, coefs: Array) -> NumericalError:
+        """That of `log_determinant`."""
+        if self.order == 0:
+            return NumericalError(0.0, np.empty(0))
+        return self.solver.error(coefs)
 
     @property
     def has_rough_form(self) -> bool:
         """Whether `Accuracy.ROUGH` is cheaper than the others, and worse."""
-        return self.order == 1 and self.matrices[0].eigenvalues is None
+        has_sketch = self.order == 1 and self.matrices[0].eigenvalues is None
+        return has_sketch or not self.is_exact
 
     def traces(self, coefs: Array) -> tuple[Array, Array]:
         """tr Gᵣ and tr GᵣGₛ, where Gᵣ = WᵣF(c)⁻¹.
@@ -98,9 +110,14 @@ class SpatialFilter:
         if self.order == 0:
             return np.empty(0), np.empty((0, 0))
         rule = stencil(self.order, 2)
-        steps = 3e-4 * self.margin(coefs) * self.scales
-        points = coefs + rule.offsets * steps
-        values = self.log_determinant(points, Accuracy.INTERPOLATED)
+        # Each point of a list cuts off a series of its own, which needs longer steps.
+        steps = (
+            (3e-4 if self.is_exact or self.order == 1 else 5e-3)
+            * self.margin(coefs)
+            * self.scales
+        )
+        accuracy = Accuracy.INTERPOLATED if self.is_exact else Accuracy.EXACT
+        values = self.log_determinant(coefs + rule.offsets * steps, accuracy)
         first, second = rule.derivative(1, values), rule.derivative(2, values)
         return -first / steps, -second / np.outer(steps, steps)
 

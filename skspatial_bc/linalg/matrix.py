@@ -23,6 +23,9 @@ from skspatial_bc.linalg.arrays import (
     for_products,
 )
 from skspatial_bc.linalg.factorization import FilterFactorizer
+from skspatial_bc.linalg.fill import dense_core
+from skspatial_bc.linalg.resolvent import Ellipse, ellipses
+from skspatial_bc.linalg.series import TraceSeries
 
 _CACHED_MATRICES = 16
 _CACHED_LINKS = 20_000_000
@@ -55,6 +58,7 @@ class SpatialMatrix:
         self.n_links = len(parts.values)
         self.n_neighbours = np.diff(parts.starts)
         self.node_values: dict[int, float] = {}
+        self._series: dict[tuple[int, float], TraceSeries] = {}
 
     def __reduce__(self) -> tuple[Callable[..., SpatialMatrix], tuple[object, ...]]:
         """Pickle the entries alone, and rejoin the shared matrix on loading."""
@@ -79,6 +83,23 @@ class SpatialMatrix:
     def factorizer(self) -> FilterFactorizer:
         """Factorizes I - λW, with an ordering that is found only once."""
         return FilterFactorizer([self.operator])
+
+    @cached_property
+    def dense_core(self) -> int:
+        """The forecast side of the dense block in that factorization."""
+        return dense_core([self.csr])
+
+    @cached_property
+    def ellipses(self) -> list[Ellipse]:
+        """Those to expand (I - λW)⁻¹ on, in the order in which to try them."""
+        return ellipses(self.sketch.values, self.radius)
+
+    def series(self, trial: int, tolerance: float) -> TraceSeries:
+        """The estimates of log|I - λW| by a series, on one of the `ellipses`."""
+        key, ellipse = (trial, tolerance), self.ellipses[trial]
+        if key not in self._series:
+            self._series[key] = TraceSeries(self.operator, ellipse, tolerance)
+        return self._series[key]
 
     @cached_property
     def row_sums(self) -> Array:

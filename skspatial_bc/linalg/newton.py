@@ -13,7 +13,7 @@ _MAX_SHARED_STEPS = 20
 # Beyond this curvature, a peak is too narrow for steps of a fixed length.
 _SHARPEST = 1e3
 _RELATIVE_STEP = 1e-4
-_TOLERANCE = 3e-6
+_TOLERANCE, _ROUGH_TOLERANCE = 3e-6, 3e-3
 # The climb stops at this margin, and calls anything within ten times it an edge.
 _CLOSEST = 1e-4
 EDGE = 10 * _CLOSEST
@@ -34,12 +34,14 @@ def climb(
     start: Array,
     scales: Array,
     margins: Callable[[Array], Array],
+    roughly: bool = False,
 ) -> Peak:
     """Find the local maximum above `start`.
 
     `function` maps rows of points to values of order one, `scales` are the
     variables' typical sizes, and `margins` says for each variable how far a point
-    is from the edge: 1 far inside, 0 on it.
+    is from the edge: 1 far inside, 0 on it. A climb that goes `roughly` saves its
+    last step, and ends some 1e-5 of a scale from the maximum.
     """
     rule = stencil(len(start), 2)
     point, best = start, -np.inf
@@ -65,7 +67,7 @@ def climb(
         gradient = rule.derivative(1, values) / _RELATIVE_STEP
         hessian = rule.derivative(2, values) / _RELATIVE_STEP**2
         step = _uphill_step(gradient, hessian)
-        if np.abs(step).max() < _TOLERANCE:
+        if np.abs(step).max() < (_ROUGH_TOLERANCE if roughly else _TOLERANCE):
             best += float(gradient @ step) / 2
             return Peak(point + step * units, best, room.min() < EDGE, converged=True)
         if room.min() < _CLOSEST and margins(point + step * units).min() < room.min():

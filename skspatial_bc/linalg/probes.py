@@ -19,6 +19,7 @@ from skspatial_bc.linalg.operators import unit_vectors
 # Up to this size an n × n array is one block, and traces cost little.
 ONE_BLOCK = 1000
 _RANDOM_ENTRIES = 150_000
+_HUGE = 400_000
 _COLOURS = 256
 _COLOURED_ENTRIES = 250_000
 _ROUNDS = 12
@@ -75,7 +76,8 @@ def quick_probes(size: int, effort: int = 1) -> Probes:
     """Exact traces for small sizes, and a few random signs above."""
     if size <= ONE_BLOCK:
         return Probes(size)
-    return Probes(size, n_random=effort * max(4, _RANDOM_ENTRIES // size))
+    fewest = 4 if size < _HUGE else 2
+    return Probes(size, n_random=effort * max(fewest, _RANDOM_ENTRIES // size))
 
 
 def rough_probes(size: int) -> Probes:

@@ -13,6 +13,7 @@ from skspatial_bc.linalg.factorization import Factorization
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.matrix import CSRParts, SpatialMatrix
 from skspatial_bc.linalg.probes import Probes
+from skspatial_bc.linalg.solvers import NumericalError, Solver
 
 
 class RepeatedMatrix(SpatialMatrix):
@@ -44,11 +45,16 @@ def one_period(matrix: SpatialMatrix) -> SpatialMatrix:
     return matrix.base if isinstance(matrix, RepeatedMatrix) else matrix
 
 
-def filter_of(matrices: Sequence[SpatialMatrix]) -> SpatialFilter:
+def filter_of(matrices: Sequence[SpatialMatrix], choice: str) -> SpatialFilter:
     """The filter of some matrices, repeated or not."""
     if matrices and isinstance(matrices[0], RepeatedMatrix):
-        return RepeatedFilter(matrices)
-    return SpatialFilter(matrices)
+        return RepeatedFilter(matrices, choice)
+    return SpatialFilter(matrices, choice)
+
+
+def base_filter(spatial: SpatialFilter) -> SpatialFilter:
+    """The filter among the units, whether or not it is repeated."""
+    return spatial.base if isinstance(spatial, RepeatedFilter) else spatial
 
 
 class RepeatedFilter(SpatialFilter):
@@ -60,12 +66,20 @@ class RepeatedFilter(SpatialFilter):
     """
 
     def __init__(
-        self, matrices: Sequence[SpatialMatrix], contrasts: Cells | None = None
+        self,
+        matrices: Sequence[SpatialMatrix],
+        choice: str,
+        contrasts: Cells | None = None,
     ) -> None:
-        super().__init__(matrices)
-        self.base = SpatialFilter([one_period(matrix) for matrix in matrices])
-        self._count = matrices[0].size // self.base.matrices[0].size
+        super().__init__(matrices, choice)
+        bases = [one_period(matrix) for matrix in matrices]
+        self._count = matrices[0].size // bases[0].size
+        self.base = SpatialFilter(bases, choice, self._count)
         self._contrasts = contrasts
+
+    @cached_property
+    def solver(self) -> Solver:
+        return self.base.solver
 
     def factorize(self, coefs: Array) -> Factorization:
         return _RepeatedFactorization(self.base.factorize(coefs), self._count)
@@ -78,6 +92,10 @@ class RepeatedFilter(SpatialFilter):
             sums = [matrix.row_sums[0] for matrix in self.base.matrices]
             values = values - np.log(np.abs(1 - points @ sums))
         return self._contrasts.n_copies * values
+
+    def numerical_error(self, coefs: Array) -> NumericalError:
+        of_value, of_slopes = self.base.numerical_error(coefs)
+        return NumericalError(self._count * of_value, self._count * of_slopes)
 
     @property
     def has_rough_form(self) -> bool:

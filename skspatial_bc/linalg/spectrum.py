@@ -10,6 +10,8 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import ArpackNoConvergence, eigs, eigsh
 
 from skspatial_bc.linalg.arrays import Matrix, Sparse, absolute, dense
+from skspatial_bc.linalg.factorization import factorize
+from skspatial_bc.linalg.fill import dense_core
 
 RealOrComplex: TypeAlias = NDArray[np.inexact]
 
@@ -17,6 +19,9 @@ RealOrComplex: TypeAlias = NDArray[np.inexact]
 # imaginary parts near the root of the machine's precision.
 _REAL_TOLERANCE = 1e-6
 _DENSE_UP_TO = 600
+# Eigenvalues that crowd on a circle, as those of a directed ring do, never separate.
+_RESTARTS = 150
+_NODA_STEPS = 50
 _KRYLOV_STEPS = 20
 _SKETCH_ENTRIES = 6000
 
@@ -64,6 +69,9 @@ def extreme_eigenvalue(matrix: Matrix, side: Literal[-1, 1]) -> float:
     cyclic = _links_on_cycles(sparse.csr_array(matrix))
     if cyclic.nnz == 0:
         return 0.0
+    sums = cyclic.sum(axis=1)
+    if side > 0 and cyclic.data.min() > 0 and np.ptp(sums) <= 1e-12 * sums[0]:
+        return float(sums[0])  # by Perron and Frobenius
     start = np.random.default_rng(0).uniform(0.5, 1.5, size)
     twin = symmetric_twin(cyclic)
     found: RealOrComplex
@@ -71,13 +79,42 @@ def extreme_eigenvalue(matrix: Matrix, side: Literal[-1, 1]) -> float:
         found = eigsh(side * twin, 1, which="LA", v0=start, tol=1e-7)[0]
     else:
         try:
-            found = eigs(side * cyclic, 4, which="LR", v0=start, tol=1e-8, ncv=40)[0]
+            found = eigs(
+                side * cyclic,
+                4,
+                which="LR",
+                v0=start,
+                tol=1e-8,
+                ncv=40,
+                maxiter=_RESTARTS,
+            )[0]
         except ArpackNoConvergence:
-            return side * float(abs(cyclic).sum(axis=1).max())
+            return side * _perron_root(abs(cyclic))
     _, largest = real_range(found)
     if largest == 0:
         largest = max(float(found.real.min()), 0.0)
     return side * largest
+
+
+def _perron_root(matrix: Sparse) -> float:
+    """The spectral radius of a non-negative matrix, from above (Noda 1971).
+
+    For any positive x it is at most max (Wx)ᵢ/xᵢ. Inverse iteration at that bound keeps
+    x positive, and closes the gap quadratically.
+    """
+    x, identity = np.ones(matrix.shape[0]), sparse.eye_array(matrix.shape[0])
+    bound = float((matrix @ x).max())
+    if dense_core([matrix]):
+        return bound
+    for _ in range(_NODA_STEPS):
+        shifted = sparse.csr_array(bound * (1 + 1e-13) * identity - matrix)
+        x = factorize(shifted).solve(x)
+        x = np.maximum(x / x.max(), 1e-300)
+        lower = float((matrix @ x / x).max())
+        if lower > bound * (1 - 1e-12):
+            break
+        bound = lower
+    return bound
 
 
 def _links_on_cycles(matrix: Sparse) -> Sparse:
@@ -103,7 +140,9 @@ def sketch(matrix: Matrix) -> Sketch:
     n_probes = math.ceil(_SKETCH_ENTRIES / size)
     basis = np.empty((_KRYLOV_STEPS + 1, size * n_probes))
     basis[0] = np.random.default_rng(0).choice([-1.0, 1.0], size * n_probes)
-    basis[0] /= np.sqrt(size * n_probes)
+    # Equal sizes could hide a local eigenvector, like that of a lone pair.
+    basis[0] *= 1 + 0.01 * np.sin(np.arange(size * n_probes) ** 2.0)
+    basis[0] /= np.linalg.norm(basis[0])
     hessenberg = np.zeros((_KRYLOV_STEPS + 1, _KRYLOV_STEPS))
     for steps in range(1, _KRYLOV_STEPS + 1):
         image = (matrix @ basis[steps - 1].reshape(size, n_probes)).ravel()

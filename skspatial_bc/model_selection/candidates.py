@@ -119,7 +119,9 @@ def _check_effects(models: list[SpatialRegressor]) -> None:
 
 def _strip_robustness(model: SpatialLikelihoodRegressor) -> bool:
     """The statistics are those of the likelihood; only the resamples are robust."""
-    options = likelihood_options(family_of(model), model.cov_type, model.robust)
+    options = likelihood_options(
+        family_of(model), model.cov_type, model.robust, model.solver
+    )
     if options.cov_type in DEPENDENT:
         raise ValueError(
             "Tests between models draw independent errors, which a cov_type of "
@@ -153,8 +155,8 @@ def _candidate(results: Results, rows: Indices) -> Candidate:
 
     return Candidate(
         Design(design.basis[units], design.to_coef, design.constant),
-        filter_of(list(map(reordered, lags.matrices))),
-        filter_of(list(map(reordered, errors.matrices))),
+        filter_of(list(map(reordered, lags.matrices)), lags.choice),
+        filter_of(list(map(reordered, errors.matrices)), errors.choice),
         cells,
     )
 

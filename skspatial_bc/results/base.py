@@ -72,6 +72,10 @@ class Results(ABC):
     def diagnostics(self) -> list[HypothesisTest]:
         """Specification tests of the uncorrected fit."""
 
+    def numerical_notes(self, method: str) -> list[str]:
+        """What the estimates owe to the solver's own error, if anything."""
+        return []
+
     @property
     def resampling(self) -> Resampling:
         """The resamples of the correction, which later covariances draw again."""

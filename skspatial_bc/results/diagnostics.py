@@ -20,8 +20,8 @@ from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.likelihood.panel import panel_process
 from skspatial_bc.likelihood.process import Process
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.matrix import SpatialMatrix
+from skspatial_bc.linalg.repeated import filter_of
 from skspatial_bc.results.record import Record
 
 _MORAN = ("moran_i", "moran_z")
@@ -127,13 +127,14 @@ def residual_tests(
 def _observed_sarar(sample: Sample, matrices: list[SpatialMatrix]) -> LinearLikelihood:
     """A SARAR likelihood of the observed rows, which is least squares at zero."""
     data, cells = sample.on_map, sample.geography.cells
+    spatial = filter_of(matrices, "auto")  # at zero, all solvers agree
     if cells is not None:
         none = data.observed[:0]
         process = panel_process(
-            cells, matrices, matrices, data.observed, none, 0, data.weights
+            cells, spatial, spatial, data.observed, none, 0, data.weights
         )
         return sarar_likelihood(data.within(data.y), sample.design, process)
-    spatial, units = SpatialFilter(matrices), np.arange(len(data.y))
+    units = np.arange(len(data.y))
     weights = None if data.weights is None else data.weights[data.observed]
     errors = AutoregressiveErrors(spatial)
     process = Process(len(units), spatial, errors, units, units[:0], weights=weights)

@@ -33,6 +33,7 @@ def fit(problem: Problem, workers: Workers) -> Results:
     """The uncorrected results."""
     with problem.working("Fitting", workers.verbose):
         problem.check_estimable()
+        problem = problem.cheapest()
         record = problem.solve()
     return _results(problem, record, workers)
 

@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 from skspatial_bc.inference.covariance import COV_TYPES
 from skspatial_bc.inputs.dependence import Clustered, Conley, CovType
+from skspatial_bc.linalg.iterative import SOLVERS
 from skspatial_bc.results.families import Family
 from skspatial_bc.runtime.checks import check_integer, check_option
 
@@ -20,6 +21,7 @@ class LikelihoodOptions:
 
     cov_type: str
     robust: bool = False
+    solver: str = "direct"
 
     @property
     def allows_unequal_variances(self) -> bool:
@@ -60,10 +62,11 @@ def name_of(cov_type: CovType, others: tuple[str, ...] = ()) -> str:
 
 
 def likelihood_options(
-    family: Family, cov_type: CovType, robust: bool
+    family: Family, cov_type: CovType, robust: bool, solver: str
 ) -> LikelihoodOptions:
     """Check the options of a likelihood model against each other."""
     check_option("robust", robust, (True, False))
+    check_option("solver", solver, SOLVERS)
     if family.groups:
         _refuse_sandwich(cov_type)
         check_option("cov_type", cov_type, COV_TYPES)
@@ -73,7 +76,7 @@ def likelihood_options(
             "cov_type='normal' assumes equal variances, and robust=True does not. "
             "Drop one of them."
         )
-    return LikelihoodOptions(cov_type=name, robust=bool(robust))
+    return LikelihoodOptions(cov_type=name, robust=bool(robust), solver=solver)
 
 
 def _refuse_sandwich(cov_type: CovType) -> None:

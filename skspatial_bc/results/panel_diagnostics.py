@@ -68,7 +68,7 @@ def _hausman(results: LikelihoodResults) -> HypothesisTest:
 
 def _fit_with(results: LikelihoodResults, effects: str) -> LikelihoodResults:
     """The same model under other effects, with the covariance of normal errors."""
-    options = LikelihoodOptions(cov_type="normal")
+    options = LikelihoodOptions(cov_type="normal", solver=results.problem.solver)
     sample = with_effects(results.sample, effects)
     problem = LikelihoodProblem(results.problem.family, sample, options)
     estimates, noise = results.record.estimates, results.record.trend_noise

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from skspatial_bc.likelihood.heteroskedastic import VarianceModel
 from skspatial_bc.likelihood.panel import panel_process
 from skspatial_bc.likelihood.process import Process
 from skspatial_bc.linalg.arrays import Array, Indices, Matrix
+from skspatial_bc.linalg.factorization import check_factorizable
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.probes import ONE_BLOCK
-from skspatial_bc.linalg.repeated import filter_of, one_period
+from skspatial_bc.linalg.repeated import base_filter, filter_of, one_period
 from skspatial_bc.results.families import Family
 from skspatial_bc.results.parameters import VARIANCE, Estimates, Layout
 from skspatial_bc.results.record import Record
@@ -34,10 +35,14 @@ class Filters(NamedTuple):
     lags: SpatialFilter
     errors: SpatialFilter
 
-    def margin(self, nonlinear: Array) -> float:
-        """How far λ and ρ, which lead the nonlinear parameters, are from their edge."""
+    def split(self, nonlinear: Array) -> tuple[Array, Array]:
+        """λ and ρ, which lead the nonlinear parameters."""
         lag_coefs, others = np.split(nonlinear, [self.lags.order])
-        error_coefs = others[: self.errors.order]
+        return lag_coefs, others[: self.errors.order]
+
+    def margin(self, nonlinear: Array) -> float:
+        """How far λ and ρ are from their edge."""
+        lag_coefs, error_coefs = self.split(nonlinear)
         return min(self.lags.margin(lag_coefs), self.errors.margin(error_coefs))
 
 
@@ -47,14 +52,19 @@ class Problem(ABC):
     What it caches serves the fit, its corrections and its reports alike.
     """
 
-    def __init__(self, family: Family, sample: Sample) -> None:
+    def __init__(self, family: Family, sample: Sample, solver: str = "auto") -> None:
         self.family = family
         self.sample = sample
+        self.solver = solver
         self.layout = Layout(family.groups, sample)
 
     @abstractmethod
     def solve(self) -> Record:
         """Estimate the parameters, and warn of anything doubtful."""
+
+    def cheapest(self) -> Self:
+        """The same problem, with the solver that will estimate it soonest."""
+        return self
 
     @contextmanager
     def working(self, title: str, verbose: Verbose) -> Iterator[None]:
@@ -80,8 +90,8 @@ class Problem(ABC):
         """The model's filters on a map."""
         lags = self.family.lag_layers(geography)
         return Filters(
-            filter_of([layer.matrix for layer in lags]),
-            filter_of([layer.matrix for layer in geography.error]),
+            filter_of([layer.matrix for layer in lags], self.solver),
+            filter_of([layer.matrix for layer in geography.error], self.solver),
         )
 
     def process(
@@ -102,9 +112,8 @@ class Problem(ABC):
         is_unknown[known] = False
         unknown = np.flatnonzero(is_unknown)
         if geography.cells is not None:
-            matrices = filters.lags.matrices, filters.errors.matrices
             return panel_process(
-                geography.cells, *matrices, observed, unknown, noise, weights
+                geography.cells, *filters, observed, unknown, noise, weights
             )
         return Process(size, filters.lags, errors, observed, unknown, noise, weights)
 
@@ -118,6 +127,9 @@ class Problem(ABC):
             raise ValueError("y is constant, so there is nothing to explain.")
         filters = self.filters(data.geography)
         self._check_effects(filters.lags)
+        for spatial in map(base_filter, filters):
+            if spatial.order and self.solver == "direct":
+                check_factorizable([W.csr for W in spatial.matrices])
         # On a uniform map the intercept does so, and the fit ends at the edge.
         matrices = filters.lags.matrices + filters.errors.matrices
         if any(self._is_absorbed(W.operator) for W in matrices if not W.is_uniform):

@@ -1,7 +1,8 @@
 """Estimation by quasi-maximum likelihood, and its results."""
 
+from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from skspatial_bc.results.options import LikelihoodOptions
 from skspatial_bc.results.parameters import EFFECT, LAG
 from skspatial_bc.results.problem import Problem
 from skspatial_bc.results.record import Record
+from skspatial_bc.results.solver import accuracy_notes, prefers_factorization
 from skspatial_bc.runtime.blas import single_threaded
 from skspatial_bc.runtime.checks import MAX_CORRECTED_PARAMETERS, check_limit, warn
 
@@ -57,8 +59,21 @@ class LikelihoodProblem(Problem):
     def __init__(
         self, family: Family, sample: Sample, options: LikelihoodOptions
     ) -> None:
-        super().__init__(family, sample)
+        super().__init__(family, sample, options.solver)
         self.options = options
+
+    def cheapest(self) -> Self:
+        if self.solver != "auto":
+            return self
+        likelihood, filters = (
+            self._without_noise,
+            self.filters(self.sample.on_map.geography),
+        )
+        if not prefers_factorization(likelihood, filters):
+            return self
+        return type(self)(
+            self.family, self.sample, replace(self.options, solver="direct")
+        )
 
     def likelihood(self, noise: float) -> Likelihood:
         """The likelihood, if imputed regressors add this `noise` to the trend."""
@@ -218,6 +233,12 @@ class LikelihoodResults(Results):
                 "error: raise n_boot."
             )
         return notes + self._notes_on_variances()
+
+    def numerical_notes(self, method: str) -> list[str]:
+        filters = self.problem.filters(self.sample.on_map.geography)
+        nonlinear = self.layout.nonlinear
+        covariance = self.covariance(method)[nonlinear, nonlinear]
+        return accuracy_notes(filters, self.record.estimates, covariance)
 
     def _notes_on_variances(self) -> list[str]:
         """A line on heteroskedasticity, for the models that could be robust to it."""

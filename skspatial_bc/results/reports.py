@@ -53,6 +53,7 @@ def summarize(results: Results, alpha: float, method: str) -> Summary:
         uncorrected=results.values("uncorrected") if corrected else None,
         alpha=alpha,
         notes=_method_notes(results, method)
+        + results.numerical_notes(method)
         + _sample_notes(results)
         + results.record.notes,
     )

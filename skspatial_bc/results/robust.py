@@ -28,6 +28,7 @@ from skspatial_bc.results.qml import (
 )
 from skspatial_bc.results.record import Record
 from skspatial_bc.results.sandwich import Sandwich
+from skspatial_bc.results.solver import accuracy_notes
 from skspatial_bc.runtime.checks import listing, warn
 
 _NO_ROOT = (
@@ -110,6 +111,11 @@ class RobustResults(LikelihoodResults):
 
     def default_method(self) -> str:
         return "plug_in"
+
+    def numerical_notes(self, method: str) -> list[str]:
+        # Adjusted scores need solves alone, which are exact to ten digits.
+        filters = self.problem.filters(self.sample.on_map.geography)
+        return accuracy_notes(filters, self.record.estimates, covariance=None)
 
     def _scores(self, parameters: Parameters, raw: bool = False) -> AdjustedScores:
         return AdjustedScores(

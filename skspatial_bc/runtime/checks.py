@@ -8,6 +8,9 @@ from numbers import Integral, Real
 
 MAX_UNITS = 20_000_000
 MAX_LINKS = 200_000_000
+# SuperLU sets aside 30 times the entries, and counts them in 32 bits.
+MAX_FACTORIZED_ENTRIES = 70_000_000
+MAX_DENSE_CORE = 30_000
 MAX_MATRICES = 10
 MIN_RESAMPLES = 9
 MAX_RESAMPLES = 1_000_000

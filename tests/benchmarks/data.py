@@ -23,7 +23,20 @@ REAL = {
     "elect80_queen": (SHIPPED / "elect80", "queen"),
     "elect80_knn4": (SHIPPED / "elect80", "knn4"),
 }
-LATTICES = {"lattice_100k": 100_000, "lattice_1m": 1_000_000}
+SIMULATED = {
+    "lattice_100k": 100_000,
+    "network_100k": 100_000,
+    "lattice_1m": 1_000_000,
+    "lattice_5m": 5_000_000,
+}
+
+
+def random_network(n):
+    """Eight links a unit on average, between units drawn at random."""
+    ends = np.random.default_rng(0).integers(n, size=(2, 4 * n))
+    ends = ends[:, ends[0] != ends[1]]
+    links = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(n, n))
+    return (links + links.T).astype(bool).astype(float)
 
 
 def write(name, folder):
@@ -41,8 +54,9 @@ def write(name, folder):
         table = table.drop(columns=["id", "coord_x", "coord_y"])
         links = pd.read_csv(source / f"{weights}.csv.gz")
     else:
-        w = sim.queen_layout(LATTICES[name])
-        X = sim.independent_regressors(LATTICES[name], random_state=0)
+        layout = random_network if name.startswith("network") else sim.queen_layout
+        w = layout(SIMULATED[name])
+        X = sim.independent_regressors(SIMULATED[name], random_state=0)
         truth = {"intercept": 1, "x0": 1, "x1": -1, "lag_coef": 0.5}
         y = sim.make_sampler(SARAR(w, w_error=[]), X, truth)(1)
         table = pd.DataFrame({"y": y, "x0": X[:, 0], "x1": X[:, 1]})
@@ -52,14 +66,14 @@ def write(name, folder):
 
 
 def read(name, folder):
-    """X, y and binary weights: a libpysal W, or for lattices a sparse matrix."""
+    """X, y and binary weights: a libpysal W, or if simulated a sparse matrix."""
     from libpysal.weights import WSP
 
     table = pd.read_csv(folder / f"{name}.csv")
     links = pd.read_csv(folder / f"{name}-links.csv")
     entries = np.ones(len(links)), (links.focal, links.neighbor)
     w = sparse.csr_matrix(entries, shape=(len(table),) * 2)
-    if name not in LATTICES:
+    if name not in SIMULATED:
         w = WSP(w).to_W(silence_warnings=True)
     return table.drop(columns="y"), table.y, w
 

@@ -18,7 +18,8 @@ from tests.support import load, nearest, rows_to_one, table
 
 
 def filter_of(*weights):
-    return SpatialFilter([standardized(read_weights(w), "row")[0] for w in weights])
+    matrices = [standardized(read_weights(w), "row")[0] for w in weights]
+    return SpatialFilter(matrices, "direct")
 
 
 @pytest.mark.parametrize("n", [100, 650])

@@ -62,8 +62,13 @@ class Augmentation:
         basis = np.hstack([X, np.sqrt(n) * orthonormal_span(rest / np.sqrt(n))])
         return Candidate(
             Design(basis, np.eye(basis.shape[1]), None),
-            filter_of(distinct(null.lags.matrices + other.lags.matrices)),
-            filter_of(distinct(null.errors.matrices + other.errors.matrices)),
+            filter_of(
+                distinct(null.lags.matrices + other.lags.matrices), null.lags.choice
+            ),
+            filter_of(
+                distinct(null.errors.matrices + other.errors.matrices),
+                null.errors.choice,
+            ),
             null.cells,
         )
 

@@ -43,8 +43,7 @@ class Candidate:
         """The model's structure, with every unit observed."""
         units = np.arange(len(self.design.basis))
         if self.cells is not None:
-            matrices = self.lags.matrices, self.errors.matrices
-            return panel_process(self.cells, *matrices, units, units[:0])
+            return panel_process(self.cells, self.lags, self.errors, units, units[:0])
         errors = AutoregressiveErrors(self.errors)
         return Process(len(units), self.lags, errors, observed=units, unknown=units[:0])
 
