@@ -61,7 +61,7 @@ def distorted(experiment_set, rng):
         X = np.column_stack([uniform, related, rng.normal(size=N)])
         y = draw(COLUMBUS, X[:, :2], [-1, 0.5], 0.2, 0.8, rng)
         models = on_columns([0, 1]), on_columns([2])
-    test = nonnested_test(*models, X, y, n_boot=39, random_state=rng)
+    test = nonnested_test(*models, X, y, random_state=rng)
     p_values = {"asymptotic": test.p_value_asymptotic, "bootstrap": test.p_value}
     return {kind: 100 * (p <= 0.05) for kind, p in p_values.items()}
 
@@ -78,7 +78,7 @@ def table_2(run):
 
 
 def bootstrap_sizes(run):
-    """Tables 4 and 6: the size of cox_a in percent, with 39 resamples."""
+    """Tables 4 and 6: the size of cox_a in percent, with 199 resamples."""
     for experiment_set, paper in SIZES.items():
         runs = run(partial(distorted, experiment_set))
         cells = {k: beside(runs[k], p, 1) for k, p in zip(runs, paper, strict=True)}

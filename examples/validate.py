@@ -75,7 +75,7 @@ def survives(rng):
     y = sim.make_sampler(SAR(weights[0]), X, {**BETA, "lag_coef": 0.5})(rng)
     grid = {"model": [SAR(), SEM(), SARAR()], "model__w": weights}
     pipeline = Pipeline([("model", SAR())])
-    selector = NonNestedSelector(pipeline, grid, n_boot=39, random_state=rng).fit(X, y)
+    selector = NonNestedSelector(pipeline, grid, random_state=rng).fit(X, y)
     return {
         "true model survives": 0 in selector.survivors_,
         "is chosen": selector.best_index_ == 0,
@@ -115,7 +115,7 @@ def coverage(run):
 
 
 def selector(run):
-    """Three kinds by two weights at n = 100, with 39 resamples; the truth is a SAR."""
+    """Three kinds by two weights at n = 100, with 199 resamples; the truth is a SAR."""
     yield means(run(survives))
 
 

@@ -17,11 +17,18 @@ HERE = Path(__file__).parent
 SHIPPED = Path(skspatial_bc.__file__).parent / "datasets" / "data"
 REAL = {
     "columbus": (SHIPPED / "columbus", "contiguity"),
+    "columbus_knn4": (SHIPPED / "columbus", "knn4"),
     "boston": (HERE.parent / "data" / "boston", "soi"),
     "boston_cox": (HERE.parent / "data" / "boston_cox", "knn5"),
     "boston_cox_rival": (HERE.parent / "data" / "boston_cox", "delaunay"),
     "elect80_queen": (SHIPPED / "elect80", "queen"),
     "elect80_knn4": (SHIPPED / "elect80", "knn4"),
+}
+# The other weights of tests between models.
+RIVALS = {
+    "columbus": "columbus_knn4",
+    "boston_cox": "boston_cox_rival",
+    "elect80_queen": "elect80_knn4",
 }
 SIMULATED = {
     "lattice_100k": 100_000,

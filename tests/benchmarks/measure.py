@@ -10,15 +10,18 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from data import read
+import pandas as pd
+from data import RIVALS, SHIPPED, read
 from scipy import sparse
 from scipy.sparse.linalg import splu
 from sklearn.model_selection import KFold, cross_val_score
+from sklearn.pipeline import Pipeline
 
 import skspatial_bc
-from skspatial_bc import SAR, SARAR
+from skspatial_bc import GMSARAR, SAR, SARAR, SEM, HeteroskedasticSAR
 from skspatial_bc.linalg.matrix import clear_cache
-from skspatial_bc.model_selection import nonnested_test
+from skspatial_bc.model_selection import NonNestedSelector, nonnested_test
+from skspatial_bc.weights import DistanceWeights
 
 
 def best_of(work):
@@ -54,15 +57,40 @@ def ours(task, folder, name):
         block = np.asfortranarray(np.random.default_rng(0).normal(size=(len(y), 27)))
         return best_of(lambda: [float(lu.solve(block)[0, 0]) for _ in range(37)][:1])
 
-    def folds():
+    def folds(kind):
         cv = KFold(5, shuffle=True, random_state=0)
-        return best_of(lambda: [cross_val_score(SAR(w), X, y, cv=cv).mean()])
+        return best_of(lambda: [cross_val_score(kind(w), X, y, cv=cv).mean()])
+
+    def corrected(kind):
+        model = kind(w, bias_order=2, random_state=0)
+        return best_of(lambda: [len(str(model.fit(X, y).summary()))])
+
+    def all_pairs():
+        places = pd.read_csv(SHIPPED / "elect80" / "data.csv.gz").filter(like="coord")
+        model = SAR(DistanceWeights(np.inf, power=1, coords=list(places)))
+        return best_of(lambda: [len(str(model.fit(X.join(places), y).summary()))])
+
+    def selector():
+        both = w, read(RIVALS[name], folder)[2]
+        grid = {"model": [kind(one) for kind in (SAR, SEM, SARAR) for one in both]}
+        search = NonNestedSelector(Pipeline([("model", SAR())]), grid, random_state=0)
+        return best_of(lambda: [search.fit(X, y).best_index_])
 
     def cox():
-        models = SARAR(w), SARAR(read(f"{name}_rival", folder)[2])
+        models = SARAR(w), SARAR(read(RIVALS[name], folder)[2])
         return best_of(lambda: [nonnested_test(*models, X, y, random_state=0).p_value])
 
-    others = {"correct": correct, "solve": solve, "folds": folds, "cox": cox}
+    others = {
+        "correct": correct,
+        "solve": solve,
+        "folds": partial(folds, SAR),
+        "sarar_folds": partial(folds, SARAR),
+        "variances": partial(corrected, HeteroskedasticSAR),
+        "wild": partial(corrected, GMSARAR),
+        "all_pairs": all_pairs,
+        "cox": cox,
+        "selector": selector,
+    }
     return others[task]() if task in others else best_of(fit)
 
 

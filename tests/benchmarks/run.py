@@ -15,21 +15,25 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from data import HERE, write
+from data import HERE, RIVALS, write
 
 MEMORY_CAP = 16 * 2**30
 MODELS = ["SAR", "SEM", "SARAR"]
+ON_COUNTIES = ["correct", "folds", "sarar_folds", "selector"]
+ON_COUNTIES += ["variances", "wild", "all_pairs"]
 # The number of units, then the tasks of skspatial_bc, spreg and spatialreg.
 PLAN = {
-    "columbus": (49, [*MODELS, "correct"], MODELS[:2], MODELS),
+    "columbus": (49, [*MODELS, "correct", "selector"], MODELS[:2], MODELS),
     "boston": (506, MODELS, MODELS[:2], MODELS),
-    "boston_cox": (506, ["cox"], [], ["SARAR"]),
-    "elect80_queen": (3107, [*MODELS, "correct", "folds"], MODELS[:2], MODELS),
+    "boston_cox": (506, ["cox", "selector"], [], ["SARAR"]),
+    "elect80_queen": (3107, [*MODELS, *ON_COUNTIES], MODELS[:2], MODELS),
     # Moments are compared here: with islands, spreg has fewer instruments than we do.
     "elect80_knn4": (3107, [*MODELS, "GMSARAR"], ["GMSARAR"], MODELS),
     "house": (25_357, [*MODELS, "GMSARAR", "correct", "solve"], ["GMSARAR"], MODELS),
     "lattice_100k": (100_000, MODELS[:2], [], MODELS[:2]),
+    "network_100k": (100_000, ["SAR"], [], []),
     "lattice_1m": (1_000_000, ["SAR"], [], []),
+    "lattice_5m": (5_000_000, ["SAR"], [], []),
 }
 TOOLS = ["skspatial_bc", "spreg", "spatialreg"]
 # Tasks that the peers lack, and the fits that they are held against.
@@ -37,6 +41,14 @@ YARDSTICKS = {
     "correct": ("bias_correct(), 999 resamples", "SAR", 999),
     "folds": ("5-fold cross-validation", "SAR", 3),
     "cox": ("cox_a, 199 resamples", "SARAR", 20),
+    "sarar_folds": ("5-fold cross-validation of SARAR", "SARAR", 1),
+    "selector": ("selector over 6 candidates", "SARAR", 40),
+}
+LABELS = {
+    "solve": "999 bare sparse solves",
+    "variances": "HeteroskedasticSAR, corrected",
+    "wild": "GMSARAR, corrected",
+    "all_pairs": "SAR, inverse distances of all pairs",
 }
 
 
@@ -64,18 +76,16 @@ def measure(tool, folder, name, tasks):
 
 def row(name, task, runs):
     own = runs[TOOLS[0]][task]
-    label, peer_task, count = YARDSTICKS.get(task, (task, task, 1))
+    label, peer_task, count = YARDSTICKS.get(task, (LABELS.get(task, task), task, 1))
     peers = {
         tool: runs[tool][peer_task] for tool in TOOLS[1:] if peer_task in runs[tool]
     }
-    if task == "solve":
-        label = "999 bare sparse solves"
-    if count > 1:
-        label += f", against {count} {peer_task} fits"
+    if task in YARDSTICKS:
+        label += f", against {count} {peer_task} fit{'s' * (count > 1)}"
     gaps = [
         np.abs(np.subtract(own["estimates"], peer["estimates"])).max()
         for peer in peers.values()
-        if count == 1
+        if task not in YARDSTICKS
     ]
     if max(gaps, default=0) > 1e-4:
         raise RuntimeError(f"The estimates of {task} on {name} differ by {max(gaps)}")
@@ -107,7 +117,7 @@ def plot(results, path):
         points = [
             (PLAN[name][0], runs[tool]["SAR"]["seconds"])
             for name, runs in results.items()
-            if "SAR" in runs[tool] and name != "elect80_knn4"
+            if "SAR" in runs[tool] and name not in ("elect80_knn4", "network_100k")
         ]
         ax.loglog(*np.reshape(points, (-1, 2)).T, marker=marker, label=tool)
     ax.set(xlabel="Units", ylabel="Seconds", title="A SAR fit with standard errors")
@@ -125,7 +135,8 @@ def main():
     print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.data or Path(scratch)
-        write("boston_cox_rival", folder)
+        for rival in RIVALS.values():
+            write(rival, folder)
         for name in options.names or PLAN:
             # In a process of its own, or the children would inherit its peak memory.
             subprocess.run([sys.executable, HERE / "data.py", name, folder], check=True)
