@@ -18,6 +18,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from skspatial_bc.linalg.arrays import Array, Indices, Mask, orthonormal_span
 from skspatial_bc.linalg.matrix import SpatialMatrix
@@ -199,6 +200,6 @@ class _Neighbours:
 
     def _lagged_sums(self, values: Array) -> Array:
         """Σᵢ vᵢ vᵢ₊g for each gap g, with zeros at the units that have no row."""
-        padded = np.zeros(2 * self._size)
+        padded = np.zeros(2 * next_fast_len(self._size, real=True))
         padded[self._numbers] = values
         return np.fft.irfft(np.abs(np.fft.rfft(padded)) ** 2)[: self._size]

@@ -12,6 +12,7 @@ from skspatial_bc.identity.rows import Match, RowLabels
 from skspatial_bc.identity.training import match_own_rows, match_training_rows
 from skspatial_bc.identity.witness import Witness
 from skspatial_bc.inputs.tables import Response, Table
+from skspatial_bc.runtime.blas import single_threaded
 from skspatial_bc.runtime.checks import warn
 from skspatial_bc.weights.geography import Geography
 
@@ -32,7 +33,8 @@ def check_match(
     doubt = ""
     y = None if response is None else response.values
     if geography.is_fixed:
-        doubt = _doubt_on_fixed_map(match, table, response, geography)
+        with single_threaded():
+            doubt = _doubt_on_fixed_map(match, table, response, geography)
     elif geography.rules:
         doubt = doubt_about_places(table.rows, geography.points, table.values, y)
     if doubt:
