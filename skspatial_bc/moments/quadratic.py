@@ -10,7 +10,6 @@ from scipy import sparse
 from scipy.optimize import minimize
 
 from skspatial_bc.linalg.arrays import Array, Sparse, for_products
-from skspatial_bc.linalg.factorization import on_common_pattern
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.newton import EDGE
 from skspatial_bc.runtime.checks import MAX_LINKS, check_limit
@@ -48,13 +47,12 @@ class QuadraticMoments:
     def __init__(self, matrices: Sequence[Sparse]) -> None:
         symmetric = [sparse.csr_array(Q + Q.T) * 0.5 for Q in matrices]
         self.matrices = [for_products(Q) for Q in symmetric]
-        # Each pair of units once: Q = U + U'.
-        halves = [
-            sparse.triu(Q, 1) + sparse.diags_array(Q.diagonal() / 2) for Q in symmetric
-        ]
-        self._halves = [for_products(sparse.csr_array(U)) for U in halves]
-        self._rows, self._columns, entries = on_common_pattern(halves)
-        self._entries = entries * np.where(self._rows == self._columns, 2, np.sqrt(2))
+        self._halves = [for_products(_upper_half(Q)) for Q in symmetric]
+        self._pairs = np.triu_indices(len(symmetric))
+        products = (
+            symmetric[i] * symmetric[j] for i, j in zip(*self._pairs, strict=True)
+        )
+        self._entrywise = [for_products(_upper_half(P)) for P in products]
 
     def tables(self, columns: Array) -> Array:
         """The tables Tⱼ of these columns V, (q, m, m)."""
@@ -69,8 +67,19 @@ class QuadraticMoments:
 
         This is the forms' covariance if each Q has a zero diagonal or ε is normal.
         """
-        weights = variances.take(self._rows) * variances.take(self._columns)
-        return 2 * ((self._entries * weights) @ self._entries.T)
+        covariance = np.empty((len(self.matrices),) * 2)
+        sums = [4 * variances @ (P @ variances) for P in self._entrywise]
+        covariance[self._pairs] = covariance.T[self._pairs] = sums
+        return covariance
+
+
+def _upper_half(symmetric: Sparse) -> Sparse:
+    """The U with U + U' = Q, which holds each pair of units once."""
+    half = sparse.csr_array(symmetric, copy=True)
+    rows = np.arange(half.shape[0]).repeat(np.diff(half.indptr))
+    half.data *= (np.sign(half.indices - rows) + 1) / 2
+    half.eliminate_zeros()
+    return half
 
 
 def error_moments(errors: SpatialFilter) -> QuadraticMoments:
