@@ -1,21 +1,30 @@
 """A quicker search for SARAR models with latent variables, on maps of middling size."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.interpolate import CubicSpline
 
-from skspatial_bc.likelihood.base import Profiler, Whitened, profile_by_point
+from skspatial_bc.likelihood.base import (
+    Profiler,
+    Whitened,
+    product_grid,
+    profile_by_point,
+)
 from skspatial_bc.likelihood.latent import LatentLayout
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.linalg.arrays import SMALL, Array
 from skspatial_bc.linalg.banded import BandedGram
+from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.factorization import on_common_pattern
 from skspatial_bc.linalg.operators import Chain
 
 # Beyond these the band would be too wide, or the set-up would cost more than it saves.
 _MOST_LATENT = 10_000
 _MOST_NEIGHBOURS = 40
+_FEW_ROWS = 1000
 
 
 class LatentSARAR(LinearLikelihood):
@@ -36,6 +45,24 @@ class LatentSARAR(LinearLikelihood):
         is_middling = process.size > SMALL and n_links < _MOST_NEIGHBOURS * process.size
         banded = self._banded_profiler() if is_middling else None
         return banded or self.profiler(self.y[:, None], self.rough_fit())
+
+    def surface(self, axes: list[Array]) -> Array:
+        """On a large map, least squares runs at every other point of a plane alone.
+
+        The sum of squares is nearly a polynomial, so the rest can be interpolated.
+        """
+        is_plane = [axis.shape for axis in axes] == [(9, 1), (9, 1)]
+        if not is_plane or len(self.y) < _FEW_ROWS:
+            return super().surface(axes)
+        profile = self.observed(product_grid([axis[::2] for axis in axes]))
+        first, second = (_from_every_other(axis[:, 0]) for axis in axes)
+        spread = np.kron(first, second)
+        ssr, log_jacobian = spread @ profile.ssr, spread @ profile.log_jacobian
+        if ssr.min() < profile.ssr.min() / 2:  # a valley too deep to trust
+            return super().surface(axes)
+        everywhere = replace(profile, ssr=ssr, log_jacobian=log_jacobian)
+        shared = self.log_determinant(product_grid(axes), Accuracy.ROUGH)
+        return self.concentrated(everywhere)[:, 0] + shared
 
     def _banded_profiler(self) -> Profiler | None:
         process, layout = self.process, LatentLayout(self.process)
@@ -73,3 +100,9 @@ class LatentSARAR(LinearLikelihood):
             )
 
         return profile_by_point(whitened, self.rough_fit())
+
+
+def _from_every_other(points: Array) -> Array:
+    """The matrix that interpolates values at `points[::2]` to all points."""
+    nodes = points[::2]
+    return CubicSpline(nodes, np.eye(len(nodes)))(points)

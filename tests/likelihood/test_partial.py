@@ -8,6 +8,8 @@ from sklearn.model_selection import KFold
 
 from skspatial_bc import SAR, SARAR, SEM, SMA
 from skspatial_bc.estimators.base import results_of
+from skspatial_bc.likelihood.linear import LinearLikelihood
+from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.simulation import queen_layout
 from tests.support import (
     SPATIAL,
@@ -120,3 +122,17 @@ def test_everything_works_on_a_part_of_the_map(kind, durbin, columbus):
         assert np.isfinite(frame).all(axis=None)
     assert model.diagnostics().p_value.notna().any()
     assert np.isfinite(model.predict(columbus.X, return_std=True)).all()
+
+
+@pytest.mark.slow
+def test_the_quick_search_finds_the_maximum_of_the_plain_one():
+    X, y, w = load("elect80", "queen")
+    seen = np.random.default_rng(0).uniform(size=len(y)) < 0.8
+    results = results_of(SARAR(w).fit(X[seen], y[seen]))
+    quick = results.likelihood
+    plain = LinearLikelihood(results.sample.on_map.y, quick.design, quick.process)
+    axes = plain.search_axes()
+    assert_allclose(quick.surface(axes), plain.surface(axes), atol=0.02 * len(y))
+    peak = maximize(plain)
+    assert_allclose(results.record.estimates, peak.point, atol=1e-6)
+    assert results.record.loglik == pytest.approx(peak.value, abs=1e-6)
