@@ -25,9 +25,9 @@ from skspatial_bc.weights import DistanceWeights
 
 
 def best_of(work):
-    """The shortest of as many cold runs as fit in two seconds."""
+    """The shortest of as many cold runs as fit in two seconds, or of three in ten."""
     times = []
-    while sum(times) < 2:
+    while sum(times) < 2 or (len(times) < 3 and sum(times) < 10):
         clear_cache()
         start = time.perf_counter()
         estimates = work()
