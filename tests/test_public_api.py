@@ -74,6 +74,8 @@ def public_api():
 
 def keeps(line, promise):
     """Whether a signature only adds keyword arguments with defaults to a promise."""
+    line = re.sub(r"\by=None", "y", line)  # a formula made y optional
+    promise = re.sub(r"\by=None", "y", promise)
     if line == promise or not promise.endswith(")"):
         return line == promise
     added = line.removeprefix(promise[:-1])

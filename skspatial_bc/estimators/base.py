@@ -3,7 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,18 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skspatial_bc.correction.resampling import Resampling
+from skspatial_bc.estimators.habits import refuse_habit
+from skspatial_bc.identity.rows import RowLabels
 from skspatial_bc.inference.hypotheses import HypothesisTest, wald_test
-from skspatial_bc.inputs.dependence import group_column
 from skspatial_bc.inputs.options import InputOptions
-from skspatial_bc.inputs.sample import build_sample
-from skspatial_bc.inputs.tables import Table, read_response, read_table
+from skspatial_bc.inputs.reading import (
+    complete_part,
+    in_all_rows,
+    read_later,
+    read_target,
+    read_training,
+)
+from skspatial_bc.inputs.tables import Table
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.rendering.summary import Summary
 from skspatial_bc.results import fitting, reports, storage
@@ -29,10 +36,14 @@ from skspatial_bc.results.options import MethodOptions
 from skspatial_bc.results.parameters import Estimates
 from skspatial_bc.results.prediction import Prediction, Request
 from skspatial_bc.results.problem import Problem
-from skspatial_bc.runtime.checks import check_level, check_n_boot, check_option
+from skspatial_bc.runtime.checks import (
+    check_integer,
+    check_level,
+    check_n_boot,
+    check_option,
+)
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
-from skspatial_bc.weights.geography import holds_rule
 
 # Attributes that one fit may have and the next lack.
 _OPTIONAL = ("feature_names_in_", "bias_correction_", "log_effect_ratio_")
@@ -59,6 +70,8 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
     random_state: Any
     n_jobs: int | None
     verbose: Verbose
+    formula: str | None
+    nan_policy: str
 
     @abstractmethod
     def _input_options(self) -> InputOptions:
@@ -76,16 +89,16 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
     def _workers(self) -> Workers:
         return Workers(self.n_jobs, self.verbose)
 
-    def fit(self, X: Any, y: Any, ids: ArrayLike | None = None) -> Self:
+    def fit(self, X: Any, y: Any = None, ids: ArrayLike | None = None) -> Self:
         """Estimate the model. If that fails, the estimator stays as it was.
 
         Parameters
         ----------
         X : DataFrame or array-like of shape (n_rows, n_features)
             The regressors, without a constant. The rows may be any of the weights'
-            units, in any order, if they are labelled.
+            units, in any order, if they are labelled. With a formula, the raw table.
         y : Series or array-like of shape (n_rows,)
-            The response.
+            The response, unless a formula has it on its left side.
         ids : array-like of shape (n_rows,), optional
             The unit of each row. By default, the index of X or y.
         """
@@ -111,11 +124,11 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         check_n_boot(self.n_boot)
         self._predictor()
         inputs, method = self._input_options(), self._method_options()
-        groups = group_column(inputs.cov_type)
-        table = read_table(X, y, ids, holds_rule(inputs.w), groups)
-        response = read_response(y, table.rows, sample_weight)
-        self._family.check_response(response.values, table.rows)
-        sample = build_sample(table, response, inputs, has_data)
+        inputs = replace(inputs, formula=self.formula, nan_policy=self.nan_policy)
+        table, sample = read_training(X, y, ids, sample_weight, inputs, has_data)
+        self._family.check_response(
+            sample.y, RowLabels(len(sample.y), sample.observed_labels)
+        )
         return table, fitting.pose(self._family, sample, method)
 
     def _set(self, attributes: dict[str, object]) -> None:
@@ -177,28 +190,43 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
     def score(
         self,
         X: Any,
-        y: Any,
+        y: Any = None,
         sample_weight: ArrayLike | None = None,
         ids: ArrayLike | None = None,
     ) -> float:
         """The R² of `predict`. The index of y serves if X has lost its own."""
         table = self._read(X, y, ids)
-        response = read_response(y, table.rows, sample_weight)
-        observed = np.nan_to_num(response.values, posinf=0, neginf=0)  # at weight zero
+        formula = self._results.sample.formula
+        response = read_target(X, y, table, sample_weight, formula, self._omits)
+        observed = np.nan_to_num(response.values, posinf=0, neginf=0)  # if uncounted
         predicted = self._predict(replace(table, response=observed), False).means
-        return float(r2_score(observed, predicted, sample_weight=response.weights))
+        counted = table.is_complete & response.is_observed
+        weights = None if response.weights is None else response.weights[counted]
+        return float(
+            r2_score(observed[counted], predicted[counted], sample_weight=weights)
+        )
+
+    @property
+    def _omits(self) -> bool:
+        return self.nan_policy == "omit"
 
     def _read(self, X: Any, y: Any, ids: Any) -> Table:
-        """Read rows that must have the columns of the fit."""
+        """Read rows that must have the columns of the fit, or those of its formula."""
         check_is_fitted(self)
-        table = read_table(X, y, ids, groups=self._results.sample.group_column)
-        validate_data(self, table.outline, reset=False, skip_check_array=True)
-        table.check_columns(self._results.sample.feature_names)
+        sample = self._results.sample
+        table = read_later(X, y, ids, sample, self._omits)
+        if sample.formula is None:
+            validate_data(self, table.outline, reset=False, skip_check_array=True)
+            table.check_columns(sample.feature_names)
         return table
 
     def _predict(self, table: Table, with_std: bool, w: Any = None) -> Prediction:
         request = Request(self._estimates(), self._predictor(), with_std, w)
-        return self._results.predict(table, request)
+        complete = complete_part(table, self._results.sample)
+        means, deviations = self._results.predict(complete, request)
+        if with_std:
+            deviations = in_all_rows(deviations, table)
+        return Prediction(in_all_rows(means, table), deviations)
 
     def _estimates(self) -> Estimates:
         """The public attributes, so that predictions follow a change to them."""
@@ -210,7 +238,9 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         ]
         return Estimates(coefs, np.hstack([[], *groups]), self.sigma2_)
 
-    def summary(self, alpha: float = 0.05, method: str | None = None) -> Summary:
+    def summary(
+        self, alpha: float = 0.05, method: str | None = None, *, digits: int = 4
+    ) -> Summary:
         """Estimates, standard errors and facts about the fit.
 
         Parameters
@@ -224,10 +254,13 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
             there instead, and is all that GMSARAR and robust fits offer.
             "second_order" also removes the remaining bias of the coefficients and
             the variance.
+        digits : int, default=4
+            The number of decimals to print.
         """
         check_level(alpha)
+        check_integer("digits", digits, 1, 10)
         results = results_of(self)
-        return reports.summarize(results, alpha, results.resolve(method))
+        return reports.summarize(results, alpha, results.resolve(method), digits)
 
     def cov_params(self, method: str | None = None) -> pd.DataFrame:
         """The covariance of all parameters. For `method`, see `summary`."""
@@ -262,12 +295,12 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         """Average direct, indirect and total effects: a row for each feature.
 
         Each has a standard error by the delta method and an interval by Fieller's,
-        as in ``total_std_error`` and ``total_ci_lower``. For the arguments, see
-        `summary`.
+        as in ``total_std_error`` and ``total_ci_lower``. Printed, it also shows the
+        p-values that go with those intervals. For the arguments, see `summary`.
         """
         check_level(alpha)
         results = results_of(self)
-        return results.impacts(alpha, results.resolve(method))
+        return reports.impacts_frame(results, alpha, results.resolve(method))
 
     def diagnostics(self) -> pd.DataFrame:
         """Specification tests: a row for each, whose ``note`` says what it is for."""
@@ -279,12 +312,20 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         values = results.residuals()[results.sample.ranks]
         return pd.Series(values, results.sample.observed_labels, name="residual")
 
+    if not TYPE_CHECKING:  # or any misspelt attribute would pass the type check
+
+        def __getattr__(self, name: str) -> object:
+            refuse_habit(self, name)
+            return object.__getattribute__(self, name)  # which raises its own error
+
     def __sklearn_is_fitted__(self) -> bool:
         return "_results" in self.__dict__
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self._omits
+        tags.target_tags.required = self.formula is None
         return tags
 
     def __getstate__(self) -> storage.Stored:

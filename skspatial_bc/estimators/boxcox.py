@@ -54,6 +54,8 @@ class BoxCoxRegression(SpatialRegressor):
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: Verbose = "auto",
+        formula: str | None = None,
+        nan_policy: str = "raise",
     ) -> None:
         self.variance_features = variance_features
         self.fit_intercept = fit_intercept
@@ -63,6 +65,8 @@ class BoxCoxRegression(SpatialRegressor):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.formula = formula
+        self.nan_policy = nan_policy
 
     def _input_options(self) -> InputOptions:
         return InputOptions(

@@ -48,6 +48,13 @@ _PARAMETERS = {
     "direct" factorizes the spatial filter, and is exact. "iterative" takes linear
     time, and the summary states its error. "auto" is direct on maps of up to 50,000
     units, and otherwise takes the one that it expects to be faster.""",
+    "formula": """str, optional
+    Makes the regressors from a raw table, as in ``"np.log(price) ~ rooms + C(zone)"``.
+    With a left side, y is not needed. Other options then name its terms. It is
+    evaluated as Python code.""",
+    "nan_policy": """{"raise", "omit"}, default="raise"
+    "omit" leaves out rows with missing values, and keeps their units on the map. A
+    row that lacks only y still lends its regressors.""",
     "bias_order": """{None, 2, 3}, default=None
     If set, `fit` ends by correcting the bias to this order.""",
     "n_boot": """int, default=999

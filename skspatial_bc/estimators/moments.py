@@ -69,6 +69,8 @@ class GMSARAR(WithWeights):
         n_jobs: int | None = None,
         verbose: Verbose = "auto",
         cov_type: CovType = "HC0",
+        formula: str | None = None,
+        nan_policy: str = "raise",
     ) -> None:
         self.w = w
         self.w_error = w_error
@@ -87,6 +89,8 @@ class GMSARAR(WithWeights):
         self.predictor = predictor
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.formula = formula
+        self.nan_policy = nan_policy
 
     def _error_weights(self) -> Any:
         return self.w if self.w_error is None else self.w_error

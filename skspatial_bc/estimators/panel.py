@@ -33,6 +33,8 @@ class PanelRegressor(SpatialLikelihoodRegressor):
         robust: bool = False,
         effects: str | None = None,
         solver: str = "auto",
+        formula: str | None = None,
+        nan_policy: str = "raise",
     ) -> None:
         super().__init__(
             w,
@@ -49,6 +51,8 @@ class PanelRegressor(SpatialLikelihoodRegressor):
             verbose=verbose,
             robust=robust,
             solver=solver,
+            formula=formula,
+            nan_policy=nan_policy,
         )
         self.effects = effects
 

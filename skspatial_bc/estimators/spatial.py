@@ -189,6 +189,8 @@ class SARAR(PanelRegressor):
         robust: bool = False,
         effects: str | None = None,
         solver: str = "auto",
+        formula: str | None = None,
+        nan_policy: str = "raise",
     ) -> None:
         super().__init__(
             w,
@@ -206,6 +208,8 @@ class SARAR(PanelRegressor):
             n_jobs=n_jobs,
             verbose=verbose,
             solver=solver,
+            formula=formula,
+            nan_policy=nan_policy,
         )
         self.w_error = w_error
 
@@ -261,6 +265,8 @@ class HeteroskedasticSAR(SpatialLikelihoodRegressor):
         n_jobs: int | None = None,
         verbose: Verbose = "auto",
         solver: str = "auto",
+        formula: str | None = None,
+        nan_policy: str = "raise",
     ) -> None:
         super().__init__(
             w,
@@ -276,6 +282,8 @@ class HeteroskedasticSAR(SpatialLikelihoodRegressor):
             n_jobs=n_jobs,
             verbose=verbose,
             solver=solver,
+            formula=formula,
+            nan_policy=nan_policy,
         )
         self.variance_features = variance_features
         del self.robust  # no parameter here, since the variances have a model

@@ -11,6 +11,7 @@ from skspatial_bc.estimators.base import SpatialRegressor, results_of
 from skspatial_bc.inference.prediction import PREDICTORS
 from skspatial_bc.inputs.dependence import CovType
 from skspatial_bc.inputs.options import ColumnList, InputOptions
+from skspatial_bc.inputs.reading import complete_part, in_all_rows
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.results.options import LikelihoodOptions, likelihood_options
 from skspatial_bc.runtime.checks import check_level, check_option
@@ -105,7 +106,10 @@ class WithWeights(SpatialRegressor):
             and ``ci_lower`` and ``ci_upper``, which need not be symmetric.
         """
         check_level(alpha)
-        return results_of(self).what_if(self._read(X, None, ids), alpha)
+        results, table = results_of(self), self._read(X, None, ids)
+        frame = results.what_if(complete_part(table, results.sample), alpha)
+        values = in_all_rows(frame.to_numpy(), table)
+        return pd.DataFrame(values, table.rows.values, frame.columns)
 
     def __sklearn_clone__(self) -> Self:
         # Fixed weights are never written to, so clones share them; rules are tuned.
@@ -147,6 +151,8 @@ class SpatialLikelihoodRegressor(WithWeights):
         verbose: Verbose = "auto",
         robust: bool = False,
         solver: str = "auto",
+        formula: str | None = None,
+        nan_policy: str = "raise",
     ) -> None:
         self.w = w
         self.standardize = standardize
@@ -161,12 +167,14 @@ class SpatialLikelihoodRegressor(WithWeights):
         self.predictor = predictor
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.formula = formula
+        self.nan_policy = nan_policy
         self.solver = solver
 
     def fit(
         self,
         X: Any,
-        y: Any,
+        y: Any = None,
         ids: ArrayLike | None = None,
         *,
         sample_weight: ArrayLike | None = None,
@@ -177,9 +185,9 @@ class SpatialLikelihoodRegressor(WithWeights):
         ----------
         X : DataFrame or array-like of shape (n_rows, n_features)
             The regressors, without a constant. The rows may be any of the weights'
-            units, in any order, if they are labelled.
+            units, in any order, if they are labelled. With a formula, the raw table.
         y : Series or array-like of shape (n_rows,)
-            The response.
+            The response, unless a formula has it on its left side.
         ids : array-like of shape (n_rows,), optional
             The unit of each row. By default, the index of X or y.
         sample_weight : array-like of shape (n_rows,), optional

@@ -158,13 +158,13 @@ def _index_of(data: Any) -> pd.Index | None:
     return data.select(names).to_pandas().index if names else None
 
 
-def labelled(X: Any, y: Any, ids: Any) -> tuple[Labelled, Labelled]:
+def labelled(X: Any, y: Any, ids: Any) -> tuple[Labelled, Labelled | None]:
     """X and y as pandas objects that carry `ids` through a pipeline."""
     rows = row_labels(np.shape(X)[0], X, y, ids)
     assert rows.values is not None
     name = _OVERRULING if rows.overrule_index else _GIVEN
     index = rows.values.to_flat_index().rename(name)
-    return _with_index(X, index), _with_index(y, index)
+    return _with_index(X, index), None if y is None else _with_index(y, index)
 
 
 def _with_index(data: Any, index: pd.Index) -> Labelled:

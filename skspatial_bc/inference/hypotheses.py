@@ -55,10 +55,6 @@ class Estimated:
     degrees_of_freedom: Callable[[Array], float]
     """For functions with these slopes, (q, K). Infinite for the normal distribution."""
 
-    def critical_value(self, slopes: Array, alpha: float) -> float:
-        """The standard errors to either side, for one function with slopes (K,)."""
-        return critical_value(self.degrees_of_freedom(slopes[None]), alpha)
-
     def degrees_of_each(self, chosen: Indices | slice = slice(None)) -> Array:
         """The degrees of freedom of each estimate."""
         rows = np.eye(len(self.values))[chosen, None]

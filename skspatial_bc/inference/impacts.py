@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtr
 
-from skspatial_bc.inference.hypotheses import Estimated
+from skspatial_bc.inference.hypotheses import Estimated, critical_value
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.matrix import SpatialMatrix
@@ -56,10 +57,11 @@ def effects(
     estimated: Estimated,
     alpha: float,
 ) -> Array:
-    """Rows of one feature's three effects, standard errors, and lower and upper bounds.
+    """One feature's three effects, their errors, lower and upper bounds, and p-values.
 
     `positions` say where its coefficient and those of its lags stand in `estimated`.
-    The result is (4, 3), with standard errors by the delta method.
+    The result is (5, 3), with standard errors by the delta method. A p-value is the
+    level at which the interval touches zero.
     """
     values, slopes = multiplier
     estimates, covariance = estimated.values, estimated.covariance
@@ -80,13 +82,17 @@ def effects(
         return np.einsum("ei,ij,ej->e", left, covariance, right)
 
     variance = np.maximum(moment(gradient, gradient), 0)
-    below, above = _fieller(
-        variance,
-        moment(gradient, log_denominator),
-        moment(log_denominator, log_denominator),
-        np.array([estimated.critical_value(row, alpha) for row in gradient]),
+    shared = moment(gradient, log_denominator)
+    of_denominator = moment(log_denominator, log_denominator)
+    degrees = np.array([estimated.degrees_of_freedom(row[None]) for row in gradient])
+    z = np.array([critical_value(df, alpha) for df in degrees])
+    below, above = _fieller(variance, shared, of_denominator, z)
+    at_zero = variance + 2 * shared * effect + of_denominator * effect**2
+    ratio = np.abs(effect) / np.sqrt(np.where(variance > 0, at_zero, np.nan))
+    p_values = 2 * stdtr(degrees, -ratio)
+    return np.array(
+        [effect, np.sqrt(variance), effect - below, effect + above, p_values]
     )
-    return np.array([effect, np.sqrt(variance), effect - below, effect + above])
 
 
 def _fieller(

@@ -88,13 +88,20 @@ def assign_columns(
     endogenous = _chosen(table, options.endogenous, "endogenous")
     others = {*coords, *instruments, *taken}
     regressors = [j for j in range(len(table.names)) if j not in others]
+    if options.regressors is not None:
+        regressors = table.find(options.regressors, "formula")
+        if both := [table.names[j] for j in instruments if j in regressors]:
+            raise ValueError(
+                f"instruments names {listing(both)}, which the formula holds too. "
+                "List only the instruments that are no regressors."
+            )
     varying = [j for j in regressors if np.ptp(table.values[:, j])]
 
     durbin = _chosen(table, options.durbin, "durbin", everything=varying)
     if durbin and not geography.main:
         raise ValueError("durbin needs weights: pass w, or set durbin=False.")
     for option, chosen in (("durbin", durbin), ("endogenous", endogenous)):
-        stray = [table.names[j] for j in chosen if j in others]
+        stray = [table.names[j] for j in chosen if j not in regressors]
         if stray:
             raise ValueError(
                 f"{option} names {listing(stray)}, but coordinates, groups and "

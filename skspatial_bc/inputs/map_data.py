@@ -8,7 +8,7 @@ import numpy as np
 from skspatial_bc.identity.values import Placed
 from skspatial_bc.inputs.columns import Columns
 from skspatial_bc.likelihood.imputation import impute, impute_cells
-from skspatial_bc.linalg.arrays import Array, Indices
+from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.cells import FixedEffects
 from skspatial_bc.linalg.repeated import one_period
 from skspatial_bc.weights.geography import Geography
@@ -67,6 +67,7 @@ class MapData:
 def arrange(
     rows: Placed,
     y: Array,
+    has_response: Mask,
     weights: Array | None,
     geography: Geography,
     columns: Columns,
@@ -74,10 +75,9 @@ def arrange(
 ) -> MapData:
     """Put rows at their units. If the unobserved are `dropped`, the map shrinks.
 
-    `y` has a value for each row whose weight is not zero.
+    `y` has a value for each row that `has_response`.
     """
     features, units = rows.features, rows.units
-    has_response = np.ones(len(units), bool) if weights is None else weights > 0
     order = np.argsort(units[has_response])
     if dropped:
         geography = geography.cut_to(units[has_response][order])

@@ -28,8 +28,13 @@ class InputOptions:
     effects: str | None = None
     cov_type: object = None
     """It may name columns of X, as groups or as coordinates."""
+    nan_policy: str = "raise"
+    formula: str | None = None
+    regressors: list[str] | None = None
+    """The columns of a formula. Without one, they are all that have no other role."""
 
     def __post_init__(self) -> None:
         check_option("fit_intercept", self.fit_intercept, (True, False))
         check_option("effects", self.effects, (None, *EFFECTS))
         check_option("unobserved", self.unobserved, ("marginalize", "drop"))
+        check_option("nan_policy", self.nan_policy, ("raise", "omit"))

@@ -46,9 +46,10 @@ def read_panel(
         if response is not None:
             _check_units(of_units, labels, table, response, geography)
     cells = Cells(size, len(labels.periods), options.effects)
-    if options.unobserved == "drop" and table.rows.count < cells.size:
+    n_seen = table.rows.count if response is None else response.is_observed.sum()
+    if options.unobserved == "drop" and n_seen < cells.size:
         raise ValueError(
-            f"The panel lacks {cells.size - table.rows.count:,} of the map's "
+            f"The panel lacks {cells.size - n_seen:,} of the map's "
             f"{cells.size:,} cells. Tests between models, and unobserved='drop', need "
             "a balanced panel on the whole map."
         )

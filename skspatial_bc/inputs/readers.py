@@ -26,27 +26,47 @@ class Features:
 
 
 def read_features(X: Any, needs_columns: bool, groups: str | int | None) -> Features:
-    """Read X. Each kind of table has its branch here."""
-    if isinstance(X, pd.DataFrame):
-        return _from_frame(X, groups)
-    if hasattr(X, "get_columns"):  # polars, which has names but no index
-        columns = {column.name: column.to_numpy() for column in X.get_columns()}
-        return _from_frame(pd.DataFrame(columns), groups)
-    if hasattr(X, "column_names"):  # pyarrow
-        return _from_frame(X.to_pandas(), groups)
+    """Read X, of any kind."""
+    frame = _named_frame(X)
+    if frame is not None:
+        return _from_frame(frame, groups)
     values = _from_array(X, needs_columns)
     return Features(values, [f"x{j}" for j in range(values.shape[1])])
 
 
-def _from_frame(frame: pd.DataFrame, groups: str | int | None) -> Features:
-    check_limit("rows", len(frame), MAX_UNITS, "Fit the map in parts.")
-    headers = frame.columns.tolist()
+def _named_frame(X: Any) -> pd.DataFrame | None:
+    """X as a pandas frame, if it is a table. Each kind of table has its branch here."""
+    if isinstance(X, pd.DataFrame):
+        return X
+    if hasattr(X, "get_columns"):  # polars, which has names but no index
+        return pd.DataFrame(
+            {column.name: column.to_numpy() for column in X.get_columns()}
+        )
+    if hasattr(X, "column_names"):  # pyarrow
+        return X.to_pandas()
+    return None
+
+
+def as_frame(X: Any) -> pd.DataFrame:
+    """X with its raw columns, under the names that a summary would give them."""
+    frame = _named_frame(X)
+    if frame is None:
+        frame = pd.DataFrame(as_array(X))
+    return frame.set_axis(_names_of(frame), axis=1)
+
+
+def _names_of(frame: pd.DataFrame) -> list[str]:
     # Numbered columns are named as those of an array, so no name reads as a number.
-    names = [f"x{name}" if isinstance(name, int) else str(name) for name in headers]
+    names = [f"x{x}" if isinstance(x, int) else str(x) for x in frame.columns.tolist()]
     if len(set(names)) < len(names):
         repeated = {name for name in names if names.count(name) > 1}
         raise ValueError(f"X has duplicate column names ({listing(repeated)}).")
+    return names
 
+
+def _from_frame(frame: pd.DataFrame, groups: str | int | None) -> Features:
+    check_limit("rows", len(frame), MAX_UNITS, "Fit the map in parts.")
+    headers, names = frame.columns.tolist(), _names_of(frame)
     dtypes, geometry = frame.dtypes.tolist(), None
     is_shape = np.array([dtype.name == "geometry" for dtype in dtypes], dtype=bool)
     if is_shape.any():
@@ -60,7 +80,7 @@ def _from_frame(frame: pd.DataFrame, groups: str | int | None) -> Features:
         frame = _with_coded_groups(frame, names, groups)
         dtypes = frame.dtypes.tolist()
     doubtful = (j for j, dtype in enumerate(dtypes) if dtype.kind not in "biuf")
-    _refuse_text([names[j] for j in doubtful if not _holds_numbers(frame.iloc[:, j])])
+    _refuse_text([names[j] for j in doubtful if not holds_numbers(frame.iloc[:, j])])
     if any(dtype.kind == "O" for dtype in dtypes):
         frame = frame.astype("Float64")  # which, unlike float, can take pd.NA
     values = np.array(frame.to_numpy(float), order="C")
@@ -72,7 +92,7 @@ def _with_coded_groups(
 ) -> pd.DataFrame:
     """Replace the names of groups by numbers that do not depend on the other rows."""
     for j, name in enumerate(names):
-        if groups in (name, j, j - len(names)) and not _holds_numbers(frame.iloc[:, j]):
+        if groups in (name, j, j - len(names)) and not holds_numbers(frame.iloc[:, j]):
             column, frame = frame.iloc[:, j], frame.copy(deep=False)
             hashes = pd.util.hash_pandas_object(column.astype(str), index=False)
             # A float holds 53 bits exactly.
@@ -80,7 +100,8 @@ def _with_coded_groups(
     return frame
 
 
-def _holds_numbers(column: pd.Series) -> bool:
+def holds_numbers(column: pd.Series) -> bool:
+    """Whether its values are real numbers, whatever its dtype."""
     return pd.api.types.infer_dtype(column) in _NUMERIC
 
 
@@ -88,7 +109,8 @@ def _refuse_text(names: Sequence[str]) -> None:
     if names:
         raise ValueError(
             f"X has columns that are not real numbers ({listing(names)}). Drop them, "
-            "or encode them with a ColumnTransformer and OneHotEncoder(drop='first')."
+            "or let formula= choose and encode the columns, or use a ColumnTransformer "
+            "with OneHotEncoder(drop='first')."
         )
 
 

@@ -18,19 +18,16 @@ from skspatial_bc.inputs.estimable import (
     estimable_terms,
     without_effects,
 )
+from skspatial_bc.inputs.formula import FittedFormula
 from skspatial_bc.inputs.map_data import MapData, arrange, imputed
-from skspatial_bc.inputs.matching import check_match, match_rows
+from skspatial_bc.inputs.missing import Rows, missing_notes, place
 from skspatial_bc.inputs.options import InputOptions
-from skspatial_bc.inputs.panel import read_panel
 from skspatial_bc.inputs.tables import Response, Table
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.cells import Demeaning
 from skspatial_bc.linalg.design import CentredQR, Design
 from skspatial_bc.weights.geography import (
     Geography,
-    as_list,
-    build_geography,
-    holds_rule,
     is_list_of_weights,
 )
 
@@ -41,7 +38,7 @@ class Sample:
 
     features: Array
     y: Array
-    """The responses, which a row of weight zero lacks."""
+    """The responses, of the rows that have one."""
     feature_names: list[str]
     response_name: str
     row_labels: pd.Index | None
@@ -58,6 +55,11 @@ class Sample:
     notes: list[str]
     weights: Array | None = None
     dependence: Dependence | None = None
+    formula: FittedFormula | None = None
+    lacks_y: Mask | None = None
+    """The rows that only lend their features, if there are any."""
+    taken: Mask | None = None
+    """Which rows of the table these are, if some were left out."""
 
     # These two follow from the rest, and are not stored.
     on_map: MapData
@@ -135,9 +137,7 @@ class Sample:
     @property
     def has_response(self) -> Mask:
         """The rows that go with `y`."""
-        if self.weights is None:
-            return np.ones(len(self.y), dtype=bool)
-        return self.weights > 0
+        return np.ones(len(self.y), bool) if self.lacks_y is None else ~self.lacks_y
 
     @property
     def observed_labels(self) -> pd.Index | None:
@@ -176,32 +176,24 @@ def build_sample(
 
     A simulation `has_data` only later, so the map cannot testify to its match.
     """
-    given = [*as_list(options.w), *as_list(options.w_error)]
-    kept = response.is_observed
-    if not kept.all() and (not given or holds_rule(given)):
-        # Without a fixed map, a row of weight zero has no place to lend its features.
-        table, response = table.take(kept), response.take(kept)
-    y, weights = response.values[response.is_observed], response.weights
-    if options.effects is None:
-        how = options.standardize
-        geography = build_geography(options.w, options.w_error, how, table.locate)
-        match = match_rows(table.rows, geography)
-    else:
-        geography, match = read_panel(table, response if has_data else None, options)
+    whole = Rows(table, response)
+    placement = place(whole, options, has_data)
+    geography, match, taken = placement.geography, placement.match, placement.taken
+    table, response = whole.take(taken)
+    has_response, weights = response.is_observed, response.weights
+    y = response.values[has_response]
     table.check_metrics(geography)
     is_partial = geography.is_fixed and len(y) < geography.size
     dropped = is_partial and options.unobserved == "drop" and not geography.cells
     dependence = read_dependence(options.cov_type, table)
     if dependence is not None:
         dependence.check_groups(response.is_observed)
-    taken = [] if dependence is None else dependence.columns
-    columns = assign_columns(table, geography, options, taken)
+    of_dependence = [] if dependence is None else dependence.columns
+    columns = assign_columns(table, geography, options, of_dependence)
     placed = Placed(table.values, match.units)
-    on_map = arrange(placed, y, weights, geography, columns, dropped)
+    on_map = arrange(placed, y, has_response, weights, geography, columns, dropped)
     estimable = _estimable(on_map, columns, table.names)
-    doubt = ""
-    if has_data and geography.cells is None:
-        doubt = check_match(match, table, response, geography)
+    doubt = placement.check() if has_data else ""
     match_notes = [doubt or match.note] if doubt or match.note else []
     return Sample(
         features=table.values,
@@ -216,9 +208,13 @@ def build_sample(
         listed=[is_list_of_weights(options.w), is_list_of_weights(options.w_error)],
         dropped=dropped,
         kept=estimable.kept,
-        notes=match_notes + estimable.notes,
+        notes=missing_notes(whole, lend=geography.is_fixed and not dropped)
+        + match_notes
+        + estimable.notes,
         weights=weights,
         dependence=dependence,
+        lacks_y=None if has_response.all() else ~has_response,
+        taken=None if taken.all() else taken,
         on_map=on_map,
         observed_design=estimable.design,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, Protocol
 
@@ -11,10 +12,21 @@ import pandas as pd
 from skspatial_bc.exceptions import WeightsWarning
 from skspatial_bc.identity.rows import RowLabels, check_same_rows, row_labels
 from skspatial_bc.identity.weights import or_positions
-from skspatial_bc.inputs.readers import name_of_response, read_column, read_features
+from skspatial_bc.inputs.readers import (
+    Features,
+    name_of_response,
+    read_column,
+    read_features,
+)
 from skspatial_bc.linalg.arrays import Array, Mask
 from skspatial_bc.runtime.checks import listing, warn
 from skspatial_bc.weights.geography import Geography
+
+_MISSING = "Pass nan_policy='omit' to leave them out; the weights can stay as they are."
+_INFINITE = (
+    "These are infinite or undefined, as the logarithm of zero is. If they should "
+    "count as missing, set the data to NaN and pass nan_policy='omit'."
+)
 
 
 class NeedsPlaces(Protocol):
@@ -69,12 +81,21 @@ class Table:
                 f"the fit in the same order: {listing(fitted, 20)}."
             )
 
+    @cached_property
+    def is_complete(self) -> Mask:
+        """The rows without NaN, which are all unless missing values are omitted."""
+        return ~np.asarray(np.isnan(self.values).any(axis=1))
+
     def take(self, chosen: Mask) -> "Table":
         """Some of the rows, under the labels or the positions that they had."""
         labels = or_positions(self.rows.values, self.rows.count)[chosen]
         rows = replace(self.rows, count=len(labels), values=labels)
         geometry = None if self.geometry is None else self.geometry[chosen]
-        return replace(self, values=self.values[chosen], rows=rows, geometry=geometry)
+        response = None if self.response is None else self.response[chosen]
+        values = self.values[chosen]
+        return replace(
+            self, values=values, rows=rows, geometry=geometry, response=response
+        )
 
     def find(self, wanted: object, argument: str) -> list[int]:
         """The positions of columns given by name or by position."""
@@ -110,7 +131,11 @@ class Table:
             )
         shapes = np.asarray(self.geometry)
         empty = np.array([shape is None or shape.is_empty for shape in shapes])
-        _refuse_missing(empty, "The geometry", self.rows)
+        if empty.any():
+            raise ValueError(
+                f"The geometry is missing or empty in {empty.sum()} rows "
+                f"({self.rows.named(empty)}). Drop them."
+            )
         return np.array([shape.centroid.coords[0][:2] for shape in shapes])
 
     def check_metrics(self, geography: Geography) -> None:
@@ -141,7 +166,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Response:
-    """y with its name, and any sample weights. A row of weight zero may lack y."""
+    """y with its name, and any sample weights. A row that does not count may lack y."""
 
     values: Array
     name: str
@@ -150,9 +175,8 @@ class Response:
     @property
     def is_observed(self) -> Mask:
         """The rows whose response counts."""
-        if self.weights is None:
-            return np.ones(len(self.values), dtype=bool)
-        return self.weights > 0
+        given = ~np.isnan(self.values)
+        return given if self.weights is None else given & (self.weights > 0)
 
     def take(self, chosen: Mask) -> "Response":
         """Some of the rows."""
@@ -160,45 +184,49 @@ class Response:
         return Response(self.values[chosen], self.name, weights)
 
 
-def read_table(
-    X: Any,
-    y: Any = None,
-    ids: Any = None,
-    needs_columns: bool = False,
-    groups: str | int | None = None,
-) -> Table:
-    """A checked copy of X, whose column `groups` may be text. Of y, only the index."""
-    features = read_features(X, needs_columns, groups)
+def read_table(X: Any) -> Table:
+    """A checked copy of a table of numbers."""
+    return table_of(read_features(X, False, None), X, None, None, omit=False)
+
+
+def table_of(features: Features, X: Any, y: Any, ids: Any, omit: bool) -> Table:
+    """The features of X under the labels of its rows. Of y, only the index is read."""
     count = len(features.values)
     if not count:
         raise ValueError("X has no rows.")
     if isinstance(y, pd.Series | pd.DataFrame) and len(y) != count:
         y = None  # `read_response` names that fault better than the labels would
     rows = row_labels(count, X, y, ids)
-    _refuse_missing(np.asarray(~np.isfinite(features.values).all(axis=1)), "X", rows)
+    _check_finite(features.values, "X", features.names, rows, omit)
     return Table(
         features.values, features.names, rows, features.headers, features.geometry
     )
 
 
-def read_response(y: Any, rows: RowLabels, sample_weight: Any = None) -> Response:
+def read_response(y: Any, rows: RowLabels, sample_weight: Any, omit: bool) -> Response:
     """A checked copy of y, and of its weights."""
     if y is None:
         raise ValueError(
-            "This model requires y to be passed, but the target y is None."
+            "This model requires y to be passed, but the target y is None. "
+            "A formula with a left side would find it in X."
         )
     values = read_column(y, rows.count, "y")
-    weights = None if sample_weight is None else _read_weights(sample_weight, rows)
-    response = Response(values, name_of_response(y), weights)
-    _refuse_missing(~np.isfinite(values) & response.is_observed, "y", rows)
-    return response
+    weights = (
+        None if sample_weight is None else _read_weights(sample_weight, rows, omit)
+    )
+    counted = values if weights is None else np.where(weights > 0, values, 0)
+    name = name_of_response(y)
+    _check_finite(counted[:, None], "y", [name], rows, omit)
+    return Response(values, name, weights)
 
 
-def _read_weights(sample_weight: Any, rows: RowLabels) -> Array:
+def _read_weights(sample_weight: Any, rows: RowLabels, omit: bool) -> Array:
     if isinstance(sample_weight, Real):
         sample_weight = np.full(rows.count, sample_weight)
     weights = read_column(sample_weight, rows.count, "sample_weight")
     check_same_rows(sample_weight, rows, "sample_weight")
+    if omit:
+        weights[np.isnan(weights)] = 0
     unusable = ~(np.isfinite(weights) & (weights >= 0))
     if unusable.any():
         raise ValueError(
@@ -210,10 +238,19 @@ def _read_weights(sample_weight: Any, rows: RowLabels) -> Array:
     return weights
 
 
-def _refuse_missing(missing: Mask, owner: str, rows: RowLabels) -> None:
-    if missing.any():
-        raise ValueError(
-            f"{owner} has {missing.sum()} rows with missing or infinite values, NaN or "
-            f"inf ({rows.named(missing)}). Drop them from X and y and keep the "
-            "index; the weights can stay as they are."
-        )
+def _check_finite(
+    values: Array, owner: str, names: list[str], rows: RowLabels, omit: bool
+) -> None:
+    """Refuse infinite values, and missing ones unless they are to be omitted."""
+    if np.isfinite(values).all():
+        return
+    faults = [(np.isinf(values), _INFINITE)]
+    if not omit:
+        faults.append((np.isnan(values), _MISSING))
+    for faulty, advice in faults:
+        if (bad := np.asarray(faulty.any(axis=1))).any():
+            columns = listing(np.array(names)[faulty.any(axis=0)])
+            raise ValueError(
+                f"{owner} has {bad.sum()} rows with missing or infinite values, NaN or "
+                f"inf, in {columns} ({rows.named(bad)}). {advice}"
+            )

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from skspatial_bc.linalg.arrays import Array, Matrix, diagonal_matrix
+from skspatial_bc.linalg.arrays import SMALL, Array, Matrix, diagonal_matrix
 from skspatial_bc.linalg.batches import FilterOfEach, OneForEach
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.factorization import Factorization
@@ -79,6 +79,19 @@ class SpatialFilter:
             inverses = [Inverse(partial(self.factorize, point)) for point in coefs]
             return Chain(OneForEach(inverses))
         return Chain(Inverse(partial(self.factorize, coefs)))
+
+    def solve_once(self, coefs: Array, vector: Array) -> Array:
+        """F(c)⁻¹v to eight digits: by its power series, if that is the quicker."""
+        share = float(np.abs(coefs) @ [matrix.norm for matrix in self.matrices])
+        if not 0 < share < 0.9 or len(vector) <= SMALL:
+            return self.inverse(coefs) @ vector
+        solved = vector
+        for _ in range(int(np.log(1e-8) / np.log(share)) + 1):
+            lagged = (
+                c * (W @ solved) for c, W in zip(coefs, self.operators, strict=True)
+            )
+            solved = sum(lagged, vector)
+        return solved
 
     def factorize(self, coefs: Array) -> Factorization:
         """F(c), ready to solve."""

@@ -73,7 +73,8 @@ class FittedCandidates:
 
 
 def _variance_features(results: Results) -> list[Array]:
-    return [results.sample.features[:, j] for j in results.sample.columns.variance]
+    sample = results.sample
+    return [sample.features[sample.has_response, j] for j in sample.columns.variance]
 
 
 def fit_candidates(
@@ -93,7 +94,8 @@ def fit_candidates(
         results.append(results_of(model))
     # The first map sets the order, so that the order of the rows cannot matter.
     leader = next((one for one in results if one.sample.geography.layers), results[0])
-    rows = np.argsort(leader.sample.match.units)
+    _check_same_response(results)
+    rows = np.argsort(leader.sample.match.units[leader.sample.has_response])
     candidates = [_candidate(one, rows) for one in results]
     if not all(one.process.is_direct for one in candidates):
         raise ValueError(
@@ -102,6 +104,18 @@ def fit_candidates(
             "periods."
         )
     return FittedCandidates(results, candidates, leader.sample.y[rows], robust)
+
+
+def _check_same_response(results: list[Results]) -> None:
+    samples = [one.sample for one in results]
+    if all(np.array_equal(sample.y, samples[0].y) for sample in samples):
+        return
+    found = dict.fromkeys(f"{x.response_name} in {len(x.y):,} rows" for x in samples)
+    raise ValueError(
+        f"The models must explain the same y in the same rows, but they have "
+        f"{listing(found)}. Give them one left side, and drop the rows that any of "
+        "them would omit."
+    )
 
 
 def _check_effects(models: list[SpatialRegressor]) -> None:

@@ -15,7 +15,7 @@ from sklearn.model_selection import KFold, check_cv
 
 from skspatial_bc.estimators.base import results_of
 from skspatial_bc.identity.rows import labelled
-from skspatial_bc.linalg.arrays import Indices
+from skspatial_bc.linalg.arrays import Indices, Mask
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
 from skspatial_bc.wrappers import fit_with_ids, inner_model, last_step
@@ -25,7 +25,7 @@ def compare_weights(
     estimator: BaseEstimator,
     weights: Mapping[str, Any],
     X: Any,
-    y: Any,
+    y: Any = None,
     cv: Any = 5,
     *,
     scoring: Any = None,
@@ -96,8 +96,9 @@ def compare_weights(
     for model in models:
         results = results_of(inner_model(fit_with_ids(clone(model), X, y, ids)))
         # The fit on all rows has settled which unit each row is.
-        settled = results.sample.ids_of_rows
-        tasks += [_Fold(model, settled, train, test) for train, test in folds]
+        sample = results.sample
+        settled = sample.ids_of_rows
+        tasks += [_Fold(model, settled, sample.taken, *fold) for fold in folds]
         criteria.append(results.criteria())
     score = partial(_fold_score, X, y, scoring)
     found = Workers(n_jobs, verbose).map(score, tasks, "Folds")
@@ -119,21 +120,34 @@ def _seeded(estimator: BaseEstimator, seed: int) -> BaseEstimator:
 
 @dataclass(frozen=True)
 class _Fold:
-    """One model on one split. `ids` are those of all rows."""
+    """One model on one split. `ids` are those of all rows, or of those `taken`."""
 
     estimator: BaseEstimator
     ids: pd.Index
+    taken: Mask | None
     train: Indices
     test: Indices
 
 
 def _fold_score(X: Any, y: Any, scoring: Any, fold: _Fold) -> float:
-    X, y = labelled(X, y, fold.ids)
-    fitted = clone(fold.estimator).fit(X.iloc[fold.train], y.iloc[fold.train])
-    model, features = last_step(fitted, X.iloc[fold.test])
+    taken = np.ones(len(fold.ids), bool) if fold.taken is None else fold.taken
+    ids = fold.ids[np.maximum(taken.cumsum() - 1, 0)]  # any will do for the others
+    X, y = labelled(X, y, ids)
+
+    def part(rows: Indices) -> tuple[Any, Any]:
+        rows = rows[taken[rows]]
+        return X.iloc[rows], None if y is None else y.iloc[rows]
+
+    fitted, (features, target) = (
+        clone(fold.estimator).fit(*part(fold.train)),
+        part(fold.test),
+    )
+    model, features = last_step(fitted, features)
     if scoring is None:
-        return model.score(features, y.iloc[fold.test])
-    return check_scoring(model, scoring)(model, features, y.iloc[fold.test])
+        return model.score(features, target)
+    if target is None:
+        raise ValueError("A scorer needs y, even if the formula has a left side.")
+    return check_scoring(model, scoring)(model, features, target)
 
 
 def _compared(scores: pd.DataFrame) -> pd.DataFrame:

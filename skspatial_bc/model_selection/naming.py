@@ -1,18 +1,40 @@
 """Short names for the candidates of a grid."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from skspatial_bc.estimators.with_weights import WithWeights
 from skspatial_bc.weights.conversion import read_weights
-from skspatial_bc.weights.geography import as_list
+from skspatial_bc.weights.geography import as_list, holds_rule, is_list_of_weights
 from skspatial_bc.weights.rules import WeightsRule
 
 
+def without_names(param_grid: Any) -> tuple[Any, dict[int, str]]:
+    """The grid with lists for its dicts of weights, and their names by `id`."""
+    names: dict[int, str] = {}
+
+    def listed(key: str, values: object) -> object:
+        is_weights = key.rsplit("__", 1)[-1] in ("w", "w_error")
+        if not (is_weights and isinstance(values, Mapping)):
+            return values
+        names.update({id(w): str(name) for name, w in values.items()})
+        return list(values.values())
+
+    def plain(grid: object) -> object:
+        if not isinstance(grid, Mapping):
+            return grid  # which scikit-learn refuses
+        return {key: listed(str(key), values) for key, values in grid.items()}
+
+    if isinstance(param_grid, list | tuple):
+        return [plain(grid) for grid in param_grid], names
+    return plain(param_grid), names
+
+
 def name_candidates(
-    grid: Sequence[Mapping[str, object]],
+    grid: Sequence[Mapping[str, object]], given: Mapping[int, str]
 ) -> tuple[list[str], dict[str, object]]:
     """A unique name for each set of parameters, and the weights behind W1, W2, ..."""
-    namer = _Namer()
+    namer = _Namer(given)
     names = []
     for params in grid:
         parts = [namer.of_parameter(key, value) for key, value in params.items()]
@@ -25,22 +47,24 @@ def name_candidates(
 
 
 class _Namer:
-    """Numbers fixed weights in the order in which it meets them."""
+    """Numbers fixed weights without a name, in the order in which it meets them."""
 
-    def __init__(self) -> None:
+    def __init__(self, given: Mapping[int, str]) -> None:
+        self._given = given
         self.weights: dict[str, object] = {}
 
     def of_parameter(self, key: str, value: object) -> str:
         """One entry of a grid, in a word or two."""
         short = key.rsplit("__", 1)[-1]
         if short in ("w", "w_error") and value is not None:
-            listed = "+".join(map(self._of_weights, as_list(value))) or "none"
+            parts = [value] if id(value) in self._given else as_list(value)
+            listed = "+".join(map(self._of_weights, parts)) or "none"
             return listed if short == "w" else f"{short}={listed}"
         if isinstance(value, WithWeights):
             return self._of_model(value)
         if hasattr(value, "fit"):  # any other step of a pipeline
             return type(value).__name__
-        return f"{short}={value}"
+        return str(value) if short == "formula" else f"{short}={value}"
 
     def _of_model(self, model: WithWeights) -> str:
         parts = [type(model).__name__]
@@ -51,6 +75,10 @@ class _Namer:
         return " ".join(parts)
 
     def _of_weights(self, w: object) -> str:
+        if id(w) in self._given:
+            if not (holds_rule(w) or is_list_of_weights(w)):
+                self.weights[self._given[id(w)]] = w
+            return self._given[id(w)]
         if isinstance(w, WeightsRule):
             options = w.get_params()
             kind = type(w).__name__.removesuffix("Weights")

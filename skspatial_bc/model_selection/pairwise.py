@@ -72,7 +72,7 @@ def nonnested_test(
     null: BaseEstimator,
     alternative: BaseEstimator,
     X: Any,
-    y: Any,
+    y: Any = None,
     method: str | Sequence[str] = "cox_a",
     n_boot: int = 199,
     random_state: Any = None,
@@ -158,7 +158,7 @@ def lr_test(
     restricted: BaseEstimator,
     full: BaseEstimator,
     X: Any,
-    y: Any,
+    y: Any = None,
     *,
     ids: ArrayLike | None = None,
 ) -> HypothesisTest:

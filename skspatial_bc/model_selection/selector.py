@@ -20,7 +20,11 @@ from skspatial_bc.model_selection.candidates import (
     check_resamples,
     fit_candidates,
 )
-from skspatial_bc.model_selection.naming import describe_weights, name_candidates
+from skspatial_bc.model_selection.naming import (
+    describe_weights,
+    name_candidates,
+    without_names,
+)
 from skspatial_bc.rendering.selection import SelectionSummary, verdict
 from skspatial_bc.results import storage
 from skspatial_bc.runtime.checks import check_level, check_option, warn
@@ -43,7 +47,8 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     estimator : OLS, SAR, SEM or SARAR, or a pipeline that ends in one
         What the grid varies.
     param_grid : dict or list of dicts
-        As in ``GridSearchCV``.
+        As in ``GridSearchCV``. Weights may come with names, which the results then
+        show: ``{"w": {"queen": queen, "nearest": knn}}``.
     method : str, default="cox_a"
         One method of `nonnested_test`.
     alpha : float, default=0.05
@@ -105,7 +110,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any, ids: ArrayLike | None = None) -> Self:
+    def fit(self, X: Any, y: Any = None, ids: ArrayLike | None = None) -> Self:
         """Test every candidate, and fit the best. The arguments are the model's."""
         check_option("method", self.method, METHODS)
         check_level(self.alpha)
@@ -115,7 +120,8 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
                 f"With n_boot={n_boot} no p-value can reach alpha={self.alpha}. Use "
                 f"{int(np.ceil(1 / self.alpha)) - 1} resamples or more."
             )
-        grid = list(ParameterGrid(self.param_grid))
+        param_grid, given_names = without_names(self.param_grid)
+        grid = list(ParameterGrid(param_grid))
         if not grid:
             raise ValueError("param_grid holds no candidates.")
         estimators = [self._candidate(params) for params in grid]
@@ -124,7 +130,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         workers = Workers(self.n_jobs, self.verbose)
         outcomes = fitted.contest(n_boot).run(plans, n_boot, seed, workers)
 
-        names, weights = name_candidates(grid)
+        names, weights = name_candidates(grid, given_names)
         p_values, untested = _pairwise(names, plans, outcomes)
         results = pd.DataFrame({"name": names, "params": grid})
         results = results.join(pd.DataFrame(one.criteria() for one in fitted.results))
@@ -201,7 +207,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     def score(
         self,
         X: Any,
-        y: Any,
+        y: Any = None,
         sample_weight: ArrayLike | None = None,
         ids: ArrayLike | None = None,
     ) -> float:
@@ -221,10 +227,10 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         model.bias_correct(order, n_boot, first_given)
         return self
 
-    def summary(self, alpha: float = 0.05) -> SelectionSummary:
+    def summary(self, alpha: float = 0.05, *, digits: int = 4) -> SelectionSummary:
         """The verdict on each candidate, then the summary of the best model."""
         check_is_fitted(self)
-        model = inner_model(self.best_estimator_).summary(alpha)
+        model = inner_model(self.best_estimator_).summary(alpha, digits=digits)
         return SelectionSummary(
             self.results_, self.best_index_, self._level, self._notes, model
         )
@@ -232,6 +238,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = get_tags(self.estimator).input_tags.sparse
+        tags.input_tags.allow_nan = get_tags(self.estimator).input_tags.allow_nan
         return tags
 
     def __getstate__(self) -> storage.Stored:

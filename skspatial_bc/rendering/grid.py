@@ -1,11 +1,12 @@
 """One table of strings, as text, HTML or LaTeX. Every cell is plain text."""
 
 import html
+import re
 import textwrap
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 WIDTH = 80
 _LATEX = str.maketrans(
@@ -25,6 +26,8 @@ _LATEX = str.maketrans(
 # Only the page's own text colour is used, so any background will do.
 _RULE = "border-top:1px solid currentColor;"
 _CELL = "padding:0.15em 0.7em;font-variant-numeric:tabular-nums;white-space:nowrap;"
+_TAIL = "display:inline-block;width:1.5em;text-align:left;"
+_STARRED = re.compile(r"(\(?-?[\d,.]+)(\**|\))")
 
 
 def number(value: float, digits: int = 4, width: int = 8) -> str:
@@ -57,9 +60,14 @@ class Grid:
     sections: Sequence[Sequence[Sequence[str]]]
     facts: Sequence[tuple[str, str]] = field(default_factory=list)
     notes: Sequence[str] = field(default_factory=list)
+    has_stars: bool = False
+    """Whether stars and closing parentheses hang, so that the digits line up."""
 
     def text(self) -> str:
         """Aligned columns, within 80 characters where that can be done."""
+        if self.has_stars:
+            padded = [list(map(_padded, section)) for section in self.sections]
+            return replace(self, sections=padded, has_stars=False).text()
         widths = self._column_widths()
         total = sum(widths)
         lines = [*textwrap.wrap(self.title, WIDTH), "=" * total]
@@ -81,7 +89,8 @@ class Grid:
         first, *others = (
             max(map(_width, cells)) + 1 for cells in zip(*rows, strict=True)
         )
-        first = min(first, max(WIDTH - sum(others), 14))
+        if first > 24 or sum(others) + 14 <= WIDTH:  # or else wrapping would not help
+            first = min(first, max(WIDTH - sum(others), 14))
         spare = (WIDTH - first - sum(others)) // max(len(others), 1)
         others = [width + max(0, min(2, spare)) for width in others]
         if self.facts:  # which take the whole width
@@ -94,7 +103,13 @@ class Grid:
         for s, section in enumerate(self.sections):
             for i, row in enumerate(section):
                 cells = [
-                    _html_cell(text, header=s == 0, left=j == 0, ruled=i == 0)
+                    _html_cell(
+                        text,
+                        header=s == 0,
+                        left=j == 0,
+                        ruled=i == 0,
+                        hangs=self.has_stars and j > 0,
+                    )
                     for j, text in enumerate(row)
                 ]
                 rows.append(f"<tr>{''.join(cells)}</tr>")
@@ -117,18 +132,38 @@ class Grid:
     def latex(self) -> str:
         """A ``tabular``, with the facts and the notes in small print below."""
         count = len(self.sections[0][0])
-        lines = [rf"\begin{{tabular}}{{l{'r' * (count - 1)}}}"]
+        column = r"r@{\hspace{2em}}" if self.has_stars else "r"
+        lines = [rf"\begin{{tabular}}{{l{column * (count - 1)}}}"]
         for section in self.sections:
             lines.append(r"\hline")
-            lines += [
-                " & ".join(c.translate(_LATEX) for c in row) + r" \\" for row in section
-            ]
+            for name, *cells in section:
+                shown = [_latex_cell(cell, self.has_stars) for cell in cells]
+                lines.append(" & ".join([name.translate(_LATEX), *shown]) + r" \\")
         lines.append(r"\hline")
         below = [f"{label}: {value}" for label, value in self.facts] + list(self.notes)
         for line in (part for text in below for part in textwrap.wrap(text, WIDTH)):
             small = rf"\footnotesize {line.translate(_LATEX)}"
             lines.append(rf"\multicolumn{{{count}}}{{l}}{{{small}}} \\")
         return "\n".join([*lines, r"\end{tabular}"])
+
+
+def _hanging(cell: str) -> tuple[str, str]:
+    """A number, and the stars or the parenthesis after it."""
+    found = _STARRED.fullmatch(cell)
+    return (found[1], found[2]) if found else (cell, "")
+
+
+def _padded(row: Sequence[str]) -> list[str]:
+    return [row[0], *(body + tail.ljust(3) for body, tail in map(_hanging, row[1:]))]
+
+
+def _latex_cell(cell: str, hangs: bool) -> str:
+    body, tail = _hanging(cell)
+    if not _STARRED.fullmatch(cell):
+        return cell.translate(_LATEX)
+    if tail.startswith("*"):
+        tail = f"$^{{{tail}}}$"
+    return body.replace("-", "$-$") + (rf"\rlap{{{tail}}}" if tail and hangs else tail)
 
 
 def _text_row(row: Sequence[str], widths: list[int]) -> list[str]:
@@ -143,13 +178,21 @@ def _text_row(row: Sequence[str], widths: list[int]) -> list[str]:
 
 
 def _html_cell(
-    text: str, header: bool = False, left: bool = True, ruled: bool = False
+    text: str,
+    header: bool = False,
+    left: bool = True,
+    ruled: bool = False,
+    hangs: bool = False,
 ) -> str:
     tag = "th" if header else "td"
     style = f"{_CELL}text-align:{'left' if left else 'right'};"
     if ruled:
         style += _RULE
-    return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
+    content = html.escape(text)
+    if hangs:
+        body, tail = _hanging(text)
+        content = f'{html.escape(body)}<span style="{_TAIL}">{tail}</span>'
+    return f'<{tag} style="{style}">{content}</{tag}>'
 
 
 def _html_table(rows: str, border: str) -> str:

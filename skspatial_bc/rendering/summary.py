@@ -1,5 +1,7 @@
 """The summary of one fitted model."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
@@ -22,7 +24,9 @@ class Summary(Report):
         uncorrected: Array | None,
         alpha: float,
         notes: list[str],
+        digits: int,
     ) -> None:
+        self._number = partial(number, digits=digits, width=max(digits + 4, 8))
         self._title, self._facts, self._notes = title, facts, notes
         self._names, self._uncorrected, self._alpha = names, uncorrected, alpha
         statistics, by_t = estimates / errors, np.isfinite(degrees).any()
@@ -53,8 +57,8 @@ class Summary(Report):
         rows = []
         for name, estimate, error, z, p, low, high in lines:
             ratio = number(z, 2, 7) if abs(z) > 1 else f"{z:.2f}"
-            cells = number(estimate), number(error), ratio, p_value(p)
-            rows.append([name, *cells, number(low), number(high)])
+            cells = self._number(estimate), self._number(error), ratio, p_value(p)
+            rows.append([name, *cells, self._number(low), self._number(high)])
         if self._degrees is not None:
             header[3:4] = "t", "df"
             for row, degrees in zip(rows, self._degrees, strict=True):
@@ -62,5 +66,5 @@ class Summary(Report):
         if self._uncorrected is not None:
             header[1:2] = "uncorrected", "corrected"
             for row, before in zip(rows, self._uncorrected, strict=True):
-                row.insert(1, number(before))
+                row.insert(1, self._number(before))
         return [Grid(self._title, [[header], rows], self._facts, self._notes)]

@@ -1,7 +1,8 @@
 """Tables of several models, and plots as scikit-learn Display classes."""
 
+from skspatial_bc.reporting.interval_plots import CoefficientDisplay, ImpactsDisplay
+from skspatial_bc.reporting.map_plot import MapDisplay
 from skspatial_bc.reporting.model_plots import (
-    CoefficientDisplay,
     MoranScatterDisplay,
     ProfileLikelihoodDisplay,
 )
@@ -13,6 +14,8 @@ from skspatial_bc.reporting.table import summary_table
 
 __all__ = [
     "CoefficientDisplay",
+    "ImpactsDisplay",
+    "MapDisplay",
     "MoranScatterDisplay",
     "PValueMatrixDisplay",
     "ProfileLikelihoodDisplay",

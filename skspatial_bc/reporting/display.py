@@ -3,14 +3,26 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Self
+
+import pandas as pd
+
+from skspatial_bc.estimators.base import SpatialRegressor, results_of
 
 if TYPE_CHECKING:  # matplotlib is optional
     from matplotlib.axes import Axes
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#777777"
+# The colour and the marker of each kind of estimate.
+STYLES = {
+    "uncorrected": (BLUE, "o"),
+    "corrected": (ORANGE, "D"),
+    "direct": (BLUE, "o"),
+    "indirect": (ORANGE, "D"),
+    "total": ("black", "s"),
+}
 
 
 class Display(ABC):
@@ -25,10 +37,14 @@ class Display(ABC):
                 raise ImportError(
                     "Plots need matplotlib: pip install matplotlib"
                 ) from error
-            ax = plt.subplots(layout="constrained")[1]
+            ax = plt.subplots(figsize=self._size(), layout="constrained")[1]
         self._draw(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+    def _size(self) -> tuple[float, float] | None:
+        """Inches for a new figure, or None for matplotlib's default."""
+        return None
 
     @abstractmethod
     def _draw(self, ax: Axes) -> None:
@@ -38,3 +54,25 @@ class Display(ABC):
 def plain(labels: Iterable[object]) -> list[str]:
     """Labels that matplotlib will not read as mathematics."""
     return [str(label).replace("$", r"\$") for label in labels]
+
+
+def size_for_rows(
+    labels: Collection[object], marks_a_row: int = 1
+) -> tuple[float, float]:
+    """Inches that leave room for each row and for its label."""
+    longest = max((len(str(label)) for label in labels), default=0)
+    height = 1.2 + len(labels) * (0.16 + 0.08 * marks_a_row)
+    return 6.4 + 0.08 * longest, max(height, 3.0)
+
+
+def legend_beside(ax: Axes) -> None:
+    """A legend outside the frame, where it hides nothing."""
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def summaries(model: SpatialRegressor, alpha: float = 0.05) -> dict[str, pd.DataFrame]:
+    """The summary's numbers before and, if there is one, after the correction."""
+    frames = {"uncorrected": model.summary(alpha, "uncorrected").to_frame()}
+    if results_of(model).correction is not None:
+        frames["corrected"] = model.summary(alpha).to_frame()
+    return frames

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator
 
-from skspatial_bc.estimators.base import SpatialRegressor, results_of
+from skspatial_bc.estimators.base import results_of
+from skspatial_bc.likelihood.base import Likelihood
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.reporting.display import BLUE, GREY, ORANGE, Display, plain
+from skspatial_bc.reporting.display import (
+    BLUE,
+    GREY,
+    ORANGE,
+    STYLES,
+    Display,
+    legend_beside,
+    plain,
+    summaries,
+)
 from skspatial_bc.results.qml import LikelihoodResults
 from skspatial_bc.runtime.checks import listing
 from skspatial_bc.wrappers import inner_model
@@ -19,75 +27,40 @@ from skspatial_bc.wrappers import inner_model
 if TYPE_CHECKING:  # matplotlib is optional
     from matplotlib.axes import Axes
 
-_COLOURS = {"uncorrected": BLUE, "corrected": ORANGE}
-_MARKERS = {"uncorrected": "o", "corrected": "D"}
+# Half the 99%, 95%, 80% and 50% points of a chi-square with 2 df, below the maximum.
+_CONTOURS = np.log([0.01, 0.05, 0.2, 0.5])
+_LINE_95 = -1.9207  # the same for 95% and 1 df
+_LOWEST = -5.0
+_CLOSEST = 2e-3
 
 
-def _summaries(model: SpatialRegressor, alpha: float = 0.05) -> dict[str, pd.DataFrame]:
-    """The summary's numbers before and, if there is one, after the correction."""
-    frames = {"uncorrected": model.summary(alpha, "uncorrected").to_frame()}
-    if results_of(model).correction is not None:
-        frames["corrected"] = model.summary(alpha).to_frame()
-    return frames
+def _profile(likelihood: Likelihood, grids: Array) -> Array:
+    """The log-likelihood on the product of the grids; NaN outside the space."""
+    points = np.stack(np.meshgrid(*grids, indexing="ij"), axis=-1)
+    margins = np.apply_along_axis(lambda x: likelihood.margins(x).min(), -1, points)
+    values = np.full(margins.shape, np.nan)
+    values[margins > _CLOSEST] = likelihood.log_likelihood(points[margins > _CLOSEST])
+    return values
 
 
-class CoefficientDisplay(Display):
-    """Estimates and intervals, before and after the correction.
-
-    Parameters
-    ----------
-    frames : dict of DataFrame
-        Summary frames under the keys "uncorrected" and, optionally, "corrected".
-
-    Examples
-    --------
-    >>> from skspatial_bc import SAR
-    >>> from skspatial_bc.datasets import load_columbus
-    >>> data = load_columbus()
-    >>> model = SAR(w=data.w, bias_order=2).fit(data.X, data.y)
-    >>> list(CoefficientDisplay.from_estimator(model).frames)
-    ['uncorrected', 'corrected']
-    """
-
-    def __init__(self, frames: dict[str, pd.DataFrame]) -> None:
-        self.frames = frames
-
-    @classmethod
-    def from_estimator(
-        cls,
-        estimator: BaseEstimator,
-        *,
-        parameters: Sequence[str] | None = None,
-        alpha: float = 0.05,
-        ax: Axes | None = None,
-    ) -> Self:
-        """Plot `parameters`: by default all but the intercept and the variance."""
-        frames = _summaries(inner_model(estimator), alpha)
-        names = frames["uncorrected"].index
-        shown = (
-            names.drop(["intercept", "sigma2"], errors="ignore")
-            if parameters is None
-            else list(parameters)
-        )
-        return cls({key: frame.loc[shown] for key, frame in frames.items()}).plot(ax)
-
-    def _draw(self, ax: Axes) -> None:
-        for i, (label, frame) in enumerate(self.frames.items()):
-            heights = np.arange(len(frame)) + 0.24 * (i - (len(self.frames) - 1) / 2)
-            reach = frame["ci_upper"] - frame["estimate"]
-            ax.errorbar(
-                frame["estimate"],
-                heights,
-                xerr=reach,
-                ls="",
-                label=label,
-                color=_COLOURS[label],
-                marker=_MARKERS[label],
-            )
-        ax.axvline(0, color=GREY, lw=0.8)
-        ax.set_yticks(range(len(frame)), plain(frame.index))
-        ax.set(xlabel="Estimate and confidence interval", ylim=(len(frame) - 0.5, -0.5))
-        ax.legend()
+def _frame(likelihood: Likelihood, best: Array, errors: Array, top: float) -> Array:
+    """Bounds (p, 2) around all points that are not far below the maximum `top`."""
+    reach = np.outer(np.minimum(errors, likelihood.scales), [-3.5, 3.5])
+    for _ in range(6):
+        grids = np.linspace(best + reach[:, 0], best + reach[:, 1], 21).T
+        is_high = _profile(likelihood, grids) > top + _LOWEST
+        sides = [
+            np.moveaxis(is_high, j, 0).reshape(21, -1).any(1) for j in range(len(best))
+        ]
+        is_cut = np.array(sides)[:, [0, -1]]
+        if not is_cut.any():
+            break
+        reach[is_cut] *= 1.6
+    bounds = []
+    for grid, is_shown, centre in zip(grids, sides, best, strict=True):
+        shown, step = np.append(grid[is_shown], centre), grid[1] - grid[0]
+        bounds.append([shown.min() - 1.5 * step, shown.max() + 1.5 * step])
+    return np.array(bounds)
 
 
 class ProfileLikelihoodDisplay(Display):
@@ -123,7 +96,7 @@ class ProfileLikelihoodDisplay(Display):
     def from_estimator(
         cls, estimator: BaseEstimator, *, ax: Axes | None = None
     ) -> Self:
-        """Plot three and a half standard errors around the maximum."""
+        """Plot the region around the maximum that holds the 99% confidence set."""
         model = inner_model(estimator)
         results = results_of(model)
         names = results.layout.nonlinear_names
@@ -132,17 +105,14 @@ class ProfileLikelihoodDisplay(Display):
                 "This plot needs a likelihood with one or two nonlinear parameters; "
                 f"{type(model).__name__} has {listing(names) or 'none'}."
             )
-        frames, likelihood = _summaries(model), results.likelihood
+        frames, likelihood = summaries(model), results.likelihood
         best = frames["uncorrected"].loc[names, "estimate"].to_numpy()
         errors = frames["uncorrected"].loc[names, "std_error"].to_numpy()
-        steps = np.linspace(-3.5, 3.5, 101 if len(names) == 1 else 61)
-        grids = best[:, None] + errors[:, None] * steps
-        points = np.stack(np.meshgrid(*grids, indexing="ij"), axis=-1)
-        inside = np.apply_along_axis(
-            lambda x: likelihood.margins(x).min() > 0, -1, points
-        )
-        values = np.full(inside.shape, np.nan)
-        values[inside] = likelihood.log_likelihood(points[inside]) - model.loglik_
+        bounds = _frame(likelihood, best, errors, model.loglik_)
+        grids = np.linspace(
+            bounds[:, 0], bounds[:, 1], 101 if len(names) == 1 else 61
+        ).T
+        values = _profile(likelihood, grids) - model.loglik_
         estimates = {
             key: frame["estimate"][names].to_numpy() for key, frame in frames.items()
         }
@@ -152,16 +122,21 @@ class ProfileLikelihoodDisplay(Display):
         names, grids = plain(self.axes), list(self.axes.values())
         if len(grids) == 1:
             ax.plot(grids[0], self.values, color=GREY)
+            ax.axhline(
+                _LINE_95,
+                color=GREY,
+                lw=0.8,
+                ls="--",
+                label="95%, if variances\nare equal",
+            )
             ax.set(
                 xlabel=names[0],
                 ylabel="Log-likelihood, from its maximum",
-                ylim=(-7, 0.5),
+                ylim=(_LOWEST, 0.4),
             )
         else:
-            # Half the 99%, 95%, 80% and 50% points of a chi-square with 2 df.
-            tails = np.array([0.01, 0.05, 0.2, 0.5])
             lines = ax.contour(
-                *grids, self.values.T, np.log(tails), colors=GREY, linestyles="-"
+                *grids, self.values.T, _CONTOURS, colors=GREY, linestyles="-"
             )
             ax.clabel(lines, fmt=lambda level: f"{1 - np.exp(level):.0%}")
             ax.set(xlabel=names[0], ylabel=names[1])
@@ -170,16 +145,10 @@ class ProfileLikelihoodDisplay(Display):
                 height = np.interp(point[0], grids[0], self.values)
             else:
                 height = point[1]
-            text = f"{label}: {', '.join(f'{value:.3f}' for value in point)}"
-            ax.plot(
-                point[0],
-                height,
-                ls="",
-                label=text,
-                color=_COLOURS[label],
-                marker=_MARKERS[label],
-            )
-        ax.legend()
+            text = f"{label}:\n{', '.join(f'{value:.3f}' for value in point)}"
+            colour, marker = STYLES[label]
+            ax.plot(point[0], height, marker, color=colour, label=text)
+        legend_beside(ax)
 
 
 class MoranScatterDisplay(Display):
@@ -189,6 +158,10 @@ class MoranScatterDisplay(Display):
     ----------
     residuals, lagged : ndarray
         The standardized residuals, and their spatial lags.
+    morans_i : float, optional
+        By default the slope, which it equals if all rows of the weights sum to one.
+    p_value : float, optional
+        That of a test for dependence.
 
     Examples
     --------
@@ -200,8 +173,16 @@ class MoranScatterDisplay(Display):
     0.236
     """
 
-    def __init__(self, residuals: Array, lagged: Array) -> None:
+    def __init__(
+        self,
+        residuals: Array,
+        lagged: Array,
+        *,
+        morans_i: float | None = None,
+        p_value: float | None = None,
+    ) -> None:
         self.residuals, self.lagged = residuals, lagged
+        self.morans_i, self.p_value = morans_i, p_value
 
     @property
     def slope(self) -> float:
@@ -212,14 +193,25 @@ class MoranScatterDisplay(Display):
     def from_estimator(
         cls, estimator: BaseEstimator, *, ax: Axes | None = None
     ) -> Self:
-        """Plot the model's residuals, lagged by its first weights."""
-        results = results_of(inner_model(estimator))
+        """Plot the model's residuals, lagged by its first weights.
+
+        The p-value is from ``diagnostics()``, and allows for the estimation: that of
+        ``moran_z``, or else of ``lm_residual`` or ``lm_error``.
+        """
+        model = inner_model(estimator)
+        results = results_of(model)
         layers = results.sample.on_map.observed_geography().layers
         if not layers:
             raise ValueError("This plot needs a model with weights: pass w.")
         residuals = results.residuals()
         residuals = (residuals - residuals.mean()) / residuals.std()
-        return cls(residuals, layers[0].matrix.operator @ residuals).plot(ax)
+        W = layers[0].matrix
+        lagged = W.operator @ residuals
+        morans_i = float(residuals @ lagged / W.row_sums.sum())
+        tests = model.diagnostics()["p_value"]
+        found = tests.reindex(["moran_z", "lm_residual", "lm_error"]).dropna()
+        p_value = float(found.iloc[0]) if len(found) else None
+        return cls(residuals, lagged, morans_i=morans_i, p_value=p_value).plot(ax)
 
     def _draw(self, ax: Axes) -> None:
         crowded = len(self.residuals) > 500
@@ -233,8 +225,12 @@ class MoranScatterDisplay(Display):
             color=BLUE,
             lw=0,
         )
-        ax.axline(
-            (0, 0), slope=self.slope, color=ORANGE, label=f"slope {self.slope:.3f}"
+        ax.axline((0, 0), slope=self.slope, color=ORANGE)
+        title = (
+            f"Moran's I = {self.slope if self.morans_i is None else self.morans_i:.3f}"
         )
-        ax.set(xlabel="Standardized residual", ylabel="Its spatial lag")
-        ax.legend(loc="upper left")
+        if self.p_value is not None:
+            title += (
+                ", p < 0.001" if self.p_value < 0.001 else f", p = {self.p_value:.3f}"
+            )
+        ax.set(xlabel="Standardized residual", ylabel="Its spatial lag", title=title)

@@ -10,7 +10,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from skspatial_bc.model_selection.selector import NonNestedSelector
 from skspatial_bc.rendering.grid import p_value
-from skspatial_bc.reporting.display import BLUE, GREY, ORANGE, Display, plain
+from skspatial_bc.reporting.display import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Display,
+    plain,
+    size_for_rows,
+)
 
 if TYPE_CHECKING:  # matplotlib is optional
     from matplotlib.axes import Axes
@@ -47,6 +54,13 @@ class PValueMatrixDisplay(Display):
         """Plot a fitted `NonNestedSelector`."""
         check_is_fitted(estimator, "p_values_")
         return cls(estimator.p_values_, estimator.alpha).plot(ax)
+
+    def _size(self) -> tuple[float, float]:
+        count = len(self.p_values)
+        labels = 0.08 * max(len(str(name)) for name in self.p_values.index)
+        return max(0.7 * count + 1, 4.5) + labels, max(
+            0.4 * count + 1.2, 3
+        ) + labels / 2
 
     def _draw(self, ax: Axes) -> None:
         for (row, column), p in np.ndenumerate(self.p_values.to_numpy()):
@@ -92,6 +106,9 @@ class WeightsComparisonDisplay(Display):
     def from_results(cls, table: pd.DataFrame, *, ax: Axes | None = None) -> Self:
         """Plot the result of ``compare_weights``."""
         return cls(table).plot(ax)
+
+    def _size(self) -> tuple[float, float]:
+        return size_for_rows(self.table.index)
 
     def _draw(self, ax: Axes) -> None:
         table, heights = self.table, range(len(self.table))

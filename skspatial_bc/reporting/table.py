@@ -1,74 +1,162 @@
 """Several fitted models side by side, as a paper prints them."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from skspatial_bc.estimators.base import SpatialRegressor, results_of
-from skspatial_bc.rendering.grid import Grid, Report, number
+from skspatial_bc.estimators.base import results_of
+from skspatial_bc.rendering.frames import EFFECTS
+from skspatial_bc.rendering.grid import Grid, Report
+from skspatial_bc.results import reports
 from skspatial_bc.results.base import Results
-from skspatial_bc.results.reports import CRITERIA
-from skspatial_bc.runtime.checks import check_integer
+from skspatial_bc.runtime.checks import check_integer, check_option, listing
 from skspatial_bc.wrappers import inner_model
 
 _STARS = (0.1, 0.05, 0.01)
+_LEVEL = re.compile(r"\[[^\]]*\]")
+_UNCORRECTED = ", uncorrected"
+_EXPLAINED = "Standard errors in parentheses. * p < 0.1, ** p < 0.05, *** p < 0.01."
+_OF_IMPACTS = (
+    "The stars of impacts come from Fieller's intervals, which are not symmetric."
+)
+_TOO_SMALL = "Some standard errors round to zero: raise digits, or rescale the column."
+
+
+@dataclass(frozen=True)
+class _Column:
+    """One model, with its corrected or its uncorrected estimates."""
+
+    results: Results
+    method: str
+
+    def parameters(self) -> pd.DataFrame:
+        return reports.summarize(self.results, 0.05, self.method).to_frame()
+
+    def impacts(self, effect: str) -> pd.DataFrame:
+        """One kind of effect, in the columns of a summary."""
+        frame, p_values = self.results.impacts(0.05, self.method)
+        columns = {
+            "estimate": frame[effect],
+            "p_value": p_values[:, EFFECTS.index(effect)],
+        }
+        for name in ("std_error", "ci_lower", "ci_upper"):
+            columns[name] = frame[f"{effect}_{name}"]
+        return pd.DataFrame(columns)
+
+
+@dataclass(frozen=True)
+class _Selection:
+    """The rows that `keep` and `drop` leave."""
+
+    keep: list[str] | None
+    drop: list[str]
+
+    def of(self, names: list[str]) -> list[str]:
+        if self.keep is not None:
+            names = [name for wanted in self.keep for name in _named(wanted, names)]
+        dropped = {name for unwanted in self.drop for name in _named(unwanted, names)}
+        return [name for name in dict.fromkeys(names) if name not in dropped]
+
+    def check(self, names: list[str]) -> None:
+        unknown = [x for x in [*(self.keep or []), *self.drop] if not _named(x, names)]
+        if unknown:
+            raise ValueError(
+                f"No model has {listing(unknown)}. The rows are {listing(names, 40)}."
+            )
+
+
+def _named(wanted: str, names: list[str]) -> list[str]:
+    """The row of that name, or all levels of a term such as C(zone)."""
+    wanted = wanted.replace(" ", "")
+    bare = {name: name.replace(" ", "") for name in names}
+    return [x for x in names if wanted in (bare[x], _LEVEL.sub("", bare[x]))]
 
 
 class SummaryTable(Report):
     """What `summary_table` returns."""
 
-    def __init__(self, models: Mapping[str, SpatialRegressor], digits: int) -> None:
-        self._digits = digits
-        self._frames = {
-            name: model.summary().to_frame() for name, model in models.items()
-        }
-        results = [results_of(model) for model in models.values()]
-        layouts = [one.layout for one in results]
+    def __init__(
+        self,
+        columns: Mapping[str, _Column],
+        digits: int,
+        selection: _Selection,
+        effects: Sequence[str],
+    ) -> None:
+        self._digits, self._headings = digits, list(columns)
+        layouts = [column.results.layout for column in columns.values()]
         linear = [name for one in layouts for name in one.names[: one.n_linear]]
         nonlinear = [name for one in layouts for name in one.nonlinear_names]
-        self._names = list(dict.fromkeys([*linear, *nonlinear, "sigma2"]))
-        facts = [_facts(one) for one in results]
-        self._footer = [[label, *(own[label] for own in facts)] for label in facts[0]]
+        names = list(dict.fromkeys([*linear, *nonlinear, "sigma2"]))
+        selection.check(names)
+        frames = {heading: one.parameters() for heading, one in columns.items()}
+        self._blocks = [pd.concat(frames, axis=1).reindex(selection.of(names))]
+        for effect in effects:
+            frames = {heading: one.impacts(effect) for heading, one in columns.items()}
+            block = pd.concat(frames, axis=1)
+            block = block.reindex(selection.of(list(block.index)))
+            self._blocks.append(block.rename(f"{effect}: {{}}".format))
+        self._notes = [_EXPLAINED, _OF_IMPACTS] if effects else [_EXPLAINED]
+        facts = [
+            reports.table_facts(one.results, one.method) for one in columns.values()
+        ]
+        if len({own["Response"] for own in facts}) == 1:
+            self._notes.insert(0, f"Response: {facts[0].pop('Response')}.")
+        self._footer = [
+            [label, *(own[label] for own in facts)]
+            for label in facts[0]
+            if any(own[label] for own in facts)
+        ]
 
     def to_frame(self) -> pd.DataFrame:
         """The numbers: columns are pairs of a model and a column of its summary."""
-        return pd.concat(self._frames, axis=1).reindex(self._names)
+        return pd.concat(self._blocks)
 
     def _grids(self) -> list[Grid]:
-        rows = []
-        for name in self._names:
-            cells = [self._cells(frame, name) for frame in self._frames.values()]
-            rows.append([name, *(estimate for estimate, _ in cells)])
-            rows.append(["", *(error for _, error in cells)])
-        header = ["", *map(str, self._frames)]
-        note = "Standard errors in parentheses. * p < 0.1, ** p < 0.05, *** p < 0.01."
-        sections = [[header], rows, self._footer]
-        return [Grid("Regression results", sections, notes=[note])]
+        titles = [str(heading) for heading in self._headings]
+        header = [["", *(title.removesuffix(_UNCORRECTED) for title in titles)]]
+        if header[0][1:] != titles:  # a second line keeps the columns narrow
+            header.append(
+                ["", *("uncorr." if x.endswith(_UNCORRECTED) else "" for x in titles)]
+            )
+        blocks = [self._rows(block) for block in self._blocks if len(block)]
+        errors = self.to_frame().xs("std_error", axis=1, level=1).to_numpy()
+        notes = list(self._notes)
+        if ((errors > 0) & (errors.round(self._digits) == 0)).any():
+            notes.append(_TOO_SMALL)
+        sections = [header, *blocks, self._footer]
+        return [Grid("Regression results", sections, notes=notes, has_stars=True)]
 
-    def _cells(self, frame: pd.DataFrame, name: str) -> tuple[str, str]:
+    def _rows(self, block: pd.DataFrame) -> list[list[str]]:
+        rows = []
+        for name, values in block.iterrows():
+            cells = [self._cells(name, values[heading]) for heading in self._headings]
+            rows.append([str(name), *(estimate for estimate, _ in cells)])
+            rows.append(["", *(error for _, error in cells)])
+        return rows
+
+    def _cells(self, name: object, row: pd.Series) -> tuple[str, str]:
         """The estimate with its stars, and its standard error."""
-        if name not in frame.index:
+        if np.isnan(row["estimate"]) or not (row["estimate"] or row["std_error"]):
             return "", ""
-        row = frame.loc[name]
-        estimate = number(row["estimate"], self._digits, 12)
+        estimate = f"{row['estimate']:.{self._digits}f}"
         if name != "sigma2":
             estimate += "".join("*" for level in _STARS if row["p_value"] < level)
-        return estimate, f"({number(row['std_error'], self._digits, 12)})"
+        return estimate, f"({row['std_error']:.{self._digits}f})"
 
 
-def _facts(results: Results) -> dict[str, str]:
-    """One model's column below the estimates."""
-    facts = {"Observations": f"{len(results.sample.y):,}"}
-    criteria = results.criteria()
-    for key, label in CRITERIA.items():
-        facts[label] = f"{criteria[key]:.2f}" if key in criteria else ""
-    order = 1 if results.correction is None else results.correction.order
-    facts["Bias correction"] = f"order {order}" if order > 1 else "none"
-    return facts
-
-
-def summary_table(models: Mapping[str, BaseEstimator], digits: int = 3) -> SummaryTable:
+def summary_table(
+    models: Mapping[str, BaseEstimator],
+    digits: int = 3,
+    *,
+    keep: str | Sequence[str] | None = None,
+    drop: str | Sequence[str] | None = None,
+    impacts: bool | str | Sequence[str] = False,
+    uncorrected: bool = False,
+) -> SummaryTable:
     """Put fitted models side by side.
 
     Parameters
@@ -77,6 +165,13 @@ def summary_table(models: Mapping[str, BaseEstimator], digits: int = 3) -> Summa
         A column heading for each fitted estimator, pipeline, search or selector.
     digits : int, default=3
         The number of decimals.
+    keep, drop : str or list of str, optional
+        The only rows to show, in this order; rows to leave out. A term such as
+        ``"C(zone)"`` stands for all its levels. They apply to impacts too.
+    impacts : bool, str or list of str, default=False
+        Add rows for the "direct", "indirect" or "total" impacts, or for all three.
+    uncorrected : bool, default=False
+        Before each corrected model, add a column with its uncorrected estimates.
 
     Returns
     -------
@@ -95,5 +190,24 @@ def summary_table(models: Mapping[str, BaseEstimator], digits: int = 3) -> Summa
     """
     if not isinstance(models, Mapping) or not models:
         raise ValueError("summary_table needs a dict of names and fitted models.")
-    inner = {name: inner_model(model) for name, model in models.items()}
-    return SummaryTable(inner, check_integer("digits", digits, 1, 10))
+    check_option("uncorrected", uncorrected, (True, False))
+    effects = list(EFFECTS) if impacts is True else _as_names(impacts or None) or []
+    for effect in effects:
+        check_option("impacts", effect, EFFECTS)
+    columns = {}
+    for heading, model in models.items():
+        results = results_of(inner_model(model))
+        method = results.resolve(None)
+        if uncorrected and method != "uncorrected":
+            columns[f"{heading}{_UNCORRECTED}"] = _Column(results, "uncorrected")
+        columns[heading] = _Column(results, method)
+    selection = _Selection(_as_names(keep), _as_names(drop) or [])
+    return SummaryTable(
+        columns, check_integer("digits", digits, 1, 10), selection, effects
+    )
+
+
+def _as_names(names: str | Sequence[str] | None) -> list[str] | None:
+    if names is None:
+        return None
+    return [names] if isinstance(names, str) else [str(name) for name in names]

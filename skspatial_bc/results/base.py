@@ -12,7 +12,7 @@ from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.inference.hypotheses import Estimated, HypothesisTest
 from skspatial_bc.inputs.tables import Table
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.results.impacts import impacts_frame
+from skspatial_bc.results.impacts import Impacts, average_impacts
 from skspatial_bc.results.panel import effects_of
 from skspatial_bc.results.prediction import Prediction, Request, predict_rows
 from skspatial_bc.results.problem import Problem
@@ -127,9 +127,9 @@ class Results(ABC):
         degrees = partial(self.degrees_of_freedom, method)
         return Estimated(self.values(method), self.covariance(method), degrees)
 
-    def impacts(self, alpha: float, method: str) -> pd.DataFrame:
+    def impacts(self, alpha: float, method: str) -> Impacts:
         """The average effects of each feature."""
-        return impacts_frame(self.problem, self.estimated(method), alpha)
+        return average_impacts(self.problem, self.estimated(method), alpha)
 
     @cached_property
     def effects(self) -> dict[str, pd.Series]:

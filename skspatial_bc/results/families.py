@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import inv_boxcox
+from scipy.special import boxcox, inv_boxcox
 
 from skspatial_bc.identity.rows import RowLabels
 from skspatial_bc.likelihood.autoregressive import (
@@ -85,6 +85,10 @@ class Family(ABC):
         """y, from the values of the linear process."""
         return linear
 
+    def on_linear_scale(self, y: Array, nonlinear: Array) -> Array:
+        """The reverse of `responses`, up to a change of origin and unit."""
+        return y
+
 
 class AutoregressiveFamily(Family):
     """y = Σ λWy + Xβ + u, u = Σ ρMu + ε. Either sum may be empty."""
@@ -144,3 +148,6 @@ class BoxCoxFamily(HeteroskedasticFamily):
                 "sigma2, or an intercept further inside the range."
             )
         return np.asarray(inv_boxcox(linear, power))
+
+    def on_linear_scale(self, y: Array, nonlinear: Array) -> Array:
+        return np.asarray(boxcox(y / np.median(y), nonlinear[0]))

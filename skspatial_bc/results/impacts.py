@@ -1,5 +1,7 @@
 """The table of a model's average effects."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -17,6 +19,13 @@ _HEADERS = [
 ]
 
 
+class Impacts(NamedTuple):
+    """The public frame, and for each of its rows the p-values of the three effects."""
+
+    frame: pd.DataFrame
+    p_values: Array
+
+
 def check_effects_settle(lags: SpatialFilter, lag_coefs: Array) -> None:
     """Refuse lag coefficients under which a change would grow without end."""
     if lags.margin(lag_coefs) <= 0:
@@ -26,7 +35,7 @@ def check_effects_settle(lags: SpatialFilter, lag_coefs: Array) -> None:
         )
 
 
-def impacts_frame(problem: Problem, estimated: Estimated, alpha: float) -> pd.DataFrame:
+def average_impacts(problem: Problem, estimated: Estimated, alpha: float) -> Impacts:
     """A row for each regressor that varies."""
     estimates = estimated.values
     sample, data = problem.sample, problem.sample.on_map
@@ -43,5 +52,5 @@ def impacts_frame(problem: Problem, estimated: Estimated, alpha: float) -> pd.Da
             rows[sample.names[j]] = effects(
                 multiplier, positions, place, estimated, alpha
             )
-    values = np.reshape(list(rows.values()), (-1, len(_HEADERS)))
-    return pd.DataFrame(values, list(rows), _HEADERS)
+    values = np.reshape(list(rows.values()), (-1, len(_HEADERS) + 3))
+    return Impacts(pd.DataFrame(values[:, :-3], list(rows), _HEADERS), values[:, -3:])

@@ -273,16 +273,15 @@ class LikelihoodResults(Results):
         if size > n_boot:
             two_stage += f" of {size:,} resamples"
         others = {
-            "plug_in": f"{asymptotic}, at the corrected values (plug-in t)",
+            "plug_in": f"{asymptotic}, at the corrected values",
             "bootstrap": f"{two_stage}, second order, for equal variances",
-            "second_order": f"{two_stage}; these estimates are of second order "
-            "too (second-order t)",
+            "second_order": f"{two_stage}; these estimates are of second order too",
         }[method]
         return [
             f"Bias correction: {ORDINALS[order]} order (Yang 2015), from "
             f"{n_boot:,} resamples.",
             f"Standard error of {', '.join(self.layout.nonlinear_names)}: bootstrap, "
-            f"{ORDINALS[order]} order (t{order}{order}).",
+            f"{ORDINALS[order]} order.",
             f"Other standard errors: {others}.",
         ]
 

@@ -5,15 +5,28 @@ import pandas as pd
 
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.linalg.matrix import SpatialMatrix
+from skspatial_bc.rendering.frames import printed_impacts, printed_tests
 from skspatial_bc.rendering.summary import Summary
 from skspatial_bc.results.base import Results
+from skspatial_bc.results.goodness import pseudo_r2
+from skspatial_bc.results.options import SANDWICHES
 from skspatial_bc.results.panel_diagnostics import with_panel_tests
 from skspatial_bc.results.parameters import EFFECT, VARIANCE
 from skspatial_bc.results.qml import LikelihoodResults
+from skspatial_bc.results.robust import RobustResults
+from skspatial_bc.runtime.checks import listing
 from skspatial_bc.weights.geography import Geography, Layer
 from skspatial_bc.weights.rules import default_threshold
 
-CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
+_CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
+_PSEUDO_R2 = "Pseudo R2"
+_SHORT_EFFECTS = {
+    "pooled": "none",
+    "unit": "unit",
+    "time": "time",
+    "both": "unit, time",
+    "random": "random",
+}
 _EFFECTS = {
     "pooled": "none (pooled)",
     "unit": "fixed, for units",
@@ -28,14 +41,15 @@ _SCALINGS = {
 }
 
 
-def summarize(results: Results, alpha: float, method: str) -> Summary:
+def summarize(results: Results, alpha: float, method: str, digits: int = 4) -> Summary:
     """The facts, the estimates and the notes of one model."""
     sample, corrected = results.sample, method != "uncorrected"
     observations = f"{len(sample.y):,}"
     if len(sample.y) < sample.size:
         observations += f" of {sample.size:,} {_kind_of_unit(sample)}"
     facts = [("Response", sample.response_name), ("Observations", observations)]
-    facts += [(CRITERIA[key], f"{x:.3f}") for key, x in results.criteria().items()]
+    facts.append((_PSEUDO_R2, _pseudo_r2(results, method)))
+    facts += [(_CRITERIA[key], f"{x:.3f}") for key, x in results.criteria().items()]
     facts += _panel_facts(results, method)
     if sample.weights is not None:
         given = sample.weights[sample.has_response]
@@ -56,7 +70,57 @@ def summarize(results: Results, alpha: float, method: str) -> Summary:
         + results.numerical_notes(method)
         + _sample_notes(results)
         + results.record.notes,
+        digits=digits,
     )
+
+
+def _pseudo_r2(results: Results, method: str) -> str:
+    value = pseudo_r2(results.problem, results.values(method))
+    if np.isnan(value):
+        return "none"
+    is_within = results.sample.on_map.fixed_effects is not None
+    return f"{value:.3f} within" if is_within else f"{value:.3f}"
+
+
+def table_facts(results: Results, method: str) -> dict[str, str]:
+    """What stands below a model's estimates in a table; empty if it does not apply."""
+    sample, criteria = results.sample, results.criteria()
+    facts = {"Response": sample.response_name, "Observations": f"{len(sample.y):,}"}
+    facts[_PSEUDO_R2] = _pseudo_r2(results, method)
+    for key, label in _CRITERIA.items():
+        facts[label] = f"{criteria[key]:.2f}" if key in criteria else ""
+    facts["Standard errors"] = _kind_of_errors(results, method)
+    facts["Effects"] = (
+        _SHORT_EFFECTS[sample.geography.cells.effects] if sample.geography.cells else ""
+    )
+    facts["Sample weights"] = "" if sample.weights is None else "yes"
+    correction = None if method == "uncorrected" else results.correction
+    order = 1 if correction is None else correction.order
+    facts["Bias correction"] = f"order {order}" if order > 1 else "none"
+    return facts
+
+
+def _kind_of_errors(results: Results, method: str) -> str:
+    options = results.record.options
+    if options.cov_type in SANDWICHES:
+        return "Conley" if options.cov_type == "conley" else options.cov_type
+    if isinstance(results, RobustResults):
+        return "by unit" if results.sample.geography.cells else "robust"
+    if method != "uncorrected" and results.record.estimates.size:
+        return "bootstrap"
+    return "QML" if options.cov_type == "qml" else "normal"
+
+
+def impacts_frame(results: Results, alpha: float, method: str) -> pd.DataFrame:
+    """A row for each feature."""
+    notes = ["Intervals are Fieller's, and the p-values agree with them."]
+    formula = results.sample.formula
+    if formula is not None and (shared := formula.shared_variables()):
+        notes.append(
+            f"Each row is for one term alone. {listing(shared, 10)}: a change moves "
+            "several terms, so use what_if for its effect."
+        )
+    return printed_impacts(*results.impacts(alpha, method), alpha, notes)
 
 
 def _kind_of_unit(sample: Sample) -> str:
@@ -139,6 +203,12 @@ def _sample_notes(results: Results) -> list[str]:
         )
         kind = _kind_of_unit(sample)
         notes.append(f"The {missing:,} unobserved {kind} are {treatment}.")
+    if sample.columns.durbin and len(sample.on_map.known) < len(sample.on_map.features):
+        notes.append(
+            "The Durbin terms use imputed regressors for the units without a row. The "
+            "standard errors do not allow for that, and with many such units the "
+            "estimates are biased."
+        )
     if sample.n_contrasts < len(sample.y):
         notes.append(
             f"The likelihood and sigma2 are those of the {sample.n_contrasts:,} "
@@ -163,4 +233,4 @@ def diagnostics_frame(results: Results) -> pd.DataFrame:
     rows = [(test.statistic, test.df, test.p_value, test.note) for test in tests]
     names = [test.name for test in tests]
     frame = pd.DataFrame(rows, names, ["statistic", "df", "p_value", "note"])
-    return frame.astype({"df": "Int64"})
+    return printed_tests(frame.astype({"df": "Int64"}))

@@ -17,8 +17,11 @@ from skspatial_bc.identity.rows import Match
 from skspatial_bc.identity.values import Placed
 from skspatial_bc.inputs.columns import Columns
 from skspatial_bc.inputs.dependence import Dependence
+from skspatial_bc.inputs.encoding import Encoding
+from skspatial_bc.inputs.formula import FittedFormula
 from skspatial_bc.inputs.map_data import arrange
 from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.inputs.variables import Variable
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.design import CentredQR
 from skspatial_bc.linalg.matrix import SpatialMatrix, spatial_matrix
@@ -42,6 +45,9 @@ _TAGS: dict[type, str] = {
     Columns: "columns",
     Correction: "correction",
     Dependence: "dependence",
+    FittedFormula: "formula",
+    Encoding: "encoding",
+    Variable: "variable",
 }
 _DERIVED_FIELDS = ("on_map", "observed_design")
 
@@ -100,9 +106,11 @@ def _record(options: Stored, **others: Stored) -> Record:
 
 
 def _sample(**stored: Stored) -> Sample:
+    lacks_y = stored.get("lacks_y")
     on_map = arrange(
         Placed(stored["features"], stored["match"].units),
         stored["y"],
+        np.ones(len(stored["y"]), bool) if lacks_y is None else ~lacks_y,
         stored.get("weights"),
         stored["geography"],
         stored["columns"],

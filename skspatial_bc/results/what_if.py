@@ -26,7 +26,7 @@ from skspatial_bc.runtime.checks import listing, warn
 def what_if_frame(
     problem: Problem, table: Table, estimated: Estimated, alpha: float
 ) -> pd.DataFrame:
-    """A row for each row of the table."""
+    """A row for each row of the table, not yet under its label."""
     estimates, covariance = estimated.values, estimated.covariance
     sample, place = problem.sample, problem.layout.place(LAG)
     scenario = _scenario(sample, table)
@@ -41,9 +41,7 @@ def what_if_frame(
     effects = Intervention(lags, terms[:, changed]).effects(
         estimates[used], covariance[np.ix_(used, used)], z
     )
-    frame = pd.DataFrame(asdict(effects)).iloc[scenario.units]
-    labels = table.rows.values
-    return frame.set_axis(pd.RangeIndex(len(frame)) if labels is None else labels)
+    return pd.DataFrame(asdict(effects)).iloc[scenario.units]
 
 
 def _scenario(sample: Sample, table: Table) -> Scenario:

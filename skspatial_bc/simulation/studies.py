@@ -82,6 +82,10 @@ def make_sampler(
     """
     problem = problem_of(estimator, X)
     sample, layout, geography = problem.sample, problem.layout, problem.sample.geography
+    if sample.taken is not None:
+        raise ValueError(
+            "A simulation needs X without missing values: drop those rows."
+        )
     values = _in_order(truth, layout.names)
     estimates = layout.estimates(values)
     features = features_on_map(sample.features, sample.match.units, geography)

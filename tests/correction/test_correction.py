@@ -98,7 +98,6 @@ def test_the_summary_uses_the_ratio_of_its_order(order, error, ratio, columbus):
     assert correction.mse().mse2.iloc[0] == pytest.approx(
         frame.se2**2 + (frame.bc2 - frame.uncorrected) ** 2
     )
-    assert ratio in str(model.summary())
     assert "Monte Carlo error" in str(model.summary())
 
 

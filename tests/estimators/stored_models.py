@@ -20,6 +20,8 @@ def rows_for(name):
     if name in ("panel", "random"):
         return load_produc().X.query("year < 1974")
     data = load_columbus()
+    if name == "formula":
+        return data.X.assign(zone=np.where(data.coords["x"] < 40, "west", "east"))
     return data.X.join(data.coords) if name in ("rule", "conley") else data.X
 
 
@@ -41,6 +43,12 @@ def fitted_models():
         yield name, model.fit(rows_for(name)[rows], data.y[rows])
     robust = SAR(w, robust=True, **options)
     yield "weighted", robust.fit(data.X, data.y, sample_weight=np.arange(49) ** 0.1)
+    formula = "CRIME ~ scale(INC) + zone"
+    model = SAR(w, formula=formula, nan_policy="omit", solver="iterative", **options)
+    yield (
+        "formula",
+        model.fit(rows_for("formula").assign(CRIME=data.y.mask(data.y > 60))),
+    )
     states, X = load_produc(), rows_for("panel")
     for name, effects in (("panel", "both"), ("random", "random")):
         model = SEM(

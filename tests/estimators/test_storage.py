@@ -52,7 +52,7 @@ def test_labels_survive(index, columbus):
     )
 
 
-@pytest.mark.parametrize(("folder", "count"), [("format_1", 22), ("format_2", 30)])
+@pytest.mark.parametrize(("folder", "count"), [("format_1", 22), ("format_2", 32)])
 def test_each_format_is_complete(folder, count):
     assert len([path for path in FILES if path.parent.name == folder]) == count
 

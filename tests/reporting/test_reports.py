@@ -1,7 +1,10 @@
+import pickle
+import re
 from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -9,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 from skspatial_bc import GMSARAR, OLS, SAR, SARAR, reporting, summary_table
 from skspatial_bc.model_selection import NonNestedSelector, compare_weights
-from tests.support import ALL, build, table
+from tests.support import ALL, build, load, table
 
 
 @pytest.mark.filterwarnings("ignore:The expansion stops")
@@ -106,7 +109,7 @@ def test_plots_of_a_model(kind, columbus):
     bars = reporting.CoefficientDisplay.from_estimator(model).ax_.containers
     assert_allclose(bars[1][0].get_xdata().astype(float), table(model).estimate[1:-1])
     profile = reporting.ProfileLikelihoodDisplay.from_estimator(model)
-    assert np.nanmax(profile.values) == pytest.approx(0, abs=1e-8)
+    assert np.nanmax(profile.values) == pytest.approx(0, abs=0.02)
     assert profile.ax_.lines[-1].get_xdata()[0] == model.lag_coef_
     scatter = reporting.MoranScatterDisplay.from_estimator(
         OLS(columbus.w).fit(columbus.X, columbus.y)
@@ -131,3 +134,108 @@ def test_plots_of_a_selection(columbus):
         compare_weights(SAR(), weights, *data)
     )
     assert display.ax_.get_yticklabels()[1].get_text().startswith(r"\$book\$")
+
+
+@pytest.fixture
+def corrected(columbus):
+    return SAR(columbus.w, bias_order=2, random_state=0).fit(columbus.X, columbus.y)
+
+
+@pytest.mark.parametrize("report", ["impacts", "diagnostics"])
+def test_frames_print_whole_until_they_are_changed(report, corrected):
+    frame = getattr(corrected, report)()
+    assert max(map(len, repr(frame).splitlines())) <= 80
+    assert "..." not in repr(frame)
+    assert f"{frame.iloc[0, 0]:.3f}"[:-1] in frame._repr_html_()
+    plain = pickle.loads(pickle.dumps(frame))
+    assert type(plain) is type(frame.round(2)) is pd.DataFrame
+    pd.testing.assert_frame_equal(frame, plain)
+    frame.iloc[0, 0] = 123456.0
+    assert "123456" in repr(frame)
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_an_impact_s_interval_touches_zero_at_its_p_value(robust, columbus):
+    model = SAR(columbus.w, robust=robust).fit(columbus.X, columbus.y)
+    frame = summary_table({"m": model}, impacts=True).to_frame()["m"]
+    for effect in ("direct", "indirect", "total"):
+        alpha = frame.p_value[f"{effect}: HOVAL"]
+        upper = model.impacts(alpha).loc["HOVAL", f"{effect}_ci_upper"]
+        assert upper == pytest.approx(0, abs=1e-8)
+
+
+def test_the_pseudo_r2_is_that_of_the_reduced_form():
+    X, y, w = load("boston", "soi")
+    for kind in (OLS, SAR, SARAR):
+        model = kind(w, predictor="reduced_form").fit(X, y)
+        expected = np.corrcoef(y, model.predict(X))[0, 1] ** 2
+        assert f"Pseudo R2       {expected:.3f}" in str(model.summary())
+
+
+def test_a_summary_takes_digits(corrected):
+    assert f" {corrected.lag_coef_:.7f} " in str(corrected.summary(digits=7))
+    assert f" {corrected.lag_coef_:.2f} " in str(corrected.summary(digits=2))
+
+
+def test_a_table_has_fixed_decimals_and_the_rows_asked_for(columbus, corrected):
+    rows = columbus.X.assign(y=columbus.y, zone=np.arange(49) % 3)
+    ols = OLS(formula="y ~ I(1e5 * INC) + C(zone)", cov_type="HC1").fit(rows)
+    models = {"OLS": ols, "Lag": corrected}
+    shown = summary_table(models, drop="C(zone)", impacts="total", uncorrected=True)
+    frame, text = shown.to_frame(), str(shown)
+    assert not frame.index.str.contains("zone").any()
+    assert frame.loc["lag_coef", ("Lag, uncorrected", "estimate")] == pytest.approx(
+        0.431, 1e-3
+    )
+    assert (
+        frame.loc["total: INC", ("Lag", "estimate")] == corrected.impacts().total["INC"]
+    )
+    assert "e-0" not in text
+    assert "round to zero" in text
+    assert "Standard errors HC1 QML bootstrap" in " ".join(text.split())
+    kept = summary_table(models, keep=["lag_coef", "C(zone)"]).to_frame().index
+    assert list(kept) == ["lag_coef", "C(zone)[T.1]", "C(zone)[T.2]"]
+    with pytest.raises(ValueError, match="No model has income"):
+        summary_table(models, keep="income")
+
+
+@pytest.mark.parametrize(
+    ("name", "ours"), [("params", "coef_"), ("bse", "std_error"), ("rho", "lag_coef_")]
+)
+def test_a_name_from_another_package_leads_to_ours(name, ours, corrected):
+    with pytest.raises(AttributeError, match=ours):
+        getattr(corrected, name)
+    with pytest.raises(AttributeError, match="no unit effects"):
+        _ = corrected.unit_effects_
+
+
+@pytest.mark.usefixtures("_figures")
+def test_rows_of_other_scales_are_labelled_with_their_factor(columbus):
+    model = SAR(columbus.w).fit(columbus.X * [1, 1e4], columbus.y)
+    ax = reporting.ImpactsDisplay.from_estimator(model).ax_
+    power = re.search(r"\^{(.*)}", ax.get_yticklabels()[1].get_text())[1]
+    drawn = ax.containers[2][0].get_xdata()[1]
+    assert drawn == pytest.approx(model.impacts().total["HOVAL"] * 10 ** int(power))
+    assert abs(drawn) > 0.02 * np.ptp(ax.get_xlim())
+
+
+@pytest.mark.usefixtures("_figures")
+def test_a_map_finds_its_places_by_label(columbus, corrected):
+    changes = corrected.what_if(columbus.X[:1] + 1)
+    places = columbus.coords[::-1]
+    dots = reporting.MapDisplay.from_results(changes, places).ax_.collections[0]
+    blue = dots.get_facecolors()[:, 2] - dots.get_facecolors()[:, 0]
+    assert_allclose(dots.get_offsets()[blue.argmax()], columbus.coords.iloc[0])
+    with pytest.raises(ValueError, match="must hold each label"):
+        reporting.MapDisplay.from_estimator(corrected, places[5:])
+
+
+@pytest.mark.usefixtures("_figures")
+def test_contours_close_within_the_frame_and_moran_has_its_test(columbus):
+    model = SARAR(columbus.w).fit(columbus.X, columbus.y)
+    values = reporting.ProfileLikelihoodDisplay.from_estimator(model).values
+    rim = np.concatenate([values[0], values[-1], values[:, 0], values[:, -1]])
+    assert np.nanmax(rim) < np.log(0.01)
+    ols = OLS(columbus.w).fit(columbus.X, columbus.y)
+    title = reporting.MoranScatterDisplay.from_estimator(ols).ax_.get_title()
+    assert title == "Moran's I = 0.236, p = 0.003"

@@ -1,0 +1,83 @@
+"""The raw columns that a formula reads, in forms that are safe to compute with."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skspatial_bc.inputs.readers import holds_numbers
+from skspatial_bc.runtime.checks import listing
+
+
+def variables_in(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """Some columns or index levels, with rows numbered from zero."""
+    columns = {}
+    for name in names:
+        if name in frame.columns:
+            columns[name] = frame[name].array
+        elif name in frame.index.names:
+            columns[name] = frame.index.get_level_values(name).array
+        else:
+            raise ValueError(
+                f"The formula needs {name!r}, which is not in X. Its columns are "
+                f"{listing(frame.columns, 30)}. In a pipeline, keep the names with "
+                "set_output(transform='pandas')."
+            )
+    return pd.DataFrame(columns, pd.RangeIndex(len(frame)))
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A column of the training table, as plain data.
+
+    `values` are numbers, or positions in `levels` if the column holds categories.
+    """
+
+    name: str
+    values: np.ndarray
+    levels: list[Any] | None = None
+
+    @classmethod
+    def of(cls, name: str, column: pd.Series, is_code: bool) -> "Variable":
+        """From a column without missing values. The numbers of a code stay whole."""
+        if isinstance(column.dtype, pd.CategoricalDtype) or not holds_numbers(column):
+            # A level without rows, as a filter leaves, could become the base level.
+            categories = pd.Categorical(column).remove_unused_categories()
+            return cls(name, np.array(categories.codes), categories.categories.tolist())
+        if pd.api.types.infer_dtype(column) == "boolean":
+            return cls(name, np.array(column, dtype=bool))
+        # Powers of whole numbers would overflow without a word.
+        values = np.array(column, dtype=float)
+        is_whole = is_code and (values == values.round()).all()
+        return cls(name, values.astype(np.int64) if is_whole else values)
+
+    @property
+    def column(self) -> pd.Categorical | np.ndarray:
+        """The column as the formula sees it."""
+        if self.levels is None:
+            return self.values
+        return pd.Categorical.from_codes(self.values, self.levels)
+
+    def alike(self, column: pd.Series) -> pd.Categorical | np.ndarray:
+        """Later values of this variable, in the form that it had at the fit."""
+        if self.levels is not None:
+            check_levels(self.name, column.unique(), self.levels)
+            return pd.Categorical(column.to_numpy(dtype=object), self.levels)
+        if not holds_numbers(column.astype(object)):
+            raise ValueError(f"{self.name} held numbers at fit, but now it does not.")
+        values = np.array(column, dtype=float)
+        as_before = values.astype(self.values.dtype)
+        return as_before if (as_before == values).all() else values
+
+
+def check_levels(name: str, found: Iterable[object], known: Iterable[object]) -> None:
+    """Refuse a category that has no coefficient."""
+    known = set(known)
+    unseen = [level for level in found if level not in known]
+    if unseen:
+        raise ValueError(
+            f"{name} has levels that the fit never saw: {listing(map(repr, unseen))}. "
+            "Merge rare levels into another, or stratify the folds by this column."
+        )

@@ -1,0 +1,84 @@
+"""Data frames that print whole, however many columns they have."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.rendering.grid import Grid, number, p_value
+
+EFFECTS = ("direct", "indirect", "total")
+
+
+class PrintedFrame(pd.DataFrame):
+    """A data frame that prints as a `Grid`, for as long as it is unchanged.
+
+    Whatever is derived from it, a pickle included, is a plain data frame.
+    """
+
+    _metadata: ClassVar[list[str]] = ["_grid", "_as_built"]
+    _grid: Grid
+    _as_built: pd.DataFrame | None = None
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+        """The frame, to be shown as the grid."""
+        printed = cls(frame.copy())
+        printed._grid, printed._as_built = grid, frame
+        return printed
+
+    @property
+    def _constructor(self) -> Callable[..., pd.DataFrame]:
+        return pd.DataFrame
+
+    @property
+    def _is_unchanged(self) -> bool:
+        as_built = self._as_built
+        return as_built is not None and as_built.equals(pd.DataFrame(self))
+
+    def __repr__(self) -> str:
+        return self._grid.text() if self._is_unchanged else super().__repr__()
+
+    def _repr_html_(self) -> str | None:
+        return self._grid.html() if self._is_unchanged else super()._repr_html_()
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return pd.DataFrame, (pd.DataFrame(self),)
+
+
+def printed_impacts(
+    frame: pd.DataFrame, p_values: Array, alpha: float, notes: list[str]
+) -> pd.DataFrame:
+    """Each effect on a line, with its error, p-value and interval."""
+    level = f"{100 * (1 - alpha):g}%"
+    header = ["", "effect", "estimate", "std.err", "p", f"{level} low", "high"]
+    rows = []
+    for (name, values), tests in zip(frame.iterrows(), p_values, strict=True):
+        for effect, p in zip(EFFECTS, tests, strict=True):
+            estimate, error, low, high = (
+                number(values[effect + suffix])
+                for suffix in ("", "_std_error", "_ci_lower", "_ci_upper")
+            )
+            label = str(name) if effect == EFFECTS[0] else ""
+            tested = "" if np.isnan(p) else p_value(p)
+            rows.append([label, effect, estimate, error, tested, low, high])
+    return PrintedFrame.of(
+        frame, Grid("Average impacts", [[header], rows], notes=notes)
+    )
+
+
+def printed_tests(frame: pd.DataFrame) -> pd.DataFrame:
+    """The tests that apply, then all notes."""
+    rows = []
+    notes: dict[str, list[str]] = {}
+    for name, test in frame.iterrows():
+        if not np.isnan(test["statistic"]):
+            df = "" if pd.isna(test["df"]) else str(test["df"])
+            p = "" if np.isnan(test["p_value"]) else p_value(test["p_value"])
+            rows.append([str(name), number(test["statistic"], 3), df, p])
+        notes.setdefault(test["note"], []).append(str(name))
+    lines = [f"{', '.join(names)}: {note}" for note, names in notes.items() if note]
+    header = ["", "statistic", "df", "p"]
+    return PrintedFrame.of(frame, Grid("Diagnostics", [[header], rows], notes=lines))

@@ -1,0 +1,167 @@
+"""Plots of estimates with their intervals, a row for each term."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.rendering.frames import EFFECTS
+from skspatial_bc.reporting.display import (
+    GREY,
+    STYLES,
+    Display,
+    legend_beside,
+    plain,
+    size_for_rows,
+    summaries,
+)
+from skspatial_bc.wrappers import inner_model
+
+if TYPE_CHECKING:  # matplotlib is optional
+    from matplotlib.axes import Axes
+
+_BOUNDS = ["estimate", "ci_lower", "ci_upper"]
+# Rows are rescaled once the largest is this many times the smallest.
+_WIDEST_SPAN = 30
+
+
+def _draw_intervals(ax: Axes, frames: Mapping[str, pd.DataFrame], what: str) -> None:
+    """A mark and a line for each row of each frame. A line may leave the plot."""
+    names = next(iter(frames.values())).index
+    values = np.array([frame[_BOUNDS].to_numpy(float) for frame in frames.values()])
+    finite = np.where(np.isfinite(values), values, 0)
+    powers = _powers_of_ten(np.abs(finite).max(axis=(0, 2)))
+    values, finite = values * 10.0 ** powers[:, None], finite * 10.0 ** powers[:, None]
+    low, high = finite.min(initial=0), finite.max(initial=0)
+    room = 0.05 * (high - low) or 1
+    values = values.clip(low - room, high + room)
+    for i, label in enumerate(frames):
+        heights = np.arange(len(names)) + 0.26 * (i - (len(frames) - 1) / 2)
+        colour, marker = STYLES[label]
+        estimates, reach = values[i, :, 0], np.abs(values[i, :, 1:].T - values[i, :, 0])
+        ax.errorbar(
+            estimates, heights, xerr=reach, fmt=marker, ms=5, color=colour, label=label
+        )
+    ax.axvline(0, color=GREY, lw=0.8)
+    labels = [
+        f"{name} (× $10^{{{power}}}$)" if power else name
+        for name, power in zip(plain(names), powers, strict=True)
+    ]
+    ax.set_yticks(range(len(names)), labels)
+    xlabel = f"{what} and confidence interval"
+    if powers.any():
+        xlabel += ",\ntimes the factor in its label"
+    ax.set(xlabel=xlabel, xlim=(low - room, high + room), ylim=(len(names) - 0.5, -0.5))
+    legend_beside(ax)
+
+
+def _powers_of_ten(extents: Array) -> Array:
+    """What brings each row to a size between a tenth of the axis and all of it."""
+    shown = extents[extents > 0]
+    if not shown.size or shown.max() < _WIDEST_SPAN * shown.min():
+        return np.zeros(len(extents), int)
+    top = 3 * np.median(shown)
+    return np.floor(np.log10(top / np.where(extents > 0, extents, top))).astype(int)
+
+
+class CoefficientDisplay(Display):
+    """Estimates and intervals, before and after the correction.
+
+    If their sizes differ much, each row is multiplied by the power of ten in its label.
+
+    Parameters
+    ----------
+    frames : dict of DataFrame
+        Summary frames under the keys "uncorrected" and, optionally, "corrected".
+
+    Examples
+    --------
+    >>> from skspatial_bc import SAR
+    >>> from skspatial_bc.datasets import load_columbus
+    >>> data = load_columbus()
+    >>> model = SAR(w=data.w, bias_order=2).fit(data.X, data.y)
+    >>> list(CoefficientDisplay.from_estimator(model).frames)
+    ['uncorrected', 'corrected']
+    """
+
+    def __init__(self, frames: dict[str, pd.DataFrame]) -> None:
+        self.frames = frames
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: BaseEstimator,
+        *,
+        parameters: Sequence[str] | None = None,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+    ) -> Self:
+        """Plot `parameters`: by default all but the intercept and the variance."""
+        frames = summaries(inner_model(estimator), alpha)
+        names = frames["uncorrected"].index
+        shown = (
+            names.drop(["intercept", "sigma2"], errors="ignore")
+            if parameters is None
+            else list(parameters)
+        )
+        return cls({key: frame.loc[shown] for key, frame in frames.items()}).plot(ax)
+
+    def _size(self) -> tuple[float, float]:
+        return size_for_rows(next(iter(self.frames.values())).index, len(self.frames))
+
+    def _draw(self, ax: Axes) -> None:
+        _draw_intervals(ax, self.frames, "Estimate")
+
+
+class ImpactsDisplay(Display):
+    """The direct, indirect and total impact of each feature, with intervals.
+
+    If their sizes differ much, each row is multiplied by the power of ten in its label.
+
+    Parameters
+    ----------
+    impacts : DataFrame
+        The result of a model's ``impacts()``, or some of its rows.
+
+    Examples
+    --------
+    >>> from skspatial_bc import SAR
+    >>> from skspatial_bc.datasets import load_columbus
+    >>> data = load_columbus()
+    >>> model = SAR(w=data.w).fit(data.X, data.y)
+    >>> list(ImpactsDisplay.from_estimator(model).impacts.index)
+    ['INC', 'HOVAL']
+    """
+
+    def __init__(self, impacts: pd.DataFrame) -> None:
+        self.impacts = impacts
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: BaseEstimator,
+        *,
+        features: Sequence[str] | None = None,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+    ) -> Self:
+        """Plot the impacts of `features`: by default, of all."""
+        impacts = inner_model(estimator).impacts(alpha)
+        return cls(impacts if features is None else impacts.loc[list(features)]).plot(
+            ax
+        )
+
+    def _size(self) -> tuple[float, float]:
+        return size_for_rows(self.impacts.index, len(EFFECTS))
+
+    def _draw(self, ax: Axes) -> None:
+        frames = {}
+        for effect in EFFECTS:
+            columns = [effect, f"{effect}_ci_lower", f"{effect}_ci_upper"]
+            frames[effect] = self.impacts[columns].set_axis(_BOUNDS, axis=1)
+        _draw_intervals(ax, frames, "Average impact")

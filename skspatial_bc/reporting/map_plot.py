@@ -1,0 +1,118 @@
+"""A value for each unit, on the map."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+from skspatial_bc.identity.labels import find
+from skspatial_bc.reporting.display import Display, plain
+from skspatial_bc.runtime.checks import listing
+from skspatial_bc.wrappers import inner_model
+
+if TYPE_CHECKING:  # matplotlib is optional
+    from matplotlib.axes import Axes
+
+_NO_VALUE, _EDGE = "#BBBBBB", "#555555"
+_COLOURS = "RdBu_r"
+
+
+class MapDisplay(Display):
+    """Residuals or changes on a map: red above zero, blue below, grey if unknown.
+
+    Parameters
+    ----------
+    values : Series
+        The values, by unit. Its name labels the scale.
+    geometry : GeoDataFrame, GeoSeries, or DataFrame of two coordinates
+        The units' shapes or places, under the same index.
+
+    Examples
+    --------
+    >>> from skspatial_bc import SAR
+    >>> from skspatial_bc.datasets import load_columbus
+    >>> data = load_columbus()
+    >>> model = SAR(w=data.w).fit(data.X, data.y)
+    >>> MapDisplay.from_estimator(model, data.coords).values.name
+    'residual'
+    """
+
+    def __init__(self, values: pd.Series, geometry: pd.DataFrame | pd.Series) -> None:
+        self.values, self.geometry = values, geometry
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: BaseEstimator,
+        geometry: pd.DataFrame | pd.Series,
+        *,
+        ax: Axes | None = None,
+    ) -> Self:
+        """Map the model's residuals."""
+        return cls(inner_model(estimator).residuals(), geometry).plot(ax)
+
+    @classmethod
+    def from_results(
+        cls,
+        changes: pd.DataFrame,
+        geometry: pd.DataFrame | pd.Series,
+        *,
+        ax: Axes | None = None,
+    ) -> Self:
+        """Map the result of ``what_if``."""
+        return cls(changes["change"], geometry).plot(ax)
+
+    def _on_geometry(self) -> np.ndarray:
+        """The value of each shape, found by its label."""
+        labels, units = self.values.index, self.geometry.index
+        if labels.nlevels > units.nlevels:
+            raise ValueError(
+                "A map takes one value for each unit. Of a panel, choose a period, as "
+                "in MapDisplay(model.residuals().xs(period, level=1), geometry).plot()."
+            )
+        places = find(labels, units) if units.is_unique else np.full(len(labels), -1)
+        if places.min() < 0 or not labels.is_unique:
+            raise ValueError(
+                f"The geometry's index ({listing(units, 3)}) must hold each label "
+                f"of the values ({listing(labels, 3)}) once. Index it as the table "
+                "of the fit."
+            )
+        values = np.full(len(units), np.nan)
+        values[places] = self.values.to_numpy(float)
+        return values
+
+    def _draw(self, ax: Axes) -> None:
+        from matplotlib import colormaps, colors
+        from matplotlib.cm import ScalarMappable
+
+        values = self._on_geometry()
+        reach = np.nanmax(np.abs(values)) or 1.0
+        palette = colormaps[_COLOURS].with_extremes(bad=_NO_VALUE)
+        norm = colors.Normalize(-reach, reach)
+        if np.nanquantile(np.abs(values), 0.95) < reach / 5:
+            # Beside the changed units, their neighbours would look white.
+            roots = (lambda x: np.sign(x) * np.sqrt(abs(x)), lambda x: x * abs(x))
+            norm = colors.FuncNorm(roots, -reach, reach)
+        scale = ScalarMappable(norm, palette)
+        fill = scale.to_rgba(np.ma.masked_invalid(values))
+        dot = float(np.clip(12_000 / len(values), 2, 60))
+        edge = min(0.4, 100 / len(values))
+        shapes = getattr(self.geometry, "geometry", None)
+        if shapes is not None:
+            shapes.plot(
+                ax=ax, color=fill, markersize=dot, edgecolor=_EDGE, linewidth=edge
+            )
+        elif self.geometry.shape[1:] == (2,):
+            x, y = self.geometry.to_numpy(float).T
+            ax.scatter(x, y, dot, fill, edgecolors=_EDGE, linewidths=edge)
+            ax.set_aspect("equal")
+        else:
+            raise ValueError(
+                "geometry must hold shapes, or two columns of coordinates."
+            )
+        ax.set_axis_off()
+        label = "" if self.values.name is None else plain([self.values.name])[0]
+        ax.figure.colorbar(scale, ax=ax, shrink=0.7, label=label)
