@@ -13,7 +13,7 @@ X, y = data.X.rename(columns=lambda name: name.removeprefix("log_pc_")), data.y
 
 # 1. Are the residuals of least squares dependent?
 ols = OLS(w=data.w).fit(X, y)
-print(ols.diagnostics().round(3).to_string(), "\n")
+print(ols.diagnostics(), "\n")
 
 # 2. Which model, and which weights? At this size asymptotic p-values will do. They
 # also find the faults of every candidate, so expect a warning that all are rejected.
@@ -24,10 +24,10 @@ selector = NonNestedSelector(pipeline, grid, n_boot=0, n_jobs=-1).fit(X, y)
 # 3. Correct the chosen model, and check what it leaves.
 print(selector.bias_correct(random_state=0).summary(), "\n")
 model = selector.best_estimator_[-1]
-print(model.diagnostics().round(3).to_string(), "\n")
+print(model.diagnostics(), "\n")
 
 # 4. Effects. The variance is not constant, so the moment estimator stands beside it.
-print(model.impacts().T.round(3).to_string(), "\n")
+print(model.impacts(), "\n")
 robust = GMSARAR(w=data.w, w_error=[], durbin=True).fit(X, y)
 print(summary_table({"OLS": ols, "Chosen": model, "GM": robust}))
 

@@ -3,17 +3,13 @@
 import re
 import runpy
 import sys
-from pathlib import Path
+import warnings
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [
-    page
-    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    if BLOCK.search(page.read_text(encoding="utf-8"))
-]
+from tests.pages import BLOCK, PAGES, ROOT, with_outputs
+
+NUMBER = re.compile(r"-?\d+(?:\.(\d+))?(?:e[-+]\d+)?")
 # Each script, and a piece of what it must print.
 EXAMPLES = {
     "columbus": "lag_coef            0.4310     0.482",
@@ -21,7 +17,7 @@ EXAMPLES = {
     "choose_weights": "18 nearest",
     "choose_by_test": "survives, chosen",
     "state_panel": "Lag, robust",
-    "turnout_study": "total_ci_upper",
+    "turnout_study": "Average impacts",
     "replicate_yang": "[0.411]",
     "replicate_liu_yang": "[0.115]",
     "replicate_badinger_egger": "[0.088]",
@@ -32,16 +28,33 @@ EXAMPLES = {
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 @pytest.mark.slow
-def test_a_page_runs_and_prints(page, tmp_path, monkeypatch, capsys):
+def test_a_page_shows_what_its_code_prints(page, tmp_path, monkeypatch):
+    """If it does not, `python -m tests.pages` rewrites the outputs."""
     monkeypatch.chdir(tmp_path)
-    code = "\n".join(BLOCK.findall(page.read_text(encoding="utf-8")))
-    exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
-    assert capsys.readouterr().out
+    shown = page.read_text(encoding="utf-8")
+    with warnings.catch_warnings():
+        if page.stem == "tutorial":
+            warnings.simplefilter("error", UserWarning)
+        printed = with_outputs(shown)
+    assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split()
+    for found, stated in zip(*map(NUMBER.finditer, (printed, shown)), strict=True):
+        # Another platform may round the last digit the other way.
+        last_digit = 1.01 * 10.0 ** -len(stated[1] or "")
+        assert float(found[0]) == pytest.approx(float(stated[0]), 1e-4, last_digit)
+
+
+def test_the_tutorial_takes_twenty_lines_at_most():
+    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    code = "".join(block["code"] for block in BLOCK.finditer(page))
+    study = code[code.index("read_file") : code.index("to_latex")]
+    assert len([line for line in study.splitlines() if line]) <= 20
 
 
 def test_the_readme_shows_the_real_summary(capsys):
     runpy.run_path(str(ROOT / "examples" / "columbus.py"))
-    assert capsys.readouterr().out in (ROOT / "README.md").read_text(encoding="utf-8")
+    assert capsys.readouterr().out.rstrip() in (ROOT / "README.md").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_every_example_is_listed():
