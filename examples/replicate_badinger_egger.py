@@ -55,10 +55,11 @@ def heteroskedastic(rng, n):
     return np.sqrt(rng.uniform(0.2, 1.8, n)) * rng.normal(size=n)
 
 
-def fitted(n, design, rng):
+def fitted(n, design, rng, reestimate=False):
     lags, errors, _ = DESIGNS[design]
     truth = dict(zip(["x0", "x1", *LAGS, *ERRORS], [1, 1, *lags, *errors], strict=True))
-    model, X = GMSARAR(rings(n), fit_intercept=False), 5 * rng.normal(size=(n, 2))
+    model = GMSARAR(rings(n), fit_intercept=False, reestimate=reestimate)
+    X = 5 * rng.normal(size=(n, 2))
     return model.fit(X, sim.make_sampler(model, X, truth, heteroskedastic)(rng)), truth
 
 
@@ -74,7 +75,7 @@ def errors_and_tests(n, design, rng):
 
 
 def before_and_after(rng):
-    model, truth = fitted(100, "1c", rng)
+    model, truth = fitted(100, "1c", rng, reestimate=True)
     before = model.error_coef_[0] - truth[ERRORS[0]]
     after = model.bias_correct(n_boot=20, random_state=rng).error_coef_[0]
     return {"uncorrected": before, "corrected": after - truth[ERRORS[0]]}
@@ -107,7 +108,7 @@ def in_full(run):
 
 
 def correction(run):
-    """The wild bootstrap, with 20 refits: the bias of ρ₁ at N = 100, design 1c."""
+    """The default steps and 20 wild refits: the bias of ρ₁ at N = 100, design 1c."""
     runs = run(before_and_after)
     yield {name: beside(runs[name]) for name in runs}
 

@@ -31,6 +31,9 @@ _PARAMETERS = {
     Pass the instruments through the error filter, as Badinger and Egger do.""",
     "iterate": """bool, default=False
     Repeat the last two steps until the error coefficients settle.""",
+    "reestimate": """bool, default=True
+    Estimate the error coefficients again, from the last residuals. False gives Badinger
+    and Egger's three steps.""",
     "effects": """{None, "pooled", "unit", "time", "both", "random"}, default=None
     If set, the rows are a panel, labelled by unit and period, and `w` is the map
     of the units. The effects are none, fixed for units, periods or both, or random.""",

@@ -22,8 +22,9 @@ from skspatial_bc.runtime.progress import Verbose
 class GMSARAR(WithWeights):
     """SARAR with unknown heteroskedasticity, by generalized moments and 2SLS.
 
-    The estimator of Badinger and Egger (2008). Either list of weights may be empty.
-    It has no likelihood, so units without a row are cut out of the weights.
+    It has the moments of Badinger and Egger (2008), and with ``reestimate=False``
+    their steps too. Either list of weights may be empty. It has no likelihood, so
+    units without a row are cut out of the weights.
 
     Parameters
     ----------
@@ -71,6 +72,7 @@ class GMSARAR(WithWeights):
         cov_type: CovType = "HC0",
         formula: str | None = None,
         nan_policy: str = "raise",
+        reestimate: bool = True,
     ) -> None:
         self.w = w
         self.w_error = w_error
@@ -82,6 +84,7 @@ class GMSARAR(WithWeights):
         self.instrument_order = instrument_order
         self.transform_instruments = transform_instruments
         self.iterate = iterate
+        self.reestimate = reestimate
         self.cov_type = cov_type
         self.bias_order = bias_order
         self.n_boot = n_boot
@@ -106,5 +109,6 @@ class GMSARAR(WithWeights):
             instrument_order=self.instrument_order,
             transform_instruments=self.transform_instruments,
             iterate=self.iterate,
+            reestimate=self.reestimate,
             cov_type=name_of(self.cov_type),
         )

@@ -61,6 +61,9 @@ class MomentEstimator:
     2. δ by 2SLS of Ey on EZ, then ρ from the moments weighted by Ψ⁻¹, the inverse
        of their covariance. With `iterate`, this step repeats until ρ settles.
 
+    Badinger and Egger only remark on estimating ρ again. Their own steps are those of
+    `ThreeStepEstimator`.
+
     y is (n,), the `regressors` X are (n, k), and H is (n, h) and orthonormal.
     """
 
@@ -75,8 +78,10 @@ class MomentEstimator:
         self.lags, self.errors, self.instruments = lags, errors, instruments
         self._transform = transform_instruments
         self._iterate = iterate
-        if errors.order:
-            self._moments = error_moments(errors)
+
+    @cached_property
+    def _moments(self) -> QuadraticMoments:
+        return error_moments(self.errors)
 
     @cached_property
     def _lagged_instruments(self) -> list[Array]:
@@ -98,16 +103,35 @@ class MomentEstimator:
         coefs = two_stage(y, Z, self.instruments).coefs
         if not self.errors.order:
             return MomentEstimate(coefs, np.empty(0))
-        scales = self.errors.scales
+        return self._after_first_step(y, Z, y - Z @ coefs)
+
+    def _unweighted(self, disturbances: Array) -> Array:
+        """ρ from the moments with equal weights."""
         identity = np.eye(2 * self.errors.order)
-        error_coefs = minimize_moments(self._tables(y - Z @ coefs), identity, scales)
+        return minimize_moments(
+            self._tables(disturbances), identity, self.errors.scales
+        )
+
+    def _weighted(
+        self, disturbances: Array, stage: TwoStage, error_coefs: Array
+    ) -> Array:
+        """ρ from the moments weighted by Ψ⁻¹, which is taken at an earlier ρ."""
+        innovations = self.filtered(disturbances, error_coefs)
+        noise = _moment_noise(self._moments, innovations, stage)
+        weights, _ = generalized_inverse(noise.covariance)
+        return minimize_moments(self._tables(disturbances), weights, self.errors.scales)
+
+    def _behind_errors(
+        self, y: Array, Z: Array, fit: MomentEstimate, last: TwoStage
+    ) -> tuple[Array, TwoStage]:
+        """The disturbances that ρ came from, and the stage that left them."""
+        return y - Z @ fit.coefs, last
+
+    def _after_first_step(self, y: Array, Z: Array, residuals: Array) -> MomentEstimate:
+        scales, error_coefs = self.errors.scales, self._unweighted(residuals)
         for _ in range(_MAX_ITERATIONS):
             stage = self.generalized_stage(y, Z, error_coefs)
-            disturbances = y - Z @ stage.coefs
-            innovations = self.filtered(disturbances, error_coefs)
-            noise = _moment_noise(self._moments, innovations, stage)
-            weights, _ = generalized_inverse(noise.covariance)
-            updated = minimize_moments(self._tables(disturbances), weights, scales)
+            updated = self._weighted(y - Z @ stage.coefs, stage, error_coefs)
             settled = np.abs((updated - error_coefs) / scales).max() < _TOLERANCE
             error_coefs = updated
             if settled or not self._iterate:
@@ -132,15 +156,15 @@ class MomentEstimator:
     ) -> Array:
         """The joint covariance of the coefficients, ρ (Theorem 4) and the mean ε²."""
         Z = self.with_lags(y, regressors)
-        disturbances = y - Z @ fit.coefs
-        innovations = self.filtered(disturbances, fit.error_coefs)
         stage = self.generalized_stage(y, Z, fit.error_coefs)
+        disturbances, source = self._behind_errors(y, Z, fit, stage)
+        innovations = self.filtered(disturbances, fit.error_coefs)
         # To first order each estimate errs by influence'ε, and ρ by a quadratic too.
         influence = stage.influence
         scaled = sandwich.scaled(innovations, stage.leverages)
         quadratic: Array = np.empty((0, 0))
         if self.errors.order:
-            noise = _moment_noise(self._moments, innovations, stage)
+            noise = _moment_noise(self._moments, innovations, source)
             slopes = moment_slopes(self._tables(disturbances), fit.error_coefs)
             to_error = _to_error(noise, slopes)
             influence = np.hstack([influence, noise.linear @ to_error])
@@ -148,7 +172,9 @@ class MomentEstimator:
         covariance = sandwich.products(influence * scaled[:, None])
         first = len(fit.coefs)
         covariance[first:, first:] += quadratic
-        return self._with_variance(covariance, stage, disturbances, innovations)
+        return self._with_variance(
+            covariance, stage, y - Z @ fit.coefs, fit.error_coefs
+        )
 
     def remaining_dependence(
         self, y: Array, regressors: Array, fit: MomentEstimate
@@ -159,9 +185,9 @@ class MomentEstimator:
         and Prucha (2001), which holds under heteroskedasticity.
         """
         Z = self.with_lags(y, regressors)
-        disturbances = y - Z @ fit.coefs
+        last = self.generalized_stage(y, Z, fit.error_coefs)
+        disturbances, stage = self._behind_errors(y, Z, fit, last)
         innovations = self.filtered(disturbances, fit.error_coefs)
-        stage = self.generalized_stage(y, Z, fit.error_coefs)
         if self.errors.order:
             # Every second moment is one of the tested, and all of them have moved ρ̂.
             moments = self._moments
@@ -181,12 +207,13 @@ class MomentEstimator:
         covariance: Array,
         stage: TwoStage,
         disturbances: Array,
-        innovations: Array,
+        error_coefs: Array,
     ) -> Array:
         """Add a last row and column for the mean ε², by the delta method."""
         # The mean square moves with the other estimates, and has noise of its own,
         # which is uncorrelated with theirs if the innovations are symmetric.
         lagged = [M @ disturbances for M in self.errors.operators]
+        innovations = _minus(disturbances, error_coefs, lagged)
         effects = np.column_stack([stage.regressors, *lagged])
         slopes = -2 * innovations @ effects / len(innovations)
         mapping = np.vstack([np.eye(len(slopes)), slopes])

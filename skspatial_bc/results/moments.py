@@ -22,6 +22,7 @@ from skspatial_bc.linalg.design import Level
 from skspatial_bc.linalg.newton import EDGE
 from skspatial_bc.moments.generalized import MomentEstimate, MomentEstimator
 from skspatial_bc.moments.instruments import first_stage_f, spatial_instruments
+from skspatial_bc.moments.variants import ThreeStepEstimator
 from skspatial_bc.results.base import Results
 from skspatial_bc.results.diagnostics import residual_tests
 from skspatial_bc.results.families import Family
@@ -75,7 +76,8 @@ class MomentProblem(Problem):
         instruments = spatial_instruments(
             exogenous, lags.matrices, options.instrument_order
         )
-        return MomentEstimator(
+        kind = MomentEstimator if options.reestimate else ThreeStepEstimator
+        return kind(
             lags, errors, instruments, options.transform_instruments, options.iterate
         )
 
@@ -215,8 +217,12 @@ class MomentResults(Results):
         )
         notes = [
             f"Standard errors: {self._sandwich.describe()}, with {count} {kind} "
-            "instruments (Badinger and Egger 2008). sigma2 is the mean variance."
+            "instruments. sigma2 is the mean variance."
         ]
+        if self.problem.estimator.errors.order:
+            again = ", with the error coefficients estimated again at the end"
+            again = again if self.problem.options.reestimate else ""
+            notes.append(f"Steps: those of Badinger and Egger (2008){again}.")
         if method == "uncorrected":
             return notes + shortfall_notes(len(self.sample.y), self.layout.n_linear)
         refits = f"{self.record.n_boot:,} refits"

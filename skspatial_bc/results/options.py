@@ -37,11 +37,18 @@ class MomentOptions:
     transform_instruments: bool
     iterate: bool
     cov_type: str = "HC0"
+    reestimate: bool = True
 
     def __post_init__(self) -> None:
         check_integer("instrument_order", self.instrument_order, 1, 5)
         check_option("transform_instruments", self.transform_instruments, (True, False))
         check_option("iterate", self.iterate, (True, False))
+        check_option("reestimate", self.reestimate, (True, False))
+        if self.iterate and not self.reestimate:
+            raise ValueError(
+                "iterate=True estimates the error coefficients again and again, which "
+                "reestimate=False rules out. Drop one of them."
+            )
 
 
 MethodOptions: TypeAlias = LikelihoodOptions | MomentOptions

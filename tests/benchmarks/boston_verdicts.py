@@ -8,17 +8,18 @@ from data import read, write
 from skspatial_bc import SARAR
 from skspatial_bc.model_selection import nonnested_test
 
-# Whether the paper's bootstrap rejects Delaunay, and five nearest neighbours.
+# Whether the paper rejects Delaunay, then five nearest neighbours: each by the
+# asymptotic p-value, and by the bootstrap.
 PAPER = {
-    "cox_o": (True, False),
-    "cox_a": (True, False),
-    "j1": (False, False),
-    "j2": (True, False),
-    "j1a": (True, False),
-    "j2a": (True, False),
-    "aug": (True, False),
-    "wald": (True, True),
-    "score": (True, True),
+    "cox_o": (True, True, False, False),
+    "cox_a": (True, True, False, False),
+    "j1": (False, False, True, False),
+    "j2": (True, True, False, False),
+    "j1a": (True, True, True, False),
+    "j2a": (True, True, False, False),
+    "aug": (True, True, False, False),
+    "wald": (True, True, True, True),
+    "score": (True, True, True, True),
 }
 
 if __name__ == "__main__":
@@ -32,10 +33,18 @@ if __name__ == "__main__":
         nonnested_test(SARAR(null), SARAR(rival), X, y, **options)
         for null, rival in ((delaunay, knn), (knn, delaunay))
     ]
-    print("| method | null: Delaunay | null: 5 nearest |\n|---|---|---|")
+    nulls = ("Delaunay", "5 nearest")
+    header = [
+        f"{null}, {kind}" for null in nulls for kind in ("asymptotic", "bootstrap")
+    ]
+    print(f"| method | {' | '.join(header)} |\n" + "|---" * 5 + "|")
     for method, verdicts in PAPER.items():
+        found = [tests[method] for tests in both_ways]
+        p_values = [
+            p for test in found for p in (test.p_value_asymptotic, test.p_value)
+        ]
         cells = [
-            f"{tests[method].p_value:.2f} [{'rejected' if rejected else 'kept'}]"
-            for tests, rejected in zip(both_ways, verdicts, strict=True)
+            f"{p:.2f} [{'rejected' if rejected else 'kept'}]"
+            for p, rejected in zip(p_values, verdicts, strict=True)
         ]
         print(f"| {method} | {' | '.join(cells)} |")

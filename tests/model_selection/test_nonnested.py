@@ -241,3 +241,11 @@ def test_two_names_for_one_model_do_not_reject_each_other(columbus):
     selector = NonNestedSelector(Pipeline([("model", SAR())]), grid, n_boot=0)
     assert list(selector.fit(columbus.X[[]], columbus.y).survivors_) == [0, 1]
     assert "No test of" in str(selector.summary())
+
+
+def test_j1_takes_jin_and_lee_s_first_stage_unless_a_model_is_robust():
+    (X, y, knn), (_, _, rival) = (load("boston_cox", w) for w in ("knn5", "delaunay"))
+    for robust, expected in ((False, -1.47), (True, -0.36)):
+        models = SARAR(knn, robust=robust), SARAR(rival)
+        test = nonnested_test(*models, X, y, "j1", n_boot=9, random_state=0)
+        assert test.statistic == pytest.approx(expected, abs=0.005)

@@ -34,6 +34,7 @@ from skspatial_bc.linalg.repeated import filter_of
 from skspatial_bc.moments.generalized import MomentEstimator
 from skspatial_bc.moments.instruments import spatial_instruments, two_stage
 from skspatial_bc.moments.quadratic import QuadraticMoments, sparse_product
+from skspatial_bc.moments.variants import EqualVarianceEstimator
 
 _TOO_FEW_INSTRUMENTS = "the regressors give too few instruments"
 
@@ -49,8 +50,8 @@ class Augmentation:
     ΣλWy + Xβ. The LM test adds the alternative's regressors and matrices instead.
     """
 
-    def __init__(self, null: Candidate, alternative: Candidate) -> None:
-        self._null, self._alternative = null, alternative
+    def __init__(self, null: Candidate, alternative: Candidate, robust: bool) -> None:
+        self._null, self._alternative, self._robust = null, alternative, robust
 
     @cached_property
     def _comprehensive(self) -> Candidate:
@@ -125,8 +126,14 @@ class Augmentation:
 
     @cached_property
     def _moment_estimators(self) -> tuple[MomentEstimator, MomentEstimator]:
-        """The null's and the alternative's, each with its own instruments."""
-        return _moment_estimator(self._null), _moment_estimator(self._alternative)
+        """The null's and the alternative's, each with its own instruments.
+
+        Jin and Lee (section 5) use Kelejian and Prucha's, which needs equal variances.
+        """
+        kind = MomentEstimator if self._robust else EqualVarianceEstimator
+        return _moment_estimator(kind, self._null), _moment_estimator(
+            kind, self._alternative
+        )
 
     def j_by_two_stages(self, y: Array) -> tuple[float, float]:
         """J₁ and J₂ of Kelejian and Piras (2011): t-ratios from eq. 22 and 23."""
@@ -211,12 +218,12 @@ class Augmentation:
         return float(found[last] / np.sqrt(covariance[last, last]))
 
 
-def _moment_estimator(model: Candidate) -> MomentEstimator:
+def _moment_estimator(kind: type[MomentEstimator], model: Candidate) -> MomentEstimator:
     """Generalized 2SLS with the unfiltered instruments X, WX and W²X."""
     H = spatial_instruments(model.design.basis, model.lags.matrices, order=2)
     if H.shape[1] < model.design.basis.shape[1] + model.lags.order:
         raise NotApplicableError(_TOO_FEW_INSTRUMENTS)
-    return MomentEstimator(model.lags, model.errors, H, transform_instruments=False)
+    return kind(model.lags, model.errors, H, transform_instruments=False)
 
 
 @dataclass(frozen=True)

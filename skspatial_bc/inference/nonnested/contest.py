@@ -96,7 +96,7 @@ class Contest:
         # A level that every candidate ignores would only cost digits.
         if all(one.likelihood(y).level.value for one in candidates):
             y = y - y.mean()
-        self.y, self._entrants = y, Entrants(candidates, y)
+        self.y, self._entrants = y, Entrants(candidates, y, robust)
         n_few = 16 if len(y) <= EXACT_UP_TO else 8
         self._few = self._probes(RESAMPLED_EXACTLY_UP_TO, n_few)
         n_probes = sum(block.shape[1] for block in self._few.blocks())

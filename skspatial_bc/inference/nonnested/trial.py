@@ -33,8 +33,8 @@ class Statistic(NamedTuple):
 class Entrants:
     """The candidates, and what all trials share. `y` (n,) is the observed response."""
 
-    def __init__(self, candidates: Sequence[Candidate], y: Array) -> None:
-        self.candidates = candidates
+    def __init__(self, candidates: Sequence[Candidate], y: Array, robust: bool) -> None:
+        self.candidates, self._robust = candidates, robust
         self.likelihoods = [one.likelihood(y) for one in candidates]
         self._augmentations: dict[tuple[int, int], Augmentation] = {}
 
@@ -42,7 +42,7 @@ class Entrants:
         """What the J and LM tests of a pair share."""
         if (null, rival) not in self._augmentations:
             pair = self.candidates[null], self.candidates[rival]
-            self._augmentations[null, rival] = Augmentation(*pair)
+            self._augmentations[null, rival] = Augmentation(*pair, self._robust)
         return self._augmentations[null, rival]
 
 
