@@ -66,7 +66,11 @@ def _path(length: int) -> sparse.csr_array:
 
 
 def group_layout(
-    n: int, n_groups: int | None = None, random_state: Any = None
+    n: int,
+    n_groups: int | None = None,
+    random_state: Any = None,
+    *,
+    equal_sizes: bool = False,
 ) -> sparse.csr_array:
     """Groups in which everyone is everyone's neighbour (Yang 2015, section 3.4).
 
@@ -79,6 +83,8 @@ def group_layout(
         half times their mean, and are then adjusted to sum to `n`.
     random_state : int or numpy generator, optional
         The seed of the sizes.
+    equal_sizes : bool, default=False
+        Make the sizes as equal as they can be, such as 7, 7, 7, 7, 7, 7 and 8.
 
     Examples
     --------
@@ -90,8 +96,11 @@ def group_layout(
         n_groups = round(n**0.5)
     count = check_integer("n_groups", n_groups, 1, n // 2)
     check_size(n, n * n / count)
-    sizes = _group_sizes(n, count, generator(random_state))
-    blocks = [sparse.csr_array(1 - np.eye(size)) for size in sizes]
+    if equal_sizes:
+        sizes = (n + np.arange(count)) // count
+    else:
+        sizes = _group_sizes(n, count, generator(random_state))
+    blocks = [sparse.csr_array(1 - np.eye(size)) for size in sizes.tolist()]
     return sparse.csr_array(sparse.block_diag(blocks))
 
 
