@@ -22,6 +22,7 @@ EXAMPLES = {
     "replicate_liu_yang": "[0.115]",
     "replicate_badinger_egger": "[0.088]",
     "replicate_jin_lee": "[94.3]",
+    "weak_designs": "warns of bias",
     "validate": "true model survives",
 }
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from skspatial_bc.correction.expansion import Expansion, expand
 from skspatial_bc.correction.many_regressors import resampling_truth
+from skspatial_bc.correction.refits import refit
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.likelihood.base import Likelihood, Parameters, is_identified
+from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.newton import EDGE
 
@@ -16,6 +18,13 @@ AT_EDGE = (
     "The fit is at the edge of the parameter space, where no correction is valid, "
     "so the estimates are left uncorrected."
 )
+_BIAS_REMAINS = (
+    "Much bias is likely to remain: the sample is too small for this model and these "
+    "weights. Measure it with simulation.bias_study, or fit a simpler model."
+)
+# In standard errors. Where the correction works, the third term is below 0.1.
+_HARMLESS_BIAS = 0.15
+_MOST_UNITS_TO_REFIT = 500
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,15 @@ class Correction:
     """Why less was done than was asked for; empty if all of it was."""
     linear_bias: Array | None = None
     """The bias of β and σ² that a refit at the corrected values keeps."""
+    doubt: str = ""
+    """Why much bias is likely to remain; empty if nothing says so."""
+    n_refits: int = 0
+    """How many refits stood in for the expansion."""
+
+    @property
+    def notes(self) -> list[str]:
+        """All that the user must be told."""
+        return [note for note in (self.fallback, self.doubt) if note]
 
     @property
     def corrected(self) -> Array:
@@ -66,11 +84,46 @@ def correct(
     expansion = expand(likelihood, truth, resampling, order=3)
     correction = subtract_bias(likelihood, uncorrected, uncorrected, expansion, order)
     if correction.order == 1:
-        return correction
+        if not _gains_by_refits(likelihood):
+            return correction
+        assert isinstance(likelihood, LinearLikelihood)
+        return _by_refits(likelihood, truth, resampling)
     # The bias of σ² is proportional to it, and is kept as that of the estimate.
     linear_bias = expansion.linear_bias.copy()
     linear_bias[-1] *= estimates.variance / truth.variance
     return replace(correction, linear_bias=linear_bias)
+
+
+def _gains_by_refits(likelihood: Likelihood) -> bool:
+    """Whether a pole at the edge broke the expansion, and refits are affordable.
+
+    Where it fails for other reasons, as in SARAR, refits were found to do no better.
+    """
+    return (
+        likelihood.diverges_at_edge and likelihood.n_innovations <= _MOST_UNITS_TO_REFIT
+    )
+
+
+def _by_refits(
+    likelihood: LinearLikelihood, truth: Parameters, resampling: Resampling
+) -> Correction:
+    """2θ̂ − mean(θ*), where θ* are estimates on resamples."""
+    uncorrected, again = truth.nonlinear, refit(likelihood, truth, resampling)
+    corrected, edge_note = keep_inside(
+        uncorrected,
+        2 * uncorrected - again.mean(axis=0),
+        lambda point: likelihood.margins(point).min(),
+    )
+    return Correction(
+        order=2,
+        by_order=[uncorrected, corrected, corrected],
+        covariances=[np.atleast_2d(np.cov(again.T))] * 3,
+        mc_error=again.std(axis=0, ddof=1) / np.sqrt(len(again)),
+        fallback="The expansion stops shrinking at its term 2, so a bootstrap with "
+        f"refits takes its place. {edge_note}".strip(),
+        doubt=_BIAS_REMAINS,
+        n_refits=len(again),
+    )
 
 
 def subtract_bias(
@@ -106,7 +159,16 @@ def subtract_bias(
         covariances=[expansion.covariance(j) for j in (1, 2, safe_order)],
         mc_error=expansion.controls.error_of_mean(expansion.summed(applied)),
         fallback=f"{fallback} {edge_note}".strip(),
+        doubt=_BIAS_REMAINS if _converges_slowly(expansion) else "",
     )
+
+
+def _converges_slowly(expansion: Expansion) -> bool:
+    """Whether the third term's bias is sizeable, so that the later ones will be too."""
+    first, _, third = expansion.terms
+    noise = expansion.controls.error_of_mean(third)
+    harmless = np.maximum(_HARMLESS_BIAS * first.std(axis=0), 3 * noise)
+    return bool((np.abs(expansion.controls.mean(third)) > harmless).any())
 
 
 def _last_shrinking_order(expansion: Expansion) -> int:

@@ -1,8 +1,6 @@
 """SARAR(R, S), of which OLS, SAR and SEM are the cases with an empty list."""
 
 from collections.abc import Callable
-from copy import copy
-from typing import Self
 
 import numpy as np
 
@@ -107,12 +105,6 @@ class CompleteSARAR(LinearLikelihood):
         lag_points, error_points = self.process.split(points)
         of_lags = self.lag_filter.margins_of_each(lag_points)
         return np.hstack([of_lags, self.error_filter.margins_of_each(error_points)])
-
-    def with_response(self, y: Array) -> Self:
-        """The same model for another response, which has lost the same level."""
-        other = copy(self)
-        other.y = y
-        return other
 
     def known_traces(self, parameters: Parameters) -> tuple[Array, Array]:
         """Also the product of the λ and ρ matrices, where W and M are the same."""

@@ -1,7 +1,9 @@
 """The likelihood of any linear spatial process."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -58,6 +60,12 @@ class LinearLikelihood(Likelihood):
         of_lags = self.process.lags.log_determinant(lag_points, accuracy)
         of_errors = self.process.errors.log_determinant(error_points, accuracy)
         return of_lags + of_errors + self.process.log_weighting
+
+    def with_response(self, y: Array) -> Self:
+        """The same model for another response, which has lost the same level."""
+        other = copy(self)
+        other.y = y
+        return other
 
     def trend(self, parameters: Parameters) -> Array:
         """Xβ on the whole map."""

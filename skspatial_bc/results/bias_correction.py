@@ -37,6 +37,7 @@ class BiasCorrection:
         self.order = results.correction.order
         self.n_boot = results.record.n_boot
         self.fallback = results.correction.fallback
+        self._notes = results.correction.notes
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each nonlinear parameter.
@@ -86,4 +87,4 @@ class BiasCorrection:
     def __repr__(self) -> str:
         title = f"Bias correction of order {self.order}, from {self.n_boot:,} resamples"
         table = self.to_frame().round(4).to_string()
-        return f"{title}\n{table}\n{self.fallback}".strip()
+        return "\n".join([title, table, *self._notes])

@@ -42,8 +42,7 @@ def corrected(results: Results, order: int, resampling: Resampling) -> Results:
     """New results, with this correction in place of any earlier one."""
     with single_threaded():
         correction = results.correct(order, resampling)
-    if correction.fallback:
-        notes = [correction.fallback]
+    if notes := correction.notes:
         if correction.order == 1:  # which leaves the standard errors uncorrected too
             notes += shortfall_notes(
                 results.sample.n_contrasts, results.layout.n_linear

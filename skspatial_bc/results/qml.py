@@ -168,6 +168,12 @@ class LikelihoodResults(Results):
     def default_method(self) -> str:
         return "bootstrap"
 
+    def resolve(self, method: str | None) -> str:
+        method = super().resolve(method)
+        # The second bootstrap rests on the expansion, which has failed.
+        by_refits = self.correction is not None and self.correction.n_refits
+        return "plug_in" if by_refits and method != "uncorrected" else method
+
     def parameters(self, method: str) -> Parameters:
         """The estimates in the likelihood's own units."""
         if method == "uncorrected" or self.correction is None:
@@ -267,6 +273,12 @@ class LikelihoodResults(Results):
         if not self.record.estimates.size:
             where = "" if method == "plug_in" else ", at the unbiased variance"
             return [f"Standard errors: {asymptotic}{where}."]
+        if self.correction.n_refits:
+            return [
+                f"Bias correction: a bootstrap with {self.correction.n_refits} refits, "
+                "which also gives the standard errors of the spatial coefficients.",
+                f"Other standard errors: {asymptotic}, at the corrected values.",
+            ]
         order, n_boot = self.correction.order, self.record.n_boot
         two_stage = "two-stage bootstrap"
         size = refined.second_stage_size(n_boot, len(self.layout.names))

@@ -186,9 +186,7 @@ def _method_notes(results: Results, method: str) -> list[str]:
         errors = zip(names, correction.mc_error, strict=True)
         listed = ", ".join(f"{error:.2g} for {name}" for name, error in errors)
         notes.insert(1, f"Monte Carlo error of the correction: {listed}.")
-    if correction.fallback:
-        notes.append(correction.fallback)
-    return notes
+    return notes + correction.notes
 
 
 def _sample_notes(results: Results) -> list[str]:
