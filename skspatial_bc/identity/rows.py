@@ -135,7 +135,10 @@ def _read_ids(ids: Any, count: int) -> pd.Index:
     if is_pair and all(np.shape(column) == (count,) for column in ids):
         return pd.MultiIndex.from_arrays(ids)
     if np.ndim(ids) == 0 or len(ids) != count:
-        raise ValueError(f"ids must hold one id for each of the {count} rows of X.")
+        raise ValueError(
+            f"ids must hold one id for each of the {count} rows of X. Pass the columns "
+            "themselves, as in ids=table['FIPS'], and not their names."
+        )
     if isinstance(ids, pd.MultiIndex):
         return ids
     if isinstance(ids, pd.Index | pd.Series):

@@ -27,10 +27,14 @@ from skspatial_bc.runtime.checks import listing
 from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 
 # A power of one name outside any call. Formulas read it as the name itself.
-_BARE_POWER = re.compile(r"([\w.]+|`[^`]*`)\s*(\*\*|\^)\s*\d")
+_BARE_POWER = re.compile(r"([\w.]+)\s*(\*\*|\^)\s*\d")
 _ENCLOSED = re.compile(r"\([^()]*\)|\{[^{}]*\}")
 _Q = re.compile(r"""\bQ\(['"](.*?)['"]\)""")
 _KNOWN = {*TRANSFORMS, *dir(builtins)}
+_SYNTAX = (
+    "Arithmetic goes in I(), as I(a / b) or I(x ** 2); categories in C(); functions "
+    "come from np, as np.sqrt does; and odd names of columns go in `backticks`."
+)
 _TRIED_ROWS = 50
 
 
@@ -42,23 +46,34 @@ def explained(text: str) -> Iterator[None]:
             yield
     except (FormulaicError, SyntaxError) as error:
         reason = re.sub(r"\x1b\[[\d;]*m", "", str(error))  # less its colours
+        shown = text.removeprefix("0 + ").removeprefix("1 + ")
         raise ValueError(
-            f"Cannot use the formula {text!r}: {reason}\nFunctions come from np, as "
-            "np.sqrt does. Put odd names of columns in `backticks`."
+            f"Cannot use the formula {shown!r}: {reason}\n{_SYNTAX}"
         ) from error
 
 
 def parse(text: str, columns: list[str]) -> Formula:
     """The terms of a formula, in which a dot stands for the other `columns`."""
-    outside = text
-    while _ENCLOSED.search(outside):
-        outside = _ENCLOSED.sub(" # ", outside)
-    if power := _BARE_POWER.search(outside):
+    masked = _masked(text)
+    if "~" in masked:
+        split = masked.index("~")
+        # As in R, the left side is arithmetic. formulaic would drop b from a - b.
+        if re.search(r"[-+*/^]", masked[:split]):
+            text, masked = f"I({text[:split].strip()}) {text[split:]}", masked[split:]
+    if power := _BARE_POWER.search(masked):
         raise ValueError(
             f"In a formula, {power[0]} is no power. Write it as I({power[1]} ** 2)."
         )
     with explained(text):
         return Formula(text, _context={"__formulaic_variables_available__": columns})
+
+
+def _masked(text: str) -> str:
+    """The text with # for each character in brackets, and _ for each in backticks."""
+    text = re.sub(r"`[^`]*`", lambda found: "_" * len(found[0]), text)
+    while _ENCLOSED.search(text):
+        text = _ENCLOSED.sub(lambda found: "#" * len(found[0]), text)
+    return text
 
 
 def names_in(factor: Factor, frame: pd.DataFrame) -> set[str]:
@@ -69,6 +84,8 @@ def names_in(factor: Factor, frame: pd.DataFrame) -> set[str]:
     nodes = list(ast.walk(ast.parse(re.sub(r"`[^`]*`", "(0)", factor.expr).strip())))
     called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
     names = {x.id for x in nodes if isinstance(x, ast.Name) and id(x) not in called}
+    if any(isinstance(node, ast.BitXor) for node in nodes):
+        raise ValueError(f"In {factor.expr}, write ** for a power, not ^.")
     # A name that is no column may still be one that formulas know, such as np.
     return quoted | {x for x in names if x in frame.columns or x not in _KNOWN}
 
@@ -193,7 +210,8 @@ class Encoding(PicklesWithoutCaches):
                 raise ValueError(
                     f"{listing(unsteady)} depends on the other rows, so it would "
                     "change in folds and predictions. Use center(x) or scale(x), "
-                    "durbin= for a spatial lag, or make it a column of X."
+                    "or durbin= for a spatial lag. Make anything else, such as a lag "
+                    "in time, a column of X."
                 )
 
 
@@ -216,6 +234,4 @@ def _written(terms: SimpleFormula) -> str:
 
 
 def _is_call(expr: str) -> bool:
-    while _ENCLOSED.search(expr):
-        expr = _ENCLOSED.sub("#", expr)
-    return bool(re.fullmatch(r"[\w.]+#", expr))
+    return bool(re.fullmatch(r"[\w.]+#+", _masked(expr)))

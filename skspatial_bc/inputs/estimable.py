@@ -89,6 +89,6 @@ def _collinear(columns: Array, names: list[str]) -> ValueError:
     partners = [names[j] for j in np.flatnonzero(np.abs(shares) > 1e-6)]
     return ValueError(
         f"X has collinear columns: {names[-1]} is a linear combination of "
-        f"{listing(partners, 20)} and perhaps a constant. Drop one of them; for "
-        "dummies, use OneHotEncoder(drop='first')."
+        f"{listing(partners, 20)} and perhaps a constant or fixed effects. Drop one of "
+        "them. Dummies need a base level, as from OneHotEncoder(drop='first')."
     )

@@ -125,7 +125,26 @@ def fit_formula(X: Any, options: InputOptions) -> tuple[FittedFormula, InputOpti
         variance_features=columns("variance_features", may_be_new=True),
         instruments=columns("instruments", may_be_new=True),
     )
+    _check_endogenous(regressors, resolved.endogenous, frame)
     return FittedFormula(text, response, regressors, others, plain), resolved
+
+
+def _check_endogenous(regressors: Encoding, listed: Any, frame: pd.DataFrame) -> None:
+    """Refuse an exogenous term that is made of an endogenous one, as x:g is of x."""
+    if not isinstance(listed, list):
+        return
+    made_of = {
+        term: set().union(*(names_in(factor, frame) for factor in term.factors))
+        for term in regressors.spec.terms
+    }
+    inside = [x for x in made_of if set(regressors.columns_of(x)) & set(listed)]
+    for term, names in made_of.items():
+        sources = [one for one in inside if made_of[one] <= names]
+        if sources and term not in inside:
+            raise ValueError(
+                f"{term} is made of the endogenous {sources[0]}, so it is endogenous "
+                "too. Add it to endogenous, with an instrument of its own."
+            )
 
 
 def _sides(text: str, free: list[str]) -> tuple[SimpleFormula | None, SimpleFormula]:

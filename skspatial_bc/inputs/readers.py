@@ -36,6 +36,10 @@ def read_features(X: Any, needs_columns: bool, groups: str | int | None) -> Feat
 
 def _named_frame(X: Any) -> pd.DataFrame | None:
     """X as a pandas frame, if it is a table. Each kind of table has its branch here."""
+    if isinstance(X, str):
+        raise TypeError(
+            "X must be a table. A formula goes into the model, as formula=."
+        )
     if isinstance(X, pd.DataFrame):
         return X
     if hasattr(X, "get_columns"):  # polars, which has names but no index

@@ -221,6 +221,10 @@ def read_response(y: Any, rows: RowLabels, sample_weight: Any, omit: bool) -> Re
 
 
 def _read_weights(sample_weight: Any, rows: RowLabels, omit: bool) -> Array:
+    if isinstance(sample_weight, str):
+        raise TypeError(
+            f"Pass the column itself: sample_weight=table[{sample_weight!r}]."
+        )
     if isinstance(sample_weight, Real):
         sample_weight = np.full(rows.count, sample_weight)
     weights = read_column(sample_weight, rows.count, "sample_weight")

@@ -25,7 +25,12 @@ def variables_in(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
                 f"{listing(frame.columns, 30)}. In a pipeline, keep the names with "
                 "set_output(transform='pandas')."
             )
-    return pd.DataFrame(columns, pd.RangeIndex(len(frame)))
+    table = pd.DataFrame(columns, pd.RangeIndex(len(frame)))
+    for name in table:
+        if pd.api.types.infer_dtype(table[name]) == "string":
+            # Shapefiles and spreadsheets have no other way to leave text out.
+            table[name] = table[name].mask(table[name].str.strip() == "")
+    return table
 
 
 @dataclass(frozen=True)
@@ -42,13 +47,14 @@ class Variable:
     @classmethod
     def of(cls, name: str, column: pd.Series, is_code: bool) -> "Variable":
         """From a column without missing values. The numbers of a code stay whole."""
-        if isinstance(column.dtype, pd.CategoricalDtype) or not holds_numbers(column):
+        is_declared = isinstance(column.dtype, pd.CategoricalDtype)
+        if is_declared or not holds_numbers(column):
+            if not (is_declared or is_code):
+                _check_meant_as_categories(name, column)
             # A level without rows, as a filter leaves, could become the base level.
             categories = pd.Categorical(column).remove_unused_categories()
             return cls(name, np.array(categories.codes), categories.categories.tolist())
-        if pd.api.types.infer_dtype(column) == "boolean":
-            return cls(name, np.array(column, dtype=bool))
-        # Powers of whole numbers would overflow without a word.
+        # Powers of whole numbers would overflow, and booleans would add up to True.
         values = np.array(column, dtype=float)
         is_whole = is_code and (values == values.round()).all()
         return cls(name, values.astype(np.int64) if is_whole else values)
@@ -72,6 +78,28 @@ class Variable:
         return as_before if (as_before == values).all() else values
 
 
+def _check_meant_as_categories(name: str, column: pd.Series) -> None:
+    """Refuse dates, and numbers stored as text, which would become many dummies."""
+    if column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in (
+        "date",
+        "datetime",
+    ):
+        raise ValueError(
+            f"{name} holds dates. Make a number of them first, as with .dt.year, or "
+            f"write C({name}) for a dummy a date."
+        )
+    texts = pd.Series(column.unique()).astype(str)
+    is_number = pd.to_numeric(
+        texts.str.replace(r"[,%$\s]", "", regex=True), errors="coerce"
+    ).notna()
+    if is_number.mean() > 0.5:
+        others = f", and also {listing(map(repr, texts[~is_number]), 3)}"
+        raise ValueError(
+            f"{name} holds numbers as text{'' if is_number.all() else others}. "
+            f"Convert it with pd.to_numeric, or write C({name}) for categories."
+        )
+
+
 def check_levels(name: str, found: Iterable[object], known: Iterable[object]) -> None:
     """Refuse a category that has no coefficient."""
     known = set(known)
@@ -79,5 +107,6 @@ def check_levels(name: str, found: Iterable[object], known: Iterable[object]) ->
     if unseen:
         raise ValueError(
             f"{name} has levels that the fit never saw: {listing(map(repr, unseen))}. "
-            "Merge rare levels into another, or stratify the folds by this column."
+            "Merge rare levels into another, or choose folds that each leave "
+            "some rows of every level for training."
         )

@@ -149,6 +149,11 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self._notes = [self._method_note(n_boot)]
         if fitted.note:
             self._notes.append(fitted.note)
+        if any(one.sample.dropped for one in fitted.results):
+            self._notes.append(
+                "The chosen model is fitted again with its own setting of unobserved, "
+                "so its likelihood may differ from the one above."
+            )
         self._notes += [
             f"{name}: {describe_weights(w)}." for name, w in weights.items()
         ]

@@ -18,12 +18,13 @@ from skspatial_bc.wrappers import inner_model
 
 _STARS = (0.1, 0.05, 0.01)
 _LEVEL = re.compile(r"\[[^\]]*\]")
+_CODED = re.compile(r"C\((\w+)(?:,[^:]*)?\)")
 _UNCORRECTED = ", uncorrected"
 _EXPLAINED = "Standard errors in parentheses. * p < 0.1, ** p < 0.05, *** p < 0.01."
 _OF_IMPACTS = (
     "The stars of impacts come from Fieller's intervals, which are not symmetric."
 )
-_TOO_SMALL = "Some standard errors round to zero: raise digits, or rescale the column."
+_TOO_SMALL = "Some values round to zero at this number of digits."
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,8 @@ class _Selection:
     def of(self, names: list[str]) -> list[str]:
         if self.keep is not None:
             names = [name for wanted in self.keep for name in _named(wanted, names)]
-        dropped = {name for unwanted in self.drop for name in _named(unwanted, names)}
+        unwanted = [*self.drop, *(f"W:{name}" for name in self.drop)]
+        dropped = {name for one in unwanted for name in _named(one, names)}
         return [name for name in dict.fromkeys(names) if name not in dropped]
 
     def check(self, names: list[str]) -> None:
@@ -70,10 +72,16 @@ class _Selection:
 
 
 def _named(wanted: str, names: list[str]) -> list[str]:
-    """The row of that name, or all levels of a term such as C(zone)."""
+    """The row of that name, or all levels of a term such as C(zone) or zone."""
     wanted = wanted.replace(" ", "")
     bare = {name: name.replace(" ", "") for name in names}
-    return [x for x in names if wanted in (bare[x], _LEVEL.sub("", bare[x]))]
+    terms = {name: _LEVEL.sub("", bare[name]) for name in names}
+    return [
+        name
+        for name, term in terms.items()
+        if wanted
+        in (bare[name], term, _CODED.sub(r"C(\1)", term), _CODED.sub(r"\1", term))
+    ]
 
 
 class SummaryTable(Report):
@@ -85,6 +93,7 @@ class SummaryTable(Report):
         digits: int,
         selection: _Selection,
         effects: Sequence[str],
+        labels: Mapping[str, str],
     ) -> None:
         self._digits, self._headings = digits, list(columns)
         layouts = [column.results.layout for column in columns.values()]
@@ -94,10 +103,12 @@ class SummaryTable(Report):
         selection.check(names)
         frames = {heading: one.parameters() for heading, one in columns.items()}
         self._blocks = [pd.concat(frames, axis=1).reindex(selection.of(names))]
+        self._labels = dict(labels)
         for effect in effects:
             frames = {heading: one.impacts(effect) for heading, one in columns.items()}
             block = pd.concat(frames, axis=1)
             block = block.reindex(selection.of(list(block.index)))
+            self._labels |= {f"{effect}: {x}": f"{effect}: {labels[x]}" for x in labels}
             self._blocks.append(block.rename(f"{effect}: {{}}".format))
         self._notes = [_EXPLAINED, _OF_IMPACTS] if effects else [_EXPLAINED]
         facts = [
@@ -134,7 +145,12 @@ class SummaryTable(Report):
         rows = []
         for name, values in block.iterrows():
             cells = [self._cells(name, values[heading]) for heading in self._headings]
-            rows.append([str(name), *(estimate for estimate, _ in cells)])
+            rows.append(
+                [
+                    self._labels.get(str(name), str(name)),
+                    *(estimate for estimate, _ in cells),
+                ]
+            )
             rows.append(["", *(error for _, error in cells)])
         return rows
 
@@ -156,6 +172,7 @@ def summary_table(
     drop: str | Sequence[str] | None = None,
     impacts: bool | str | Sequence[str] = False,
     uncorrected: bool = False,
+    labels: Mapping[str, str] | None = None,
 ) -> SummaryTable:
     """Put fitted models side by side.
 
@@ -167,11 +184,14 @@ def summary_table(
         The number of decimals.
     keep, drop : str or list of str, optional
         The only rows to show, in this order; rows to leave out. A term such as
-        ``"C(zone)"`` stands for all its levels. They apply to impacts too.
+        ``"zone"`` stands for all its levels. They apply to impacts too, and `drop`
+        also takes a term's Durbin lags.
     impacts : bool, str or list of str, default=False
         Add rows for the "direct", "indirect" or "total" impacts, or for all three.
     uncorrected : bool, default=False
         Before each corrected model, add a column with its uncorrected estimates.
+    labels : dict, optional
+        What to print in place of some rows' names.
 
     Returns
     -------
@@ -203,7 +223,11 @@ def summary_table(
         columns[heading] = _Column(results, method)
     selection = _Selection(_as_names(keep), _as_names(drop) or [])
     return SummaryTable(
-        columns, check_integer("digits", digits, 1, 10), selection, effects
+        columns,
+        check_integer("digits", digits, 1, 10),
+        selection,
+        effects,
+        labels or {},
     )
 
 

@@ -219,6 +219,13 @@ class MomentResults(Results):
             f"Standard errors: {self._sandwich.describe()}, with {count} {kind} "
             "instruments. sigma2 is the mean variance."
         ]
+        columns, names = self.sample.columns, np.array(self.sample.names)
+        if columns.endogenous:
+            notes.append(f"Endogenous: {listing(names[columns.endogenous], 20)}.")
+        if columns.instruments:
+            notes.append(
+                f"Outside instruments: {listing(names[columns.instruments], 20)}."
+            )
         if self.problem.estimator.errors.order:
             again = ", with the error coefficients estimated again at the end"
             again = again if self.problem.options.reestimate else ""

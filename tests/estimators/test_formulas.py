@@ -172,6 +172,7 @@ def test_awkward_columns_are_read_as_a_user_means_them(raw):
     [
         ({"formula": "CRIME ~ income"}, "needs 'income'"),
         ({"formula": "CRIME ~ INC + INC^2"}, "no power"),
+        ({"formula": "CRIME ~ I(INC^2)"}, "for a power"),
         ({"formula": "CRIME ~ I(INC - INC.mean())"}, "depends on the other rows"),
         ({"formula": "CRIME ~ lag(INC)"}, "depends on the other rows"),
         ({"formula": "CRIME ~ np.log(INC - 5)"}, "undefined"),
@@ -220,3 +221,30 @@ def test_transforms_keep_what_they_learned(term, raw):
 def test_a_dot_leaves_out_a_transformed_response(raw):
     model = OLS(formula="scale(CRIME) ~ .").fit(raw[["CRIME", "INC"]])
     assert list(model.coef_names_) == ["INC"]
+
+
+def test_a_left_side_is_arithmetic_and_booleans_add_up(raw):
+    rows = raw.assign(a=raw.INC > 10, b=raw.x > 38)
+    model = OLS(formula="HOVAL - INC / 2 ~ I(a + b)").fit(rows)
+    count = rows[["a"]].astype(int).add(rows.b, axis=0)
+    assert_same(model, OLS().fit(count, raw.HOVAL - raw.INC / 2))
+
+
+def test_columns_that_only_look_like_categories_are_refused(raw):
+    text = raw.INC.round().astype(str).mask(raw.index == 3, "..")
+    rows = raw.assign(text=text, day=pd.date_range("2020", periods=49))
+    with pytest.raises(
+        ValueError, match=r"text holds numbers as text, and also '\.\.'"
+    ):
+        OLS(formula="CRIME ~ text").fit(rows)
+    with pytest.raises(ValueError, match="day holds dates"):
+        OLS(formula="CRIME ~ day").fit(rows)
+    blank = raw.assign(zone=raw.zone.mask(raw.index == 3, " "))
+    model = OLS(formula="CRIME ~ zone", nan_policy="omit").fit(blank)
+    assert_same(model, OLS(formula="CRIME ~ zone").fit(raw.drop(3)))
+
+
+def test_a_term_made_of_an_endogenous_one_must_be_listed(columbus, raw):
+    roles = {"endogenous": ["INC"], "instruments": ["x", "y"]}
+    with pytest.raises(ValueError, match="INC:zone is made of the endogenous INC"):
+        GMSARAR(columbus.w, formula="CRIME ~ INC * zone", **roles).fit(raw)

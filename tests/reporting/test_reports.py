@@ -195,6 +195,11 @@ def test_a_table_has_fixed_decimals_and_the_rows_asked_for(columbus, corrected):
     assert "Standard errors HC1 QML bootstrap" in " ".join(text.split())
     kept = summary_table(models, keep=["lag_coef", "C(zone)"]).to_frame().index
     assert list(kept) == ["lag_coef", "C(zone)[T.1]", "C(zone)[T.2]"]
+    renamed = str(
+        summary_table(models, drop="zone", labels={"INC": "Income"}, impacts=True)
+    )
+    assert "total: Income" in renamed
+    assert "zone" not in renamed
     with pytest.raises(ValueError, match="No model has income"):
         summary_table(models, keep="income")
 
