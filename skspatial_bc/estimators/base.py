@@ -14,6 +14,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skspatial_bc.correction.resampling import Resampling
+from skspatial_bc.estimators.attributes import (
+    column_attributes,
+    fitted_attributes,
+    handles,
+)
 from skspatial_bc.estimators.habits import refuse_habit
 from skspatial_bc.identity.rows import RowLabels
 from skspatial_bc.inference.hypotheses import HypothesisTest, wald_test
@@ -30,7 +35,6 @@ from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.rendering.summary import Summary
 from skspatial_bc.results import fitting, reports, storage
 from skspatial_bc.results.base import Results
-from skspatial_bc.results.bias_correction import BiasCorrection
 from skspatial_bc.results.families import Family
 from skspatial_bc.results.options import MethodOptions
 from skspatial_bc.results.parameters import Estimates
@@ -109,7 +113,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         results = fitting.fit(problem, self._workers)
         if self.bias_order is not None:
             results = self._corrected(results, self.bias_order, None, None)
-        attributes = _fitted_attributes(results) | _column_attributes(table)
+        attributes = fitted_attributes(results) | column_attributes(table)
         for name in _OPTIONAL:
             self.__dict__.pop(name, None)
         self._set(attributes)
@@ -155,7 +159,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
             By default, the constructor's.
         """
         results = self._corrected(results_of(self), order, n_boot, random_state)
-        self._set(_fitted_attributes(results))
+        self._set(fitted_attributes(results))
         return self
 
     def _corrected(
@@ -344,7 +348,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         self._set({one.name: one.default for one in parameters} | state["attributes"])
         if state["record"] is not None:
             record = storage.decode(state["record"])
-            self._set(_handles(fitting.restored(self._family, record, self._workers)))
+            self._set(handles(fitting.restored(self._family, record, self._workers)))
 
 
 # Other packages reach an estimator's insides through these three functions, which
@@ -366,35 +370,3 @@ def results_of(model: SpatialRegressor) -> Results:
     if not model.__sklearn_is_fitted__():
         check_is_fitted(model)  # which raises; its success is slow
     return model._results
-
-
-def _fitted_attributes(results: Results) -> dict[str, object]:
-    """The attributes that a fit or a correction sets."""
-    values = results.values(results.resolve(None))
-    estimates, sample = results.layout.estimates(values), results.sample
-    first = int(sample.columns.intercept)
-    named = {
-        "intercept": float(estimates.coefs[0]) if first else 0.0,
-        "coef": estimates.coefs[first:],
-        "coef_names": np.array(sample.term_names[first:], dtype=object),
-        "sigma2": estimates.sigma2,
-        **results.criteria(),
-        **results.layout.by_group(values),
-    }
-    return {f"{name}_": value for name, value in named.items()} | _handles(results)
-
-
-def _handles(results: Results) -> dict[str, object]:
-    if results.correction is None:
-        return {"_results": results}
-    return {"_results": results, "bias_correction_": BiasCorrection(results)}
-
-
-def _column_attributes(table: Table) -> dict[str, object]:
-    """What scikit-learn expects an estimator to remember of X's columns."""
-    if table.headers is None:
-        return {"n_features_in_": len(table.names)}
-    attributes: dict[str, object] = {"n_features_in_": len(table.headers)}
-    if table.has_text_headers:
-        attributes["feature_names_in_"] = np.array(table.headers, dtype=object)
-    return attributes
