@@ -129,6 +129,6 @@ if __name__ == "__main__":
         holes: 1000,
         weights: 200,
         coverage: 2000,
-        selector: 200,
+        selector: 400,
     }
     main(__doc__, {table.__name__: (table, n) for table, n in samples.items()})
