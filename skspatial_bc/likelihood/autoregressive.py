@@ -1,7 +1,5 @@
 """SARAR(R, S), of which OLS, SAR and SEM are the cases with an empty list."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from skspatial_bc.likelihood.base import Parameters
@@ -9,7 +7,7 @@ from skspatial_bc.likelihood.cross_products import CrossProducts
 from skspatial_bc.likelihood.latent import sparse_precision_fields
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.partial import LatentSARAR
-from skspatial_bc.likelihood.process import ErrorModel, Process, RandomField, Whitening
+from skspatial_bc.likelihood.process import ErrorModel, FieldMaker, Process, Whitening
 from skspatial_bc.linalg.arrays import Array, Matrix
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.determinant import Accuracy
@@ -47,7 +45,7 @@ class AutoregressiveErrors(ErrorModel):
             return None
         return Chain(weighted_sum(coefs, links), self.filter.inverse(coefs))
 
-    def fields(self, process: Process) -> Callable[[Array], RandomField]:
+    def fields(self, process: Process) -> FieldMaker:
         return sparse_precision_fields(process)
 
 

@@ -63,17 +63,18 @@ class BoxCoxLikelihood(Likelihood):
         return np.full(len(points), -len(self.y) * np.log(self.unit))
 
     def profiler(self, responses: Array, reference: Parameters) -> Profiler:
-        trend = (self.design.basis @ reference.linear)[:, None]
+        basis, variances = self.design.basis, self.variances
+        trend = (basis @ reference.linear)[:, None]
         logs = np.log(responses)
         log_sums = logs.sum(axis=0)
 
         def whitened(point: Array) -> Whitened:
             power = point[0]
-            deviations = self.variances.deviations(point[1:])[:, None]
+            deviations = variances.deviations(point[1:])[:, None]
             transformed = logs if power == 0 else np.expm1(power * logs) / power
             return Whitened(
                 residuals=(transformed - trend) / deviations,
-                regressors=self.design.basis / deviations,
+                regressors=basis / deviations,
                 log_jacobian=(power - 1) * log_sums,
             )
 

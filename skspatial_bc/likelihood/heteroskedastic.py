@@ -1,6 +1,5 @@
 """Errors with variance σ² exp(z'γ) (Yang 2015, section 4)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,7 @@ from skspatial_bc.likelihood.base import Parameters, Profiler
 from skspatial_bc.likelihood.cross_products import WeightedProducts
 from skspatial_bc.likelihood.latent import sparse_precision_fields
 from skspatial_bc.likelihood.linear import LinearLikelihood
-from skspatial_bc.likelihood.process import ErrorModel, Process, RandomField, Whitening
+from skspatial_bc.likelihood.process import ErrorModel, FieldMaker, Process, Whitening
 from skspatial_bc.linalg.arrays import Array, Matrix, diagonal_matrix
 from skspatial_bc.linalg.operators import Chain
 
@@ -87,7 +86,7 @@ class HeteroskedasticErrors(ErrorModel):
     def spillover(self, coefs: Array, links: list[Matrix]) -> None:
         return None
 
-    def fields(self, process: Process) -> Callable[[Array], RandomField]:
+    def fields(self, process: Process) -> FieldMaker:
         return sparse_precision_fields(process)
 
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from skspatial_bc.likelihood.process import Process, RandomField
+from skspatial_bc.likelihood.process import FieldMaker, Process, RandomField
 from skspatial_bc.linalg.arrays import (
     SMALL,
     AnyFormat,
@@ -27,11 +26,11 @@ from skspatial_bc.linalg.factorization import factorize
 from skspatial_bc.linalg.operators import Chain, Sum
 
 
-def sparse_precision_fields(process: Process) -> Callable[[Array], RandomField]:
+def sparse_precision_fields(process: Process) -> FieldMaker:
     """`ErrorModel.fields` for errors whose whitening matrix is sparse."""
     if process.is_direct:
-        return partial(RandomField, process)
-    return partial(LatentField, LatentLayout(process), process)
+        return RandomField
+    return partial(LatentField, LatentLayout(process))
 
 
 class LatentLayout:

@@ -73,10 +73,12 @@ class LinearLikelihood(Likelihood):
 
     def profiler(self, responses: Array, reference: Parameters) -> Profiler:
         trend = self.trend(reference)[:, None]
+        # `observed` keeps this closure, so `self` in it would make a cycle.
+        process, basis = self.process, self.design.basis
 
         def whitened(point: Array) -> Whitened:
-            field = self.process.at(point)
-            regressors = field.whiten @ self.design.basis
+            field = process.at(point)
+            regressors = field.whiten @ basis
             residuals = field.innovations(responses, trend)
             return Whitened(residuals, regressors, field.log_jacobian)
 

@@ -1,10 +1,15 @@
 """The spatial moving average (Liu and Yang 2015, section 4)."""
 
-from collections.abc import Callable
 from functools import partial
 
 from skspatial_bc.likelihood.linear import LinearLikelihood
-from skspatial_bc.likelihood.process import ErrorModel, Process, RandomField, Whitening
+from skspatial_bc.likelihood.process import (
+    ErrorModel,
+    FieldMaker,
+    Process,
+    RandomField,
+    Whitening,
+)
 from skspatial_bc.linalg.arrays import Array, Matrix, product
 from skspatial_bc.linalg.factorization import factorize
 from skspatial_bc.linalg.filters import SpatialFilter
@@ -40,8 +45,8 @@ class MovingAverageErrors(ErrorModel):
     def spillover(self, coefs: Array, links: list[Matrix]) -> Chain | None:
         return Chain(weighted_sum(-coefs, links))
 
-    def fields(self, process: Process) -> Callable[[Array], RandomField]:
-        return partial(_MovingAverageField, process)
+    def fields(self, process: Process) -> FieldMaker:
+        return _MovingAverageField
 
 
 class _MovingAverageField(RandomField):

@@ -5,14 +5,13 @@ that of the contrasts which no effect moves. On a complete panel the shifts come
 demeaning. A random effect is one more innovation for each unit.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from skspatial_bc.likelihood.autoregressive import AutoregressiveErrors
 from skspatial_bc.likelihood.latent import sparse_precision_fields
-from skspatial_bc.likelihood.process import ErrorModel, Process, RandomField, Whitening
+from skspatial_bc.likelihood.process import ErrorModel, FieldMaker, Process, Whitening
 from skspatial_bc.linalg.arrays import Array, Indices, Matrix
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.determinant import Accuracy
@@ -110,5 +109,5 @@ class RandomEffectErrors(ErrorModel):
     def spillover(self, coefs: Array, links: list[Matrix]) -> Chain | None:
         return self._inner.spillover(coefs[:-1], links)
 
-    def fields(self, process: Process) -> Callable[[Array], RandomField]:
+    def fields(self, process: Process) -> FieldMaker:
         return sparse_precision_fields(process)

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -89,8 +90,11 @@ class ErrorModel(ABC):
         """
 
     @abstractmethod
-    def fields(self, process: Process) -> Callable[[Array], RandomField]:
-        """A function from the nonlinear parameters to the process at them."""
+    def fields(self, process: Process) -> FieldMaker:
+        """A function from that process and its nonlinear parameters to a field.
+
+        It must not hold the process: such a cycle keeps discarded weights in memory.
+        """
 
 
 @dataclass(frozen=True)
@@ -197,9 +201,12 @@ class Process(PicklesWithoutCaches):
         """The lag and the error parameters, along the last axis."""
         return nonlinear[..., : self.lags.order], nonlinear[..., self.lags.order :]
 
+    def at(self, nonlinear: Array) -> RandomField:
+        """The process at these nonlinear parameters."""
+        return self._make_field(self, nonlinear)
+
     @cached_property
-    def at(self) -> Callable[[Array], RandomField]:
-        """The function from the nonlinear parameters to the process at them."""
+    def _make_field(self) -> FieldMaker:
         return self.errors.fields(self)
 
 
@@ -268,3 +275,6 @@ class RandomField:
             squares = column_squares(root) - of_means
             return squares[rows] * cells.share_left
         return squared_column_norms(self.whiten_observed, n_observed, rows)
+
+
+FieldMaker: TypeAlias = Callable[[Process, Array], RandomField]
