@@ -86,6 +86,8 @@ class Likelihood(PicklesWithoutCaches, ABC):
     design: Design
     scales: Array
     """The size of a large value, for each nonlinear parameter."""
+    floors: Array | None = None
+    """Edges at which a parameter, such as a log-variance, ceases to matter; or −∞."""
     n_innovations: int
     """How many random draws make one sample; more than n if units are unobserved."""
     has_rough_form = False

@@ -37,6 +37,8 @@ class LinearLikelihood(Likelihood):
         self.y = y - self.level.value
         self.design, self.process = design, process
         self.scales = np.concatenate([lags.scales, errors.scales])
+        if errors.floors is not None:
+            self.floors = np.append(np.full(lags.order, -np.inf), errors.floors)
         self.n_innovations = process.n_innovations
         self.has_rough_form = lags.has_rough_form or errors.has_rough_form
 

@@ -61,7 +61,8 @@ def _ascend(
     while likelihood.margins(start).min() < 1e-4:
         start = 0.9 * start
     roughly = roughly or accuracy is Accuracy.ROUGH
-    return climb(per_unit, start, likelihood.scales, likelihood.margins, roughly)
+    scales, floors = likelihood.scales, likelihood.floors
+    return climb(per_unit, start, scales, likelihood.margins, roughly, floors)
 
 
 def _grid_modes(likelihood: Likelihood) -> list[Array]:

@@ -16,6 +16,7 @@ from skspatial_bc.linalg.arrays import Array, Indices, Matrix
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.newton import EDGE
 from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.linalg.repeated import RepeatedFilter, base_filter, one_period
 
@@ -86,6 +87,8 @@ class RandomEffectErrors(ErrorModel):
     def __init__(self, inner: ErrorModel) -> None:
         self._inner, self.matrices = inner, inner.matrices
         self.scales = np.append(inner.scales, 4.0)
+        just_inside = _LOWEST_LOG_RATIO + EDGE
+        self.floors = np.append(np.full(len(inner.scales), -np.inf), just_inside)
 
     def effect_ratio(self, coefs: Array) -> float:
         return float(np.exp(coefs[-1]))

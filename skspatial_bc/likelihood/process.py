@@ -44,11 +44,12 @@ class Whitening:
 class ErrorModel(ABC):
     """How independent innovations ε become the disturbances: u = E(ρ)⁻¹ε.
 
-    `coefs` (q,) is one ρ, and `points` (m, q) holds one in each row. `scales` and
-    `has_rough_form` mean what they do in `Likelihood`.
+    `coefs` (q,) is one ρ, and `points` (m, q) holds one in each row. `scales`,
+    `floors` and `has_rough_form` mean what they do in `Likelihood`.
     """
 
     scales: Array
+    floors: Array | None = None
     has_rough_form = False
     matrices: Sequence[SpatialMatrix] = ()
     """The weights that E is made of."""

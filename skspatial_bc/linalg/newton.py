@@ -35,6 +35,7 @@ def climb(
     scales: Array,
     margins: Callable[[Array], Array],
     roughly: bool = False,
+    floors: Array | None = None,
 ) -> Peak:
     """Find the local maximum above `start`.
 
@@ -42,12 +43,16 @@ def climb(
     variables' typical sizes, and `margins` says for each variable how far a point
     is from the edge: 1 far inside, 0 on it. A climb that goes `roughly` saves its
     last step, and ends some 1e-5 of a scale from the maximum.
+
+    Towards its entry of `floors`, a variable matters ever less, so the steps would
+    crawl. One that sinks to within half a scale is put on its floor, and stays.
     """
     rule = stencil(len(start), 2)
     point, best = start, -np.inf
     move = np.zeros(len(start))
     # How far the function is smooth: the scale, or less once a sharp peak is seen.
     widths = scales
+    free = np.ones(len(start), dtype=bool) if floors is None else start > floors + EDGE
     for _ in range(_MAX_EVALUATIONS):
         trial = point + move
         room = margins(trial)
@@ -66,6 +71,12 @@ def climb(
         point, best = trial, float(values[0])
         gradient = rule.derivative(1, values) / _RELATIVE_STEP
         hessian = rule.derivative(2, values) / _RELATIVE_STEP**2
+        if floors is not None:
+            sinking = free & (gradient < 0) & (point < floors + scales / 2)
+            if sinking.any():
+                free, move = free & ~sinking, np.where(sinking, floors - point, 0)
+                continue
+            gradient, hessian = gradient * free, hessian * np.outer(free, free)
         step = _uphill_step(gradient, hessian)
         if np.abs(step).max() < (_ROUGH_TOLERANCE if roughly else _TOLERANCE):
             best += float(gradient @ step) / 2

@@ -7,11 +7,11 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 from skspatial_bc import OLS, SAR, SEM
-from skspatial_bc.exceptions import RowMatchWarning
+from skspatial_bc.exceptions import BoundaryWarning, RowMatchWarning
 from skspatial_bc.model_selection import NonNestedSelector, lr_test, nonnested_test
 from skspatial_bc.weights import KNNWeights
 from tests.panels import Panel
-from tests.support import nearest, rows_to_one, table
+from tests.support import nearest, quick_for, rows_to_one, table
 
 PANEL = Panel()
 X, Y = PANEL.X, PANEL.y
@@ -96,7 +96,24 @@ def test_hausman_s_test_compares_the_two_fits():
     assert np.isfinite(found.loc["hausman", "p_value"])
 
 
-@pytest.mark.parametrize("effects", ["pooled", "unit"])
+@pytest.mark.parametrize("kind", [SAR, SEM])
+@pytest.mark.parametrize("share", [0.5, 0.94])
+def test_random_effects_without_variance_give_the_pooled_fit(kind, share):
+    panel = Panel(60, 6)
+    noise = np.random.default_rng(0).normal(size=(6, 60))
+    means = noise.mean(axis=0) - noise.mean()
+    within = noise - noise.mean(axis=0)
+    # The units' means vary by this share of what chance gives. Near 1 the peak is flat.
+    means *= np.sqrt(share * within.var() / 5 / means.var())
+    y = panel.X.iloc[:, 0] + (within + means).ravel()
+    with pytest.warns(BoundaryWarning, match="no variance: use effects='pooled'"):
+        random = kind(panel.w, effects="random").fit(panel.X, y)
+    pooled = kind(panel.w, effects="pooled").fit(panel.X, y)
+    expected = table(pooled).estimate
+    assert_allclose(table(random).estimate[expected.index], expected, atol=2e-5)
+
+
+@pytest.mark.parametrize("effects", quick_for(["pooled"], ["pooled", "unit"]))
 def test_serial_correlation_is_found_and_points_to_robust(effects):
     panel, rng = Panel(60, 6), np.random.default_rng(0)
     noise = rng.normal(size=(100, 6, 60))
