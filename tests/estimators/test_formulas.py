@@ -56,6 +56,7 @@ def test_every_model_equals_columns_made_by_hand(kind, columbus, raw, by_hand):
     assert "np.log(HOVAL)" in str(model.summary())
 
 
+@pytest.mark.slow
 def test_folds_grids_and_pipelines(columbus, raw, by_hand):
     model, plain = SAR(columbus.w, formula=FORMULA), SAR(columbus.w)
     expected = cross_val_score(plain, *by_hand, cv=FOLDS)

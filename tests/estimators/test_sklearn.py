@@ -58,14 +58,23 @@ def expected_failures(estimator):
 
 @pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.SpatialWarning")
 @parametrize_with_checks(
+    [SAR(KNNWeights(3, [0, 1]))], expected_failed_checks=expected_failures
+)
+def test_estimator_checks_of_sar(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.SpatialWarning")
+@parametrize_with_checks(
     [
-        *(build(kind, KNNWeights(3, [0, 1])) for kind in ALL),
+        *(build(kind, KNNWeights(3, [0, 1])) for kind in ALL if kind is not SAR),
         SAR(KNNWeights(3, [0, 1]), robust=True),
         NonNestedSelector(SAR(KNNWeights(coords=[0, 1])), {"w__k": [2, 3]}, n_boot=0),
     ],
     expected_failed_checks=expected_failures,
 )
-def test_estimator_checks(estimator, check):
+def test_estimator_checks_of_the_others(estimator, check):
     check(estimator)
 
 
