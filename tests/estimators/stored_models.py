@@ -1,28 +1,46 @@
-"""The models behind tests/data/format_*. Run it only to add a new format's folder."""
+"""The models behind tests/data/format_*. As a script, it writes the missing files."""
 
 import gzip
 import pickle
 import warnings
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from skspatial_bc import OLS, SAR, SARAR, SEM
-from skspatial_bc.covariance import Conley
+from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM, HeteroskedasticSAR
+from skspatial_bc.covariance import Clustered, Conley
 from skspatial_bc.datasets import load_columbus, load_produc
 from skspatial_bc.model_selection import NonNestedSelector
 from skspatial_bc.results.storage import FORMAT
-from skspatial_bc.weights import KNNWeights
+from skspatial_bc.weights import DistanceWeights, KNNWeights
 from tests.support import ALL, DATA, build
+
+SEASONS = ["spring", "summer", "autumn", "winter"]
 
 
 def rows_for(name):
-    if name in ("panel", "random"):
-        return load_produc().X.query("year < 1974")
+    if name in ("panel", "random", "weighted_random", "seasons"):
+        rows = load_produc().X.query("year < 1974")
+        if name != "seasons":
+            return rows
+        states, years = (rows.index.get_level_values(level) for level in (0, 1))
+        seasons = pd.Categorical.from_codes(years - 1970, SEASONS, ordered=True)
+        return rows.set_axis([states, pd.Index(seasons, name="season")])
     data = load_columbus()
-    if name == "formula":
-        return data.X.assign(zone=np.where(data.coords["x"] < 40, "west", "east"))
-    return data.X.join(data.coords) if name in ("rule", "conley") else data.X
+    east, north = data.coords.to_numpy().T
+    zone = np.where(east < 40, "west", "east")
+    strip = [f"strip {number:.0f}" for number in north // 2]
+    odd = {"pay ($)": data.X["INC"], "km to centre": np.hypot(east - 40, north - 33)}
+    added = {
+        "formula": {"zone": zone},
+        "clustered": {"strip": strip},
+        "clustered_formula": {"zone": zone, "strip": north // 2},
+        "constant": {"rate": 2.0},
+        **dict.fromkeys(["rule", "conley", "distance"], data.coords),
+        **dict.fromkeys(["instruments", "variances"], odd | {"zone": zone}),
+    }
+    return data.X.assign(**added.get(name, {}))
 
 
 def fitted_models():
@@ -38,6 +56,27 @@ def fitted_models():
     models["holes"] = SARAR([w, knn], w_error=w, **options)
     models["selector"] = NonNestedSelector(SAR(), {"w": [w, knn]}, **options)
     models["conley"] = OLS(cov_type=Conley(8, ["x", "y"]), **options)
+    models["raw_scores"] = SAR(w, robust=True, **options)
+    models["distance"] = SAR(DistanceWeights(power=1, coords=["x", "y"]), **options)
+    models["clustered"] = OLS(cov_type=Clustered("strip"), **options)
+    models["clustered_formula"] = OLS(
+        formula="~ INC + C(zone)", cov_type=Clustered("strip"), **options
+    )
+    models["constant"] = SEM(w, durbin=True, **options)
+    models["instruments"] = GMSARAR(
+        w,
+        formula="~ scale(`pay ($)`) + HOVAL + zone",
+        endogenous=["HOVAL"],
+        instruments=["np.log(`km to centre`)"],
+        **options,
+    )
+    models["variances"] = HeteroskedasticSAR(
+        w,
+        formula="~ `pay ($)` * C(zone, contr.treatment('west')) + poly(HOVAL, 2)",
+        durbin=["`pay ($)`"],
+        variance_features=["`km to centre`"],
+        **options,
+    )
     for name, model in models.items():
         rows = slice(3 if name == "holes" else 0, None)
         yield name, model.fit(rows_for(name)[rows], data.y[rows])
@@ -50,26 +89,35 @@ def fitted_models():
         model.fit(rows_for("formula").assign(CRIME=data.y.mask(data.y > 60))),
     )
     states, X = load_produc(), rows_for("panel")
-    for name, effects in (("panel", "both"), ("random", "random")):
-        model = SEM(
-            states.w.full()[0], effects=effects, robust=name == "panel", **options
-        )
-        yield name, model.fit(X, states.y[X.index])
+    w, y = states.w.full()[0], states.y[X.index]
+    yield "panel", SEM(w, effects="both", robust=True, **options).fit(X, y)
+    yield "random", SEM(w, effects="random", **options).fit(X, y)
+    model = SAR(w, effects="random", **options)
+    yield "weighted_random", model.fit(X, y, sample_weight=1000 * X["unemployment"])
+    model = SAR(w, effects="both", **options)
+    yield "seasons", model.fit(rows_for("seasons"), y.to_numpy())
 
 
 def answers(name, model):
+    """Later files hold more of these than earlier ones, so add only at the end."""
     frame = model.summary().to_frame().select_dtypes("number")
-    return frame.to_numpy(), model.predict(rows_for(name))
+    yield frame.to_numpy()
+    yield model.predict(rows_for(name))
+    yield frame.index.tolist()
+    model = getattr(model, "best_estimator_", model)
+    yield model.diagnostics()["statistic"].to_numpy()
+    if hasattr(model, "what_if"):
+        yield model.impacts().to_numpy()
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     folder = DATA / f"format_{FORMAT}"
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     for name, model in fitted_models():
         for state in ("plain", "corrected"):
-            content = pickle.dumps((model, answers(name, model)), protocol=4)
-            (folder / f"{name}-{state}.pickle.gz").write_bytes(
-                gzip.compress(content, mtime=0)
-            )
+            path = folder / f"{name}-{state}.pickle.gz"
+            content = pickle.dumps((model, tuple(answers(name, model))), protocol=4)
+            if not path.exists():
+                path.write_bytes(gzip.compress(content, mtime=0))
             model.bias_correct()
