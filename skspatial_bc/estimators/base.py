@@ -1,6 +1,5 @@
 """The one base class behind every estimator."""
 
-import inspect
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -33,7 +32,7 @@ from skspatial_bc.inputs.reading import (
 from skspatial_bc.inputs.tables import Table
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.rendering.summary import Summary
-from skspatial_bc.results import fitting, reports, storage
+from skspatial_bc.results import fitting, reports
 from skspatial_bc.results.base import Results
 from skspatial_bc.results.families import Family
 from skspatial_bc.results.options import MethodOptions
@@ -47,7 +46,12 @@ from skspatial_bc.runtime.checks import (
     check_option,
 )
 from skspatial_bc.runtime.parallel import Workers, draw_seed
+from skspatial_bc.runtime.pickling import default_parameters
 from skspatial_bc.runtime.progress import Verbose
+from skspatial_bc.storage import schema
+from skspatial_bc.storage.loading import loaded_record
+from skspatial_bc.storage.saving import stored_fit
+from skspatial_bc.storage.upgrades import Stored, upgraded_model
 
 # Attributes that one fit may have and the next lack.
 _OPTIONAL = ("feature_names_in_", "bias_correction_", "log_effect_ratio_")
@@ -332,22 +336,16 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         tags.target_tags.required = self.formula is None
         return tags
 
-    def __getstate__(self) -> storage.Stored:
+    def __getstate__(self) -> schema.Model:
         attributes = {k: v for k, v in self.__dict__.items() if k not in _HANDLES}
-        record = self._results.record if self.__sklearn_is_fitted__() else None
-        return {
-            "format": storage.FORMAT,
-            "attributes": attributes,
-            "record": storage.encode(record),
-        }
+        fit = stored_fit(self._results.record) if self.__sklearn_is_fitted__() else None
+        return {"format": schema.FORMAT, "attributes": attributes, "fit": fit}
 
-    def __setstate__(self, state: storage.Stored) -> None:
-        storage.check_format(state, type(self).__name__)
-        # A parameter that is newer than the stored model takes its default.
-        parameters = inspect.signature(type(self)).parameters.values()
-        self._set({one.name: one.default for one in parameters} | state["attributes"])
-        if state["record"] is not None:
-            record = storage.decode(state["record"])
+    def __setstate__(self, state: Stored) -> None:
+        stored = upgraded_model(state, type(self).__name__)
+        self._set(default_parameters(type(self)) | stored["attributes"])
+        if stored["fit"] is not None:
+            record = loaded_record(stored["fit"])
             self._set(handles(fitting.restored(self._family, record, self._workers)))
 
 

@@ -26,13 +26,16 @@ from skspatial_bc.model_selection.naming import (
     without_names,
 )
 from skspatial_bc.rendering.selection import SelectionSummary, verdict
-from skspatial_bc.results import storage
 from skspatial_bc.runtime.checks import check_level, check_option, warn
 from skspatial_bc.runtime.parallel import Workers, draw_seed
+from skspatial_bc.runtime.pickling import default_parameters
 from skspatial_bc.runtime.progress import Verbose
+from skspatial_bc.storage import schema
+from skspatial_bc.storage.upgrades import Stored, upgraded_selector
 from skspatial_bc.wrappers import fit_with_ids, inner_model, last_step
 
-_TABLES = ("results_", "p_values_")
+# Attributes that are stored as a `schema.Selection`.
+_SELECTION = ("results_", "p_values_", "_level", "_notes")
 
 
 class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
@@ -246,23 +249,26 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         tags.input_tags.allow_nan = get_tags(self.estimator).input_tags.allow_nan
         return tags
 
-    def __getstate__(self) -> storage.Stored:
-        attributes = dict(self.__dict__)
-        tables = {
-            name: attributes.pop(name).to_dict("list")
-            for name in _TABLES
-            if name in attributes
-        }
-        return {"format": storage.FORMAT, "attributes": attributes, "tables": tables}
+    def __getstate__(self) -> schema.Selector:
+        others = {k: v for k, v in self.__dict__.items() if k not in _SELECTION}
+        selection: schema.Selection | None = None
+        if hasattr(self, "results_"):
+            selection = {
+                "results": self.results_.to_dict("list"),
+                "p_values": self.p_values_.to_dict("list"),
+                "level": self._level,
+                "notes": self._notes,
+            }
+        return {"format": schema.FORMAT, "attributes": others, "selection": selection}
 
-    def __setstate__(self, state: storage.Stored) -> None:
-        storage.check_format(state, type(self).__name__)
-        self.__dict__.update(state["attributes"])
-        tables = state["tables"]
-        if tables:
-            self.results_ = pd.DataFrame(tables["results_"])
-            names = list(tables["p_values_"])
-            self.p_values_ = pd.DataFrame(tables["p_values_"], names)
+    def __setstate__(self, state: Stored) -> None:
+        stored = upgraded_selector(state, type(self).__name__)
+        self.__dict__.update(default_parameters(type(self)) | stored["attributes"])
+        if (selection := stored["selection"]) is not None:
+            names = list(selection["p_values"])
+            self.results_ = pd.DataFrame(selection["results"])
+            self.p_values_ = pd.DataFrame(selection["p_values"], names)
+            self._level, self._notes = selection["level"], selection["notes"]
 
 
 def _pairwise(

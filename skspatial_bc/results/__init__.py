@@ -1,1 +1,1 @@
-"""Internal: a fitted model, from its estimation to its predictions and storage."""
+"""Internal: a fitted model, from its estimation to its predictions and reports."""

@@ -1,6 +1,13 @@
-"""Objects that travel to workers without what they have cached."""
+"""What a pickle leaves out: caches, and parameters that are newer than it."""
 
+import inspect
 from functools import cached_property
+
+
+def default_parameters(kind: type) -> dict[str, object]:
+    """What an object that was stored before a parameter existed takes for it."""
+    parameters = inspect.signature(kind).parameters.values()
+    return {one.name: one.default for one in parameters}
 
 
 class PicklesWithoutCaches:

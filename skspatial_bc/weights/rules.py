@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator
 
 from skspatial_bc.linalg.arrays import Array, Indices, Sparse
 from skspatial_bc.runtime.checks import check_integer
+from skspatial_bc.runtime.pickling import default_parameters
 from skspatial_bc.weights.distances import arc, chord, embed
 from skspatial_bc.weights.links import check_size
 
@@ -34,6 +35,9 @@ class WeightsRule(BaseEstimator, ABC):
     @abstractmethod
     def _pairs(self, tree: KDTree, places: Array | None) -> _Pairs:
         """Links to the training places in `tree`: from `places`, or among them."""
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__(default_parameters(type(self)) | state)
 
 
 def links_by_rule(

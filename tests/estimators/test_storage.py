@@ -1,6 +1,8 @@
 import gzip
 import io
 import pickle
+from copy import copy
+from typing import get_args, get_origin, get_type_hints, is_typeddict
 
 import joblib
 import pandas as pd
@@ -9,6 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skspatial_bc import SAR
 from skspatial_bc.model_selection import NonNestedSelector
+from skspatial_bc.storage import schema
+from skspatial_bc.storage.upgrades import upgraded_model
+from skspatial_bc.weights import DistanceWeights, KNNWeights
 from tests.estimators.stored_models import answers, fitted_models, rows_for
 from tests.support import DATA
 
@@ -91,3 +96,41 @@ def test_a_newer_format_is_refused(model):
         ValueError, match=rf"{type(model).__name__} was stored in format 99.*Upgrade"
     ):
         model.__setstate__({"format": 99})
+
+
+def assert_follows(kind, value):
+    """Every dictionary of the schema has exactly its keys."""
+    if is_typeddict(kind):
+        hints = get_type_hints(kind)
+        assert set(value) == set(hints), kind
+        for key, hint in hints.items():
+            assert_follows(hint, value[key])
+    elif get_origin(kind) is list and isinstance(value, list):
+        for item in value:
+            assert_follows(get_args(kind)[0], item)
+    elif value is not None and type(None) in get_args(kind):
+        assert_follows(get_args(kind)[0], value)
+
+
+@pytest.mark.parametrize("path", FILES[::2], ids=lambda path: path.name)
+def test_upgraded_and_new_states_follow_the_schema(path, monkeypatch):
+    states = []
+
+    def spy(state, owner):
+        states.append(upgraded_model(state, owner))
+        return states[-1]
+
+    monkeypatch.setattr("skspatial_bc.estimators.base.upgraded_model", spy)
+    model, _ = pickle.loads(gzip.decompress(path.read_bytes()))
+    for state in [*states, getattr(model, "best_estimator_", model).__getstate__()]:
+        assert_follows(schema.Model, state)
+
+
+@pytest.mark.parametrize(
+    "newer", [SAR(), KNNWeights(), DistanceWeights(), NonNestedSelector(SAR(), {})]
+)
+def test_a_parameter_that_is_newer_than_the_file_takes_its_default(newer):
+    older = copy(newer)
+    name = "verbose" if hasattr(newer, "verbose") else "metric"
+    delattr(older, name)
+    assert getattr(pickle.loads(pickle.dumps(older)), name) == getattr(newer, name)

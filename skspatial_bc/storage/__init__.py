@@ -1,0 +1,1 @@
+"""Internal: fitted models as plain, versioned data."""

@@ -1,0 +1,199 @@
+"""From the stored form, in the present format, to a fit's record."""
+
+import numpy as np
+import pandas as pd
+
+from skspatial_bc.correction.correct import Correction
+from skspatial_bc.identity.rows import Match
+from skspatial_bc.identity.values import Placed
+from skspatial_bc.inputs.columns import Columns
+from skspatial_bc.inputs.dependence import Dependence
+from skspatial_bc.inputs.encoding import Encoding
+from skspatial_bc.inputs.formula import FittedFormula
+from skspatial_bc.inputs.map_data import arrange
+from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.inputs.variables import Variable
+from skspatial_bc.linalg.cells import Cells
+from skspatial_bc.linalg.design import CentredQR
+from skspatial_bc.linalg.matrix import spatial_matrix
+from skspatial_bc.results.options import (
+    LikelihoodOptions,
+    MethodOptions,
+    MomentOptions,
+)
+from skspatial_bc.results.record import Record
+from skspatial_bc.storage import schema
+from skspatial_bc.weights.geography import Geography, Layer
+
+
+def loaded_record(fit: schema.Fit) -> Record:
+    """The record that `stored_fit` was given."""
+    correction = fit["correction"]
+    return Record(
+        sample=_sample(fit["sample"]),
+        options=_options(fit),
+        estimates=fit["estimates"],
+        loglik=fit["loglik"],
+        trend_noise=fit["trend_noise"],
+        notes=fit["notes"],
+        correction=None if correction is None else _correction(correction),
+        n_boot=0 if correction is None else correction["n_boot"],
+        seed=0 if correction is None else correction["seed"],
+        raw_scores=fit["raw_scores"],
+    )
+
+
+def _options(fit: schema.Fit) -> MethodOptions:
+    likelihood, moments = fit["likelihood"], fit["moments"]
+    if likelihood is not None:
+        return LikelihoodOptions(
+            cov_type=likelihood["cov_type"],
+            robust=likelihood["robust"],
+            solver=likelihood["solver"],
+        )
+    assert moments is not None
+    return MomentOptions(
+        cov_type=moments["cov_type"],
+        instrument_order=moments["instrument_order"],
+        transform_instruments=moments["transform_instruments"],
+        iterate=moments["iterate"],
+        reestimate=moments["reestimate"],
+    )
+
+
+def _correction(stored: schema.Correction) -> Correction:
+    return Correction(
+        order=stored["order"],
+        by_order=stored["by_order"],
+        covariances=stored["covariances"],
+        mc_error=stored["mc_error"],
+        fallback=stored["fallback"],
+        linear_bias=stored["linear_bias"],
+        doubt=stored["doubt"],
+        n_refits=stored["n_refits"],
+    )
+
+
+def _sample(stored: schema.Sample) -> Sample:
+    rows, kept = stored["rows"], stored["columns"]["kept"]
+    lacks_y = rows["lacks_y"]
+    geography, columns = _geography(stored["map"]), _columns(stored["columns"])
+    match = _match(stored["match"], stored["map"]["panel"])
+    dependence, formula = stored["dependence"], stored["formula"]
+    on_map = arrange(
+        Placed(rows["features"], match.units),
+        rows["y"],
+        np.ones(len(rows["y"]), bool) if lacks_y is None else ~lacks_y,
+        rows["weights"],
+        geography,
+        columns,
+        stored["dropped"],
+    )
+    design = CentredQR(on_map.within(on_map.observed_terms)[:, kept]).design()
+    return Sample(
+        features=rows["features"],
+        y=rows["y"],
+        feature_names=stored["columns"]["names"],
+        response_name=stored["columns"]["response_name"],
+        row_labels=_index(rows["labels"]),
+        crs=rows["crs"],
+        match=match,
+        geography=geography,
+        columns=columns,
+        listed=stored["map"]["listed"],
+        dropped=stored["dropped"],
+        kept=kept,
+        notes=stored["notes"],
+        weights=rows["weights"],
+        dependence=None if dependence is None else _dependence(dependence),
+        formula=None if formula is None else _formula(formula),
+        lacks_y=lacks_y,
+        taken=rows["taken"],
+        on_map=on_map,
+        observed_design=design,
+    )
+
+
+def _match(stored: schema.Match, panel: schema.Panel | None) -> Match:
+    return Match(
+        units=stored["units"],
+        unit_labels=_index(stored["unit_labels"]),
+        note=stored["note"],
+        overruled_index=stored["overruled_index"],
+        periods=None if panel is None else _index(panel["periods"]),
+    )
+
+
+def _geography(stored: schema.Map) -> Geography:
+    geography = Geography(
+        main=list(map(_layer, stored["main"])),
+        error=list(map(_layer, stored["error"])),
+        standardize=stored["standardize"],
+        ids=_index(stored["ids"]),
+    )
+    panel = stored["panel"]
+    if panel is None:
+        return geography
+    n_periods = len(panel["periods"]["labels"])
+    return geography.repeated(Cells(panel["n_units"], n_periods, panel["effects"]))
+
+
+def _layer(stored: schema.Layer) -> Layer:
+    return Layer(
+        matrix=spatial_matrix(stored["values"], stored["columns"], stored["starts"]),
+        divisor=stored["divisor"],
+        rule=stored["rule"],
+        points=stored["points"],
+        borrows_ids=stored["borrows_ids"],
+    )
+
+
+def _columns(stored: schema.Columns) -> Columns:
+    return Columns(
+        intercept=stored["intercept"],
+        regressors=stored["regressors"],
+        durbin=stored["durbin"],
+        variance=stored["variance"],
+        endogenous=stored["endogenous"],
+        instruments=stored["instruments"],
+    )
+
+
+def _index(stored: schema.Labels | None) -> pd.Index | None:
+    if stored is None:
+        return None
+    nested = len(stored["names"]) > 1
+    return pd.Index(stored["labels"], tupleize_cols=nested).set_names(stored["names"])
+
+
+def _dependence(stored: schema.Dependence) -> Dependence:
+    return Dependence(
+        values=stored["values"],
+        columns=stored["columns"],
+        cutoff=stored["cutoff"],
+        metric=stored["metric"],
+        kernel=stored["kernel"],
+    )
+
+
+def _formula(stored: schema.Formula) -> FittedFormula:
+    response = stored["response"]
+    return FittedFormula(
+        text=stored["text"],
+        response=None if response is None else _encoding(response),
+        regressors=_encoding(stored["regressors"]),
+        others=list(map(_encoding, stored["others"])),
+        plain=stored["plain"],
+    )
+
+
+def _encoding(stored: schema.Encoding) -> Encoding:
+    return Encoding(
+        text=stored["text"],
+        variables=[
+            Variable(name=one["name"], values=one["values"], levels=one["levels"])
+            for one in stored["variables"]
+        ],
+        n_rows=stored["n_rows"],
+        totals=stored["totals"],
+    )

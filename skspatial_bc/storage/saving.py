@@ -1,0 +1,185 @@
+"""From a fit's record to the stored form."""
+
+import numpy as np
+import pandas as pd
+
+from skspatial_bc.inputs.dependence import Dependence
+from skspatial_bc.inputs.encoding import Encoding
+from skspatial_bc.inputs.formula import FittedFormula
+from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.linalg.repeated import one_period
+from skspatial_bc.results.options import (
+    LikelihoodOptions,
+    MethodOptions,
+    MomentOptions,
+)
+from skspatial_bc.results.record import Record
+from skspatial_bc.storage import schema
+from skspatial_bc.weights.geography import Layer
+
+
+def stored_fit(record: Record) -> schema.Fit:
+    """All that cannot be worked out again."""
+    return {
+        "sample": _sample(record.sample),
+        "likelihood": _likelihood(record.options),
+        "moments": _moments(record.options),
+        "estimates": record.estimates,
+        "raw_scores": record.raw_scores,
+        "loglik": record.loglik,
+        "trend_noise": record.trend_noise,
+        "notes": record.notes,
+        "correction": _correction(record),
+    }
+
+
+def _likelihood(options: MethodOptions) -> schema.Likelihood | None:
+    if not isinstance(options, LikelihoodOptions):
+        return None
+    return {
+        "cov_type": options.cov_type,
+        "robust": options.robust,
+        "solver": options.solver,
+    }
+
+
+def _moments(options: MethodOptions) -> schema.Moments | None:
+    if not isinstance(options, MomentOptions):
+        return None
+    return {
+        "cov_type": options.cov_type,
+        "instrument_order": options.instrument_order,
+        "transform_instruments": options.transform_instruments,
+        "iterate": options.iterate,
+        "reestimate": options.reestimate,
+    }
+
+
+def _correction(record: Record) -> schema.Correction | None:
+    correction = record.correction
+    if correction is None:
+        return None
+    return {
+        "order": correction.order,
+        "by_order": correction.by_order,
+        "covariances": correction.covariances,
+        "mc_error": correction.mc_error,
+        "linear_bias": correction.linear_bias,
+        "fallback": correction.fallback,
+        "doubt": correction.doubt,
+        "n_refits": correction.n_refits,
+        "n_boot": record.n_boot,
+        "seed": record.seed,
+    }
+
+
+def _sample(sample: Sample) -> schema.Sample:
+    match, columns = sample.match, sample.columns
+    dependence, formula = sample.dependence, sample.formula
+    return {
+        "rows": {
+            "features": sample.features,
+            "y": sample.y,
+            "lacks_y": sample.lacks_y,
+            "weights": sample.weights,
+            "labels": _any_labels(sample.row_labels),
+            "taken": sample.taken,
+            "crs": sample.crs,
+        },
+        "match": {
+            "units": match.units,
+            "unit_labels": _any_labels(match.unit_labels),
+            "note": match.note,
+            "overruled_index": match.overruled_index,
+        },
+        "map": _map(sample),
+        "columns": {
+            "names": sample.feature_names,
+            "response_name": sample.response_name,
+            "intercept": columns.intercept,
+            "regressors": columns.regressors,
+            "durbin": columns.durbin,
+            "variance": columns.variance,
+            "endogenous": columns.endogenous,
+            "instruments": columns.instruments,
+            "kept": sample.kept,
+        },
+        "dependence": None if dependence is None else _dependence(dependence),
+        "formula": None if formula is None else _formula(formula),
+        "dropped": sample.dropped,
+        "notes": sample.notes,
+    }
+
+
+def _map(sample: Sample) -> schema.Map:
+    geography, periods = sample.geography, sample.match.periods
+    panel: schema.Panel | None = None
+    if geography.cells is not None and periods is not None:
+        panel = {
+            "n_units": geography.cells.n_units,
+            "periods": _labels(periods),
+            "effects": geography.cells.effects,
+        }
+    return {
+        "main": list(map(_layer, geography.main)),
+        "error": list(map(_layer, geography.error)),
+        "listed": sample.listed,
+        "standardize": geography.standardize,
+        "ids": _any_labels(geography.ids),
+        "panel": panel,
+    }
+
+
+def _layer(layer: Layer) -> schema.Layer:
+    values, columns, starts = one_period(layer.matrix).parts
+    return {
+        "values": values,
+        "columns": columns,
+        "starts": starts,
+        "divisor": layer.divisor,
+        "rule": layer.rule,
+        "points": layer.points,
+        "borrows_ids": layer.borrows_ids,
+    }
+
+
+def _labels(index: pd.Index) -> schema.Labels:
+    numeric = isinstance(index.dtype, np.dtype) and index.dtype.kind in "iuf"
+    labels = index.to_numpy() if numeric else index.tolist()
+    return {"labels": labels, "names": list(index.names)}
+
+
+def _any_labels(index: pd.Index | None) -> schema.Labels | None:
+    return None if index is None else _labels(index)
+
+
+def _dependence(dependence: Dependence) -> schema.Dependence:
+    return {
+        "values": dependence.values,
+        "columns": dependence.columns,
+        "cutoff": dependence.cutoff,
+        "metric": dependence.metric,
+        "kernel": dependence.kernel,
+    }
+
+
+def _formula(formula: FittedFormula) -> schema.Formula:
+    return {
+        "text": formula.text,
+        "response": None if formula.response is None else _encoding(formula.response),
+        "regressors": _encoding(formula.regressors),
+        "others": list(map(_encoding, formula.others)),
+        "plain": formula.plain,
+    }
+
+
+def _encoding(encoding: Encoding) -> schema.Encoding:
+    return {
+        "text": encoding.text,
+        "variables": [
+            {"name": one.name, "values": one.values, "levels": one.levels}
+            for one in encoding.variables
+        ],
+        "n_rows": encoding.n_rows,
+        "totals": encoding.totals,
+    }

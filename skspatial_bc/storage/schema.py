@@ -1,0 +1,207 @@
+"""What a stored model holds: dictionaries, lists, arrays and scalars.
+
+These keys are the format. They are no fields of the live classes, which may change
+freely: `saving` and `loading` translate. A change here needs a step in `upgrades`.
+Only constructor arguments and weights rules are stored as the objects that they are.
+"""
+
+from typing import Any, TypedDict
+
+import numpy as np
+
+FORMAT = 3
+
+
+class Labels(TypedDict):
+    """An index. With several `names`, each label is a tuple."""
+
+    labels: np.ndarray | list[Any]
+    names: list[Any]
+
+
+class Layer(TypedDict):
+    """One standardized matrix among the units, as the three arrays of CSR."""
+
+    values: np.ndarray
+    columns: np.ndarray
+    starts: np.ndarray
+    divisor: float
+    rule: Any
+    points: np.ndarray | None
+    borrows_ids: bool
+
+
+class Panel(TypedDict):
+    """Unit i in period t is the cell t · n_units + i."""
+
+    n_units: int
+    periods: Labels
+    effects: str
+
+
+class Map(TypedDict):
+    """The weights of the lag or the Durbin terms, and those of the errors."""
+
+    main: list[Layer]
+    error: list[Layer]
+    listed: list[bool]
+    standardize: str | None
+    ids: Labels | None
+    panel: Panel | None
+
+
+class Rows(TypedDict):
+    """The training rows, in the order of the fit. `y` skips those that lack it."""
+
+    features: np.ndarray
+    y: np.ndarray
+    lacks_y: np.ndarray | None
+    weights: np.ndarray | None
+    labels: Labels | None
+    taken: np.ndarray | None
+    crs: str | None
+
+
+class Match(TypedDict):
+    """The unit or the cell of each row."""
+
+    units: np.ndarray
+    unit_labels: Labels | None
+    note: str
+    overruled_index: bool
+
+
+class Columns(TypedDict):
+    """The names of the features, and their roles by position."""
+
+    names: list[str]
+    response_name: str
+    intercept: bool
+    regressors: list[int]
+    durbin: list[int]
+    variance: list[int]
+    endogenous: list[int]
+    instruments: list[int]
+    kept: np.ndarray
+
+
+class Dependence(TypedDict):
+    """Each row's cluster, or with a `cutoff` its place."""
+
+    values: np.ndarray
+    columns: list[int]
+    cutoff: float | None
+    metric: str
+    kernel: str
+
+
+class Variable(TypedDict):
+    """A raw column: numbers, or positions in `levels`."""
+
+    name: str
+    values: np.ndarray
+    levels: list[Any] | None
+
+
+class Encoding(TypedDict):
+    """Terms, their training data, and the sum of each of their columns."""
+
+    text: str
+    variables: list[Variable]
+    n_rows: int
+    totals: np.ndarray | None
+
+
+class Formula(TypedDict):
+    """Both sides, the terms of other options, and the columns that pass through."""
+
+    text: str
+    response: Encoding | None
+    regressors: Encoding
+    others: list[Encoding]
+    plain: list[str]
+
+
+class Sample(TypedDict):
+    """All that `fit` saw."""
+
+    rows: Rows
+    match: Match
+    map: Map
+    columns: Columns
+    dependence: Dependence | None
+    formula: Formula | None
+    dropped: bool
+    notes: list[str]
+
+
+class Likelihood(TypedDict):
+    """The options of a fit by likelihood."""
+
+    cov_type: str
+    robust: bool
+    solver: str
+
+
+class Moments(TypedDict):
+    """The options of a fit by moments."""
+
+    cov_type: str
+    instrument_order: int
+    transform_instruments: bool
+    iterate: bool
+    reestimate: bool
+
+
+class Correction(TypedDict):
+    """A bias correction. Its later covariances are drawn again from the `seed`."""
+
+    order: int
+    by_order: list[np.ndarray]
+    covariances: list[np.ndarray]
+    mc_error: np.ndarray
+    linear_bias: np.ndarray | None
+    fallback: str
+    doubt: str
+    n_refits: int
+    n_boot: int
+    seed: int
+
+
+class Fit(TypedDict):
+    """The data, the options of one method, and the estimates without a closed form."""
+
+    sample: Sample
+    likelihood: Likelihood | None
+    moments: Moments | None
+    estimates: np.ndarray
+    raw_scores: bool
+    loglik: float | None
+    trend_noise: float
+    notes: list[str]
+    correction: Correction | None
+
+
+class Model(TypedDict):
+    """An estimator. Its `attributes` have public names."""
+
+    format: int
+    attributes: dict[str, Any]
+    fit: Fit | None
+
+
+class Selection(TypedDict):
+    """The tables of a selector by column, the level of its tests, and its notes."""
+
+    results: dict[str, list[Any]]
+    p_values: dict[str, list[float]]
+    level: float
+    notes: list[str]
+
+
+class Selector(TypedDict):
+    """A selector. Its `attributes` have public names."""
+
+    format: int
+    attributes: dict[str, Any]
+    selection: Selection | None
