@@ -21,7 +21,7 @@ EDGE = 10 * _CLOSEST
 
 @dataclass(frozen=True)
 class Peak:
-    """Where a search for a maximum ended. `at_edge` means a margin below `EDGE`."""
+    """Where a search for a maximum ended. `at_edge` is a margin of about `EDGE`."""
 
     point: Array
     value: float
@@ -88,7 +88,8 @@ def climb(
         move = step * units / max(1, np.abs(step * units / stride).max())
         curvatures = np.maximum(np.abs(hessian.diagonal()), 1e-12)
         widths = np.minimum(scales, 3 * units / np.sqrt(curvatures))
-    return Peak(point, best, margins(point).min() < EDGE, converged=False)
+    # Just short of the edge, rounding in the function can keep a climb from arriving.
+    return Peak(point, best, margins(point).min() < 10 * EDGE, converged=False)
 
 
 def climb_each(

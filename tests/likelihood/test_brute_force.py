@@ -226,6 +226,7 @@ def test_groups_allow_a_very_negative_estimate():
 
 
 @pytest.mark.parametrize("kind", [SAR, SEM, SMA])
-def test_equal_weights_for_all_pairs_have_no_maximum(kind, columbus):
+@pytest.mark.parametrize("unit", [1, 7])
+def test_equal_weights_for_all_pairs_have_no_maximum(kind, unit, columbus):
     with pytest.warns(BoundaryWarning):
-        kind(1 - np.eye(49)).fit(columbus.X, columbus.y)
+        kind(1 - np.eye(49)).fit(columbus.X, unit * columbus.y)
