@@ -114,8 +114,14 @@ def test_a_permutation_test_needs_y_without_its_index(keyed):
 
 def test_feature_selectors_strip_the_labels(keyed, towns):
     model, X, y = keyed
-    with pytest.warns(RowMatchWarning):
-        RFE(model, n_features_to_select=2).fit(X, y)
+    selector = RFE(model, n_features_to_select=2)
+    try:
+        selector.fit(X, y)
+    except RowMatchWarning:
+        pass
+    else:  # from scikit-learn 1.10 on, RFE keeps them
+        right = clone(model).fit(X[["a", "b"]], y)
+        assert selector.estimator_.lag_coef_ == pytest.approx(right.lag_coef_)
     in_order = (d.loc[model.w.id_order] for d in (X, y))
     chosen = RFE(model, n_features_to_select=2).fit(*in_order)
     assert list(chosen.get_feature_names_out()) == ["a", "b"]
