@@ -1,0 +1,147 @@
+"""Methods that must agree with each other. Each yields a name and two answers."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import stats
+from sklearn.metrics import r2_score
+
+from skspatial_bc import reporting, summary_table
+from tests.combinations import dense
+
+
+def attributes_with_the_summary(answers):
+    model, table = answers.model, answers.summary.to_frame()
+    estimates = table.estimate
+    yield "coef_", model.coef_, estimates.reindex(model.coef_names_, fill_value=0)
+    others = [
+        "lag_coef",
+        "power",
+        "error_coef",
+        "variance_coef",
+        "log_effect_ratio",
+        "sigma2",
+    ]
+    found = np.hstack([getattr(model, f"{name}_", []) for name in others])
+    yield "attributes", found, estimates.to_numpy()[-len(found) :]
+    yield (
+        "cov_params",
+        np.sqrt(model.cov_params().to_numpy().diagonal()),
+        table.std_error,
+    )
+    law = stats.t(table.df) if "df" in table else stats.norm()
+    yield "p_value", table.p_value, 2 * law.sf(abs(estimates / table.std_error))
+    reach = law.isf(0.025) * table.std_error
+    yield (
+        "interval",
+        [table.ci_lower, table.ci_upper],
+        [estimates - reach, estimates + reach],
+    )
+    name = answers.shown["b"]
+    test = model.wald_test(f"2 * {name} = {2 * table.ci_upper[name]:.17g}")
+    yield "wald_test", test.p_value, 0.05
+
+
+def tables_with_the_summary(answers):
+    has_impacts = hasattr(answers.model, "what_if")
+    table = summary_table({"m": answers.model}, digits=4, impacts=has_impacts)
+    frame, own = table.to_frame()["m"], answers.summary.to_frame()
+    yield "summary_table", frame.loc[own.index, own.columns], own
+    if has_impacts:
+        totals = frame.estimate[[f"total: {x}" for x in answers.impacts_frame.index]]
+        yield "summary_table", totals.to_numpy(), answers.impacts_frame.total.to_numpy()
+    for name, report in (("summary", answers.summary), ("summary_table", table)):
+        text = " ".join(str(report).split())
+        for form in (text, report.to_html(), report.to_latex().replace("$-$", "-")):
+            yield (
+                f"{name} prints",
+                f"{own.std_error[answers.shown['b']]:.4f}" in form,
+                True,
+            )
+        for warning in answers.fit_warnings:
+            yield f"{name} repeats warnings", str(warning)[:40] in text, True
+
+
+def predictions_with_the_others(answers):
+    study, cells = answers.study, answers.case.given
+    predictions, seen = answers.get("predictions"), cells[cells.has_y]
+    right = r2_score(seen.y, predictions[seen.index], sample_weight=seen.weight)
+    yield "score", answers.get("score"), right
+    yield "rows with NaN", predictions.isna(), ~cells.has_x
+    if study.estimator == "BoxCoxRegression":
+        return
+    if not (study.predictor == "trend" and study.has_lag):
+        change, found = (
+            answers.predict(answers.changed) - predictions,
+            answers.get("what_if"),
+        )
+        yield "what_if", getattr(found, "change", found), change
+    is_direct = not (study.is_partial or study.has_ties or study.effects == "random")
+    if is_direct and study.predictor == "trend":
+        law, values = dense.Law(study), answers.table.estimate
+        theta = values[law.names[len(law.term_names) : -1]].to_numpy()
+        errors = np.linalg.solve(law.spread(theta), law.y) - predictions
+        scales = np.sqrt(law.variances * law.central_variance(theta))
+        right = scales * np.linalg.solve(law.colour(theta), errors)
+        yield "residuals", answers.get("residuals"), right
+
+
+def new_rows_with_their_batch(answers):
+    """On a fixed map, held-out rows lend their regressors to each other."""
+    study = answers.study
+    if study.n_new:
+        X, ids = answers.case.table(study.cells[study.cells.is_new])
+        X = X.reset_index(drop=True) if study.ids == "positions" else X
+        ids_of_part = {name: labels[2:] for name, labels in ids.items()}
+        part = answers.model.predict(X[2:], **ids_of_part)
+        yield "batch", part, answers.model.predict(X, **ids)[2:]
+
+
+def marks(display):
+    return [one.lines[0].get_xdata() for one in display.ax_.containers]
+
+
+def a_plot_with_the_summary(answers):
+    """One plot a draw, since axes are slow to make."""
+    study, model, ax = answers.study, answers.model, Figure().subplots()
+    names, turn = [answers.shown["a"]], study.seed % 5
+    law = dense.Law(study)
+    theta = answers.table.estimate[law.names[len(law.term_names) : -1]]
+    has_profile = hasattr(model, "loglik_") and len(theta) == 1 and not study.is_partial
+    if turn == 1 and hasattr(model, "what_if"):
+        plot = reporting.ImpactsDisplay.from_estimator(model, features=names, ax=ax)
+        yield (
+            "ImpactsDisplay",
+            np.ravel(marks(plot)),
+            model.impacts().loc[names[0]][:3].to_numpy(),
+        )
+    elif turn == 2 and not study.effects:
+        places = study.cells[["east", "north"]].set_axis(answers.case.unit_keys)
+        plot = reporting.MapDisplay.from_estimator(model, places, ax=ax)
+        yield "MapDisplay", plot.values, model.residuals()
+    elif turn == 3 and law.main and not (study.is_partial or study.has_ties):
+        plot = reporting.MoranScatterDisplay.from_estimator(model, ax=ax)
+        e = stats.zscore(answers.get("residuals"))
+        yield (
+            "MoranScatterDisplay",
+            plot.morans_i,
+            e @ law.main[0] @ e / law.main[0].sum(),
+        )
+    elif turn == 4 and has_profile and law.main and not study.has_ties:
+        plot = reporting.ProfileLikelihoodDisplay.from_estimator(model, ax=ax)
+        [grid] = plot.axes.values()
+        right = law.fit_at(grid[[40]]).loglik - model.loglik_
+        yield "ProfileLikelihoodDisplay", 10 + plot.values[40], 10 + right
+    else:
+        plot = reporting.CoefficientDisplay.from_estimator(
+            model, parameters=names, ax=ax
+        )
+        yield "CoefficientDisplay", marks(plot)[-1], [answers.table.estimate["a"]]
+
+
+AGREEMENTS = [
+    attributes_with_the_summary,
+    tables_with_the_summary,
+    predictions_with_the_others,
+    new_rows_with_their_batch,
+    a_plot_with_the_summary,
+]

@@ -1,0 +1,321 @@
+"""Faults that the draws find, and that are not mended yet.
+
+Each is tolerated only in its checks and answers, and only `where` its cause is present.
+`test_combinations` fails once a fault no longer shows, so remove it with its cause.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from tests.combinations.options import UNWEIGHTED
+
+
+@dataclass
+class Fault:
+    """`answers` is a pattern for the start of "answer: detail"; empty for any."""
+
+    kind: str
+    checks: tuple[str, ...]
+    answers: str
+    where: Callable
+
+    def covers(self, study, finding):
+        return (
+            set(self.checks) & set(finding.check.split(" + "))
+            and re.match(self.answers, f"{finding.what}: {finding.detail}")
+            and self.where(study)
+        )
+
+
+def fault(kind, checks, answers, where):
+    return Fault(kind, tuple(checks.split(", ")), answers, where)
+
+
+READING = [
+    fault(
+        "A name in a formula is read as code",
+        "names",
+        "",
+        lambda s: s.formula,
+    ),
+    fault(
+        "A name like a number takes that number's place in a Wald test",
+        "names",
+        "wald",
+        lambda s: s.names == "numbers",
+    ),
+    fault(
+        "A table's keep= confuses names that differ by a space",
+        "names",
+        "kept_rows",
+        lambda s: s.names == "spaces",
+    ),
+    fault(
+        "Cluster codes of 64 bits merge",
+        "key_type",
+        "",
+        lambda s: s.key_type == "64 bits" and s.cov_type == "Clustered",
+    ),
+    fault(
+        "polars loses the order of an Enum",
+        "table, key_type, periods",
+        "",
+        lambda s: s.table == "polars" and "categories" in (s.key_type, s.periods),
+    ),
+    fault(
+        "Periods from pyarrow lose their type and their order",
+        "table, periods",
+        "",
+        lambda s: s.table == "pyarrow" and s.periods in ("Periods", "categories"),
+    ),
+    fault(
+        "Months and quarters as text are put in alphabetical order",
+        "periods",
+        "",
+        lambda s: s.periods in ("months", "quarters"),
+    ),
+    fault(
+        "Periods that gain a time zone are new ones",
+        "slip",
+        "predictions|held_out",
+        lambda s: s.slip == "later form" and s.effects and s.coords != "geometry",
+    ),
+    fault(
+        "Beside ids=, a y in another order is taken row by row",
+        "slip",
+        "",
+        lambda s: s.slip == "y reordered",
+    ),
+    fault(
+        "Latitude is taken for longitude",
+        "slip",
+        "",
+        lambda s: s.slip == "coordinates swapped",
+    ),
+    fault(
+        "Stacked weights are taken for a larger map",
+        "slip",
+        "",
+        lambda s: s.slip == "stacked weights",
+    ),
+    fault(
+        "A term that repeats others, or that the effects absorb, is refused",
+        "extra_column",
+        r"fit: ValueError\((X has collinear|The fixed effects absorb|variance_feat)",
+        lambda s: True,
+    ),
+    fault(
+        "A full set of dummies is refused beside effects, or as variance features",
+        "calls",
+        r"fit: ValueError\((X has collinear|variance_features)",
+        lambda s: s.formula and s.category and not s.fit_intercept,
+    ),
+    fault(
+        "A column that is constant but for rounding gets a coefficient",
+        "extra_column",
+        "",
+        lambda s: s.extra_column == "rounded constant",
+    ),
+]
+IN_COMPANY = [
+    fault(
+        "A chained Wald test loses a restriction when columns differ in scale",
+        "unit of X",
+        "wald",
+        lambda s: True,
+    ),
+    fault(
+        "Moments depend on the unit of W",
+        "scale of W, coordinates",
+        "",
+        lambda s: s.estimator == "GMSARAR" and s.standardize is None and s.recipes[1],
+    ),
+    fault(
+        "Raw robust scores depend on the origin of y",
+        "origin of y",
+        "",
+        lambda s: s.robust and s.estimator != "OLS" and not s.effects,
+    ),
+    fault(
+        "Robust scores are not always centred",
+        "dense",
+        "estimates|std_error|covariance",
+        lambda s: s.robust and s.estimator != "OLS" and not s.effects and s.is_whole,
+    ),
+    fault(
+        "Random effects depend on the scale of the sample weights",
+        "scale of the sample weights",
+        "",
+        lambda s: s.effects == "random",
+    ),
+    fault(
+        "Hausman's test depends on that scale, through its random effects",
+        "scale of the sample weights",
+        "diagnostics",
+        lambda s: s.effects == "unit",
+    ),
+    fault(
+        "Imputed dummies depend on the base level",
+        "base level",
+        "",
+        lambda s: s.holes and s.has_matrix and not s.effects,
+    ),
+    fault(
+        "One diagnostic that cannot run stops the others",
+        "calls, agreement",
+        r"(diagnostics|raises): ValueError.X has collinear",
+        lambda s: s.effects == "random" and s.category and not s.fit_intercept,
+    ),
+    fault(
+        "Weighted residuals are not in the units of y",
+        "dense, agreement, scale of the sample weights",
+        "residuals",
+        lambda s: s.is_weighted,
+    ),
+    fault(
+        "Least squares gives every weighted row the typical deviation",
+        "dense",
+        "deviations",
+        lambda s: s.estimator == "OLS" and s.sample_weight,
+    ),
+    fault(
+        "An HC type undoes the clustering of a robust panel",
+        "dense",
+        "std_error|covariance",
+        lambda s: s.robust and s.effects and s.hc,
+    ),
+    fault(
+        "Clustered errors take every fixed effect to lie inside a cluster",
+        "dense",
+        "std_error|covariance",
+        lambda s: (
+            s.column
+            and s.has_fixed_effects
+            and (s.effects != "unit" or s.column == "groups across units")
+        ),
+    ),
+    fault(
+        "Durbin terms depend on the base level if rows have unequal sums",
+        "base level",
+        "",
+        lambda s: s.durbin is True and not s.has_even_rows,
+    ),
+    fault(
+        "With islands, a lag depends on the origin of y in silence",
+        "origin of y",
+        "",
+        lambda s: s.has_lag and not s.has_even_rows,
+    ),
+    fault(
+        "Without a fixed map, what_if disowns a row that lacks y",
+        "calls, agreement",
+        "what_if|warns: RowMatchWarning.The fit never saw",
+        lambda s: s.missing_y and not s.has_matrix,
+    ),
+    fault(
+        "A table does not repeat the warnings of a fit",
+        "agreement",
+        "summary_table repeats warnings",
+        lambda s: True,
+    ),
+    fault(
+        "Without a fixed map, a seeded correction depends on the order of the rows",
+        "row order",
+        "",
+        lambda s: s.bias_order and not s.has_matrix and not s.effects,
+    ),
+    fault(
+        "Names are not escaped in the LaTeX of impacts",
+        "names",
+        "markup",
+        lambda s: s.names == "signs",
+    ),
+    fault(
+        "A model that takes no sample_weight ends in a bare TypeError",
+        "refusal",
+        "not by name: TypeError",
+        lambda s: s.estimator in UNWEIGHTED and s.is_weighted,
+    ),
+]
+PLACES = [
+    fault(
+        "Rounding decides a distance that equals the threshold, or another distance",
+        "coordinates, float32",
+        "",
+        lambda s: s.places == "lattice",
+    ),
+    fault(
+        "Blocks part the rows of one place",
+        "blocks",
+        "places",
+        lambda s: s.places == "repeated",
+    ),
+    fault(
+        "Blocks break ties by the order of the rows",
+        "blocks",
+        "row order",
+        lambda s: s.places in ("repeated", "lattice"),
+    ),
+    fault(
+        "A formula loses the CRS",
+        "slip",
+        "predictions|held_out",
+        lambda s: s.slip == "later form" and s.coords == "geometry" and s.formula,
+    ),
+    fault(
+        "A pipeline loses the CRS",
+        "pipeline",
+        "another CRS",
+        lambda s: s.coords == "geometry",
+    ),
+]
+SELECTION = [
+    fault(
+        "Tools that compare models take no sample_weight",
+        "compare_weights, selector, lr_test, refusal",
+        ".*TypeError.*sample_weight",
+        lambda s: s.is_weighted,
+    ),
+    fault(
+        "One candidate's coordinates are another's regressors",
+        "compare_weights",
+        "the rule's matrix",
+        lambda s: (
+            s.coords == "columns" and s.formula in (None, "dot") and not s.is_partial
+        ),
+    ),
+    fault(
+        "compare_weights gives a named scorer the rows that lack y",
+        "compare_weights",
+        "raises: ValueError.Input contains NaN",
+        lambda s: s.missing_y == "NaN" and s.has_matrix,
+    ),
+    fault(
+        "compare_weights hides the rows that lack y from a formula's transforms",
+        "compare_weights",
+        "score",
+        lambda s: s.missing_y and s.formula == "transforms" and not s.has_matrix,
+    ),
+]
+PREDICTION = [
+    fault(
+        "At a repeated place, a prediction depends on the row's label and its batch",
+        "dense, agreement, row order, column order, table",
+        "predictions|deviations|held_out|batch",
+        lambda s: s.places == "repeated" and s.ids == "positions" and not s.effects,
+    ),
+    fault(
+        "After a fit on named coordinates, an array is refused",
+        "table",
+        r"\w+: ValueError.coords names",
+        lambda s: s.table == "array after the fit" and s.has_rule,
+    ),
+    fault(
+        "A held-out cell's deviation is not that of its error under fixed effects",
+        "dense",
+        "deviations",
+        lambda s: s.has_fixed_effects and s.is_partial and s.predictor == "conditional",
+    ),
+]
+KNOWN_FAULTS = READING + IN_COMPANY + PLACES + SELECTION + PREDICTION

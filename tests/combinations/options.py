@@ -1,0 +1,210 @@
+"""The one table of options, and which of them may not meet.
+
+The first value of each option is the plain one. An option is drawn only where it
+applies: if the estimator has a parameter of that name, and as `NEEDS` says.
+"""
+
+import inspect
+from dataclasses import dataclass
+
+import skspatial_bc
+from tests.support import ALL
+
+PARAMETERS_OF = {kind.__name__: set(inspect.signature(kind).parameters) for kind in ALL}
+WITH_LAG = ("SAR", "SARAR", "GMSARAR", "HeteroskedasticSAR")
+TESTABLE = ("OLS", "SAR", "SEM", "SARAR")
+MATRICES, RULES = ("matrix", "two matrices"), ("nearest", "band", "decay")
+FIXED = ("unit", "time", "both")
+PANELS = ("pooled", *FIXED, "random")
+DEPENDENT = ("Clustered", "Conley")
+TESTS = ("selector", "lr_test")
+
+# Parameters of the estimators.
+PARAMETERS = {
+    "effects": (None, *PANELS),
+    "w": (*MATRICES, *RULES, None),
+    "w_error": (None, "another", "no matrix"),
+    "standardize": ("row", "spectral", None),
+    "fit_intercept": (True, False),
+    "durbin": (False, True, "a"),
+    "formula": (None, "terms", "dot", "transforms", "arithmetic"),
+    "robust": (False, True),
+    "cov_type": ("default", "normal", "HC", *DEPENDENT),
+    "unobserved": ("marginalize", "drop"),
+    "predictor": ("conditional", "reduced_form", "trend"),
+    "solver": ("auto", "direct", "iterative"),
+    "variance_features": ("a", True, None),
+    "instruments": (None, "z"),
+    "endogenous": (None, "b"),
+    "instrument_order": (2, 1),
+    "transform_instruments": (True, False),
+    "reestimate": (True, False),
+    "iterate": (False, True),
+    "bias_order": (None, 2, 3),
+    "n_boot": (20,),
+    "random_state": (0,),
+    "n_jobs": (None, 2),
+    "verbose": ("auto", False),
+    "nan_policy": ("omit", "raise"),
+}
+# Parameters of rules and of Conley. The study sets the last four.
+OF_ARGUMENTS = {
+    "metric": ("euclidean", "haversine"),
+    "coords": ("columns", "geometry"),
+    **dict.fromkeys(["k", "threshold", "power", "cutoff"], (None,)),
+}
+# What the data are like.
+DATA = {
+    "category": (False, True),
+    "holes": (None, "absent rows", "NaN in X"),
+    "missing_y": (None, "NaN", "weight zero"),
+    "sample_weight": (False, True),
+    "islands": (False, True),
+    "places": ("scattered", "lattice", "repeated"),
+    "ids": ("index", "argument", "positions"),
+}
+# What a draw is put through. `changes=None` tries all of `invariance.CHANGES`.
+TRIALS = {
+    "wrapper": ("pipeline", "grid", "compare_weights", "blocks", *TESTS),
+    "changes": ("labels", "measures", "rounding"),
+}
+# The forms that a change or an option takes. They are drawn, but not in every pair.
+FORMS = {
+    "hc": ("HC0", "HC1", "HC2", "HC3"),
+    "kernel": ("triangular", "uniform"),
+    "column": ("groups of units", "groups across units"),
+    "names": (
+        "words",
+        "signs",
+        "prefixes",
+        "spaces",
+        "keywords",
+        "numbers",
+        "operators",
+        "quotes",
+    ),
+    "key_type": ("integers", "64 bits", "floats", "dates", "categories"),
+    "periods": ("dates", "Periods", "months", "quarters", "waves", "categories"),
+    "table": ("pandas", "polars", "pyarrow", "array", "array after the fit"),
+    "weights_as": ("sparse", "W", "Graph"),
+    "extra_column": ("constant", "rounded constant", "sum", "all dummies"),
+    "slip": ("y reordered", "coordinates swapped", "later form", "stacked weights"),
+}
+TABLE = {
+    "estimator": tuple(PARAMETERS_OF),
+    **PARAMETERS,
+    **OF_ARGUMENTS,
+    **DATA,
+    **TRIALS,
+    **FORMS,
+}
+NEEDS = {
+    "standardize": {"w": (*MATRICES, *RULES)},
+    "endogenous": {"instruments": ("z",)},
+    "n_jobs": {"bias_order": (2, 3)},
+    "metric": {"w": RULES},
+    "coords": {"w": RULES},
+    "hc": {"cov_type": ("HC",)},
+    "kernel": {"cov_type": ("Conley",)},
+    "column": {"cov_type": ("Clustered",)},
+    "islands": {"w": (*MATRICES, "band")},
+    "places": {"w": RULES},
+    "periods": {"effects": PANELS},
+    "weights_as": {"w": MATRICES},
+}
+
+
+class Draw(dict):
+    """Options by name. One that does not apply reads as None."""
+
+    def __getattr__(self, name):
+        if name not in TABLE and name != "seed":
+            raise AttributeError(name)
+        return self.get(name)
+
+    @property
+    def kind(self):
+        return getattr(skspatial_bc, self.estimator)
+
+
+def holds(conditions, draw):
+    for name, values in conditions.items():
+        if name not in draw or draw[name] not in values:
+            return False
+    return True
+
+
+def applies(name, draw):
+    if name in PARAMETERS and name not in PARAMETERS_OF[draw["estimator"]]:
+        return False
+    return holds(NEEDS.get(name, {}), draw)
+
+
+@dataclass
+class Clash:
+    """Options that must be refused together, in a message with these words."""
+
+    words: list[str]
+    conditions: dict[str, tuple]
+
+
+def clash(words, **conditions):
+    values = {k: v if isinstance(v, tuple) else (v,) for k, v in conditions.items()}
+    return Clash(words.split(), values)
+
+
+def other_than(name, *values):
+    return tuple(value for value in TABLE[name] if value not in values)
+
+
+SANDWICHES, TIME = ("HC", *DEPENDENT), ("time", "both")
+LIKELIHOODS = other_than("estimator", "GMSARAR")
+UNWEIGHTED = ("GMSARAR", "BoxCoxRegression")
+UNEVEN = [
+    {"islands": True},
+    {"standardize": ("spectral", None), "w": other_than("w", "nearest", None)},
+]
+INCOMPLETE = [{name: other_than(name, None)} for name in ("holes", "missing_y")]
+CLASHES = [
+    clash("w=", estimator=other_than("estimator", "OLS"), w=None),
+    clash("durbin w", w=None, durbin=(True, "a")),
+    clash("nan_policy", nan_policy="raise", holes="NaN in X"),
+    clash("nan_policy", nan_policy="raise", missing_y="NaN"),
+    clash("sample_weight", estimator=UNWEIGHTED, sample_weight=True),
+    clash("sample_weight", estimator=UNWEIGHTED, missing_y="weight zero"),
+    clash("cov_type", estimator=LIKELIHOODS[1:], cov_type=SANDWICHES),
+    clash("cov_type", estimator="GMSARAR", cov_type="normal"),
+    clash("cov_type robust", robust=True, cov_type="normal"),
+    clash("effects robust", effects="random", robust=True),
+    clash("effects cov_type", effects="random", cov_type=SANDWICHES),
+    clash("cov_type w_error", cov_type=DEPENDENT, w_error=(None, "another")),
+    clash("cov_type bias", estimator="GMSARAR", cov_type=DEPENDENT, bias_order=2),
+    clash("order", estimator="GMSARAR", bias_order=3),
+    clash("endogenous", formula="arithmetic", endogenous="b"),
+    clash("iterate reestimate", iterate=True, reestimate=False),
+    *(clash("unobserved", effects=PANELS, unobserved="drop", **x) for x in INCOMPLETE),
+    *(clash("effects weights", estimator=WITH_LAG, effects=TIME, **x) for x in UNEVEN),
+    # These are refused by the wrapper, not by the model.
+    clash("w", wrapper="compare_weights", estimator="BoxCoxRegression"),
+    clash("tests", wrapper="selector", estimator=other_than("estimator", *TESTABLE)),
+    clash("tests likelihood", wrapper="lr_test", estimator="GMSARAR"),
+    clash("effects", wrapper=TESTS, effects="random"),
+    clash("cov_type", wrapper=TESTS, cov_type=DEPENDENT),
+    clash("robust", wrapper="lr_test", robust=True),
+    clash("robust", wrapper="lr_test", cov_type="HC"),
+    *(clash("balanced", wrapper=TESTS, effects=PANELS, **x) for x in INCOMPLETE),
+    *(
+        clash("effects weights", wrapper=TESTS, estimator="SEM", effects=TIME, **uneven)
+        for uneven in UNEVEN
+    ),
+    clash(
+        "unobserved",
+        wrapper=("grid", "compare_weights"),
+        effects=PANELS,
+        unobserved="drop",
+    ),
+]
+
+
+def clashes_of(draw):
+    return [one for one in CLASHES if holds(one.conditions, draw)]

@@ -1,0 +1,158 @@
+"""A model inside other tools, against the same model alone."""
+
+import numpy as np
+import sklearn
+from sklearn.compose import make_column_transformer
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+from skspatial_bc import OLS, summary_table
+from skspatial_bc.model_selection import (
+    NonNestedSelector,
+    SpatialKFold,
+    compare_weights,
+    lr_test,
+    nonnested_test,
+)
+from tests.combinations.case import Case, in_other_crs
+from tests.combinations.options import PARAMETERS_OF
+
+
+def frame_of(model):
+    return summary_table({"": model}).to_frame()
+
+
+def pipeline(case, alone):
+    X, y, others = case.arguments()
+    first = make_column_transformer(
+        (FunctionTransformer(feature_names_out="one-to-one"), ["a"]),
+        remainder="passthrough",
+        verbose_feature_names_out=False,
+    )
+    pipe = Pipeline([("first", first), ("model", case.model())])
+    pipe.set_output(transform="pandas")
+    pipe.fit(X, y, **{f"model__{name}": value for name, value in others.items()})
+    yield "summary", frame_of(pipe), frame_of(alone)
+    ids = case.table(case.given)[1]
+    yield "predict", pipe.predict(X, **ids), alone.predict(X, **ids)
+    if case.has_geometry:
+        try:
+            found = pipe.predict(in_other_crs(X), **ids)
+        except ValueError:
+            return
+        yield "another CRS", found, alone.predict(X, **ids)
+
+
+def folds_of(case):
+    rows = np.arange(len(case.given))
+    return [(rows[rows % 9 != first], rows[first::9]) for first in (1, 5)]
+
+
+def fold_scores(case):
+    for train, test in folds_of(case):
+        X, y, others = case.arguments(case.given.iloc[test])
+        yield case.fit(case.given.iloc[train], bias_order=None).score(X, y, **others)
+
+
+def grid(case, alone):
+    X, y, others = case.arguments()
+    model, values = case.model(bias_order=None), {"verbose": [False]}
+    search = GridSearchCV(model, values, cv=folds_of(case), error_score="raise")
+    with sklearn.config_context(enable_metadata_routing=bool(others)):
+        search.fit(X, y, **others)
+    found = [search.cv_results_[f"split{j}_test_score"][0] for j in range(2)]
+    yield "scores", found, list(fold_scores(case))
+    right = alone.summary(method="uncorrected").to_frame()
+    yield "summary", search.best_estimator_.summary().to_frame(), right
+
+
+def comparison(case, alone):
+    study, (X, y, others) = case.study, case.arguments()
+    model = case.model(bias_order=None)
+    scoring = "r2" if y is not None and study.seed % 2 else None
+    weights = {"own": getattr(model, "w", None)}
+    options = {"cv": folds_of(case), "scoring": scoring, **others}
+    table = compare_weights(model, weights, X, y, **options)
+    yield "score", table.score["own"], np.mean(list(fold_scores(case)))
+    if hasattr(alone, "bic_"):
+        yield "bic", table.bic["own"], alone.bic_
+    is_plain = not (study.is_partial or study.w_error or study.places == "lattice")
+    if study.has_rule and is_plain and hasattr(alone, "bic_"):
+        links = study.links(study.w)[: study.n_units, : study.n_units]
+        table = compare_weights(
+            model, weights | {"": case.as_object(links)}, X, y, **options
+        )
+        yield "the rule's matrix", table.bic[""], alone.bic_
+
+
+def blocks(case, alone):
+    """They do not depend on the order of the rows, and never part a place."""
+    study, found = case.study, []
+    for one in (case, Case(study, ["row order"])):
+        cells = one.given
+        X = cells[["east", "north"]].set_axis(one.labels(cells))
+        where = {"coords": ["east", "north"], "metric": study.metric or "euclidean"}
+        if study.has_matrix:
+            where = {"w": one.weights("matrix")}
+        folds = np.full(len(cells), np.nan)
+        for number, (train, test) in enumerate(SpatialKFold(3, **where).split(X)):
+            yield "partition", np.sort([*train, *test]), np.arange(len(cells))
+            folds[test] = number
+        found.append(cells.assign(fold=folds).sort_index())
+    yield "places", found[0].groupby(["east", "north"]).fold.nunique().max(), 1
+    yield "row order", *(np.equal.outer(*[x.fold.to_numpy()] * 2) for x in found)
+
+
+def as_tested(case, **options):
+    """Tests between models cut unobserved units out of the weights."""
+    if "unobserved" in case.study.draw:
+        options["unobserved"] = "drop"
+    return case.model(bias_order=None, **options)
+
+
+def selector(case, alone):
+    study, (X, y, others) = case.study, case.arguments()
+    rival = case.weights("3 nearest" if study.has_rule else "directed")
+    model = case.model(bias_order=None)
+    values = {"w": [model.w, rival]} if study.w else {"verbose": [False]}
+    n_boot = 19 if study.robust or study.hc else 0
+    chosen = NonNestedSelector(model, values, n_boot=n_boot, random_state=0)
+    chosen.fit(X, y, **others)
+    yield (
+        "loglik",
+        chosen.results_.loglik[0],
+        as_tested(case).fit(X, y, **others).loglik_,
+    )
+    best = case.model(bias_order=None, **chosen.best_params_).fit(X, y, **others)
+    yield "summary", frame_of(chosen), frame_of(best)
+    yield "printed", str(best.summary()) in str(chosen.summary()), True
+    yield "score", chosen.score(X, y, **others), best.score(X, y, **others)
+    ids = case.table(case.given)[1]
+    yield "predict", chosen.predict(X, **ids), best.predict(X, **ids)
+    if study.w and not n_boot and chosen.p_values_.notna().sum(axis=None) == 2:
+        test = nonnested_test(model, case.model(w=rival), X, y, n_boot=0, **others)
+        yield "p_value", 1 + chosen.p_values_.iloc[0, 1], 1 + test.p_value
+
+
+def likelihood_ratio(case, alone):
+    study, (X, y, others) = case.study, case.arguments()
+    large = as_tested(case)
+    shared = {k: v for k, v in large.get_params().items() if k in PARAMETERS_OF["OLS"]}
+    small = OLS(**shared | {"durbin": False})
+    if study.estimator == "OLS" and not study.durbin:
+        term = case.term("a") or "a"
+        small.set_params(formula=f"{'y' if y is None else ''} ~ {term} - 1")
+    statistic = lr_test(small, large, X, y, **others).statistic
+    logliks = [one.fit(X, y, **others).loglik_ for one in (small, large)]
+    yield "statistic", statistic, 2 * (logliks[1] - logliks[0])
+
+
+WRAPPERS = {
+    "pipeline": pipeline,
+    "grid": grid,
+    "compare_weights": comparison,
+    "blocks": blocks,
+    "selector": selector,
+    "lr_test": likelihood_ratio,
+}
