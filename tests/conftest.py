@@ -2,21 +2,11 @@ import os
 import pickle
 
 import pytest
-from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from skspatial_bc.datasets import load_columbus
 
 os.environ.setdefault("MPLBACKEND", "Agg")
-settings.register_profile(
-    "seeded",
-    derandomize=True,
-    deadline=None,
-    max_examples=20,
-    database=None,
-    suppress_health_check=list(HealthCheck),
-)
-settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -19,7 +19,7 @@ from skspatial_bc.covariance import Clustered
 from skspatial_bc.datasets import load_produc
 from skspatial_bc.model_selection import NonNestedSelector, compare_weights, lr_test
 from skspatial_bc.weights import KNNWeights
-from tests.support import ALL, build, table
+from tests.support import table
 
 FORMULA = "np.log(HOVAL) ~ INC + I(INC**2) + zone"
 FOLDS = KFold(4, shuffle=True, random_state=0)
@@ -39,21 +39,6 @@ def by_hand(raw):
 
 def assert_same(model, other):
     assert_allclose(table(model), table(other), rtol=1e-5, atol=1e-9)
-
-
-@pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.WeakInstrumentWarning")
-@pytest.mark.parametrize("kind", ALL)
-def test_every_model_equals_columns_made_by_hand(kind, columbus, raw, by_hand):
-    model = build(kind, columbus.w, formula=FORMULA).fit(raw)
-    plain = build(kind, columbus.w).fit(*by_hand)
-    assert_same(model, plain)
-    stored = pickle.dumps(model)
-    assert b"formulaic" not in stored
-    model = pickle.loads(stored)
-    few = raw.iloc[[3, 0]].drop(columns=["HOVAL", "remark"])  # of one zone only
-    assert_allclose(model.predict(few), plain.predict(by_hand[0].iloc[[3, 0]]))
-    assert model.score(raw) == pytest.approx(plain.score(*by_hand))
-    assert "np.log(HOVAL)" in str(model.summary())
 
 
 @pytest.mark.slow

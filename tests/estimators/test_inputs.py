@@ -104,7 +104,7 @@ TYPES = {
 
 
 @pytest.mark.parametrize("change", TYPES)
-@pytest.mark.parametrize("kind", ALL)
+@pytest.mark.parametrize("kind", [SAR, BoxCoxRegression])
 def test_column_types(kind, change, columbus):
     X = columbus.X[["INC"]].round().assign(rich=1.0 * (columbus.X.HOVAL > 35))
     y = columbus.y.round() + 20

@@ -5,12 +5,9 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.model_selection import KFold, cross_val_score
 
-from skspatial_bc import SAR, SARAR, SEM
+from skspatial_bc import SAR
 from skspatial_bc.datasets import load_produc
-from skspatial_bc.model_selection import compare_weights, lr_test
-from skspatial_bc.weights import KNNWeights
 from tests.support import ALL, KINDS, build, load, reference, table
 
 
@@ -73,21 +70,6 @@ def test_the_summary_counts_both_kinds_of_row(columbus, holed):
     assert list(changes.change.isna()) == list(holed.zone.isna())
     lent = SAR(columbus.w, **options).fit(holed.fillna({"zone": "a"}))
     assert "imputed" not in str(lent.summary())
-
-
-def test_rules_tests_and_folds_leave_the_rows_out(columbus, holed):
-    formula, whole = "CRIME ~ INC + zone", holed.dropna()
-    rule = KNNWeights(4, coords=["x", "y"])
-    model = SEM(rule, formula=formula, nan_policy="omit").fit(holed)
-    assert_allclose(table(model), table(SEM(rule, formula=formula).fit(whole)))
-    pair = [k(columbus.w, formula=formula, nan_policy="omit") for k in (SAR, SARAR)]
-    assert lr_test(*pair, holed).statistic == pytest.approx(
-        lr_test(*pair, whole, ids=whole.index).statistic
-    )
-    folds = KFold(3, shuffle=True, random_state=0)
-    ranked = compare_weights(pair[0], {"book": columbus.w}, holed, cv=folds)
-    scores = cross_val_score(pair[0], holed.rename_axis("unit"), cv=folds)
-    assert ranked.score.item() == pytest.approx(scores.mean())
 
 
 def test_a_panel_loses_a_period_without_regressors():

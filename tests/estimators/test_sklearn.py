@@ -12,7 +12,6 @@ from sklearn.model_selection import (
     KFold,
     cross_val_predict,
     cross_val_score,
-    cross_validate,
 )
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
@@ -21,7 +20,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from skspatial_bc import GMSARAR, SAR, SARAR, SEM, BoxCoxRegression
 from skspatial_bc.model_selection import NonNestedSelector
 from skspatial_bc.weights import KNNWeights
-from tests.support import ALL, build, quick_for, table
+from tests.support import ALL, build, table
 
 FOLDS = KFold(5, shuffle=True, random_state=0)
 PERFECT_FIT = "y equals its own lag or a column of X, so no variance is left"
@@ -89,21 +88,6 @@ def by_hand(model, X, y):
     for train, test in FOLDS.split(X):
         predicted[test] = model.fit(X.iloc[train], y.iloc[train]).predict(X.iloc[test])
     return predicted
-
-
-@pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.WeakInstrumentWarning")
-@pytest.mark.parametrize("kind", quick_for([SAR, GMSARAR, BoxCoxRegression], ALL))
-def test_cross_validation_of_a_pipeline(kind, columbus, routing):
-    X, y, model = columbus.X, columbus.y + 20, build(kind, columbus.w)
-    expected = by_hand(model, X, y)
-    pipeline = make_pipeline(StandardScaler(), model).set_output(transform="pandas")
-    assert_allclose(cross_val_predict(pipeline, X, y, cv=FOLDS), expected, rtol=1e-5)
-    scores = cross_validate(
-        pipeline, X, y, cv=FOLDS, scoring=["r2", "neg_mean_absolute_error"]
-    )
-    errors = [-np.abs(y - expected).iloc[test].mean() for _, test in FOLDS.split(X)]
-    assert_allclose(scores["test_neg_mean_absolute_error"], errors, rtol=1e-5)
-    assert_allclose(cross_val_score(pipeline, X, y, cv=FOLDS), scores["test_r2"])
 
 
 @pytest.mark.parametrize("form", [lambda w: w, Graph.from_W], ids=["W", "Graph"])

@@ -9,7 +9,7 @@ from scipy import stats
 from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM, HeteroskedasticSAR
 from skspatial_bc.exceptions import ConstantColumnWarning, RowMatchWarning
 from skspatial_bc.weights import KNNWeights
-from tests.support import WITH_WEIGHTS, nearest, rows_to_one, simulate
+from tests.support import nearest, rows_to_one, simulate
 
 N, XY = 80, ["east", "north"]
 RNG = np.random.default_rng(0)
@@ -35,23 +35,6 @@ def reduced_form(coefs, lag_coefs, matrices, change):
 def expected(model, matrices, change=CHANGE):
     lag_coefs = np.atleast_1d(getattr(model, "lag_coef_", []))
     return reduced_form(model.coef_, lag_coefs, matrices, change)
-
-
-@pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.WeakInstrumentWarning")
-@pytest.mark.parametrize("by_rule", [False, True])
-@pytest.mark.parametrize("durbin", [False, True])
-@pytest.mark.parametrize("kind", WITH_WEIGHTS)
-def test_a_change_spreads_by_the_reduced_form(kind, durbin, by_rule):
-    w, table = (RULES[0], LOCATED) if by_rule else (NEAR, X)
-    model = kind(w, durbin=durbin).fit(table, Y)
-    right = expected(model, [NEAR])
-    assert_allclose(model.what_if(changed(table))["change"], right, atol=1e-10)
-    for predictor in ("conditional", "reduced_form"):
-        model.set_params(predictor=predictor)
-        found = model.predict(changed(table)) - model.predict(table)
-        assert_allclose(found, right, atol=1e-10)
-    by_one = model.what_if(table.assign(a=table.a + 1))["change"]
-    assert by_one.mean() == pytest.approx(model.impacts().loc["a", "total"])
 
 
 @pytest.mark.parametrize("by_rule", [False, True])

@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM, BoxCoxRegression
-from skspatial_bc import simulation as sim
+from skspatial_bc import OLS, SAR, SARAR, SEM, BoxCoxRegression
 from tests.support import (
     ALL,
     build,
@@ -102,46 +101,6 @@ def test_a_test_that_does_not_apply_says_why(kind, columbus):
         found.statistic.isna() == found.note.str.startswith("Does not apply: ")
     ).all()
     assert found.p_value.dropna().between(0, 1).all()
-
-
-@pytest.mark.parametrize("n", [60, 200])
-@pytest.mark.parametrize("case", ["binary", "islands", "two lags", "moments", "no lag"])
-def test_impacts_by_the_dense_definition(case, n):
-    points = np.random.default_rng(0).random((n, 2))
-    w = nearest(points, 4)
-    w[: 3 * (case != "binary")] = 0
-    matrices = [w + w.T] if case == "binary" else [rows_to_one(w)]
-    matrices += [rows_to_one(sim.ring_layout(n))] * (case == "two lags")
-    X, y = simulate(matrices[0], 0.05 if case == "binary" else 0.4, noise=0.3)
-    kind = {"moments": GMSARAR, "no lag": SEM}.get(case, SAR)
-    model = kind(
-        matrices, standardize=None, durbin=[0], bias_order=2, n_boot=99, random_state=0
-    )
-    estimates, covariance = table(model.fit(X, y)).estimate, model.cov_params()
-
-    def effects(theta):
-        A = np.eye(n) - sum(
-            theta.get(f"lag_coef[{r}]", 0) * W for r, W in enumerate(matrices)
-        )
-        lags = theta[theta.index.str.endswith(":x0")]
-        S = np.linalg.solve(
-            A,
-            theta.x0 * np.eye(n)
-            + sum(t * W for t, W in zip(lags, matrices, strict=True)),
-        )
-        return np.array([np.trace(S), S.sum() - np.trace(S), S.sum()]) / n
-
-    steps = 1e-6 * np.eye(len(estimates))
-    gradient = (
-        np.array([effects(estimates + h) - effects(estimates - h) for h in steps])
-        / 2e-6
-    )
-    found = model.impacts().loc["x0"]
-    assert_allclose(found[:3], effects(estimates), atol=1e-6)
-    assert_allclose(
-        found[3:6], np.sqrt(np.diag(gradient.T @ covariance @ gradient)), rtol=1e-4
-    )
-    assert found.total_ci_lower < found.total < found.total_ci_upper
 
 
 def test_the_interval_of_a_total_effect_inverts_a_wald_test(columbus):

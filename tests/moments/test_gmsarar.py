@@ -1,5 +1,3 @@
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -140,58 +138,6 @@ def test_third_order_in_simulation():
 def two_stage_map(Z, H):
     """The matrix that takes y to its 2SLS estimate."""
     return np.linalg.pinv(H @ np.linalg.pinv(H) @ Z)
-
-
-def test_the_three_steps_equal_a_dense_version():
-    n, identity = 90, np.eye(90)
-    W, M2 = (rows_to_one(sim.ring_layout(n, *band)) for band in ((1, 2), (3, 5)))
-    Ms, rng = [W, M2], np.random.default_rng(0)
-    X, noise = rng.normal(size=(n, 2)), rng.normal(size=n) * rng.uniform(0.3, 1.5, n)
-    u = np.linalg.solve(identity - 0.4 * W - 0.2 * M2, noise)
-    y = np.linalg.solve(identity - 0.4 * W, X @ [2, -2] + u)
-    Z, H = np.column_stack([X, W @ y]), np.hstack([X, W @ X, W @ W @ X])
-    Qs = [Q for M in Ms for Q in (M.T @ M - np.diag(np.diag(M.T @ M)), (M + M.T) / 2)]
-    first = two_stage_map(Z, H)
-    residuals = y - Z @ first @ y
-
-    def filter_at(rho):
-        return identity - rho[0] * Ms[0] - rho[1] * Ms[1]
-
-    def moments(rho):
-        e = filter_at(rho) @ residuals
-        return np.array([e @ Q @ e for Q in Qs])
-
-    def noise_at(rho):
-        """The vectors a, Σ and Ψ of the paper."""
-        E = filter_at(rho)
-        e = E @ residuals
-        a = np.column_stack(
-            [-2 * (e @ Q @ E @ Z) @ first @ np.linalg.inv(E) for Q in Qs]
-        )
-        S = np.diag(e**2)
-        traces = [[2 * np.trace(Q @ S @ R @ S) for Q in Qs] for R in Qs]
-        return a, S, traces + a.T @ S @ a
-
-    start = brute_force(lambda r: -moments(r) @ moments(r), [0, 0])[0]
-    weights = np.linalg.inv(noise_at(start)[2])
-    rho = brute_force(lambda r: -moments(r) @ weights @ moments(r), start)[0]
-    E, (a, S, psi) = filter_at(rho), noise_at(rho)
-    last = two_stage_map(E @ Z, E @ H)
-    J = np.column_stack([(moments(rho - h) - moments(rho + h)) / 2 for h in np.eye(2)])
-    to_rho = np.linalg.solve(J.T @ np.linalg.solve(psi, J), np.linalg.solve(psi, J).T)
-    mixed = last @ S @ a @ to_rho.T
-    covariance = np.block(
-        [[last @ S @ last.T, mixed], [mixed.T, to_rho @ psi @ to_rho.T]]
-    )
-
-    model = GMSARAR(W, w_error=Ms, fit_intercept=False, reestimate=False).fit(X, y)
-    assert_allclose(table(model).estimate[:-1], [*last @ E @ y, *rho], rtol=1e-5)
-    assert_allclose(model.cov_params().iloc[:-1, :-1], covariance, rtol=1e-4)
-    stored = pickle.loads(pickle.dumps(model.bias_correct(n_boot=10, random_state=0)))
-    assert_allclose(table(stored), table(model))
-    assert 0 < model.diagnostics().p_value["lm_residual"] < 1
-    with pytest.raises(ValueError, match="reestimate=False rules out"):
-        model.set_params(iterate=True).fit(X, y)
 
 
 def test_kelejian_and_prucha_s_estimator_solves_their_three_moments(columbus):

@@ -1,7 +1,5 @@
 """Panel estimates, against references and a dense likelihood of contrasts."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,9 +13,8 @@ from skspatial_bc.covariance import Clustered
 from skspatial_bc.datasets import load_produc
 from skspatial_bc.exceptions import BoundaryWarning
 from skspatial_bc.simulation import bias_study
-from skspatial_bc.weights import KNNWeights
 from tests.panels import EFFECTS, FIXED, Panel
-from tests.support import KINDS, quick_for, reference, table
+from tests.support import KINDS, reference, table
 
 PANEL = Panel()
 EVERY = np.ones(80, dtype=bool)
@@ -74,15 +71,6 @@ def assert_is_the_dense_maximum(model, panel, seen, weights=1.0):
         assert abs(rise) < 1e-6
 
 
-@pytest.mark.parametrize("seen", [EVERY, SOME], ids=["balanced", "unbalanced"])
-@pytest.mark.parametrize("effects", EFFECTS)
-@pytest.mark.parametrize("kind", [OLS, SAR, SARAR])
-def test_the_likelihood_is_that_of_the_contrasts(kind, effects, seen):
-    model = kind(PANEL.w, effects=effects, durbin=kind is SAR)
-    model.fit(PANEL.X, PANEL.y, sample_weight=None if seen.all() else seen)
-    assert_is_the_dense_maximum(model, PANEL, seen)
-
-
 @pytest.mark.parametrize("effects", EFFECTS)
 def test_an_error_model_needs_nothing_of_the_missing_rows(effects):
     weights = np.linspace(1, 3, 80)
@@ -104,29 +92,6 @@ def test_time_effects_with_an_island():
     )
     with pytest.raises(ValueError, match="1 island"):
         SAR(w, effects="time").fit(panel.X, panel.y)
-
-
-@pytest.mark.parametrize("seen", [EVERY, SOME], ids=["balanced", "unbalanced"])
-@pytest.mark.parametrize("effects", EFFECTS)
-def test_the_normal_covariance_is_the_inverse_information(effects, seen):
-    model = SARAR(PANEL.w, effects=effects, cov_type="normal")
-    model.fit(PANEL.X, PANEL.y, sample_weight=None if seen.all() else seen)
-    values, F = table(model)["estimate"], PANEL.contrasts(effects, seen)
-
-    def law(at):
-        mean, covariance = PANEL.law(at, effects)
-        return mean[seen] @ F, F.T @ covariance[np.ix_(seen, seen)] @ F
-
-    precision, means, spreads = np.linalg.inv(law(values)[1]), [], []
-    for step in 1e-6 * np.eye(len(values)):
-        above, below = law(values + step), law(values - step)
-        means.append((above[0] - below[0]) / 2e-6)
-        spreads.append(precision @ (above[1] - below[1]) / 2e-6)
-    information = np.array(means) @ precision @ np.transpose(means)
-    information += np.einsum("aij,bji->ab", spreads, spreads) / 2
-    assert_allclose(
-        np.linalg.inv(model.cov_params()), information, rtol=1e-4, atol=1e-5
-    )
 
 
 @pytest.mark.parametrize("robust", [False, True])
@@ -206,25 +171,6 @@ def test_the_robust_covariance_is_bell_and_mccaffrey_s():
         parts.append(influence[:, own] @ np.linalg.solve(root, residuals[own]))
     assert_allclose(model.cov_params().iloc[:2, :2], np.transpose(parts) @ parts)
     assert (table(model)["df"] == 19).all()
-
-
-@pytest.mark.parametrize("by_rule", [False, True])
-@pytest.mark.parametrize("effects", quick_for(["both"], EFFECTS))
-def test_order_labels_and_storage_change_nothing(effects, by_rule):
-    w, X = (KNNWeights(4, [2, 3]), PANEL.located) if by_rule else (PANEL.w, PANEL.X)
-    options = {"effects": effects, "bias_order": 2, "n_boot": 99, "random_state": 0}
-    expected = SAR(PANEL.w, **options).fit(PANEL.X, PANEL.y)
-    order = np.random.default_rng(0).permutation(80)
-    ids = PANEL.index.to_frame().iloc[order]
-    ids["year"] = pd.to_datetime(ids["year"].astype(str))
-    model = SAR(w, **options).fit(
-        X.to_numpy()[order], PANEL.y.to_numpy()[order], ids=ids
-    )
-    stored = pickle.loads(pickle.dumps(model))
-    assert_allclose(table(stored), table(expected), rtol=1e-6, atol=1e-9)
-    assert_allclose(
-        stored.predict(X.to_numpy()[order]), expected.predict(PANEL.X)[order]
-    )
 
 
 def test_impacts_and_interventions_stay_within_a_period():

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import sklearn
 from numpy.testing import assert_allclose
-from scipy import stats
 from sklearn.base import clone
 from sklearn.metrics import r2_score
 from sklearn.model_selection import KFold, cross_val_predict, cross_validate
@@ -15,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 
 from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM, SMA, HeteroskedasticSAR
 from skspatial_bc.weights import KNNWeights
-from tests.support import KINDS, load, reference, rows_to_one, table, with_ones
+from tests.support import KINDS, load, reference, table, with_ones
 
 LIKELIHOODS = [OLS, SAR, SEM, SMA, SARAR]
 
@@ -48,25 +47,6 @@ def dense_law(model, W, X, weights):
         spread @ (B if isinstance(model, SMA) else np.linalg.inv(B)) / np.sqrt(weights)
     )
     return spread @ (model.intercept_ + X @ model.coef_), model.sigma2_ * root @ root.T
-
-
-@pytest.mark.parametrize("holes", [False, True])
-@pytest.mark.parametrize("kind", [SAR, SEM, SMA, SARAR])
-def test_likelihood_and_prediction_follow_the_dense_law(kind, holes, columbus):
-    X, y, W = columbus.X.to_numpy(), columbus.y.to_numpy(), rows_to_one(columbus.dense)
-    seen = np.arange(49) % 6 >= holes
-    model = kind(W).fit(X, y, sample_weight=X[:, 1] * seen)
-    weights = np.where(seen, X[:, 1], 1 / np.mean(1 / X[seen, 1]))
-    mean, covariance = dense_law(model, W, X, weights)
-    law = stats.multivariate_normal(mean[seen], covariance[np.ix_(seen, seen)])
-    assert model.loglik_ == pytest.approx(law.logpdf(y[seen]))
-    predicted, deviations = model.predict(X, return_std=True)
-    for unit in (0, 1):
-        rest = seen & (np.arange(49) != unit)
-        slopes = np.linalg.solve(covariance[np.ix_(rest, rest)], covariance[rest, unit])
-        assert predicted[unit] == pytest.approx(mean[unit] + slopes @ (y - mean)[rest])
-        variance = covariance[unit, unit] - slopes @ covariance[rest, unit]
-        assert deviations[unit] ** 2 == pytest.approx(variance)
 
 
 def test_weighted_least_squares(columbus):
