@@ -64,10 +64,13 @@ READING = [
         lambda s: s.table == "polars" and "categories" in (s.key_type, s.periods),
     ),
     fault(
-        "Periods from pyarrow lose their type and their order",
+        "Periods from polars and pyarrow lose their type and their order",
         "table, periods",
         "",
-        lambda s: s.table == "pyarrow" and s.periods in ("Periods", "categories"),
+        lambda s: (
+            s.table in ("polars", "pyarrow")
+            and (s.periods in ("dates", "Periods", "categories"))
+        ),
     ),
     fault(
         "Months and quarters as text are put in alphabetical order",
@@ -116,6 +119,12 @@ READING = [
         "extra_column",
         "",
         lambda s: s.extra_column == "rounded constant",
+    ),
+    fault(
+        "In float32, a term that repeats others gets a coefficient",
+        "float32, extra_column",
+        "",
+        lambda s: s.extra_column == "sum",
     ),
 ]
 IN_COMPANY = [
@@ -304,6 +313,12 @@ PREDICTION = [
         "dense, agreement, row order, column order, table",
         "predictions|deviations|held_out|batch",
         lambda s: s.places == "repeated" and s.ids == "positions" and not s.effects,
+    ),
+    fault(
+        "A new place without a neighbour gets the lag zero",
+        "origin of y, origin of X, base level",
+        "held_out",
+        lambda s: s.n_new and s.w != "nearest" and (s.has_lag or s.durbin),
     ),
     fault(
         "After a fit on named coordinates, an array is refused",
