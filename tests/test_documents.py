@@ -8,6 +8,7 @@ import warnings
 import pytest
 
 from tests.pages import BLOCK, PAGES, ROOT, with_outputs
+from tests.support import quick_for
 
 NUMBER = re.compile(r"-?\d+(?:\.(\d+))?(?:e[-+]\d+)?")
 # Each script, and a piece of what it must print.
@@ -27,8 +28,14 @@ EXAMPLES = {
 }
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-@pytest.mark.slow
+QUICK = ("applied-study", "panels", "selection", "standard-errors", "formulas")
+
+
+@pytest.mark.parametrize(
+    "page",
+    quick_for([page for page in PAGES if page.stem in QUICK], PAGES),
+    ids=lambda page: page.name,
+)
 def test_a_page_shows_what_its_code_prints(page, tmp_path, monkeypatch):
     """If it does not, `python -m tests.pages` rewrites the outputs."""
     monkeypatch.chdir(tmp_path)

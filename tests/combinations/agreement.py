@@ -1,5 +1,7 @@
 """Methods that must agree with each other. Each yields a name and two answers."""
 
+import re
+
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
@@ -7,6 +9,8 @@ from sklearn.metrics import r2_score
 
 from skspatial_bc import reporting, summary_table
 from tests.combinations import dense
+
+NUMBER = re.compile(r"[-<]?\d+\.?\d*(e[-+]\d+)?")
 
 
 def attributes_with_the_summary(answers):
@@ -59,6 +63,45 @@ def tables_with_the_summary(answers):
             )
         for warning in answers.fit_warnings:
             yield f"{name} repeats warnings", str(warning)[:40] in text, True
+
+
+def printed_rows(report):
+    """The words of each line, with the numbers read and any stars left out."""
+    for line in str(report).splitlines():
+        words = [word.strip("*()").replace(",", "") for word in line.split()]
+        numbers = [float(x.lstrip("<")) for x in words if NUMBER.fullmatch(x)]
+        yield " ".join(x for x in words if not NUMBER.fullmatch(x)), numbers
+
+
+def shown(found, right, decimals):
+    """Whether printed numbers are the right ones, to their decimals or 5%."""
+    gaps = np.abs(np.subtract(found, right))
+    return (gaps <= 1.01 * 10.0 ** -np.array(decimals) + 0.05 * np.abs(right)).all()
+
+
+def print_with_the_frames(answers):
+    """Each number of the row of `b` stands in its own line and column."""
+    model, name = answers.model, answers.shown["b"]
+    if name != "b":  # a long name takes a line of its own
+        return
+    own = answers.table.loc["b"]
+    order = ["estimate", "std_error", "statistic", "df", "p_value"]
+    right = own.filter([*order, "ci_lower", "ci_upper"])
+    found = dict(printed_rows(answers.summary))["b"][-len(right) :]
+    decimals = right.index.map({"statistic": 2, "df": 0, "p_value": 3}).fillna(4)
+    yield "summary prints", shown(found, right.to_numpy(), decimals), True
+    tests = model.diagnostics()
+    lines = dict(printed_rows(tests))
+    for test, row in tests.dropna(subset="statistic").iterrows():
+        right = row[["statistic", "df", "p_value"]].dropna().to_numpy(float)
+        yield "diagnostics prints", shown(lines[test], right, 3), True
+    if hasattr(model, "what_if") and np.isfinite(answers.impacts_frame).all(axis=None):
+        labels, numbers = zip(*printed_rows(answers.impacts_frame), strict=True)
+        for step, effect in enumerate(["direct", "indirect", "total"]):
+            right = answers.impacts_frame.loc["b"].filter(regex=f"^{effect}").to_numpy()
+            line = numbers[labels.index("b direct") + step]
+            found = line[:2] + line[-2:]  # without any p-value
+            yield "impacts prints", shown(found, right, 4), True
 
 
 def predictions_with_the_others(answers):
@@ -141,6 +184,7 @@ def a_plot_with_the_summary(answers):
 AGREEMENTS = [
     attributes_with_the_summary,
     tables_with_the_summary,
+    print_with_the_frames,
     predictions_with_the_others,
     new_rows_with_their_batch,
     a_plot_with_the_summary,

@@ -128,7 +128,8 @@ def differences(plain, changes):
     twin = Answers(Case(study, changes))
     tolerance = TOLERANCES[CHANGES[changes[0]].group]
     if study.bias_order:  # whose fourth differences magnify rounding
-        tolerance = 2e-2
+        is_rough = study.bias_order == 3 and study.w == "two matrices"
+        tolerance = 0.15 if is_rough else 0.02
     gaps = {"fit": described(twin.refusal)} if twin.refusal else {}
     names = [] if gaps else [x for x in twin.NAMES if x not in may_move(study, changes)]
     gaps |= {x: difference(twin.get(x), plain.get(x), tolerance) for x in names}

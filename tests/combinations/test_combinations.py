@@ -18,7 +18,13 @@ from tests.combinations.options import TABLE
 from tests.combinations.study import Study
 from tests.support import ALL
 
-DRAWS = covering(seed=2)
+# These three options together reach code that no two of them do.
+TRIPLES = [
+    plain(estimator="GMSARAR", w="two matrices", iterate=True),
+    plain(estimator="SARAR", w="two matrices", bias_order=2),
+    plain(estimator="SEM", robust=True, wrapper="selector"),
+]
+DRAWS = covering(seed=2) + TRIPLES
 
 
 def label(draw):

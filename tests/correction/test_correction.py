@@ -12,6 +12,7 @@ from tests.support import (
     KINDS,
     build,
     load,
+    quick_for,
     reference,
     rows_to_one,
     table,
@@ -21,8 +22,12 @@ from tests.support import (
 BETA = {"intercept": 5, "x0": 1, "x1": 1}
 
 
-@pytest.mark.parametrize("case", reference("dense")["bias_correction"])
-@pytest.mark.slow
+CASES = list(reference("dense")["bias_correction"])
+
+
+@pytest.mark.parametrize(
+    "case", quick_for([x for x in CASES if "columbus" in x], CASES)
+)
 def test_matches_the_dense_prototype(case):
     name, weights, kind = case.split("/")
     X, y, w = load(name, weights)

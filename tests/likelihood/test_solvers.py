@@ -1,6 +1,7 @@
 """solver="iterative" against the direct solver, through all that a model does."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,6 @@ def test_no_method_factorizes_and_all_agree(kind, monkeypatch):
     assert "numerical error" not in str(direct.summary())
 
 
-@pytest.mark.slow
 def test_lists_holes_robust_fits_and_panels_agree():
     X, y = simulate((LATTICE + NEAREST) / 2, lag=0.6)
     assert_close(*both(SAR, [LATTICE, NEAREST], X, y))
@@ -126,3 +126,13 @@ def test_an_estimate_out_of_reach_is_refused_by_name():
 def test_an_unknown_solver_is_refused(columbus):
     with pytest.raises(ValueError, match="solver must be one of 'auto'"):
         OLS(columbus.w, solver="fast").fit(columbus.X, columbus.y)
+
+
+def test_the_stated_error_does_not_depend_on_the_units_of_a_list():
+    X, y = simulate((LATTICE + NEAREST) / 2, lag=0.6)
+
+    def stated(unit):
+        model = SAR([unit * LATTICE, NEAREST], standardize=None, solver="iterative")
+        return re.search(r"about ([\d.]+)% of a", str(model.fit(X, y).summary()))[1]
+
+    assert float(stated(1e4)) == pytest.approx(float(stated(1)), abs=0.1)

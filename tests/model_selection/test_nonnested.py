@@ -15,7 +15,7 @@ from skspatial_bc.inference.nonnested.fits import Fits
 from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.model_selection import NonNestedSelector, lr_test, nonnested_test
 from skspatial_bc.model_selection.candidates import fit_candidates
-from tests.support import load, reference, rows_to_one, simulate
+from tests.support import load, nearest, reference, rows_to_one, simulate
 from tests.weights.test_conversion import relabelled
 
 METHODS = list(contest.METHODS)
@@ -39,7 +39,6 @@ def test_cox_reference_values(case):
     assert_allclose(found, list(expected.values()), atol=0.01)
 
 
-@pytest.mark.slow
 def test_the_boston_verdicts():
     (X, y, delaunay), knn = (
         load("boston_cox", "delaunay"),
@@ -103,7 +102,6 @@ def test_units_and_their_order_do_not_matter(columbus):
     )
 
 
-@pytest.mark.slow
 def test_workers_and_lists_do_not_change_a_result(columbus):
     arguments = SAR(columbus.w, durbin=True), SEM(columbus.knn), columbus.X, columbus.y
     several = nonnested_test(*arguments, ["cox_o", "aug"], 29, random_state=0, n_jobs=2)
@@ -249,3 +247,16 @@ def test_j1_takes_jin_and_lee_s_first_stage_unless_a_model_is_robust():
         models = SARAR(knn, robust=robust), SARAR(rival)
         test = nonnested_test(*models, X, y, "j1", n_boot=9, random_state=0)
         assert test.statistic == pytest.approx(expected, abs=0.005)
+
+
+@pytest.mark.parametrize("method", ["cox_a", "j1", "aug"])
+def test_a_joint_p_value_lies_between_the_best_pair_s_and_bonferroni_s(
+    method, columbus
+):
+    wider = nearest(columbus.coords.to_numpy(), 9)
+    grid = {"w": [columbus.dense, columbus.knn, wider]}
+    selector = NonNestedSelector(SAR(), grid, method, n_boot=59, random_state=0)
+    joint = selector.fit(columbus.X, columbus.y).results_.p_value.to_numpy()
+    least = selector.p_values_.min(axis=1).to_numpy()
+    assert (joint > 0.7 * least).all()
+    assert (joint < 2 * least + 0.05).all()

@@ -244,3 +244,25 @@ def test_contours_close_within_the_frame_and_moran_has_its_test(columbus):
     ols = OLS(columbus.w).fit(columbus.X, columbus.y)
     title = reporting.MoranScatterDisplay.from_estimator(ols).ax_.get_title()
     assert title == "Moran's I = 0.236, p = 0.003"
+
+
+def test_a_table_names_each_response(columbus):
+    crime, value = (
+        OLS().fit(columbus.X[["INC"]], y) for y in (columbus.y, columbus.X.HOVAL)
+    )
+    assert "Response: CRIME." in str(summary_table({"a": crime, "b": crime}))
+    mixed = str(summary_table({"a": crime, "b": value}))
+    assert re.search(r"Response +CRIME +HOVAL", mixed)
+    assert "Response:" not in mixed
+
+
+def test_a_plot_shows_each_interval_whole_and_in_its_row(columbus):
+    model = SAR(columbus.w).fit(columbus.X, columbus.y)
+    ax = reporting.CoefficientDisplay.from_estimator(model).ax_
+    plt.close(ax.figure)
+    right = table(model).loc[[label.get_text() for label in ax.get_yticklabels()]]
+    ends = np.array(ax.containers[0].lines[2][0].get_segments())
+    assert_allclose(ends[:, :, 0], right[["ci_lower", "ci_upper"]])
+    assert_allclose(ends[:, 0, 1], ax.get_yticks())
+    low, high = ends[:, :, 0].min(), ends[:, :, 0].max()
+    assert_allclose(ax.get_xlim(), [low, high] + (high - low) * np.array([-0.05, 0.05]))

@@ -67,7 +67,6 @@ def test_the_sampler_draws_from_the_model():
         sim.make_sampler(SARAR(W), X, {**truth, "lag_coef": 1.1})
 
 
-@pytest.mark.slow
 def test_the_runner_is_seeded():
     def run(**options):
         return sim.monte_carlo(lambda rng: {"x": rng.random()}, 35, **options).x
