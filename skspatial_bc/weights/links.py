@@ -11,6 +11,7 @@ from scipy import sparse
 from skspatial_bc.identity.weights import or_positions, places_among
 from skspatial_bc.linalg.arrays import Array, Indices, Mask, Matrix
 from skspatial_bc.linalg.matrix import SpatialMatrix, spatial_matrix
+from skspatial_bc.linalg.precision import with_equal_sums
 from skspatial_bc.runtime.checks import MAX_LINKS, MAX_UNITS, check_limit, listing
 
 STANDARDIZATIONS = ("row", "spectral", None)
@@ -87,6 +88,8 @@ def standardized(links: Links, how: str | None) -> tuple[SpatialMatrix, float]:
             )
         sums = np.bincount(links.rows, links.values, links.size)
         links = replace(links, values=links.values / sums[links.rows])
+    else:
+        links = replace(links, values=with_equal_sums(links.values, links.rows))
     matrix = links.to_matrix()
     if how != "spectral":
         return matrix, 1.0
