@@ -26,7 +26,7 @@ class RowMatchWarning(SpatialWarning):
 
 
 class ConstantColumnWarning(SpatialWarning):
-    """A column of X does not vary, so its coefficient is fixed at zero."""
+    """A term that is constant or repeats others is omitted, or a result needs it."""
 
 
 class BoundaryWarning(SpatialWarning):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skspatial_bc.inputs.tables import Table
+from skspatial_bc.inputs.source import Source
 from skspatial_bc.results.base import Results
 from skspatial_bc.results.bias_correction import BiasCorrection
 
@@ -15,7 +15,7 @@ def fitted_attributes(results: Results) -> dict[str, object]:
     named = {
         "intercept": float(estimates.coefs[0]) if first else 0.0,
         "coef": estimates.coefs[first:],
-        "coef_names": np.array(sample.term_names[first:], dtype=object),
+        "coef_names": np.array(sample.terms.names[first:], dtype=object),
         "sigma2": estimates.sigma2,
         **results.criteria(),
         **results.layout.by_group(values),
@@ -30,11 +30,9 @@ def handles(results: Results) -> dict[str, object]:
     return {"_results": results, "bias_correction_": BiasCorrection(results)}
 
 
-def column_attributes(table: Table) -> dict[str, object]:
+def column_attributes(source: Source) -> dict[str, object]:
     """What scikit-learn expects an estimator to remember of X's columns."""
-    if table.headers is None:
-        return {"n_features_in_": len(table.names)}
-    attributes: dict[str, object] = {"n_features_in_": len(table.headers)}
-    if table.has_text_headers:
-        attributes["feature_names_in_"] = np.array(table.headers, dtype=object)
+    attributes: dict[str, object] = {"n_features_in_": source.data.shape[1]}
+    if source.has_text_headers:
+        attributes["feature_names_in_"] = np.array(source.headers, dtype=object)
     return attributes

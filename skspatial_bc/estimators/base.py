@@ -20,21 +20,22 @@ from skspatial_bc.estimators.attributes import (
 )
 from skspatial_bc.estimators.habits import refuse_habit
 from skspatial_bc.identity.rows import RowLabels
-from skspatial_bc.inference.hypotheses import HypothesisTest, wald_test
+from skspatial_bc.inference.hypotheses import HypothesisTest
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.reading import (
     complete_part,
-    in_all_rows,
     read_later,
     read_target,
     read_training,
 )
-from skspatial_bc.inputs.tables import Table
+from skspatial_bc.inputs.source import Source, read_source
+from skspatial_bc.inputs.table import Table
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.rendering.summary import Summary
 from skspatial_bc.results import fitting, reports
 from skspatial_bc.results.base import Results
 from skspatial_bc.results.families import Family
+from skspatial_bc.results.omitted import check_prediction
 from skspatial_bc.results.options import MethodOptions
 from skspatial_bc.results.parameters import Estimates
 from skspatial_bc.results.prediction import Prediction, Request
@@ -113,11 +114,11 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         return self._fit(X, y, ids, None)
 
     def _fit(self, X: Any, y: Any, ids: Any, sample_weight: Any) -> Self:
-        table, problem = self._pose(X, y, ids, sample_weight)
+        source, problem = self._pose(X, y, ids, sample_weight)
         results = fitting.fit(problem, self._workers)
         if self.bias_order is not None:
             results = self._corrected(results, self.bias_order, None, None)
-        attributes = fitted_attributes(results) | column_attributes(table)
+        attributes = fitted_attributes(results) | column_attributes(source)
         for name in _OPTIONAL:
             self.__dict__.pop(name, None)
         self._set(attributes)
@@ -125,7 +126,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def _pose(
         self, X: Any, y: Any, ids: Any, sample_weight: Any, has_data: bool = True
-    ) -> tuple[Table, Problem]:
+    ) -> tuple[Source, Problem]:
         """Check the parameters, and read the data."""
         check_option("bias_order", self.bias_order, (None, 2, 3))
         check_option("verbose", self.verbose, ("auto", True, False))
@@ -133,11 +134,11 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         self._predictor()
         inputs, method = self._input_options(), self._method_options()
         inputs = replace(inputs, formula=self.formula, nan_policy=self.nan_policy)
-        table, sample = read_training(X, y, ids, sample_weight, inputs, has_data)
+        source, sample = read_training(X, y, ids, sample_weight, inputs, has_data)
         self._family.check_response(
             sample.y, RowLabels(len(sample.y), sample.observed_labels)
         )
-        return table, fitting.pose(self._family, sample, method)
+        return source, fitting.pose(self._family, sample, method)
 
     def _set(self, attributes: dict[str, object]) -> None:
         for name, value in attributes.items():
@@ -205,7 +206,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         """The R² of `predict`. The index of y serves if X has lost its own."""
         table = self._read(X, y, ids)
         formula = self._results.sample.formula
-        response = read_target(X, y, table, sample_weight, formula, self._omits)
+        response = read_target(X, y, sample_weight, table, formula, self._omits)
         observed = np.nan_to_num(response.values, posinf=0, neginf=0)  # if uncounted
         predicted = self._predict(replace(table, response=observed), False).means
         counted = table.is_complete & response.is_observed
@@ -221,20 +222,19 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
     def _read(self, X: Any, y: Any, ids: Any) -> Table:
         """Read rows that must have the columns of the fit, or those of its formula."""
         check_is_fitted(self)
-        sample = self._results.sample
-        table = read_later(X, y, ids, sample, self._omits)
+        sample, source = self._results.sample, read_source(X)
         if sample.formula is None:
-            validate_data(self, table.outline, reset=False, skip_check_array=True)
-            table.check_columns(sample.feature_names)
-        return table
+            validate_data(self, source.outline, reset=False, skip_check_array=True)
+        return read_later(source, X, y, ids, sample, self._omits)
 
     def _predict(self, table: Table, with_std: bool, w: Any = None) -> Prediction:
         request = Request(self._estimates(), self._predictor(), with_std, w)
         complete = complete_part(table, self._results.sample)
         means, deviations = self._results.predict(complete, request)
+        check_prediction(self._results.sample, complete)
         if with_std:
-            deviations = in_all_rows(deviations, table)
-        return Prediction(in_all_rows(means, table), deviations)
+            deviations = table.in_all_rows(deviations)
+        return Prediction(table.in_all_rows(means), deviations)
 
     def _estimates(self) -> Estimates:
         """The public attributes, so that predictions follow a change to them."""
@@ -289,15 +289,15 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         ----------
         restrictions : str, list of str or array-like
             Equations in the names of `summary`, such as ``"INC = HOVAL"`` or
-            ``"lag_coef = error_coef = 0"``. Or a matrix with a column for each.
+            ``"lag_coef = error_coef = 0"``. Any name may stand in backticks. Or a
+            matrix with a column for each.
         value : array-like, optional
             The right-hand side for a matrix; zero by default.
         method : str, optional
             See `summary`.
         """
         results = results_of(self)
-        estimated = results.estimated(results.resolve(method))
-        return wald_test(restrictions, value, results.layout.names, estimated)
+        return results.wald_test(restrictions, value, results.resolve(method))
 
     def impacts(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
         """Average direct, indirect and total effects: a row for each feature.

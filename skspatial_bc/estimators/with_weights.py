@@ -11,7 +11,7 @@ from skspatial_bc.estimators.base import SpatialRegressor, results_of
 from skspatial_bc.inference.prediction import PREDICTORS
 from skspatial_bc.inputs.dependence import CovType
 from skspatial_bc.inputs.options import ColumnList, InputOptions
-from skspatial_bc.inputs.reading import complete_part, in_all_rows
+from skspatial_bc.inputs.reading import complete_part
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.results.options import LikelihoodOptions, likelihood_options
 from skspatial_bc.runtime.checks import check_level, check_option
@@ -108,7 +108,7 @@ class WithWeights(SpatialRegressor):
         check_level(alpha)
         results, table = results_of(self), self._read(X, None, ids)
         frame = results.what_if(complete_part(table, results.sample), alpha)
-        values = in_all_rows(frame.to_numpy(), table)
+        values = table.in_all_rows(frame.to_numpy())
         return pd.DataFrame(values, table.rows.values, frame.columns)
 
     def __sklearn_clone__(self) -> Self:

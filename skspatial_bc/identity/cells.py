@@ -8,6 +8,7 @@ import pandas as pd
 
 from skspatial_bc.identity import errors
 from skspatial_bc.identity.labels import find
+from skspatial_bc.identity.periods import timeline
 from skspatial_bc.identity.rows import Match, RowLabels
 from skspatial_bc.identity.weights import or_positions
 from skspatial_bc.linalg.arrays import Indices
@@ -29,6 +30,8 @@ class CellLabels:
     period_of_row: Indices
     units: pd.Index
     periods: pd.Index
+    times: Indices | None
+    """As in `Timeline`."""
 
     @property
     def first_rows(self) -> Indices:
@@ -66,7 +69,7 @@ def cell_labels(rows: RowLabels) -> CellLabels:
         raise ValueError("Some rows lack a unit or a period: their label is missing.")
     unit_of_row, units = _distinct(pairs, 0)
     period_of_row, periods = _distinct(pairs, 1)
-    order = _in_time(periods)
+    order, times = timeline(periods)
     is_repeated = pd.Index(period_of_row * len(units) + unit_of_row).duplicated()
     if is_repeated.any():
         repeated = listing(pairs[is_repeated], 3)
@@ -75,21 +78,8 @@ def cell_labels(rows: RowLabels) -> CellLabels:
             "duplicates, or use a finer period."
         )
     return CellLabels(
-        unit_of_row, np.argsort(order)[period_of_row], units, periods[order]
+        unit_of_row, np.argsort(order)[period_of_row], units, periods[order], times
     )
-
-
-def _in_time(periods: pd.Index) -> Indices:
-    """The order of the periods. In text, numbers count as such: "t9" before "t10"."""
-    if periods.inferred_type == "string":
-        padded = [
-            re.sub("[0-9]+", lambda run: run[0].zfill(20), one) for one in periods
-        ]
-        return np.argsort(padded)
-    try:
-        return periods.argsort()
-    except TypeError as error:
-        raise ValueError(f"The periods ({listing(periods)}) mix types.") from error
 
 
 def _distinct(pairs: pd.MultiIndex, level: int) -> tuple[Indices, pd.Index]:
@@ -133,9 +123,8 @@ def match_cells(labels: CellLabels, of_units: Match, size: int) -> Match:
     unit_labels = of_units.unit_labels
     assert unit_labels is not None
     note = of_units.note.replace("rows were", "units were")
-    return Match(
-        cells, unit_labels.rename(labels.units.name), note, periods=labels.periods
-    )
+    unit_labels = unit_labels.rename(labels.units.name)
+    return Match(cells, unit_labels, note, periods=labels.periods, times=labels.times)
 
 
 def check_like_training(labels: CellLabels, units: pd.Index, periods: pd.Index) -> None:

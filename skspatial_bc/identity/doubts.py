@@ -4,7 +4,6 @@ A match that the labels prove is silent. One that rests on an assumption must be
 out by the map. The map never decides which match is taken.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -45,7 +44,7 @@ def doubt_about(
     match: Match, rows: RowLabels, ids: pd.Index | None, witness: Witness
 ) -> str:
     """The warning that a match deserves, if any."""
-    if _is_proven(rows, ids, witness.size):
+    if is_proven(rows, ids, witness.size):
         return ""
     if rows.values is None and ids is None:
         # Plain arrays in the weights' order are the habit of the field.
@@ -108,22 +107,6 @@ def doubt_about_bare_matrices(units: Indices, witness: Witness) -> str:
     return ""
 
 
-def doubt_about_units(
-    match: Match, units: RowLabels, ids: pd.Index | None, witness: Callable[[], Witness]
-) -> str:
-    """The warning for the units of a panel. The witness is built only if needed."""
-    assert units.values is not None
-    by_id = ids is not None and find(units.values, ids).min() >= 0
-    by_position = ids is None and are_equal(units.values, pd.Index(match.units))
-    if by_id or by_position or not doubt_about(match, units, ids, witness()):
-        return ""
-    return (
-        "The units' labels are not ids of the weights, so they were matched by "
-        "position, and the map does not bear that out. Give the weights those labels "
-        "as ids, as in pd.DataFrame(matrix, labels, labels)."
-    )
-
-
 def doubt_about_places(
     rows: RowLabels, places: Array, features: Array, y: Array | None
 ) -> str:
@@ -158,7 +141,8 @@ def _is_far_better(rival: Testimony, own: Testimony) -> bool:
     return rival.convinces and rival.surplus > own.surplus + _FAR_LEAD
 
 
-def _is_proven(rows: RowLabels, ids: pd.Index | None, size: int) -> bool:
+def is_proven(rows: RowLabels, ids: pd.Index | None, size: int) -> bool:
+    """Whether the labels leave no doubt of each row's unit."""
     if rows.values is None:
         return False
     if ids is None:

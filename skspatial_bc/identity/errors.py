@@ -11,6 +11,10 @@ KEEP_LABELS = (
     "or pass ids=."
 )
 
+IF_ISLANDS = (
+    " A list of links lacks the islands: give each unit without neighbours a link to "
+    "itself of weight zero."
+)
 IF_STACKED = (
     " If the table is a panel, index it by unit and period, and set effects= on OLS, "
     "SAR, SEM or SARAR."

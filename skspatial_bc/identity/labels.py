@@ -47,8 +47,11 @@ def are_equal(left: pd.Index, right: pd.Index) -> bool:
 def find(labels: pd.Index, ids: pd.Index) -> Indices:
     """The position of each label among unique ids, or -1.
 
-    "017" matches 17, provided that this merges no two ids and no two labels.
+    "017" matches 17, provided that this merges no two ids and no two labels. A date
+    matches whether or not it has a time zone.
     """
+    if {labels.inferred_type, ids.inferred_type} <= {"datetime64", "datetime", "date"}:
+        return _find_dates(pd.DatetimeIndex(labels), pd.DatetimeIndex(ids))
     found = _flat(ids).get_indexer(_flat(labels))
     if found.min(initial=0) >= 0 or (are_integers(labels) and are_integers(ids)):
         return found
@@ -56,6 +59,20 @@ def find(labels: pd.Index, ids: pd.Index) -> Indices:
     if loose_labels.is_unique and loose_ids.is_unique:
         return loose_ids.get_indexer(loose_labels)
     return found
+
+
+def _find_dates(labels: pd.DatetimeIndex, ids: pd.DatetimeIndex) -> Indices:
+    """A zone may have been attached to the clock's time, or to that of UTC."""
+
+    def on_clock(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        return dates.tz_localize(None)
+
+    def in_utc(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        return dates.tz_convert(None) if dates.tz else dates
+
+    forms = [form for form in (in_utc, on_clock) if form(ids).is_unique]
+    readings = [form(ids).get_indexer(form(labels)) for form in forms]
+    return max(readings, key=lambda found: np.count_nonzero(found >= 0))
 
 
 def near_pair(labels: pd.Index, ids: pd.Index) -> str:

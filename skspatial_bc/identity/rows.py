@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.exceptions import RowMatchWarning
+from skspatial_bc.identity.keys import as_pandas
 from skspatial_bc.identity.labels import are_equal, are_integers, count_from_zero
 from skspatial_bc.linalg.arrays import Indices, Mask, as_array
 from skspatial_bc.runtime.checks import listing, warn
@@ -71,6 +72,8 @@ class Match:
     """`ids=` contradicted the index, which therefore says nothing at `predict`."""
     periods: pd.Index | None = None
     """Those of a panel, whose `units` are cells. `unit_labels` are for one period."""
+    times: Indices | None = None
+    """The time of each of those in steps, if they have an order."""
 
     def ids_of_rows(self, ids: pd.Index | None) -> pd.Index:
         """Each row's id in weights that have `ids`, or else its position in them."""
@@ -90,6 +93,7 @@ def row_labels(count: int, X: Any, y: Any, ids: Any) -> RowLabels:
                 "order is right, pass ids.to_numpy().",
                 RowMatchWarning,
             )
+        _check_order(of_y, "y", of_X, given)
         return RowLabels(count, given, explicit=True, overrule_index=differs)
     if of_X is not None and of_y is not None and not are_equal(of_X, of_y):
         raise ValueError(
@@ -98,9 +102,9 @@ def row_labels(count: int, X: Any, y: Any, ids: Any) -> RowLabels:
             "same index, as in y.loc[X.index] or with set_index, or pass ids=."
         )
     index = of_X if of_y is None else of_y
-    if index is not None and index.name in (_GIVEN, _OVERRULING):
-        differs = index.name == _OVERRULING
-        return RowLabels(count, index.rename(None), True, overrule_index=differs)
+    if index is not None and index.names[0] in (_GIVEN, _OVERRULING):
+        differs, unnamed = index.names[0] == _OVERRULING, [None] * index.nlevels
+        return RowLabels(count, index.set_names(unnamed), True, overrule_index=differs)
     return RowLabels(count, index, from_y=of_y is not None)
 
 
@@ -116,24 +120,60 @@ def _is_reordered(ids: Any, index: pd.Index) -> bool:
     return not count_from_zero(index) and _has_other_order(ids, index)
 
 
-def check_same_rows(column: Any, rows: RowLabels, name: str) -> None:
+def check_same_rows(column: Any, name: str, rows: RowLabels, X: Any, y: Any) -> None:
     """Refuse a column whose index has the rows' labels, but in another order."""
-    if (
-        rows.values is not None
-        and not rows.explicit
-        and _has_other_order(column, rows.values)
-    ):
-        raise ValueError(
-            f"The index of {name} has the rows in another order than X and y. Align "
-            f"it, as in {name}.loc[X.index]."
+    if rows.values is None:
+        return
+    if rows.explicit:
+        own = _index_of(y) if (of_X := _index_of(X)) is None else of_X
+        _check_order(_index_of(column), name, own, rows.values)
+    elif _has_other_order(column, rows.values):
+        raise _misaligned(name)
+
+
+def _check_order(
+    index: pd.Index | None, name: str, of_table: pd.Index | None, ids: pd.Index
+) -> None:
+    """`ids=` says which unit a row is, but not that a column is in the rows' order."""
+    if index is None or are_equal(index, ids):
+        return
+    if of_table is None:
+        if RowLabels(len(index), index).may_be_row_numbers(2**62):
+            return
+    elif are_equal(index, of_table):
+        return
+    rivals = [x for x in (of_table, ids) if x is not None and _share_labels(index, x)]
+    if not rivals:
+        return
+    is_made_up = [RowLabels(len(x), x).may_be_made_up for x in (index, rivals[0])]
+    if rivals[0] is of_table and not any(is_made_up):
+        raise _misaligned(name)
+    if rivals[0] is of_table or not is_made_up[0]:
+        warn(
+            f"The index of {name} has the rows' labels in another order, but {name} is "
+            f"read row by row. Align it, as in {name}.loc[X.index]; or if the order is "
+            f"right, pass {name}.to_numpy().",
+            RowMatchWarning,
         )
+
+
+def _share_labels(left: pd.Index, right: pd.Index) -> bool:
+    return left.nlevels == right.nlevels and 2 * left.isin(right).sum() >= len(left)
+
+
+def _misaligned(name: str) -> ValueError:
+    return ValueError(
+        f"The index of {name} has the rows in another order than X. Align it, as in "
+        f"{name}.loc[X.index]."
+    )
 
 
 def _read_ids(ids: Any, count: int) -> pd.Index:
     """The argument `ids`: a column in any form, two columns, or rows of tuples."""
     is_pair = isinstance(ids, list | tuple) and len(ids) == 2 != count
     if is_pair and all(np.shape(column) == (count,) for column in ids):
-        return pd.MultiIndex.from_arrays(ids)
+        return pd.MultiIndex.from_arrays(list(map(as_pandas, ids)))
+    ids = as_pandas(ids)
     if np.ndim(ids) == 0 or len(ids) != count:
         raise ValueError(
             f"ids must hold one id for each of the {count} rows of X. Pass the columns "
@@ -143,8 +183,11 @@ def _read_ids(ids: Any, count: int) -> pd.Index:
         return ids
     if isinstance(ids, pd.Index | pd.Series):
         return pd.Index(ids, tupleize_cols=False)
-    if isinstance(ids, pd.DataFrame) and ids.shape[1] > 1:
-        return pd.MultiIndex.from_frame(ids)
+    if isinstance(ids, pd.DataFrame):
+        keys = pd.MultiIndex.from_frame(ids)
+        return keys if keys.nlevels > 1 else keys.get_level_values(0)
+    if isinstance(ids, pd.api.extensions.ExtensionArray):
+        return pd.Index(ids)
     if not isinstance(ids, list | tuple):
         keys = np.asarray(ids).reshape(count, -1)
         ids = keys[:, 0] if keys.shape[1] == 1 else map(tuple, keys.tolist())
@@ -166,19 +209,18 @@ def labelled(X: Any, y: Any, ids: Any) -> tuple[Labelled, Labelled | None]:
     rows = row_labels(np.shape(X)[0], X, y, ids)
     assert rows.values is not None
     name = _OVERRULING if rows.overrule_index else _GIVEN
-    index = rows.values.to_flat_index().rename(name)
+    index = rows.values.set_names([name] * rows.values.nlevels)
     return _with_index(X, index), None if y is None else _with_index(y, index)
 
 
 def _with_index(data: Any, index: pd.Index) -> Labelled:
-    if hasattr(data, "column_names"):  # pyarrow
-        data = data.to_pandas()
+    data = as_pandas(data)
     if isinstance(data, pd.DataFrame | pd.Series):
         return data.set_axis(index)
     values = as_array(data)
     if values.ndim == 1:
         return pd.Series(values, index)
-    return pd.DataFrame(values, index, getattr(data, "columns", None)).infer_objects()
+    return pd.DataFrame(values, index).infer_objects()
 
 
 def with_labels_of(original: Any, transformed: Any) -> Any:

@@ -25,10 +25,12 @@ def match_training_rows(rows: RowLabels, ids: pd.Index | None, size: int) -> Mat
     if not rows.values.is_unique:
         raise errors.repeated(rows.values)
     if rows.count > size:
+        lacking = [] if ids is None else rows.values[find(rows.values, ids) < 0]
+        named = f", without {listing(lacking)}" if 0 < len(lacking) < size else ""
         raise ValueError(
-            f"X has {rows.count} rows, but the weights have only {size} units. Build "
-            "the weights from the same table, or drop the rows that they lack."
-            f"{errors.IF_STACKED}"
+            f"X has {rows.count} rows, but the weights have only {size} units{named}. "
+            "Build the weights from the same table, or drop the rows that they lack."
+            f"{errors.IF_ISLANDS}{errors.IF_STACKED}"
         )
     if rows.count < size and rows.may_be_made_up:
         raise errors.made_up(rows.count, size)
@@ -86,4 +88,7 @@ def _match_with_ids(rows: RowLabels, labels: pd.Index, ids: pd.Index) -> Match:
 
 
 def _unknown(labels: pd.Index, ids: pd.Index) -> ValueError:
-    return errors.unknown(labels, ids, errors.IF_STACKED if labels.nlevels == 2 else "")
+    advice = errors.IF_ISLANDS if 2 * len(labels) < len(ids) else ""
+    return errors.unknown(
+        labels, ids, errors.IF_STACKED if labels.nlevels > 1 else advice
+    )

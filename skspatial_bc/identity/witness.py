@@ -15,13 +15,14 @@ neighbours close together, so some wrong orders make neighbours alike too:
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.fft import next_fast_len
 
 from skspatial_bc.linalg.arrays import Array, Indices, Mask, orthonormal_span
 from skspatial_bc.linalg.matrix import SpatialMatrix
+from skspatial_bc.linalg.repeated import RepeatedMatrix
 
 # A shuffle passes this z about once in 300 times.
 _CONVINCING = 3.0
@@ -125,6 +126,34 @@ class Witness:
         is_sorted = _is_sorted(self.features[order])
         span = _centred_span(np.hstack([powers, self.features[:, is_sorted]]))
         return np.column_stack([np.full(count, count**-0.5), span])
+
+
+@dataclass(frozen=True, kw_only=True)
+class PanelWitness(Witness):
+    """The means of a panel's units, and the `changes` of its rows within them.
+
+    Large effects without a pattern hide that of the changes. Each period is one more
+    copy of the map, on which `changes` are at these `periods` and `owners`.
+    """
+
+    changes: Witness
+    periods: Indices
+    owners: Indices
+
+    def testimony(
+        self, units: Indices, numbers: Indices | None = None, thorough: bool = True
+    ) -> Testimony:
+        of_means = super().testimony(units, numbers, thorough)
+        if of_means.convinces and not thorough:
+            return of_means
+        count, firsts = self.periods.max() + 1, self.periods * self.size
+        copies = [RepeatedMatrix(matrix, count) for matrix in self.matrices]
+        numbers = units if numbers is None else numbers
+        of_changes = replace(self.changes, matrices=copies).testimony(
+            firsts + units[self.owners], firsts + numbers[self.owners], thorough
+        )
+        better = of_changes.convinces and of_changes.surplus > of_means.surplus
+        return of_changes if better else of_means
 
 
 def _is_sorted(values: Array) -> Mask:

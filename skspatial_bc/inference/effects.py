@@ -71,22 +71,23 @@ def _through_filter(A: Matrix, shifts: Array, seen: Mask) -> Array:
 
 
 def serial_correlation(
-    residuals: Array, observed: Indices, cells: Cells, advice: str
+    lagged: list[Array], observed: Indices, cells: Cells, advice: str
 ) -> HypothesisTest:
     """A z test of first-order correlation over time, valid for any unit variances.
 
     Each unit adds up products of mean zero: eₜeₜ₋₁, or if a unit effect is in or out of
     the residuals, (eₜ − ½eₜ₋₁ − ½eₜ₋₂)(eₜ₋₁ − eₜ₋₂), which no such effect moves (Born
     and Breitung 2016). The units' sums are then a sample of independent values.
+
+    `lagged` holds eₜ, eₜ₋₁ and eₜ₋₂ of the `observed` cells, with NaN where unknown.
     """
-    name, table = "serial_correlation", np.full(cells.size, np.nan)
-    table[observed] = residuals
-    e = table.reshape(cells.n_periods, cells.n_units)
+    name, (e, previous, earliest) = "serial_correlation", lagged
+    products = e * previous
     if cells.by_unit or cells.are_random:
-        products = (e[2:] - (e[1:-1] + e[:-2]) / 2) * (e[1:-1] - e[:-2])
-    else:
-        products = e[1:] * e[:-1]
-    sums = np.nansum(products, axis=0)[np.isfinite(products).any(axis=0)]
+        products = (e - (previous + earliest) / 2) * (previous - earliest)
+    is_known = ~np.isnan(products)
+    units = observed[is_known] % cells.n_units
+    sums = np.bincount(units, products[is_known])[np.unique(units)]
     if len(sums) < 2:
         return not_applicable(name, "too few units have enough periods in a row")
     z = float(np.sqrt(len(sums)) * sums.mean() / sums.std(ddof=1))

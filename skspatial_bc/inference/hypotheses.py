@@ -1,13 +1,12 @@
 """Test results, and Wald tests of linear restrictions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import chdtrc, fdtrc, ndtri, stdtrit
 
-from skspatial_bc.inference.restrictions import read_restrictions
+from skspatial_bc.inference.restrictions import Restrictions
 from skspatial_bc.linalg.arrays import Array, Indices, generalized_inverse
 
 
@@ -80,19 +79,14 @@ def not_applicable(name: str, reason: str) -> HypothesisTest:
     return HypothesisTest(name, np.nan, np.nan, None, f"Does not apply: {reason}.")
 
 
-def wald_test(
-    restrictions: ArrayLike,
-    value: ArrayLike | None,
-    names: Sequence[str],
-    estimated: Estimated,
-) -> HypothesisTest:
-    """Test Rθ = r, given as equations in `names` or as a matrix and its `value`.
+def wald_test(restrictions: Restrictions, estimated: Estimated) -> HypothesisTest:
+    """Test Rθ = r.
 
     With d = Rθ̂ − r and the covariance V, d'(RVR')⁻d is χ² with the rank q of RVR'.
     If V has η degrees of freedom it is Hotelling's T², which is F(q, η − q + 1) once it
     is multiplied by (η − q + 1) / ηq.
     """
-    R, target, title = read_restrictions(restrictions, value, names)
+    R, target, title = restrictions
     gap = R @ estimated.values - target
     spread = R @ estimated.covariance @ R.T
     inverse, rank = generalized_inverse(spread)

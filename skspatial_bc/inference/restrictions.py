@@ -8,7 +8,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skspatial_bc.exceptions import SpatialWarning
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.runtime.checks import warn
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 
@@ -25,7 +27,10 @@ class Restrictions(NamedTuple):
 
 
 def read_restrictions(
-    restrictions: ArrayLike, value: ArrayLike | None, names: Sequence[str]
+    restrictions: ArrayLike,
+    value: ArrayLike | None,
+    names: Sequence[str],
+    omitted: Sequence[str],
 ) -> Restrictions:
     """Accept one string of equations, a list of them, or a matrix with its `value`."""
     if isinstance(restrictions, str):
@@ -37,7 +42,7 @@ def read_restrictions(
                 raise ValueError(
                     "value goes with a matrix; write it into the equation."
                 )
-            return _from_equations(", ".join(equations), names)
+            return _from_equations(equations, names, omitted)
     return _from_matrix(restrictions, value, names)
 
 
@@ -60,9 +65,13 @@ def _from_matrix(
     return Restrictions(matrix, target, f"{len(matrix)} linear restrictions")
 
 
-def _from_equations(text: str, names: Sequence[str]) -> Restrictions:
+def _from_equations(
+    equations: list[str], names: Sequence[str], omitted: Sequence[str]
+) -> Restrictions:
     """Read "a = 2 * b, c = d = 0". An expression without "=" is set to zero."""
-    tokens = list(_tokenize(text, names))
+    text = ", ".join(equations)
+    quoted = ", ".join(f"`{one}`" if one in names else one for one in equations)
+    tokens = list(_tokenize(quoted, names, omitted))
     rows = []
     for equation in _split(tokens, ","):
         sides = [_evaluate(side, text) for side in _split(equation, "=")]
@@ -74,30 +83,69 @@ def _from_equations(text: str, names: Sequence[str]) -> Restrictions:
     return Restrictions(table[:, :-1], -table[:, -1], text)
 
 
-def _tokenize(text: str, names: Sequence[str]) -> Iterator[_Token]:
+def _tokenize(
+    text: str, names: Sequence[str], omitted: Sequence[str]
+) -> Iterator[_Token]:
     """The operators, and a term for each name or number."""
+    words = list(_words(text, [*names, *omitted], names))
+    has_others = any(
+        x["quoted"] or (x["name"] and not _is_numeral(x["name"])) for x in words
+    )
+    for word in words:
+        if word["operator"]:
+            yield "=" if word["operator"] == "==" else word["operator"]
+            continue
+        name = word["name"] if word["quoted"] is None else word["quoted"]
+        term = np.zeros(len(names) + 1)
+        if name is None or (word["name"] and _reads_as_number(name, has_others)):
+            term[-1] = float(word["number"] or name)
+        elif name in names:
+            term[names.index(name)] = 1
+        else:
+            raise ValueError(
+                f"{name} is omitted, so it has no estimate. The summary says why."
+            )
+        yield term
+
+
+def _words(
+    text: str, known: list[str], shown: Sequence[str]
+) -> Iterator[re.Match[str]]:
     # Names come first and longest first, since they may hold any of the operators.
-    by_length = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-    pattern = re.compile(rf"\s*(?:({by_length})(?![\w.])|({_NUMBER})|(==|[-+*/=,]))\s*")
+    by_length = sorted(known, key=len, reverse=True)
+    quoted = "|".join(map(re.escape, by_length))
+    bare = "|".join(re.escape(name) for name in by_length if name.strip(" -+*/=,"))
+    pattern = re.compile(
+        rf"\s*(?:`(?P<quoted>{quoted})`|(?P<name>{bare})(?![\w.])"
+        rf"|(?P<number>{_NUMBER})|(?P<operator>==|[-+*/=,]))\s*"
+    )
     position = 0
     while position < len(text):
         match = pattern.match(text, position)
         if match is None:
             raise ValueError(
                 f"Cannot read {text[position:]!r} in the restriction. The parameters "
-                f"are {', '.join(names)}."
+                f"are {', '.join(shown)}."
             )
         position = match.end()
-        name, number, operator = match.groups()
-        if operator is not None:
-            yield "=" if operator == "==" else operator
-            continue
-        term = np.zeros(len(names) + 1)
-        if name is None:
-            term[-1] = float(number)
-        else:
-            term[names.index(name)] = 1
-        yield term
+        yield match
+
+
+def _is_numeral(name: str) -> bool:
+    return bool(re.fullmatch(f"-?{_NUMBER}", name))
+
+
+def _reads_as_number(name: str, has_others: bool) -> bool:
+    """In "lag_coef = 0" the 0 is no column, but in "2020 = 0" the 2020 is one."""
+    if name == "0" or (name == "1" and has_others):
+        return True
+    if has_others and _is_numeral(name):
+        warn(
+            f"{name} is taken for the column of that name. Write `{name}` to say so, "
+            f"or {float(name):e} for the number.",
+            SpatialWarning,
+        )
+    return False
 
 
 def _split(tokens: list[_Token], separator: str) -> list[list[_Token]]:

@@ -1,14 +1,15 @@
 """The role of each column of X, and the terms of the regression that follow."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from skspatial_bc.inputs.options import ColumnList, InputOptions
-from skspatial_bc.inputs.tables import Table
-from skspatial_bc.linalg.arrays import Array, Matrix, independent_columns
-from skspatial_bc.linalg.design import constant_columns
+from skspatial_bc.inputs.options import InputOptions
+from skspatial_bc.inputs.source import Source, listed
+from skspatial_bc.linalg.arrays import Array, Matrix
+from skspatial_bc.linalg.precision import constant_columns
 from skspatial_bc.runtime.checks import listing
 from skspatial_bc.weights.geography import Geography
 
@@ -20,7 +21,7 @@ RESERVED = re.compile(
 
 @dataclass(frozen=True)
 class Columns:
-    """Positions in X. The terms are the intercept, `regressors`, then Durbin lags."""
+    """Features by position. The terms are the intercept, `regressors`, then lags."""
 
     intercept: bool
     regressors: list[int]
@@ -28,6 +29,8 @@ class Columns:
     variance: list[int]
     endogenous: list[int]
     instruments: list[int]
+    bases: list[int]
+    """Levels that were named as a base: the first to go, if a term must."""
 
     @property
     def n_plain(self) -> int:
@@ -74,73 +77,64 @@ class Columns:
         return [f"{prefix}:{names[j]}" for prefix in prefixes for j in self.durbin]
 
 
-def assign_columns(
-    table: Table, geography: Geography, options: InputOptions, taken: list[int]
-) -> Columns:
-    """Find the columns that the options and rules name. The `taken` have a role."""
-    coords = {
-        j
-        for rule in geography.rules
-        if rule.coords is not None
-        for j in table.find(rule.coords, "coords")
-    }
-    instruments = _chosen(table, options.instruments, "instruments")
-    endogenous = _chosen(table, options.endogenous, "endogenous")
-    others = {*coords, *instruments, *taken}
-    regressors = [j for j in range(len(table.names)) if j not in others]
-    if options.regressors is not None:
-        regressors = table.find(options.regressors, "formula")
-        if both := [table.names[j] for j in instruments if j in regressors]:
-            raise ValueError(
-                f"instruments names {listing(both)}, which the formula holds too. "
-                "List only the instruments that are no regressors."
-            )
-    varying = [j for j in regressors if np.ptp(table.values[:, j])]
+def chosen_by(options: InputOptions, option: str) -> list[Any]:
+    """The items that an option lists. True is left to `completed`."""
+    wanted = getattr(options, option)
+    if not isinstance(wanted, bool | np.bool_):
+        return [] if wanted is None else listed(wanted)
+    if wanted and option in ("endogenous", "instruments"):
+        raise ValueError(f"{option} takes a list of columns; got True.")
+    return []
 
-    durbin = _chosen(table, options.durbin, "durbin", everything=varying)
-    if durbin and not geography.main:
-        raise ValueError("durbin needs weights: pass w, or set durbin=False.")
-    for option, chosen in (("durbin", durbin), ("endogenous", endogenous)):
-        stray = [table.names[j] for j in chosen if j not in regressors]
-        if stray:
+
+def plain_columns(
+    source: Source, options: InputOptions, coordinates: list[str], groups: list[str]
+) -> tuple[list[str], Columns]:
+    """Without a formula: all columns but the groups are features, in their roles."""
+    names = [name for name in source.names if name not in groups]
+    places = {name: j for j, name in enumerate(names)}
+    instruments = source.names_of(chosen_by(options, "instruments"), "instruments")
+    others = {*coordinates, *groups, *instruments}
+
+    def positions(option: str, barred: set[str]) -> list[int]:
+        chosen = source.names_of(chosen_by(options, option), option)
+        if stray := [name for name in chosen if name in barred]:
             raise ValueError(
                 f"{option} names {listing(stray)}, but coordinates, groups and "
                 "instruments are not regressors. Add a copy of the column to use it as "
                 "both."
             )
-    variance = _chosen(table, options.variance_features, "variance_features", varying)
-    _check_variance_columns(table, variance)
+        return [places[name] for name in chosen]
+
+    return names, Columns(
+        intercept=bool(options.fit_intercept),
+        regressors=[places[name] for name in names if name not in others],
+        durbin=positions("durbin", others),
+        variance=positions("variance_features", set(groups)),
+        endogenous=positions("endogenous", others),
+        instruments=positions("instruments", set(groups)),
+        bases=[],
+    )
+
+
+def completed(
+    columns: Columns, options: InputOptions, features: Array, geography: Geography
+) -> Columns:
+    """With what only the fitted rows and the map can settle."""
+
+    def or_all_that_vary(chosen: list[int], wanted: object) -> list[int]:
+        if not (isinstance(wanted, bool | np.bool_) and wanted):
+            return chosen
+        is_constant = constant_columns(features)
+        return [j for j in columns.regressors if not is_constant[j]]
+
+    durbin = or_all_that_vary(columns.durbin, options.durbin)
+    if durbin and not geography.main:
+        raise ValueError("durbin needs weights: pass w, or set durbin=False.")
     has_fixed_effects = geography.cells is not None and geography.cells.are_fixed
-    intercept = bool(options.fit_intercept) and not has_fixed_effects
-    return Columns(intercept, regressors, durbin, variance, endogenous, instruments)
-
-
-def _chosen(
-    table: Table,
-    wanted: bool | ColumnList | None,
-    option: str,
-    everything: list[int] | None = None,
-) -> list[int]:
-    """The columns of one option. True means `everything`, if the option has that."""
-    if wanted is None:
-        return []
-    if isinstance(wanted, bool | np.bool_):
-        if not wanted:
-            return []
-        if everything is not None:
-            return everything
-    return table.find(wanted, option)
-
-
-def _check_variance_columns(table: Table, chosen: list[int]) -> None:
-    columns = table.values[:, chosen]
-    if not chosen or len(columns) <= len(chosen):
-        return
-    usable = independent_columns(columns - columns.mean(axis=0))
-    usable &= ~constant_columns(columns)
-    if not usable.all():
-        names = np.array(table.names)[chosen]
-        raise ValueError(
-            f"variance_features holds {listing(names[~usable])}, "
-            "which is constant or collinear with the others. Drop it."
-        )
+    return replace(
+        columns,
+        intercept=columns.intercept and not has_fixed_effects,
+        durbin=durbin,
+        variance=or_all_that_vary(columns.variance, options.variance_features),
+    )

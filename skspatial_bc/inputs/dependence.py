@@ -6,9 +6,10 @@ from numbers import Integral, Real
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from skspatial_bc.inputs.tables import Table
-from skspatial_bc.linalg.arrays import Array, Mask
+from skspatial_bc.inputs.source import Source
+from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import check_option
 from skspatial_bc.weights.distances import embed
 from skspatial_bc.weights.kernels import KERNELS
@@ -24,8 +25,8 @@ class Clustered:
     Parameters
     ----------
     column : str or int
-        The column of X that names each row's group, by name or position. In a data
-        frame it may hold text. It is not used as a regressor.
+        The column of X that names each row's group, by name or position, or a level of
+        the index. It may hold keys of any type, and is not used as a regressor.
 
     Examples
     --------
@@ -77,54 +78,48 @@ CovType: TypeAlias = str | Clustered | Conley
 
 
 @dataclass(frozen=True)
-class Dependence:
-    """Either of those, read from the rows of X."""
+class Reach:
+    """`Conley` with the `places` (rows, d) of the rows."""
 
-    values: Array
-    """For each row: the code of its group (rows, 1), or its place (rows, d)."""
-    columns: list[int]
-    """The columns of X that this took."""
-    cutoff: float | None = None
-    """None for groups."""
-    metric: str = "euclidean"
-    kernel: str = "uniform"
+    places: Array
+    cutoff: float
+    metric: str
+    kernel: str
 
-    def check_groups(self, observed: Mask) -> None:
-        """Refuse a single group, whose residuals sum to zero."""
-        if self.cutoff is None and not np.ptp(self.values[observed]):
-            raise ValueError("Clustered needs two groups or more, but there is one.")
+    @classmethod
+    def of(cls, conley: Conley, places: Array) -> "Reach":
+        """Check its parameters against the places."""
+        cutoff = conley.cutoff
+        if not (isinstance(cutoff, Real) and 0 < float(cutoff) < np.inf):
+            raise ValueError(
+                f"Conley's cutoff must be a positive number; got {cutoff!r}."
+            )
+        check_option("kernel", conley.kernel, tuple(KERNELS))
+        if np.linalg.norm(np.ptp(embed(places, conley.metric), axis=0)) <= cutoff:
+            raise ValueError(
+                f"Conley's cutoff of {cutoff:g} reaches across the whole map, which "
+                "makes the standard errors collapse. It is in the coordinates' own "
+                "unit, or in kilometres for metric='haversine'."
+            )
+        return cls(places, float(cutoff), conley.metric, conley.kernel)
 
 
-def group_column(cov_type: object) -> str | int | None:
-    """The column of X that may hold text, since it only names groups."""
+def read_groups(cov_type: object, source: Source) -> pd.Series | None:
+    """The keys that `Clustered` names, in their own type and under their name."""
     if not isinstance(cov_type, Clustered):
         return None
-    if not isinstance(cov_type.column, str | Integral):
+    column = cov_type.column
+    if not isinstance(column, str | Integral):
         raise TypeError(
             "Clustered takes the name or the position of one column of X. Add the "
             "groups to X as a column; it is not used as a regressor."
         )
-    return cov_type.column
-
-
-def read_dependence(cov_type: object, table: Table) -> Dependence | None:
-    """The groups or the places that `cov_type` asks for, if any."""
-    if isinstance(cov_type, Clustered):
-        columns = table.find(cov_type.column, "Clustered")
-        return Dependence(table.values[:, columns], columns)
-    if not isinstance(cov_type, Conley):
-        return None
-    cutoff, coords = cov_type.cutoff, cov_type.coords
-    if not (isinstance(cutoff, Real) and 0 < float(cutoff) < np.inf):
-        raise ValueError(f"Conley's cutoff must be a positive number; got {cutoff!r}.")
-    check_option("kernel", cov_type.kernel, tuple(KERNELS))
-    points = table.locate(cov_type)
-    table.check_metric(cov_type, points)
-    if np.linalg.norm(np.ptp(embed(points, cov_type.metric), axis=0)) <= cutoff:
+    name = str(column) if column in source else source.name_of(column, "Clustered")
+    groups = source.column(name).rename(name)
+    exact = 2.0 ** (24 if getattr(groups.dtype, "itemsize", 8) == 4 else 53)
+    if groups.dtype.kind == "f" and groups.abs().max() > exact:
         raise ValueError(
-            f"Conley's cutoff of {cutoff:g} reaches across the whole map, which makes "
-            "the standard errors collapse. It is in the coordinates' own unit, or in "
-            "kilometres for metric='haversine'."
+            f"The codes in {name} are floats too large to keep their last digits, so "
+            "groups may have merged. Read them as integers or as text."
         )
-    columns = [] if coords is None else table.find(coords, "coords")
-    return Dependence(points, columns, float(cutoff), cov_type.metric, cov_type.kernel)
+    return groups

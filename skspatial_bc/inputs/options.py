@@ -30,8 +30,6 @@ class InputOptions:
     """It may name columns of X, as groups or as coordinates."""
     nan_policy: str = "raise"
     formula: str | None = None
-    regressors: list[str] | None = None
-    """The columns of a formula. Without one, they are all that have no other role."""
 
     def __post_init__(self) -> None:
         check_option("fit_intercept", self.fit_intercept, (True, False))

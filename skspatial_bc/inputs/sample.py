@@ -8,28 +8,16 @@ import pandas as pd
 
 from skspatial_bc.identity.prediction import FittedUnits
 from skspatial_bc.identity.rows import Match
-from skspatial_bc.identity.values import Placed
 from skspatial_bc.identity.weights import or_positions
-from skspatial_bc.inputs.columns import Columns, assign_columns
-from skspatial_bc.inputs.dependence import Dependence, read_dependence
-from skspatial_bc.inputs.estimable import (
-    EstimableTerms,
-    absorbed,
-    estimable_terms,
-    without_effects,
-)
-from skspatial_bc.inputs.formula import FittedFormula
-from skspatial_bc.inputs.map_data import MapData, arrange, imputed
-from skspatial_bc.inputs.missing import Rows, missing_notes, place
-from skspatial_bc.inputs.options import InputOptions
-from skspatial_bc.inputs.tables import Response, Table
+from skspatial_bc.inputs.columns import Columns
+from skspatial_bc.inputs.dependence import Reach
+from skspatial_bc.inputs.formula.fitted import FittedFormula
+from skspatial_bc.inputs.omitted import Terms, terms_of
+from skspatial_bc.inputs.shape import CrossSection, imputed
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.cells import Demeaning
 from skspatial_bc.linalg.design import CentredQR, Design
-from skspatial_bc.weights.geography import (
-    Geography,
-    is_list_of_weights,
-)
+from skspatial_bc.weights.geography import Geography
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +27,8 @@ class Sample:
     features: Array
     y: Array
     """The responses, of the rows that have one."""
+    source_names: list[str]
+    """Without a formula, the columns of X: the features, and any groups."""
     feature_names: list[str]
     response_name: str
     row_labels: pd.Index | None
@@ -50,11 +40,10 @@ class Sample:
     """Whether the lag and the error weights came as lists."""
     dropped: bool
     """Whether unobserved units are cut out of the weights."""
-    kept: Mask
-    """Which of the terms are estimated."""
     notes: list[str]
     weights: Array | None = None
-    dependence: Dependence | None = None
+    groups: pd.Index | None = None
+    reach: Reach | None = None
     formula: FittedFormula | None = None
     lacks_y: Mask | None = None
     """The rows that only lend their features, if there are any."""
@@ -62,21 +51,24 @@ class Sample:
     """Which rows of the table these are, if some were left out."""
 
     # These two follow from the rest, and are not stored.
-    on_map: MapData
-    observed_design: Design
-    """The kept terms of the observed units, in the map's order."""
+    on_map: CrossSection
+    terms: Terms
+
+    @property
+    def kept(self) -> Mask:
+        """Which of the terms are estimated."""
+        return self.terms.kept
+
+    @property
+    def observed_design(self) -> Design:
+        """The kept terms of the observed units, in the map's order."""
+        return self.terms.design
 
     @property
     def size(self) -> int:
         """The number of units on the whole map."""
         has_map = self.geography.layers or self.geography.cells
         return self.geography.size if has_map else len(self.y)
-
-    @property
-    def n_contrasts(self) -> int:
-        """The number of responses, less that of any fixed effects."""
-        fixed = self.on_map.fixed_effects
-        return len(self.y) - (0 if fixed is None else fixed.rank)
 
     @property
     def ids_of_rows(self) -> pd.Index:
@@ -117,22 +109,10 @@ class Sample:
         """The features' names in a summary."""
         return self.columns.safe_names(self.feature_names, len(self.geography.main))
 
-    @cached_property
-    def term_names(self) -> list[str]:
-        """The names of all terms, kept or not."""
-        return self.columns.term_names(self.feature_names, len(self.geography.main))
-
     @property
     def term_columns(self) -> Indices:
         """The column of X behind each term, kept or not; -1 for the intercept."""
         return np.array(self.columns.term_columns(len(self.geography.main)), np.intp)
-
-    @property
-    def group_column(self) -> int | None:
-        """The column of X that names groups of rows, if one does."""
-        if self.dependence is None or self.dependence.cutoff is not None:
-            return None
-        return self.dependence.columns[0]
 
     @property
     def has_response(self) -> Mask:
@@ -169,87 +149,17 @@ class Sample:
         return errors[:, self.kept]
 
 
-def build_sample(
-    table: Table, response: Response, options: InputOptions, has_data: bool = True
-) -> Sample:
-    """Read the weights, then match rows to units and columns to roles.
-
-    A simulation `has_data` only later, so the map cannot testify to its match.
-    """
-    whole = Rows(table, response)
-    placement = place(whole, options, has_data)
-    geography, match, taken = placement.geography, placement.match, placement.taken
-    table, response = whole.take(taken)
-    has_response, weights = response.is_observed, response.weights
-    y = response.values[has_response]
-    table.check_metrics(geography)
-    is_partial = geography.is_fixed and len(y) < geography.size
-    dropped = is_partial and options.unobserved == "drop" and not geography.cells
-    dependence = read_dependence(options.cov_type, table)
-    if dependence is not None:
-        dependence.check_groups(response.is_observed)
-    of_dependence = [] if dependence is None else dependence.columns
-    columns = assign_columns(table, geography, options, of_dependence)
-    placed = Placed(table.values, match.units)
-    on_map = arrange(placed, y, has_response, weights, geography, columns, dropped)
-    estimable = _estimable(on_map, columns, table.names)
-    doubt = placement.check() if has_data else ""
-    match_notes = [doubt or match.note] if doubt or match.note else []
-    return Sample(
-        features=table.values,
-        y=y,
-        feature_names=table.names,
-        response_name=response.name,
-        row_labels=table.rows.values,
-        crs=table.crs,
-        match=match,
-        geography=geography,
-        columns=columns,
-        listed=[is_list_of_weights(options.w), is_list_of_weights(options.w_error)],
-        dropped=dropped,
-        kept=estimable.kept,
-        notes=missing_notes(whole, lend=geography.is_fixed and not dropped)
-        + match_notes
-        + estimable.notes,
-        weights=weights,
-        dependence=dependence,
-        lacks_y=None if has_response.all() else ~has_response,
-        taken=None if taken.all() else taken,
-        on_map=on_map,
-        observed_design=estimable.design,
-    )
-
-
-def _estimable(
-    on_map: MapData, columns: Columns, features: list[str]
-) -> EstimableTerms:
-    names = columns.term_names(features, len(on_map.geography.main))
-    terms = on_map.observed_terms
-    if on_map.fixed_effects is not None:
-        terms = without_effects(terms, on_map.within(terms), names, columns.n_plain)
-    return estimable_terms(terms, names, columns.n_plain)
-
-
 def with_effects(sample: Sample, effects: str) -> Sample:
-    """A panel's sample under other effects, less the columns that these absorb."""
+    """A panel's sample under other effects, less the terms that these absorb."""
     assert sample.geography.cells is not None
     if effects == sample.geography.cells.effects:
         return sample
     cells = replace(sample.geography.cells, effects=effects)
-    data = replace(sample.on_map, geography=replace(sample.geography, cells=cells))
-    features = data.features[data.observed]
-    is_lost = absorbed(features, data.within(features)) & cells.are_fixed
-    regressors = [j for j in sample.columns.regressors if not is_lost[j]]
-    columns = replace(
-        sample.columns, intercept=not cells.are_fixed, regressors=regressors
-    )
-    data = replace(data, terms=columns.terms_on_map(data.features, data.geography))
-    estimable = _estimable(data, columns, sample.feature_names)
+    geography = replace(sample.geography, cells=cells)
+    columns = replace(sample.columns, intercept=not cells.are_fixed)
+    all_terms = columns.terms_on_map(sample.on_map.features, geography)
+    data = replace(sample.on_map, geography=geography, terms=all_terms)
+    terms = terms_of(data, columns, sample.feature_names)
     return replace(
-        sample,
-        geography=data.geography,
-        columns=columns,
-        kept=estimable.kept,
-        on_map=data,
-        observed_design=estimable.design,
+        sample, geography=geography, columns=columns, on_map=data, terms=terms
     )

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from skspatial_bc.linalg.arrays import Array, Mask, independent_columns
+from skspatial_bc.linalg.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -26,15 +26,12 @@ class Design:
         return columns - self.basis @ (self.basis.T @ columns) / len(self.basis)
 
 
-def constant_columns(columns: Array) -> Mask:
-    """Mark the columns whose entries are all equal."""
-    return np.asarray((columns == columns[0]).all(axis=0))
-
-
 def centring(regressors: Array) -> tuple[Array, Array | None]:
     """What to subtract from each column, and the coefficients that give ones."""
     k = regressors.shape[1]
-    constants = np.flatnonzero(constant_columns(regressors) & (regressors[0] != 0))
+    constants = np.flatnonzero(
+        (regressors == regressors[0]).all(axis=0) & (regressors[0] != 0)
+    )
     if not constants.size:
         return np.zeros(k), None
     means, constant = regressors.mean(axis=0), np.zeros(k)
@@ -56,10 +53,6 @@ class CentredQR:
         self._means, self._constant = centring(regressors)
         self.centred = regressors - self._means
         self.triangle = np.asarray(np.linalg.qr(self.centred, mode="r"))
-
-    def independent(self) -> Mask:
-        """Mark each column that is no combination of the columns before it."""
-        return independent_columns(self.triangle)
 
     def design(self) -> Design:
         """Z = √n Q. The columns must be independent."""

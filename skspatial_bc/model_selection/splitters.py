@@ -13,7 +13,9 @@ from sklearn.model_selection import BaseCrossValidator
 from skspatial_bc.identity.cells import cell_labels, two_levels
 from skspatial_bc.identity.rows import RowLabels, in_rows_of, row_labels
 from skspatial_bc.identity.training import match_training_rows
-from skspatial_bc.inputs.tables import read_table
+from skspatial_bc.inputs.coordinates import locate, longitude_first
+from skspatial_bc.inputs.source import read_source
+from skspatial_bc.inputs.table import Table
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.runtime.checks import check_integer, check_option
 from skspatial_bc.weights.conversion import read_weights
@@ -101,7 +103,7 @@ class SpatialKFold(BaseCrossValidator):
         rows = row_labels(np.shape(X)[0], X, y, None)
         alone, pairs = np.arange(rows.count), two_levels(rows.values)
         if self.w is None:
-            points = self._points(X)
+            points = self._points(X, rows)
             if pairs is not None:
                 sites = pd.factorize(pairs.codes[0])[0]
                 places = points[np.unique(sites, return_index=True)[1]]
@@ -121,20 +123,20 @@ class SpatialKFold(BaseCrossValidator):
         labels = cell_labels(rows)
         return _Graph(links, labels.unit_rows), labels.unit_of_row
 
-    def _points(self, X: Any) -> Array:
-        if np.ndim(self.coords) == 2:
-            points = in_rows_of(X, self.coords)
-            if len(points) != np.shape(X)[0]:
-                raise ValueError("coords must have a row for each row of X.")
-            return read_table(points).values
-        # Only the coordinates are read: X may still hold text for a transformer.
+    def _points(self, X: Any, rows: RowLabels) -> Array:
+        """Only the coordinates are read: X may still hold text for a transformer."""
         coords = self.coords
-        headers = list(getattr(X, "columns", []))
-        if coords is not None and all(column in headers for column in coords):
-            return read_table(X[list(coords)]).values
-        if coords is None and hasattr(X, "active_geometry_name"):
-            X = X[[X.active_geometry_name]]
-        return read_table(X).locate(KNNWeights(coords=coords))
+        if np.ndim(coords) == 2:
+            source = read_source(in_rows_of(X, coords))
+            if len(source) != rows.count:
+                raise ValueError("coords must have a row for each row of X.")
+            coords = source.names
+        else:
+            source = read_source(X)
+        user = longitude_first(KNNWeights(coords=coords, metric=self.metric), source)
+        points = locate(source, rows, user)
+        names = list(map(str, user.coords or ["x", "y"]))
+        return Table(source, rows, points, names).checked(omit=False).values
 
 
 def _bisect(

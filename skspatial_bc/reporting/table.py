@@ -17,8 +17,8 @@ from skspatial_bc.runtime.checks import check_integer, check_option, listing
 from skspatial_bc.wrappers import inner_model
 
 _STARS = (0.1, 0.05, 0.01)
-_LEVEL = re.compile(r"\[[^\]]*\]")
-_CODED = re.compile(r"C\((\w+)(?:,[^:]*)?\)")
+_LEVEL = re.compile(r"\[.*?\](?=:|$)")
+_CODED = re.compile(r"C\((\w+|`[^`]*`)(?:,[^:]*)?\)")
 _UNCORRECTED = ", uncorrected"
 _EXPLAINED = "Standard errors in parentheses. * p < 0.1, ** p < 0.05, *** p < 0.01."
 _OF_IMPACTS = (
@@ -34,12 +34,17 @@ class _Column:
     results: Results
     method: str
 
+    @property
+    def omitted(self) -> list[str]:
+        terms = self.results.sample.terms
+        return [terms.names[j] for j in terms.omitted]
+
     def parameters(self) -> pd.DataFrame:
         return reports.summarize(self.results, 0.05, self.method).to_frame()
 
     def impacts(self, effect: str) -> pd.DataFrame:
         """One kind of effect, in the columns of a summary."""
-        frame, p_values = self.results.impacts(0.05, self.method)
+        frame, p_values, _ = self.results.impacts(0.05, self.method)
         columns = {
             "estimate": frame[effect],
             "p_value": p_values[:, EFFECTS.index(effect)],
@@ -56,12 +61,15 @@ class _Selection:
     keep: list[str] | None
     drop: list[str]
 
-    def of(self, names: list[str]) -> list[str]:
+    def of(self, names: list[str], among: list[str]) -> list[str]:
+        """Those of the `names`, which are some of all rows."""
+        chosen = among
         if self.keep is not None:
-            names = [name for wanted in self.keep for name in _named(wanted, names)]
+            chosen = [name for wanted in self.keep for name in _named(wanted, among)]
         unwanted = [*self.drop, *(f"W:{name}" for name in self.drop)]
-        dropped = {name for one in unwanted for name in _named(one, names)}
-        return [name for name in dict.fromkeys(names) if name not in dropped]
+        dropped = {name for one in unwanted for name in _named(one, among)}
+        shown = set(names) - dropped
+        return [name for name in dict.fromkeys(chosen) if name in shown]
 
     def check(self, names: list[str]) -> None:
         unknown = [x for x in [*(self.keep or []), *self.drop] if not _named(x, names)]
@@ -73,6 +81,10 @@ class _Selection:
 
 def _named(wanted: str, names: list[str]) -> list[str]:
     """The row of that name, or all levels of a term such as C(zone) or zone."""
+    if wanted in names:
+        return [wanted]
+    if levels := [name for name in names if _LEVEL.sub("", name) == wanted]:
+        return levels
     wanted = wanted.replace(" ", "")
     bare = {name: name.replace(" ", "") for name in names}
     terms = {name: _LEVEL.sub("", bare[name]) for name in names}
@@ -80,7 +92,12 @@ def _named(wanted: str, names: list[str]) -> list[str]:
         name
         for name, term in terms.items()
         if wanted
-        in (bare[name], term, _CODED.sub(r"C(\1)", term), _CODED.sub(r"\1", term))
+        in (
+            bare[name],
+            term,
+            _CODED.sub(r"C(\1)", term),
+            _CODED.sub(r"\1", term).replace("`", ""),
+        )
     ]
 
 
@@ -100,17 +117,27 @@ class SummaryTable(Report):
         linear = [name for one in layouts for name in one.names[: one.n_linear]]
         nonlinear = [name for one in layouts for name in one.nonlinear_names]
         names = list(dict.fromkeys([*linear, *nonlinear, "sigma2"]))
-        selection.check(names)
+        omitted = {
+            heading: one.omitted for heading, one in columns.items() if one.omitted
+        }
+        known = list(
+            dict.fromkeys(names + [x for own in omitted.values() for x in own])
+        )
+        selection.check(known)
         frames = {heading: one.parameters() for heading, one in columns.items()}
-        self._blocks = [pd.concat(frames, axis=1).reindex(selection.of(names))]
+        self._blocks = [pd.concat(frames, axis=1).reindex(selection.of(names, known))]
         self._labels = dict(labels)
         for effect in effects:
             frames = {heading: one.impacts(effect) for heading, one in columns.items()}
             block = pd.concat(frames, axis=1)
-            block = block.reindex(selection.of(list(block.index)))
+            block = block.reindex(selection.of(list(block.index), known))
             self._labels |= {f"{effect}: {x}": f"{effect}: {labels[x]}" for x in labels}
             self._blocks.append(block.rename(f"{effect}: {{}}".format))
         self._notes = [_EXPLAINED, _OF_IMPACTS] if effects else [_EXPLAINED]
+        self._notes += [
+            f"Omitted in {heading}: {listing(own, 8)}. Its summary says why."
+            for heading, own in omitted.items()
+        ]
         facts = [
             reports.table_facts(one.results, one.method) for one in columns.values()
         ]

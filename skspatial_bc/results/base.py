@@ -6,13 +6,16 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from skspatial_bc.correction.correct import Correction
 from skspatial_bc.correction.resampling import Resampling
-from skspatial_bc.inference.hypotheses import Estimated, HypothesisTest
-from skspatial_bc.inputs.tables import Table
+from skspatial_bc.inference.hypotheses import Estimated, HypothesisTest, wald_test
+from skspatial_bc.inference.restrictions import read_restrictions
+from skspatial_bc.inputs.table import Table
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.results.impacts import Impacts, average_impacts
+from skspatial_bc.results.omitted import check_test
 from skspatial_bc.results.panel import effects_of
 from skspatial_bc.results.prediction import Prediction, Request, predict_rows
 from skspatial_bc.results.problem import Problem
@@ -119,13 +122,23 @@ class Results(ABC):
         return {
             "loglik": loglik,
             "aic": 2 * (count - loglik),
-            "bic": count * float(np.log(self.sample.n_contrasts)) - 2 * loglik,
+            "bic": count * float(np.log(self.sample.on_map.n_contrasts)) - 2 * loglik,
         }
 
     def estimated(self, method: str) -> Estimated:
         """All that a test or an interval needs."""
         degrees = partial(self.degrees_of_freedom, method)
         return Estimated(self.values(method), self.covariance(method), degrees)
+
+    def wald_test(
+        self, equations: ArrayLike, value: ArrayLike | None, method: str
+    ) -> HypothesisTest:
+        """A joint test of equations in the parameters' names, or of a matrix."""
+        terms = self.sample.terms
+        omitted = [terms.names[j] for j in terms.omitted]
+        restrictions = read_restrictions(equations, value, self.layout.names, omitted)
+        check_test(self.sample, restrictions)
+        return wald_test(restrictions, self.estimated(method))
 
     def impacts(self, alpha: float, method: str) -> Impacts:
         """The average effects of each feature."""

@@ -6,7 +6,7 @@ from scipy.special import inv_boxcox
 
 from skspatial_bc.exceptions import BoundaryWarning
 from skspatial_bc.inference.hypotheses import HypothesisTest
-from skspatial_bc.inputs.tables import Table
+from skspatial_bc.inputs.table import Table
 from skspatial_bc.likelihood.boxcox import BoxCoxLikelihood
 from skspatial_bc.results import diagnostics
 from skspatial_bc.results.prediction import Prediction, Request

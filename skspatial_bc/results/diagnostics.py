@@ -3,12 +3,14 @@
 import numpy as np
 
 from skspatial_bc.inference import diagnostics, robust_diagnostics
+from skspatial_bc.inference.effects import serial_correlation
 from skspatial_bc.inference.hypotheses import (
     HypothesisTest,
     chi_square_test,
     not_applicable,
 )
 from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.inputs.shape import Panel
 from skspatial_bc.likelihood.adjusted import AdjustedScores, clusters_for
 from skspatial_bc.likelihood.autoregressive import (
     AutoregressiveErrors,
@@ -139,3 +141,11 @@ def _observed_sarar(sample: Sample, matrices: list[SpatialMatrix]) -> LinearLike
     errors = AutoregressiveErrors(spatial)
     process = Process(len(units), spatial, errors, units, units[:0], weights=weights)
     return sarar_likelihood(data.y, sample.observed_design, process)
+
+
+def persistence_test(panel: Panel, residuals: Array, advice: str) -> HypothesisTest:
+    """Whether errors persist from one period to the next."""
+    if panel.times is None:
+        return not_applicable("serial_correlation", panel.why_unordered)
+    lagged = [panel.lag(residuals, steps) for steps in range(3)]
+    return serial_correlation(lagged, panel.observed, panel.cells, advice)

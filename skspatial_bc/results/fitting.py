@@ -45,7 +45,7 @@ def corrected(results: Results, order: int, resampling: Resampling) -> Results:
     if notes := correction.notes:
         if correction.order == 1:  # which leaves the standard errors uncorrected too
             notes += shortfall_notes(
-                results.sample.n_contrasts, results.layout.n_linear
+                results.sample.on_map.n_contrasts, results.layout.n_linear
             )
         warn(" ".join(notes), BiasCorrectionWarning)
     record = replace(

@@ -9,6 +9,8 @@ from skspatial_bc.inference.hypotheses import Estimated
 from skspatial_bc.inference.impacts import effects, multipliers
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.precision import constant_columns
+from skspatial_bc.results.omitted import notes_on_impacts
 from skspatial_bc.results.parameters import LAG
 from skspatial_bc.results.problem import Problem
 
@@ -24,6 +26,7 @@ class Impacts(NamedTuple):
 
     frame: pd.DataFrame
     p_values: Array
+    notes: list[str]
 
 
 def check_effects_settle(lags: SpatialFilter, lag_coefs: Array) -> None:
@@ -36,7 +39,7 @@ def check_effects_settle(lags: SpatialFilter, lag_coefs: Array) -> None:
 
 
 def average_impacts(problem: Problem, estimated: Estimated, alpha: float) -> Impacts:
-    """A row for each regressor that varies."""
+    """A row for each regressor that varies, and is not omitted."""
     estimates = estimated.values
     sample, data = problem.sample, problem.sample.on_map
     lags, place = problem.filters(data.geography).lags, problem.layout.place(LAG)
@@ -44,13 +47,14 @@ def average_impacts(problem: Problem, estimated: Estimated, alpha: float) -> Imp
     durbin = [layer.matrix for layer in data.geography.main if sample.columns.durbin]
     multiplier = multipliers(lags, estimates[place], durbin, len(data.features))
     position_of_term = {term: i for i, term in enumerate(np.flatnonzero(sample.kept))}
-    rows = {}
+    rows, is_constant = {}, constant_columns(sample.features)
     for j in sample.columns.regressors:
-        if np.ptp(sample.features[:, j]):
-            own_terms = np.flatnonzero(sample.term_columns == j)
+        own_terms = np.flatnonzero(sample.term_columns == j)
+        if sample.kept[own_terms[0]] and not is_constant[j]:
             positions = [position_of_term.get(term) for term in own_terms]
             rows[sample.names[j]] = effects(
                 multiplier, positions, place, estimated, alpha
             )
     values = np.reshape(list(rows.values()), (-1, len(_HEADERS) + 3))
-    return Impacts(pd.DataFrame(values[:, :-3], list(rows), _HEADERS), values[:, -3:])
+    frame = pd.DataFrame(values[:, :-3], list(rows), _HEADERS)
+    return Impacts(frame, values[:, -3:], notes_on_impacts(sample))

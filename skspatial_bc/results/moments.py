@@ -109,7 +109,7 @@ class MomentProblem(Problem):
     def _check_instruments(self) -> list[str]:
         """Refuse too few instruments, and warn of weak ones. Gives the notes."""
         sample, layout, H = self.sample, self.layout, self.estimator.instruments
-        names = [sample.term_names[j] for j in np.flatnonzero(self._is_endogenous)]
+        names = [sample.terms.names[j] for j in np.flatnonzero(self._is_endogenous)]
         names += layout.names[layout.place(LAG)]
         if not names:
             return []

@@ -14,9 +14,9 @@ from skspatial_bc.identity.cells import (
 )
 from skspatial_bc.identity.values import Placed, in_training_order
 from skspatial_bc.inference.effects import fitted_effects
-from skspatial_bc.inputs.panel import places_of_units
+from skspatial_bc.inputs.placement import places_of_units
 from skspatial_bc.inputs.sample import Sample
-from skspatial_bc.inputs.tables import Table
+from skspatial_bc.inputs.table import Table
 from skspatial_bc.linalg.cells import Cells, FixedEffects
 from skspatial_bc.results.parameters import Estimates
 from skspatial_bc.results.problem import Problem

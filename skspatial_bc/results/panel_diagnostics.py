@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from skspatial_bc.inference.effects import serial_correlation
 from skspatial_bc.inference.hypotheses import (
     HypothesisTest,
     chi_square_test,
     not_applicable,
 )
 from skspatial_bc.inputs.sample import with_effects
+from skspatial_bc.inputs.shape import Panel
+from skspatial_bc.results.diagnostics import persistence_test
 from skspatial_bc.results.options import LikelihoodOptions
 from skspatial_bc.results.qml import LikelihoodProblem, LikelihoodResults
 from skspatial_bc.results.record import Record
@@ -18,14 +19,14 @@ def with_panel_tests(
     results: LikelihoodResults, tests: list[HypothesisTest]
 ) -> list[HypothesisTest]:
     """The other `tests`, with Hausman's about the effects, and one of persistence."""
-    data, cells = results.sample.on_map, results.sample.geography.cells
-    assert cells is not None
+    data = results.sample.on_map
+    assert isinstance(data, Panel)
     is_robust = results.problem.options.allows_unequal_variances
     advice = (
         "robust=True allows for it." if is_robust else "If it rejects, use robust=True."
     )
     residuals = results.likelihood.residuals(results.parameters("uncorrected"))
-    if cells.effects not in ("unit", "random"):
+    if data.cells.effects not in ("unit", "random"):
         hausman = not_applicable("hausman", "it compares effects='unit' with 'random'")
     elif is_robust:
         hausman = not_applicable(
@@ -37,7 +38,7 @@ def with_panel_tests(
     return [
         *others,
         hausman,
-        serial_correlation(residuals, data.observed, cells, advice),
+        persistence_test(data, residuals, advice),
     ]
 
 

@@ -62,7 +62,7 @@ class Layout:
     def __init__(self, groups: Sequence[ParameterGroup], sample: Sample) -> None:
         cells, self._kept = sample.geography.cells, sample.kept
         self.groups = [*groups, EFFECT] if cells and cells.are_random else list(groups)
-        self.names = [sample.term_names[j] for j in np.flatnonzero(sample.kept)]
+        self.names = [sample.terms.names[j] for j in np.flatnonzero(sample.kept)]
         self.n_linear = len(self.names)
         self._places: dict[ParameterGroup, slice] = {}
         self._single: set[ParameterGroup] = set()

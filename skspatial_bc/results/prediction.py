@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skspatial_bc.inference.prediction import Predictor
-from skspatial_bc.inputs.map_data import typical_variance
-from skspatial_bc.inputs.tables import Table
+from skspatial_bc.inputs.shape import typical_variance
+from skspatial_bc.inputs.table import Table
 from skspatial_bc.likelihood.imputation import trend_noise
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.results.panel import on_panel, without_lone_cells

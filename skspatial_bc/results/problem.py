@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skspatial_bc.inputs.estimable import too_few_rows
+from skspatial_bc.inputs.omitted import too_few_rows
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.likelihood.heteroskedastic import VarianceModel
 from skspatial_bc.likelihood.panel import panel_process
@@ -16,6 +16,7 @@ from skspatial_bc.likelihood.process import Process
 from skspatial_bc.linalg.arrays import Array, Indices, Matrix
 from skspatial_bc.linalg.factorization import check_factorizable
 from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.precision import constant_columns
 from skspatial_bc.linalg.probes import ONE_BLOCK
 from skspatial_bc.linalg.repeated import base_filter, filter_of, one_period
 from skspatial_bc.results.families import Family
@@ -120,10 +121,10 @@ class Problem(ABC):
     def check_estimable(self) -> None:
         """Refuse data that leave no residual variance to estimate."""
         data, n_parameters = self.sample.on_map, len(self.layout.names) - 1
-        if self.sample.n_contrasts <= n_parameters:
-            n_effects = len(data.y) - self.sample.n_contrasts
+        if self.sample.on_map.n_contrasts <= n_parameters:
+            n_effects = len(data.y) - self.sample.on_map.n_contrasts
             raise too_few_rows(len(data.y), n_parameters + n_effects)
-        if not np.ptp(data.y):
+        if constant_columns(data.y[:, None])[0]:
             raise ValueError("y is constant, so there is nothing to explain.")
         filters = self.filters(data.geography)
         self._check_effects(filters.lags)

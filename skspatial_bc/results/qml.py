@@ -13,9 +13,9 @@ from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.exceptions import BoundaryWarning, ConvergenceWarning
 from skspatial_bc.inference.covariance import asymptotic_covariance, with_variances
 from skspatial_bc.inference.diagnostics import breusch_pagan
-from skspatial_bc.inference.effects import serial_correlation
 from skspatial_bc.inference.hypotheses import HypothesisTest
 from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.inputs.shape import Panel
 from skspatial_bc.likelihood.base import Likelihood, Parameters
 from skspatial_bc.likelihood.imputation import maximize_with_trend_noise, trend_noise_at
 from skspatial_bc.likelihood.linear import LinearLikelihood
@@ -229,7 +229,9 @@ class LikelihoodResults(Results):
     def describe(self, method: str) -> list[str]:
         notes = self._sources(method)
         if method in ("uncorrected", "plug_in"):
-            notes += shortfall_notes(self.sample.n_contrasts, self.layout.n_linear)
+            notes += shortfall_notes(
+                self.sample.on_map.n_contrasts, self.layout.n_linear
+            )
         resampled = method != "uncorrected" and self.record.estimates.size > 0
         if resampled and self.record.n_boot < _FEW_RESAMPLES:
             # The relative error of the deviation of that many normal draws.
@@ -254,8 +256,11 @@ class LikelihoodResults(Results):
             residuals = self.likelihood.residuals(self._uncorrected)
             p_value = breusch_pagan(residuals, self.sample.design_in_levels, "").p_value
         rejecting = ["Breusch-Pagan"] if p_value < 0.05 else []
-        observed, cells = self.sample.on_map.observed, self.sample.geography.cells
-        if cells and serial_correlation(residuals, observed, cells, "").p_value < 0.05:
+        data, cells = self.sample.on_map, self.sample.geography.cells
+        if (
+            isinstance(data, Panel)
+            and diagnostics.persistence_test(data, residuals, "").p_value < 0.05
+        ):
             rejecting = ["A test of serial correlation"]
         fix = "robust=True" + (
             " with effects='unit'" if cells and cells.are_random else ""

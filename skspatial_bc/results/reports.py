@@ -120,7 +120,8 @@ def impacts_frame(results: Results, alpha: float, method: str) -> pd.DataFrame:
             f"Each row is for one term alone. {listing(shared, 10)}: a change moves "
             "several terms, so use what_if for its effect."
         )
-    return printed_impacts(*results.impacts(alpha, method), alpha, notes)
+    frame, p_values, of_omissions = results.impacts(alpha, method)
+    return printed_impacts(frame, p_values, alpha, notes + of_omissions)
 
 
 def _kind_of_unit(sample: Sample) -> str:
@@ -207,9 +208,9 @@ def _sample_notes(results: Results) -> list[str]:
             "standard errors do not allow for that, and with many such units the "
             "estimates are biased."
         )
-    if sample.n_contrasts < len(sample.y):
+    if sample.on_map.n_contrasts < len(sample.y):
         notes.append(
-            f"The likelihood and sigma2 are those of the {sample.n_contrasts:,} "
+            f"The likelihood and sigma2 are those of the {sample.on_map.n_contrasts:,} "
             "contrasts that the effects leave. Compare AIC or BIC only under the same "
             "effects."
         )

@@ -21,15 +21,19 @@ class Sandwich:
     """One `cov_type` on the observed units, in the map's order."""
 
     def __init__(self, cov_type: str, sample: Sample, n_coefs: int) -> None:
-        self._cov_type, self._dependence = cov_type, sample.dependence
-        self._n_rows, self._n_free = len(sample.y), sample.n_contrasts - n_coefs
-        self._n_contrasts = sample.n_contrasts
-        if sample.dependence is not None:
+        data = sample.on_map
+        self._cov_type, self._reach, self._groups = (
+            cov_type,
+            sample.reach,
+            data.clusters,
+        )
+        self._n_rows, self._n_free = len(data.y), data.n_contrasts - n_coefs
+        self._n_contrasts = data.n_contrasts
+        if sample.reach is not None:
             rows = np.argsort(sample.ranks)
-            self._places = sample.dependence.values[sample.has_response][rows]
-        if cov_type == "clustered":
-            self._groups = np.unique(self._places.ravel(), return_inverse=True)[1]
-            self._n_groups = int(self._groups.max()) + 1
+            self._places = sample.reach.places[sample.has_response][rows]
+        if data.clusters is not None:
+            self._n_groups = int(data.clusters.max()) + 1
 
     def degrees_of_freedom(self) -> float:
         """Those of the covariance; infinite for Conley's, which has no rule."""
@@ -53,36 +57,32 @@ class Sandwich:
 
     def products(self, scores: Array) -> Array:
         """Σᵢⱼ kᵢⱼ sᵢsⱼ', for the rows s of `scores`."""
-        dependence = self._dependence
-        if dependence is None:
-            return scores.T @ scores
-        if dependence.cutoff is None:
+        reach = self._reach
+        if self._groups is not None:
             totals = np.zeros((self._n_groups, scores.shape[1]))
             np.add.at(totals, self._groups, scores)
             return totals.T @ totals
+        if reach is None:
+            return scores.T @ scores
         products = kernel_products(
-            scores,
-            self._places,
-            dependence.cutoff,
-            dependence.metric,
-            dependence.kernel,
+            scores, self._places, reach.cutoff, reach.metric, reach.kernel
         )
         return _without_negative_variances(products, scores.T @ scores)
 
     def describe(self) -> str:
         """What a summary says of the standard errors."""
-        dependence = self._dependence
-        if dependence is None:
-            return f"robust to heteroskedasticity ({self._cov_type})"
-        if dependence.cutoff is None:
+        reach = self._reach
+        if self._groups is not None:
             text = f"clustered in {self._n_groups:,} independent groups"
             if self._n_groups < _FEW_GROUPS:
                 text += "; with so few, tests can reject too often"
             return text
-        unit = " km" if dependence.metric == "haversine" else ""
+        if reach is None:
+            return f"robust to heteroskedasticity ({self._cov_type})"
+        unit = " km" if reach.metric == "haversine" else ""
         return (
-            f"Conley's, with a {dependence.kernel} kernel; errors more than "
-            f"{dependence.cutoff:g}{unit} apart are taken as independent"
+            f"Conley's, with a {reach.kernel} kernel; errors more than "
+            f"{reach.cutoff:g}{unit} apart are taken as independent"
         )
 
 

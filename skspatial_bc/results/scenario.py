@@ -18,10 +18,11 @@ from skspatial_bc.identity.rows import Match
 from skspatial_bc.identity.values import Placed
 from skspatial_bc.identity.weights import labels_of_units
 from skspatial_bc.inputs.columns import Columns
-from skspatial_bc.inputs.map_data import features_on_map, weights_on_map
-from skspatial_bc.inputs.matching import check_match, match_rows
+from skspatial_bc.inputs.coordinates import longitude_first
+from skspatial_bc.inputs.matching import Evidence, check_match, match_rows
 from skspatial_bc.inputs.sample import Sample
-from skspatial_bc.inputs.tables import Table
+from skspatial_bc.inputs.shape import features_on_map, weights_on_map
+from skspatial_bc.inputs.table import Table
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.weights.geography import Geography
 from skspatial_bc.weights.other_map import build_like
@@ -94,13 +95,14 @@ def on_fitted_map(sample: Sample, table: Table) -> Scenario:
 
 def on_other_map(sample: Sample, table: Table, w: Any, uses_y: bool) -> Scenario:
     """Rows that are units of the weights `w`, for a predictor that `uses_y` or not."""
+    w = longitude_first(w, table.source)
     geography = build_like(sample.geography, w, table.locate)
     if sample.geography.is_fixed and geography.equals(sample.geography):
         return on_fitted_map(sample, table)
     table.check_metrics(geography)
-    match = match_rows(table.rows, geography)
+    match = match_rows(Evidence(table), geography)
     if not (geography.ids is None and table.rows.may_be_made_up):
-        check_match(match, table, None, geography)
+        check_match(match, Evidence(table), geography)
     asked = Placed(table.values, match.units)
     if not uses_y and len(match.units) == geography.size:
         # The training rows have nothing to add, so it does not matter where they are.

@@ -9,8 +9,9 @@ from skspatial_bc.exceptions import RowMatchWarning
 from skspatial_bc.inference.hypotheses import Estimated, critical_value
 from skspatial_bc.inference.interventions import Intervention
 from skspatial_bc.inputs.sample import Sample
-from skspatial_bc.inputs.tables import Table
+from skspatial_bc.inputs.table import Table
 from skspatial_bc.results.impacts import check_effects_settle
+from skspatial_bc.results.omitted import check_change
 from skspatial_bc.results.panel import on_panel
 from skspatial_bc.results.parameters import LAG
 from skspatial_bc.results.problem import Problem
@@ -20,7 +21,7 @@ from skspatial_bc.results.scenario import (
     recognize_rows,
     with_edits,
 )
-from skspatial_bc.runtime.checks import listing, warn
+from skspatial_bc.runtime.checks import warn
 
 
 def what_if_frame(
@@ -32,8 +33,9 @@ def what_if_frame(
     scenario = _scenario(sample, table)
     lags = problem.filters(scenario.geography).lags
     check_effects_settle(lags, estimates[place])
-    _check_estimated(sample, scenario)
-    terms = scenario.change_of_terms(sample.columns)[:, sample.kept]
+    change = scenario.change_of_terms(sample.columns)
+    check_change(sample, change)
+    terms = change[:, sample.kept]
     changed = np.flatnonzero(terms.any(axis=0))
     used = np.concatenate([changed, np.arange(len(estimates))[place]])
     # All units share one ellipsoid, so its least certain parameter sets the radius.
@@ -83,17 +85,3 @@ def _at_training_places(sample: Sample, table: Table) -> Scenario:
         )
     features = np.where(found.edited[:, None], table.values, sample.features[units])
     return with_edits(sample, features, units)
-
-
-def _check_estimated(sample: Sample, scenario: Scenario) -> None:
-    """Refuse a change of a regressor whose effect the data could not show."""
-    changed = (scenario.changed != scenario.baseline).any(axis=0)
-    constant = ~np.ptp(sample.features, axis=0).astype(bool)
-    names = [
-        sample.names[j] for j in sample.columns.regressors if changed[j] and constant[j]
-    ]
-    if names:
-        raise ValueError(
-            f"X changes {listing(names)}, which was constant at fit, so its effect "
-            "was never estimated."
-        )

@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from skspatial_bc.estimators.base import SpatialRegressor, problem_of, results_of
-from skspatial_bc.inputs.map_data import features_on_map
+from skspatial_bc.inputs.shape import features_on_map
 from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.results.families import Family

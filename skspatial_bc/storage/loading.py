@@ -5,16 +5,16 @@ import pandas as pd
 
 from skspatial_bc.correction.correct import Correction
 from skspatial_bc.identity.rows import Match
-from skspatial_bc.identity.values import Placed
 from skspatial_bc.inputs.columns import Columns
-from skspatial_bc.inputs.dependence import Dependence
-from skspatial_bc.inputs.encoding import Encoding
-from skspatial_bc.inputs.formula import FittedFormula
-from skspatial_bc.inputs.map_data import arrange
+from skspatial_bc.inputs.dependence import Reach
+from skspatial_bc.inputs.formula.encoding import Encoding
+from skspatial_bc.inputs.formula.fitted import FittedFormula
+from skspatial_bc.inputs.formula.symbols import Symbols
+from skspatial_bc.inputs.formula.variables import Variable
+from skspatial_bc.inputs.omitted import terms_of
 from skspatial_bc.inputs.sample import Sample
-from skspatial_bc.inputs.variables import Variable
+from skspatial_bc.inputs.shape import arrange
 from skspatial_bc.linalg.cells import Cells
-from skspatial_bc.linalg.design import CentredQR
 from skspatial_bc.linalg.matrix import spatial_matrix
 from skspatial_bc.results.options import (
     LikelihoodOptions,
@@ -79,21 +79,24 @@ def _sample(stored: schema.Sample) -> Sample:
     lacks_y = rows["lacks_y"]
     geography, columns = _geography(stored["map"]), _columns(stored["columns"])
     match = _match(stored["match"], stored["map"]["panel"])
-    dependence, formula = stored["dependence"], stored["formula"]
+    reach, formula = stored["reach"], stored["formula"]
+    names, groups = stored["columns"]["names"], _index(rows["groups"])
     on_map = arrange(
-        Placed(rows["features"], match.units),
+        rows["features"],
         rows["y"],
         np.ones(len(rows["y"]), bool) if lacks_y is None else ~lacks_y,
         rows["weights"],
+        groups,
+        match,
         geography,
         columns,
         stored["dropped"],
     )
-    design = CentredQR(on_map.within(on_map.observed_terms)[:, kept]).design()
     return Sample(
         features=rows["features"],
         y=rows["y"],
-        feature_names=stored["columns"]["names"],
+        source_names=stored["columns"]["source_names"],
+        feature_names=names,
         response_name=stored["columns"]["response_name"],
         row_labels=_index(rows["labels"]),
         crs=rows["crs"],
@@ -102,15 +105,15 @@ def _sample(stored: schema.Sample) -> Sample:
         columns=columns,
         listed=stored["map"]["listed"],
         dropped=stored["dropped"],
-        kept=kept,
         notes=stored["notes"],
         weights=rows["weights"],
-        dependence=None if dependence is None else _dependence(dependence),
+        groups=groups,
+        reach=None if reach is None else _reach(reach),
         formula=None if formula is None else _formula(formula),
         lacks_y=lacks_y,
         taken=rows["taken"],
         on_map=on_map,
-        observed_design=design,
+        terms=terms_of(on_map, columns, names, kept),
     )
 
 
@@ -121,6 +124,7 @@ def _match(stored: schema.Match, panel: schema.Panel | None) -> Match:
         note=stored["note"],
         overruled_index=stored["overruled_index"],
         periods=None if panel is None else _index(panel["periods"]),
+        times=None if panel is None else panel["times"],
     )
 
 
@@ -156,6 +160,7 @@ def _columns(stored: schema.Columns) -> Columns:
         variance=stored["variance"],
         endogenous=stored["endogenous"],
         instruments=stored["instruments"],
+        bases=stored["bases"],
     )
 
 
@@ -163,13 +168,21 @@ def _index(stored: schema.Labels | None) -> pd.Index | None:
     if stored is None:
         return None
     nested = len(stored["names"]) > 1
-    return pd.Index(stored["labels"], tupleize_cols=nested).set_names(stored["names"])
+    index = pd.Index(stored["labels"], tupleize_cols=nested)
+    if any(stored["categories"]):
+        levels = [
+            index.get_level_values(j)
+            if order is None
+            else pd.CategoricalIndex(index.get_level_values(j), order, ordered=True)
+            for j, order in enumerate(stored["categories"])
+        ]
+        index = pd.MultiIndex.from_arrays(levels) if nested else levels[0]
+    return index.set_names(stored["names"])
 
 
-def _dependence(stored: schema.Dependence) -> Dependence:
-    return Dependence(
-        values=stored["values"],
-        columns=stored["columns"],
+def _reach(stored: schema.Reach) -> Reach:
+    return Reach(
+        places=stored["places"],
         cutoff=stored["cutoff"],
         metric=stored["metric"],
         kernel=stored["kernel"],
@@ -177,23 +190,22 @@ def _dependence(stored: schema.Dependence) -> Dependence:
 
 
 def _formula(stored: schema.Formula) -> FittedFormula:
-    response = stored["response"]
+    symbols, response = Symbols(list(stored["symbols"] or [])), stored["response"]
+
+    def encoding(one: schema.Encoding) -> Encoding:
+        variables = [
+            Variable(name=x["name"], values=x["values"], levels=x["levels"])
+            for x in one["variables"]
+        ]
+        code = one["code"]
+        if stored["symbols"] is None:
+            code = symbols.translate(code, {x.name for x in variables})
+        return Encoding(code, symbols, variables, one["n_rows"], one["totals"])
+
     return FittedFormula(
-        text=stored["text"],
-        response=None if response is None else _encoding(response),
-        regressors=_encoding(stored["regressors"]),
-        others=list(map(_encoding, stored["others"])),
-        plain=stored["plain"],
-    )
-
-
-def _encoding(stored: schema.Encoding) -> Encoding:
-    return Encoding(
-        text=stored["text"],
-        variables=[
-            Variable(name=one["name"], values=one["values"], levels=one["levels"])
-            for one in stored["variables"]
-        ],
-        n_rows=stored["n_rows"],
-        totals=stored["totals"],
+        symbols=symbols,
+        response=None if response is None else encoding(response),
+        regressors=encoding(stored["regressors"]),
+        others=list(map(encoding, stored["others"])),
+        coordinates=stored["coordinates"],
     )

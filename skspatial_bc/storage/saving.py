@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from skspatial_bc.inputs.dependence import Dependence
-from skspatial_bc.inputs.encoding import Encoding
-from skspatial_bc.inputs.formula import FittedFormula
+from skspatial_bc.inputs.dependence import Reach
+from skspatial_bc.inputs.formula.encoding import Encoding
+from skspatial_bc.inputs.formula.fitted import FittedFormula
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.linalg.repeated import one_period
 from skspatial_bc.results.options import (
@@ -75,7 +75,7 @@ def _correction(record: Record) -> schema.Correction | None:
 
 def _sample(sample: Sample) -> schema.Sample:
     match, columns = sample.match, sample.columns
-    dependence, formula = sample.dependence, sample.formula
+    reach, formula = sample.reach, sample.formula
     return {
         "rows": {
             "features": sample.features,
@@ -83,6 +83,7 @@ def _sample(sample: Sample) -> schema.Sample:
             "lacks_y": sample.lacks_y,
             "weights": sample.weights,
             "labels": _any_labels(sample.row_labels),
+            "groups": _any_labels(sample.groups),
             "taken": sample.taken,
             "crs": sample.crs,
         },
@@ -95,6 +96,7 @@ def _sample(sample: Sample) -> schema.Sample:
         "map": _map(sample),
         "columns": {
             "names": sample.feature_names,
+            "source_names": sample.source_names,
             "response_name": sample.response_name,
             "intercept": columns.intercept,
             "regressors": columns.regressors,
@@ -102,9 +104,10 @@ def _sample(sample: Sample) -> schema.Sample:
             "variance": columns.variance,
             "endogenous": columns.endogenous,
             "instruments": columns.instruments,
+            "bases": columns.bases,
             "kept": sample.kept,
         },
-        "dependence": None if dependence is None else _dependence(dependence),
+        "reach": None if reach is None else _reach(reach),
         "formula": None if formula is None else _formula(formula),
         "dropped": sample.dropped,
         "notes": sample.notes,
@@ -118,6 +121,7 @@ def _map(sample: Sample) -> schema.Map:
         panel = {
             "n_units": geography.cells.n_units,
             "periods": _labels(periods),
+            "times": sample.match.times,
             "effects": geography.cells.effects,
         }
     return {
@@ -146,36 +150,40 @@ def _layer(layer: Layer) -> schema.Layer:
 def _labels(index: pd.Index) -> schema.Labels:
     numeric = isinstance(index.dtype, np.dtype) and index.dtype.kind in "iuf"
     labels = index.to_numpy() if numeric else index.tolist()
-    return {"labels": labels, "names": list(index.names)}
+    levels = map(index.get_level_values, range(index.nlevels))
+    categories = [
+        level.categories.tolist() if getattr(level, "ordered", False) else None
+        for level in levels
+    ]
+    return {"labels": labels, "names": list(index.names), "categories": categories}
 
 
 def _any_labels(index: pd.Index | None) -> schema.Labels | None:
     return None if index is None else _labels(index)
 
 
-def _dependence(dependence: Dependence) -> schema.Dependence:
+def _reach(reach: Reach) -> schema.Reach:
     return {
-        "values": dependence.values,
-        "columns": dependence.columns,
-        "cutoff": dependence.cutoff,
-        "metric": dependence.metric,
-        "kernel": dependence.kernel,
+        "places": reach.places,
+        "cutoff": reach.cutoff,
+        "metric": reach.metric,
+        "kernel": reach.kernel,
     }
 
 
 def _formula(formula: FittedFormula) -> schema.Formula:
     return {
-        "text": formula.text,
+        "symbols": formula.symbols.names,
         "response": None if formula.response is None else _encoding(formula.response),
         "regressors": _encoding(formula.regressors),
         "others": list(map(_encoding, formula.others)),
-        "plain": formula.plain,
+        "coordinates": formula.coordinates,
     }
 
 
 def _encoding(encoding: Encoding) -> schema.Encoding:
     return {
-        "text": encoding.text,
+        "code": encoding.code,
         "variables": [
             {"name": one.name, "values": one.values, "levels": one.levels}
             for one in encoding.variables

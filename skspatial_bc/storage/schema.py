@@ -17,6 +17,8 @@ class Labels(TypedDict):
 
     labels: np.ndarray | list[Any]
     names: list[Any]
+    categories: list[list[Any] | None]
+    """For each level, any declared order of its values."""
 
 
 class Layer(TypedDict):
@@ -36,6 +38,7 @@ class Panel(TypedDict):
 
     n_units: int
     periods: Labels
+    times: np.ndarray | None
     effects: str
 
 
@@ -58,6 +61,7 @@ class Rows(TypedDict):
     lacks_y: np.ndarray | None
     weights: np.ndarray | None
     labels: Labels | None
+    groups: Labels | None
     taken: np.ndarray | None
     crs: str | None
 
@@ -75,6 +79,7 @@ class Columns(TypedDict):
     """The names of the features, and their roles by position."""
 
     names: list[str]
+    source_names: list[str]
     response_name: str
     intercept: bool
     regressors: list[int]
@@ -82,15 +87,15 @@ class Columns(TypedDict):
     variance: list[int]
     endogenous: list[int]
     instruments: list[int]
+    bases: list[int]
     kept: np.ndarray
 
 
-class Dependence(TypedDict):
-    """Each row's cluster, or with a `cutoff` its place."""
+class Reach(TypedDict):
+    """Conley's parameters, and each row's place."""
 
-    values: np.ndarray
-    columns: list[int]
-    cutoff: float | None
+    places: np.ndarray
+    cutoff: float
     metric: str
     kernel: str
 
@@ -106,20 +111,24 @@ class Variable(TypedDict):
 class Encoding(TypedDict):
     """Terms, their training data, and the sum of each of their columns."""
 
-    text: str
+    code: str
     variables: list[Variable]
     n_rows: int
     totals: np.ndarray | None
 
 
 class Formula(TypedDict):
-    """Both sides, the terms of other options, and the columns that pass through."""
+    """Both sides, the terms of other options, and the columns that pass through.
 
-    text: str
+    In each `code`, __v3__ and __k3__ stand for the fourth of the `symbols`. Without
+    symbols, the code has the columns' own names.
+    """
+
+    symbols: list[str] | None
     response: Encoding | None
     regressors: Encoding
     others: list[Encoding]
-    plain: list[str]
+    coordinates: list[str]
 
 
 class Sample(TypedDict):
@@ -129,7 +138,7 @@ class Sample(TypedDict):
     match: Match
     map: Map
     columns: Columns
-    dependence: Dependence | None
+    reach: Reach | None
     formula: Formula | None
     dropped: bool
     notes: list[str]

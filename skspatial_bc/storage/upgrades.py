@@ -2,6 +2,8 @@
 
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from skspatial_bc.storage import schema
 
 # What a user's pickle holds, which nothing has vouched for yet.
@@ -63,7 +65,10 @@ def _untagged(value: Stored) -> Stored:
     if value["tag"] == "repeated":  # a panel's matrix, which its periods imply
         return _untagged(value["base"])
     if "content" not in value:
-        return {key: item for key, item in value.items() if key != "tag"}
+        own = {key: item for key, item in value.items() if key != "tag"}
+        return (
+            own | {"categories": [None] * len(own["names"])} if "names" in own else own
+        )
     content = {key: _untagged(item) for key, item in value["content"].items()}
     return _NEW_IN_2.get(value["tag"], {}) | content
 
@@ -86,13 +91,28 @@ def _fit(record: Stored) -> schema.Fit:
 
 
 def _sample(old: Stored) -> schema.Sample:
-    geography, cells = old["geography"], old["geography"]["cells"]
-    panel = cells and _part(cells, "n_units effects", periods=old["match"]["periods"])
-    return _part(
+    geography, cells, dependence = (
+        old["geography"],
+        old["geography"]["cells"],
+        old["dependence"],
+    )
+    panel, reach = None, None
+    if cells is not None:
+        # Their order was kept, but not their gaps, so they count as they did then.
+        times = np.arange(cells["n_periods"])
+        panel = _part(
+            cells, "n_units effects", periods=old["match"]["periods"], times=times
+        )
+    if dependence is not None and dependence["cutoff"] is not None:
+        reach = _part(dependence, "cutoff metric kernel", places=dependence["values"])
+    sample = _part(
         old,
-        "dependence formula dropped notes",
+        "dropped notes",
         rows=_part(
-            old, "features y lacks_y weights taken crs", labels=old["row_labels"]
+            old,
+            "features y lacks_y weights taken crs",
+            labels=old["row_labels"],
+            groups=None,
         ),
         match=_part(old["match"], "units unit_labels note overruled_index"),
         map=_part(
@@ -104,9 +124,50 @@ def _sample(old: Stored) -> schema.Sample:
             panel=panel,
         ),
         columns=_part(
-            old, "response_name kept", names=old["feature_names"], **old["columns"]
+            old,
+            "response_name kept",
+            names=old["feature_names"],
+            source_names=[] if old["formula"] else old["feature_names"],
+            bases=[],
+            **old["columns"],
         ),
+        reach=reach,
+        formula=old["formula"] and _formula(old["formula"]),
     )
+    if dependence is not None and reach is None:
+        _move_groups(sample, *dependence["columns"])
+    return sample
+
+
+def _move_groups(sample: Stored, column: int) -> None:
+    """Codes of groups were a feature. They stay one only if they have another role."""
+    rows, columns, formula = sample["rows"], sample["columns"], sample["formula"]
+    name, codes = columns["names"][column], rows["features"][:, column]
+    rows["groups"] = {"labels": codes, "names": [name], "categories": [None]}
+    roles = ["regressors", "durbin", "variance", "endogenous", "instruments"]
+    if any(column in columns[role] for role in roles):
+        return
+    rows["features"] = np.delete(rows["features"], column, axis=1)
+    columns["names"] = [other for other in columns["names"] if other != name]
+    for role in roles:
+        columns[role] = [j - (j > column) for j in columns[role]]
+    if formula is not None:
+        formula["coordinates"] = [x for x in formula["coordinates"] if x != name]
+
+
+def _formula(old: Stored) -> schema.Formula:
+    def encoding(one: Stored) -> schema.Encoding:
+        # exp10 was the tenth power.
+        code = one["text"].replace("exp10(", "np.poly1d([1] + [0] * 10)(")
+        return _part(one, "variables n_rows totals", code=code)
+
+    return {
+        "symbols": None,
+        "response": old["response"] and encoding(old["response"]),
+        "regressors": encoding(old["regressors"]),
+        "others": list(map(encoding, old["others"])),
+        "coordinates": old["plain"],
+    }
 
 
 def _layer(old: Stored) -> schema.Layer:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sized
 from copy import copy, deepcopy
 from dataclasses import replace
 from itertools import chain
@@ -61,7 +62,19 @@ def _raw_links(w: Any, name: str) -> Links:
         return _from_matrix(w.sparse, name, pd.Index(ids))
     if isinstance(w, pd.DataFrame):
         return _from_table(w, name)
+    if isinstance(w, dict) or _are_lists_of_neighbours(w):
+        raise TypeError(
+            f"{name} looks like lists of neighbours, which are no weights yet. Pass "
+            "libpysal.weights.W({unit: its neighbours, ...}). R's lists count from 1."
+        )
     return _from_matrix(w, name)
+
+
+def _are_lists_of_neighbours(w: Any) -> bool:
+    """Rows that are not all as long as they are many."""
+    if not isinstance(w, list | tuple | pd.Series):
+        return False
+    return any(isinstance(row, Sized) and len(row) != len(w) for row in w)
 
 
 def _from_table(table: pd.DataFrame, name: str) -> Links:

@@ -1,6 +1,6 @@
 """The weights of one model, from whatever the user passed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.base import clone
 
+from skspatial_bc.identity.cells import CellLabels
 from skspatial_bc.identity.labels import are_equal
 from skspatial_bc.identity.weights import check_same_units, or_positions
 from skspatial_bc.linalg.arrays import (
@@ -31,6 +32,7 @@ from skspatial_bc.weights.links import (
     standardized,
 )
 from skspatial_bc.weights.rules import WeightsRule, links_by_rule
+from skspatial_bc.weights.slips import check_not_distances, unstacked
 
 Locate = Callable[[WeightsRule], Array]
 
@@ -155,7 +157,10 @@ def is_list_of_weights(w: Any) -> bool:
     """Whether `w` holds several matrices, as opposed to the rows of one."""
     if not isinstance(w, list | tuple):
         return False
-    return not (w and isinstance(w[0], list | tuple) and np.ndim(w[0]) == 1)
+    first = w[0] if w else None
+    if isinstance(first, list | tuple):
+        return any(isinstance(row, Sized) for row in first[:1])
+    return not (isinstance(first, np.ndarray) and first.ndim == 1)
 
 
 def as_list(w: Any) -> list[Any]:
@@ -190,15 +195,21 @@ class _Source:
         return Layer(matrix, divisor, self.rule, self.points, borrows_ids)
 
 
-def _read(w: Any, name: str, locate: Locate) -> _Source:
+def _read(w: Any, name: str, locate: Locate, panel: CellLabels | None) -> _Source:
     if not isinstance(w, WeightsRule):
-        return _Source(name, read_weights(w, name))
+        links = read_weights(w, name)
+        check_not_distances(links, name)
+        return _Source(name, links if panel is None else unstacked(links, panel, name))
     points = locate(w)
     return _Source(name, read_weights(links_by_rule(w, points), name), clone(w), points)
 
 
 def build_geography(
-    w: Any, w_error: Any, standardize: str | None, locate: Locate
+    w: Any,
+    w_error: Any,
+    standardize: str | None,
+    locate: Locate,
+    panel: CellLabels | None = None,
 ) -> Geography:
     """Read, align and standardize. `locate` gives the coordinates for a rule."""
     check_option("standardize", standardize, STANDARDIZATIONS)
@@ -213,7 +224,7 @@ def build_geography(
     sources: dict[int, _Source] = {}
     for name, one in given.items():
         if id(one) not in sources:
-            sources[id(one)] = _read(one, name, locate)
+            sources[id(one)] = _read(one, name, locate, panel)
     if len(sources) > 1:
         check_same_units({one.name: one.ids for one in sources.values()})
     all_ids = (source.links.ids for source in sources.values())
@@ -240,7 +251,9 @@ def _check_distinct(names: list[str], layers: list[Layer]) -> None:
         return
     probes = np.random.default_rng(0).normal(size=(layers[0].matrix.size, 4))
     images = [(layer.matrix.operator @ probes).ravel() for layer in layers]
-    independent = independent_columns(np.column_stack(images))
+    independent = independent_columns(
+        np.column_stack(images), 1e-4
+    )  # rounded copies too
     if not independent.all():
         first = int(independent.argmin())
         raise ValueError(

@@ -207,10 +207,9 @@ class Answers:
         return frame.div(frame.total_std_error, axis=0)
 
     def wald(self):
-        """A number in an equation is a number, so a name like one cannot be in it."""
-        equations = f"{self.shown['a']} = {self.shown['b']} = 0"
-        if self.case.trial("names") in ("numbers", "spaces"):
-            equations = np.array([self.table.index == name for name in "ab"], float)
+        """A name needs backticks only if it is like a number, or has odd spaces."""
+        mark = "`" * (self.case.trial("names") in ("numbers", "spaces"))
+        equations = " = ".join([*(mark + self.shown[x] + mark for x in "ab"), "0"])
         names = self.summary.to_frame().index
         spatial = [x for x in names if x.startswith(("lag_coef", "error_coef"))]
         all_equations = [equations, *(f"{name} = 0" for name in spatial[:1])]

@@ -124,7 +124,9 @@ class Case:
         if recipe == "decay":
             return DistanceWeights(power=1, **self.place_options())
         links = study.links(recipe) * self.amount("scale of W", 0.02)
-        if "float32" in self.changes:
+        if "five decimals" in self.changes:
+            links = study.standardized(recipe).round(5)
+        elif "float32" in self.changes:
             links = links.astype(np.float32)
         if self.trial("slip") == "stacked weights":
             return np.kron(links, np.eye(study.n_periods))
@@ -153,6 +155,8 @@ class Case:
         for name in ("durbin", "variance_features", "endogenous", "instruments"):
             if isinstance(column := options.get(name), str):
                 options[name] = [self.term(column) or self.name(column)]
+        if "five decimals" in self.changes:
+            options["standardize"] = None
         if study.formula:
             options["formula"] = self.formula()
         if study.cov_type == "default":
@@ -224,7 +228,13 @@ class Case:
         b = (b + origin) * (unit if is_arithmetic else 1)
         a = (a - origin) * unit + b * is_arithmetic
         east = east * self.map_unit + self.amount("coordinates", 166, 0)
-        extras = {"constant": 0 * b + 0.1, "sum": a + b * (not study.endogenous)}
+        extras = {
+            "constant": 0 * b + 0.1,
+            "sum": a + b * (not study.endogenous),
+            "absorbed": np.sin(
+                cells["period" if study.effects == "time" else "unit"].to_numpy()
+            ),
+        }
         numbers = {
             "a": a,
             "b": b,

@@ -69,7 +69,8 @@ def changes_for(study):
         if not fault.answers and fault.where(study)
         for check in fault.checks
     }
-    wanted = [x for x in CHANGES if study.changes in (None, CHANGES[x].group)]
+    groups = {"rounding": ["rounding", "slips"]}.get(study.changes, [study.changes])
+    wanted = [x for x in CHANGES if not study.changes or CHANGES[x].group in groups]
     return [name for name in wanted if name not in spoilt]
 
 

@@ -110,7 +110,9 @@ class Law:
         for r, W in enumerate(self.main):
             terms |= {f"W{r}:{x}": W @ columns[x] for x in chosen(study.durbin)}
         self.terms = terms
-        self.z_names = chosen(study.variance_features)
+        listed = chosen(study.variance_features)
+        varying = np.column_stack([np.ones(len(X)), *map(columns.get, listed)])
+        self.z_names = [listed[j - 1] for j in independent(varying)[1:]]
         self.z = X[:, [names.index(name) for name in self.z_names]]
 
     @cached_property
@@ -206,7 +208,8 @@ class Law:
 
         radii = [dense_weights.radius(W) for W in self.lags + self.errors]
         axes = np.eye(len(start))[: len(radii)] / np.reshape(radii, (-1, 1))
-        start = min([start, *(0.6 * axes), *(-0.6 * axes)], key=loss)
+        if self.study.estimator != "SMA":  # whose likelihood is unbounded at the edge
+            start = min([start, *(0.6 * axes), *(-0.6 * axes)], key=loss)
         options = {"gtol": 1e-5, "hess_inv0": 1e-3 * np.eye(len(start))}
         found = optimize.minimize(loss, start, jac="3-point", options=options)
         return self.fit_at(found.x)

@@ -13,7 +13,7 @@ from tests.combinations.answers import Answers, Finding, described, difference
 from tests.combinations.case import Case
 
 IN_UNITS = {"estimates", "covariance", "criteria", "effects"}
-TOLERANCES = {"labels": 1e-5, "measures": 1e-3, "rounding": 5e-3}
+TOLERANCES = {"labels": 1e-5, "measures": 1e-3, "rounding": 5e-3, "slips": 1e-5}
 
 
 @dataclass
@@ -52,9 +52,22 @@ def takes_extra_column(study):
     if study.extra_column == "all dummies":
         has_dummies = study.category and not study.formula and has_level(study)
         return has_dummies and (study.durbin is not True or lags_keep_levels(study))
+    if study.extra_column == "absorbed":
+        return study.has_fixed_effects
     if study.extra_column == "sum":
         return study.formula != "transforms" or has_level(study)
     return has_level(study)
+
+
+def takes_rounded_weights(study):
+    """They stand for row-standardized ones, which a cut would standardize again."""
+    is_cut = study.is_partial and (study.is_whole or study.estimator == "OLS")
+    return study.has_matrix and study.standardize == "row" and not is_cut
+
+
+def is_unclear(study):
+    in_other_crs = study.slip == "later form" and study.coords == "geometry"
+    return in_other_crs or study.slip == "y reordered"
 
 
 def can_slip(study):
@@ -98,7 +111,8 @@ CHANGES = {
     ),
     "float32": Change("rounding"),
     "extra_column": Change("rounding", takes_extra_column),
-    "slip": Change("rounding", can_slip, lambda s: True),
+    "five decimals": Change("rounding", takes_rounded_weights),
+    "slip": Change("slips", can_slip, is_unclear),
 }
 
 
@@ -110,6 +124,8 @@ def may_move(study, changes):
         moved |= {"slopes", "wald", "kept_rows", "residuals"}
     if "origin of y" in changes and not study.has_even_rows:
         moved.add("diagnostics")  # whose rival models have a lag, or no unit effects
+    if "extra_column" in changes and study.effects == "unit":
+        moved.add("diagnostics")  # Hausman's random effects absorb less
     return moved
 
 
@@ -123,6 +139,15 @@ def warned_of(answers, changes):
     return sorted(kind.__name__ for kind in heard)
 
 
+def untold(twin):
+    """What is wrong with how a fit tells of its extra column."""
+    if "omitted" not in str(twin.summary):
+        return "the summary does not say so"
+    count = sum(isinstance(x, ConstantColumnWarning) for x in twin.fit_warnings)
+    is_expected = twin.study.extra_column in ("all dummies", "rounded constant")
+    return "" if count == (not is_expected) else f"{count} warnings"
+
+
 def differences(plain, changes):
     study, check = plain.study, " + ".join(changes)
     twin = Answers(Case(study, changes))
@@ -133,6 +158,8 @@ def differences(plain, changes):
     gaps = {"fit": described(twin.refusal)} if twin.refusal else {}
     names = [] if gaps else [x for x in twin.NAMES if x not in may_move(study, changes)]
     gaps |= {x: difference(twin.get(x), plain.get(x), tolerance) for x in names}
+    if names and "extra_column" in changes:
+        gaps["omitted"] = untold(twin)
     if len(changes) == 1 and CHANGES[check].is_doubtful(study):
         if any(isinstance(x, WeightsWarning | RowMatchWarning) for x in twin.warnings):
             return []

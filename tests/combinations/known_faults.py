@@ -32,101 +32,6 @@ def fault(kind, checks, answers, where):
     return Fault(kind, tuple(checks.split(", ")), answers, where)
 
 
-READING = [
-    fault(
-        "A name in a formula is read as code",
-        "names",
-        "",
-        lambda s: s.formula,
-    ),
-    fault(
-        "A name like a number takes that number's place in a Wald test",
-        "names",
-        "wald",
-        lambda s: s.names == "numbers",
-    ),
-    fault(
-        "A table's keep= confuses names that differ by a space",
-        "names",
-        "kept_rows",
-        lambda s: s.names == "spaces",
-    ),
-    fault(
-        "Cluster codes of 64 bits merge",
-        "key_type",
-        "",
-        lambda s: s.key_type == "64 bits" and s.cov_type == "Clustered",
-    ),
-    fault(
-        "polars loses the order of an Enum",
-        "table, key_type, periods",
-        "",
-        lambda s: s.table == "polars" and "categories" in (s.key_type, s.periods),
-    ),
-    fault(
-        "Periods from polars and pyarrow lose their type and their order",
-        "table, periods",
-        "",
-        lambda s: (
-            s.table in ("polars", "pyarrow")
-            and (s.periods in ("dates", "Periods", "categories"))
-        ),
-    ),
-    fault(
-        "Months and quarters as text are put in alphabetical order",
-        "periods",
-        "",
-        lambda s: s.periods in ("months", "quarters"),
-    ),
-    fault(
-        "Periods that gain a time zone are new ones",
-        "slip",
-        "predictions|held_out",
-        lambda s: s.slip == "later form" and s.effects and s.coords != "geometry",
-    ),
-    fault(
-        "Beside ids=, a y in another order is taken row by row",
-        "slip",
-        "",
-        lambda s: s.slip == "y reordered",
-    ),
-    fault(
-        "Latitude is taken for longitude",
-        "slip",
-        "",
-        lambda s: s.slip == "coordinates swapped",
-    ),
-    fault(
-        "Stacked weights are taken for a larger map",
-        "slip",
-        "",
-        lambda s: s.slip == "stacked weights",
-    ),
-    fault(
-        "A term that repeats others, or that the effects absorb, is refused",
-        "extra_column",
-        r"fit: ValueError\((X has collinear|The fixed effects absorb|variance_feat)",
-        lambda s: True,
-    ),
-    fault(
-        "A full set of dummies is refused beside effects, or as variance features",
-        "calls",
-        r"fit: ValueError\((X has collinear|variance_features)",
-        lambda s: s.formula and s.category and not s.fit_intercept,
-    ),
-    fault(
-        "A column that is constant but for rounding gets a coefficient",
-        "extra_column",
-        "",
-        lambda s: s.extra_column == "rounded constant",
-    ),
-    fault(
-        "In float32, a term that repeats others gets a coefficient",
-        "float32, extra_column",
-        "",
-        lambda s: s.extra_column == "sum",
-    ),
-]
 IN_COMPANY = [
     fault(
         "A chained Wald test loses a restriction when columns differ in scale",
@@ -169,12 +74,6 @@ IN_COMPANY = [
         "base level",
         "",
         lambda s: s.holes and s.has_matrix and not s.effects,
-    ),
-    fault(
-        "One diagnostic that cannot run stops the others",
-        "calls, agreement",
-        r"(diagnostics|raises): ValueError.X has collinear",
-        lambda s: s.effects == "random" and s.category and not s.fit_intercept,
     ),
     fault(
         "Weighted residuals are not in the units of y",
@@ -266,18 +165,6 @@ PLACES = [
         "row order",
         lambda s: s.places in ("repeated", "lattice"),
     ),
-    fault(
-        "A formula loses the CRS",
-        "slip",
-        "predictions|held_out",
-        lambda s: s.slip == "later form" and s.coords == "geometry" and s.formula,
-    ),
-    fault(
-        "A pipeline loses the CRS",
-        "pipeline",
-        "another CRS",
-        lambda s: s.coords == "geometry",
-    ),
 ]
 SELECTION = [
     fault(
@@ -321,16 +208,10 @@ PREDICTION = [
         lambda s: s.n_new and s.w != "nearest" and (s.has_lag or s.durbin),
     ),
     fault(
-        "After a fit on named coordinates, an array is refused",
-        "table",
-        r"\w+: ValueError.coords names",
-        lambda s: s.table == "array after the fit" and s.has_rule,
-    ),
-    fault(
         "A held-out cell's deviation is not that of its error under fixed effects",
         "dense",
         "deviations",
         lambda s: s.has_fixed_effects and s.is_partial and s.predictor == "conditional",
     ),
 ]
-KNOWN_FAULTS = READING + IN_COMPANY + PLACES + SELECTION + PREDICTION
+KNOWN_FAULTS = IN_COMPANY + PLACES + SELECTION + PREDICTION

@@ -87,7 +87,7 @@ FORMS = {
     "periods": ("dates", "Periods", "months", "quarters", "waves", "categories"),
     "table": ("pandas", "polars", "pyarrow", "array", "array after the fit"),
     "weights_as": ("sparse", "W", "Graph"),
-    "extra_column": ("constant", "rounded constant", "sum", "all dummies"),
+    "extra_column": ("constant", "rounded constant", "sum", "all dummies", "absorbed"),
     "slip": ("y reordered", "coordinates swapped", "later form", "stacked weights"),
 }
 TABLE = {

@@ -187,10 +187,6 @@ BAD_DATA = [
         r"\(zone\).*ColumnTransformer",
     ),
     (lambda X, y: (X.assign(day=pd.Timestamp(0)), y), r"\(day\).*ColumnTransformer"),
-    (
-        lambda X, y: (X.assign(total=X.INC + X.HOVAL), y),
-        "total.* collinear|total is a linear combination of INC, HOVAL",
-    ),
     (lambda X, y: (X.set_axis(["a", "a"], axis=1), y), r"duplicate column names \(a\)"),
     (lambda X, y: (X, 0 * y + 3), "y is constant"),
     (lambda X, y: (X, 1 + X.INC), "perfect fit"),

@@ -129,13 +129,6 @@ def test_serial_correlation_is_found_and_points_to_robust(effects):
 @pytest.mark.parametrize(
     ("effects", "change", "message"),
     [
-        ("unit", lambda X: X.assign(area=np.arange(80) % 20), "absorb area"),
-        ("time", lambda X: X.assign(trend=np.arange(80) // 20), "absorb trend"),
-        (
-            "both",
-            lambda X: X.assign(age=np.arange(80) % 20 + np.arange(80) // 20),
-            "age",
-        ),
         ("unit", lambda X: pd.concat([X, X[:1]]), r"repeated: \('u00', 2000\)"),
         ("unit", lambda X: X.swaplevel(), "swaplevel"),
         ("unit", lambda X: X[:20], "one period"),

@@ -1,21 +1,23 @@
-"""The training data as the estimation sees them: on the map, in its order."""
+"""The shape of the data, as estimation sees them: on the map, and in its order."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from skspatial_bc.identity.values import Placed
+from skspatial_bc.identity.rows import Match
 from skspatial_bc.inputs.columns import Columns
 from skspatial_bc.likelihood.imputation import impute, impute_cells
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
-from skspatial_bc.linalg.cells import FixedEffects
+from skspatial_bc.linalg.cells import Cells, FixedEffects
 from skspatial_bc.linalg.repeated import one_period
+from skspatial_bc.runtime.checks import listing
 from skspatial_bc.weights.geography import Geography
 
 
 @dataclass(frozen=True)
-class MapData:
+class CrossSection:
     """A map of n units, of which m have a response.
 
     observed : (m,), those units, in rising order
@@ -24,6 +26,7 @@ class MapData:
     features : (n, columns of X), imputed for the other units
     terms    : (n, terms), the intercept, the regressors and the Durbin lags
     weights  : (n,), the sample weights, if there are any
+    clusters : (m,), the group of each response from 0, if the rows have groups
     """
 
     geography: Geography
@@ -33,6 +36,7 @@ class MapData:
     features: Array
     terms: Array
     weights: Array | None
+    clusters: Indices | None
 
     @property
     def is_complete(self) -> bool:
@@ -44,18 +48,19 @@ class MapData:
         """The rows of `terms` that go with `y`."""
         return self.terms if self.is_complete else self.terms[self.observed]
 
-    @cached_property
+    @property
     def fixed_effects(self) -> FixedEffects | None:
-        """Least squares on a panel's fixed effects, if it has any."""
-        cells = self.geography.cells
-        return FixedEffects(cells, self.observed) if cells and cells.are_fixed else None
+        """Least squares on the fixed effects, if there are any."""
+        return None
+
+    @property
+    def n_contrasts(self) -> int:
+        """The number of responses, less that of the fixed effects."""
+        return len(self.y)
 
     def within(self, values: Array) -> Array:
-        """What any fixed effects leave of values at the observed units."""
-        if self.fixed_effects is None:
-            return values
-        columns = values[:, None] if values.ndim == 1 else values
-        return self.fixed_effects.residuals(columns).reshape(values.shape)
+        """What the fixed effects leave of values at the observed units."""
+        return values
 
     def observed_geography(self) -> Geography:
         """The weights among the observed units."""
@@ -64,21 +69,73 @@ class MapData:
         return self.geography.cut_to(self.observed)
 
 
+@dataclass(frozen=True)
+class Panel(CrossSection):
+    """The same with cells for units: each unit of the map in each period.
+
+    times : (periods,), each in steps from the first; None if they have no order
+    """
+
+    periods: pd.Index
+    times: Indices | None
+
+    @property
+    def cells(self) -> Cells:
+        """The numbers of units and periods, and the effects."""
+        assert self.geography.cells is not None
+        return self.geography.cells
+
+    @cached_property
+    def fixed_effects(self) -> FixedEffects | None:
+        return FixedEffects(self.cells, self.observed) if self.cells.are_fixed else None
+
+    @property
+    def n_contrasts(self) -> int:
+        return len(self.y) - (self.fixed_effects.rank if self.fixed_effects else 0)
+
+    def within(self, values: Array) -> Array:
+        if self.fixed_effects is None:
+            return values
+        columns = values[:, None] if values.ndim == 1 else values
+        return self.fixed_effects.residuals(columns).reshape(values.shape)
+
+    def lag(self, values: Array, steps: int = 1) -> Array:
+        """For values (m,), those of the same unit some steps before; NaN in a gap."""
+        if self.times is None:
+            raise ValueError(self.why_unordered)
+        table = np.full((len(self.times) + 1, self.cells.n_units), np.nan)
+        table.flat[self.observed] = values
+        earlier = pd.Index(self.times).get_indexer(self.times - steps)
+        return table[earlier].ravel()[self.observed]
+
+    @property
+    def why_unordered(self) -> str:
+        """What to tell a user who needs the order of periods that have none."""
+        return (
+            f"the periods ({listing(self.periods, 3)}) have no plain order. Make them "
+            "numbers, dates or an ordered pd.Categorical"
+        )
+
+
 def arrange(
-    rows: Placed,
+    features: Array,
     y: Array,
     has_response: Mask,
     weights: Array | None,
+    groups: pd.Index | None,
+    match: Match,
     geography: Geography,
     columns: Columns,
     dropped: bool,
-) -> MapData:
+) -> CrossSection:
     """Put rows at their units. If the unobserved are `dropped`, the map shrinks.
 
     `y` has a value for each row that `has_response`.
     """
-    features, units = rows.features, rows.units
-    order = np.argsort(units[has_response])
+    units, order = match.units, np.argsort(match.units[has_response])
+    clusters = None if groups is None else pd.factorize(groups[has_response][order])[0]
+    if clusters is not None and not clusters.any():
+        raise ValueError("Clustered needs two groups or more, but there is one.")
     if dropped:
         geography = geography.cut_to(units[has_response][order])
         features, units = features[has_response], np.argsort(order)
@@ -87,7 +144,7 @@ def arrange(
     # In the map's order, so that the rounding cannot depend on that of the rows.
     by_unit = np.argsort(units)
     everywhere = features_on_map(features[by_unit], units[by_unit], geography)
-    return MapData(
+    data = CrossSection(
         geography=geography,
         observed=units[has_response][order],
         known=units[by_unit],
@@ -95,7 +152,11 @@ def arrange(
         features=everywhere,
         terms=columns.terms_on_map(everywhere, geography),
         weights=weights_on_map(weights, units, len(everywhere)),
+        clusters=clusters,
     )
+    if match.periods is None:
+        return data
+    return Panel(**vars(data), periods=match.periods, times=match.times)
 
 
 def typical_variance(weights: Array | None) -> float:

@@ -1,0 +1,42 @@
+"""Tables and columns of other libraries as pandas, with every key in its own type.
+
+Their own routes to NumPy turn whole numbers beside a null into floats, which merges
+codes of 64 bits, and forget declared orders and time zones.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def as_pandas(data: Any) -> Any:
+    """A table or a column of polars or pyarrow in pandas; anything else as it is."""
+    library = type(data).__module__.partition(".")[0]
+    if library == "pyarrow" and hasattr(data, "to_pandas"):
+        return data.to_pandas(integer_object_nulls=True)
+    if library != "polars":
+        return data
+    if hasattr(data, "get_columns"):
+        return pd.DataFrame({one.name: _from_polars(one) for one in data.get_columns()})
+    return pd.Series(_from_polars(data), name=data.name)
+
+
+def _from_polars(column: Any) -> Any:
+    dtype = column.dtype
+    if type(dtype).__name__ == "Enum":
+        return pd.Categorical(
+            column.to_list(), dtype.categories.to_list(), ordered=True
+        )
+    if dtype.is_integer() and column.null_count():
+        return np.array(column.to_list(), dtype=object)
+    if zone := getattr(dtype, "time_zone", None):
+        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
+    return column.to_numpy()
+
+
+def is_missing(keys: pd.Series) -> np.ndarray:
+    """Blank text is missing too: shapefiles and spreadsheets have no other way."""
+    codes, distinct = pd.factorize(keys)
+    is_blank = [isinstance(key, str) and not key.strip() for key in distinct.tolist()]
+    return np.array([*is_blank, True])[codes]

@@ -1,0 +1,98 @@
+"""Where the rows are, for weights rules and other options that measure distances."""
+
+import re
+from collections.abc import Sequence
+from copy import copy
+from typing import Any, Protocol
+
+import numpy as np
+
+from skspatial_bc.exceptions import WeightsWarning
+from skspatial_bc.identity.rows import RowLabels
+from skspatial_bc.inputs.dependence import Conley
+from skspatial_bc.inputs.source import Source, listed
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.runtime.checks import warn
+from skspatial_bc.weights.geography import is_list_of_weights
+from skspatial_bc.weights.rules import WeightsRule
+
+_LATITUDE = re.compile(r"lat|north|(?<![a-z])y(?![a-z])", re.IGNORECASE)
+_LONGITUDE = re.compile(r"lon|lng|east|(?<![a-z])x(?![a-z0-9])", re.IGNORECASE)
+
+
+class NeedsPlaces(Protocol):
+    """A weights rule, or `Conley`."""
+
+    @property
+    def coords(self) -> Sequence[str | int] | None: ...
+
+    @property
+    def metric(self) -> str: ...
+
+
+def coordinate_columns(source: Source, user: NeedsPlaces) -> list[str]:
+    """Those that it names, which may be levels of the index; none for a geometry."""
+    if user.coords is None:
+        return []
+    return [
+        x if x in source else source.name_of(x, "coords") for x in listed(user.coords)
+    ]
+
+
+def longitude_first(option: Any, source: Source) -> Any:
+    """Any option, with degrees in order if their names show them reversed."""
+    if is_list_of_weights(option):
+        return [longitude_first(one, source) for one in option]
+    if not isinstance(option, WeightsRule | Conley) or option.metric != "haversine":
+        return option
+    names = coordinate_columns(source, option)
+    kinds = [(bool(_LATITUDE.search(x)), bool(_LONGITUDE.search(x))) for x in names]
+    if kinds != [(True, False), (False, True)]:
+        return option
+    turned = copy(option)
+    object.__setattr__(turned, "coords", names[::-1])
+    return turned
+
+
+def locate(source: Source, rows: RowLabels, user: NeedsPlaces) -> Array:
+    """The coordinates of each row."""
+    if user.coords is not None:
+        return source.numbers(coordinate_columns(source, user))
+    if source.geometry is None:
+        raise ValueError(
+            f"{type(user).__name__} needs coordinates: name two columns of X, as "
+            "in coords=['x', 'y'], or pass a GeoDataFrame."
+        )
+    shapes = np.asarray(source.geometry)
+    empty = np.array([shape is None or shape.is_empty for shape in shapes])
+    if empty.any():
+        raise ValueError(
+            f"The geometry is missing or empty in {empty.sum()} rows "
+            f"({rows.named(empty)}). Drop them."
+        )
+    return np.array([shape.centroid.coords[0][:2] for shape in shapes])
+
+
+def crs_of(source: Source) -> Any:
+    """That of the geometry, which a plain frame keeps only in the column's array."""
+    return None if source.geometry is None else source.geometry.array.crs
+
+
+def check_metric(source: Source, user: NeedsPlaces, points: Array) -> None:
+    """Warn if the geometry's degrees are taken for planar coordinates."""
+    crs = crs_of(source)
+    if source.geometry is None or crs is None or not crs.is_geographic:
+        return
+    # Columns of X may be in any unit. Those within the geometry's range share its.
+    low, high = np.reshape(source.geometry.array.total_bounds, (2, 2))
+    in_degrees = points.shape[1] == 2 and any(
+        ((low - 1e-3 <= ordered) & (ordered <= high + 1e-3)).all()
+        for ordered in (points, points[:, ::-1])
+    )
+    if in_degrees and user.metric == "euclidean":
+        warn(
+            f"The coordinates are degrees ({crs.name}), but {type(user).__name__} "
+            "measures on a plane, which stretches distances from east to west. "
+            "Use metric='haversine', or project the geometry with to_crs.",
+            WeightsWarning,
+        )

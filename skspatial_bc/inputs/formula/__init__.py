@@ -1,0 +1,1 @@
+"""Internal: formulas, which formulaic sees only in names that are made here."""

@@ -1,0 +1,211 @@
+"""One side of a formula, with its levels and transforms fixed by the training rows.
+
+formulaic does the encoding. Left alone, it would code a missing or an unseen category
+as the base level, so rows are checked here before it sees them.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, ModelSpec, SimpleFormula
+
+from skspatial_bc.identity.keys import is_missing
+from skspatial_bc.inputs.formula.symbols import SYMBOL, Symbols
+from skspatial_bc.inputs.formula.syntax import explained, parse, written
+from skspatial_bc.inputs.formula.variables import Variable, check_levels
+from skspatial_bc.inputs.source import Source, check_levels_are_few
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.runtime.checks import listing
+from skspatial_bc.runtime.pickling import PicklesWithoutCaches
+
+_TRIED_ROWS = 50
+# formulaic's own exp10 is the tenth power.
+_FUNCTIONS = {"exp10": lambda values: 10.0**values}
+_AS_DUMMIES = re.compile(r"__v(\d+)__|C\(__k(\d+)__(,.*)?\)")
+
+
+@dataclass(frozen=True)
+class Encoding(PicklesWithoutCaches):
+    """Terms as `code` in `symbols`, and the training values of their variables.
+
+    These are all that is stored. formulaic's own state is learned from them again, and
+    `totals`, the sum of each column, shows that it came out the same.
+    """
+
+    code: str
+    symbols: Symbols
+    variables: list[Variable]
+    n_rows: int
+    totals: Array | None = None
+
+    @classmethod
+    def of(cls, terms: SimpleFormula, symbols: Symbols, source: Source) -> Encoding:
+        """Fix the terms on those rows that have all their variables."""
+        code = written(terms)
+        columns = {name: source.column(name) for name in sorted(symbols.names_in(code))}
+        holes = {name: is_missing(column) for name, column in columns.items()}
+        is_complete = ~np.any([np.zeros(len(source), bool), *holes.values()], axis=0)
+        if not is_complete.any():
+            empty = [name for name in holes if holes[name].all()]
+            raise ValueError(
+                f"No row has a value for {listing(empty) or 'every term'}."
+            )
+        variables = [
+            Variable.of(name, column[is_complete], symbols.of(name, True) in code)
+            for name, column in columns.items()
+        ]
+        encoding = cls(code, symbols, variables, int(is_complete.sum()))
+        encoding._check_dummies_are_few(terms)
+        encoding = encoding._without_overflow()
+        object.__setattr__(encoding, "totals", encoding._totals)
+        encoding._check_row_by_row()
+        return encoding
+
+    def _frame(self, variables: Iterable[Variable], count: int) -> pd.DataFrame:
+        """What formulaic gets: a column for each symbol in the code."""
+        columns = {
+            symbol: one.column(is_key)
+            for one in variables
+            for is_key in (False, True)
+            if (symbol := self.symbols.of(one.name, is_key)) in self.code
+        }
+        return pd.DataFrame(columns, pd.RangeIndex(count))
+
+    @cached_property
+    def _training(self) -> pd.DataFrame:
+        return self._frame(self.variables, self.n_rows)
+
+    @cached_property
+    def _fitted(self) -> tuple[ModelSpec, Array]:
+        """formulaic's state, and the training columns."""
+        terms = parse(self.code, self.symbols)
+        unfitted = ModelSpec(terms, na_action="ignore", output="numpy")
+        with explained(self.code, self.symbols):
+            matrix = unfitted.get_model_matrix(self._training, context=_FUNCTIONS)
+        return matrix.model_spec, np.asarray(matrix, dtype=float)
+
+    @property
+    def _totals(self) -> Array:
+        return np.abs(np.nan_to_num(self._fitted[1], posinf=0, neginf=0)).sum(axis=0)
+
+    @property
+    def spec(self) -> ModelSpec:
+        """formulaic's description of the columns, whose names are in symbols."""
+        return self._fitted[0]
+
+    def columns_of(self, term: object) -> list[str]:
+        """The names of a term's columns; none if it is not one of the terms."""
+        places = self.spec.term_indices.get(term, [])
+        return [self.spec.column_names[j] for j in places]
+
+    @property
+    def named_bases(self) -> list[str]:
+        """The columns of levels that were named as a base, and still have one."""
+        marks = [
+            f"{factor}[{base}]"
+            for factor, state in self.spec.factor_contrasts.items()
+            for base in state.levels
+            if base == getattr(state.contrasts, "base", None)
+        ]
+        return [x for x in self.spec.column_names if any(mark in x for mark in marks)]
+
+    def values(self, source: Source) -> Array:
+        """The terms of any rows: NaN where a variable is missing, inf if undefined."""
+        self._check_totals()
+        columns = [source.column(one.name) for one in self.variables]
+        values = np.zeros((len(source), len(self.spec.column_names)))
+        is_complete = np.ones(len(source), dtype=bool)
+        for one, column in zip(self.variables, columns, strict=True):
+            if (lacking := is_missing(column)).any():
+                # Only its own columns are marked, so that a message can name them.
+                own = [
+                    one.name in self.symbols.names_in(x) for x in self.spec.column_names
+                ]
+                values[np.ix_(lacking, np.array(own) | (not any(own)))] = np.nan
+                is_complete &= ~lacking
+        if is_complete.any():
+            pairs = zip(self.variables, columns, strict=True)
+            given = [one.alike(column[is_complete]) for one, column in pairs]
+            data = self._frame(given, int(is_complete.sum()))
+            self._check_computed_levels(data)
+            found = self._evaluate(data)
+            values[is_complete] = np.where(np.isnan(found), np.inf, found)
+        return values
+
+    def _evaluate(self, data: pd.DataFrame) -> Array:
+        with explained(self.code, self.symbols):
+            return np.asarray(
+                self.spec.get_model_matrix(data, context=_FUNCTIONS), float
+            )
+
+    def _check_totals(self) -> None:
+        found, stored = self._totals, self.totals
+        if stored is not None and (
+            len(found) != len(stored) or not np.allclose(found, stored)
+        ):
+            raise ValueError(
+                f"The formula {self.symbols.shown(self.code)!r} now reads differently "
+                "than at the fit, after an upgrade. Fit the model again."
+            )
+
+    def _check_computed_levels(self, data: pd.DataFrame) -> None:
+        """Refuse a new level of a factor like C(x > 0). Variables check their own."""
+        for factor, state in self.spec.factor_contrasts.items():
+            if SYMBOL.fullmatch(factor.expr):
+                continue
+            learned = dict(self.spec.transform_state)
+            alone = ModelSpec(Formula(f"0 + {{{factor}}}"), transform_state=learned)
+            with explained(self.code, self.symbols):
+                dummies = alone.get_model_matrix(data, context=_FUNCTIONS)
+            name = self.symbols.shown(factor)
+            if not np.asarray(dummies).any(axis=1).all():
+                raise ValueError(f"{name} has values that are not among its levels.")
+            [contrasts] = dummies.model_spec.factor_contrasts.values()
+            check_levels(name, contrasts.levels, state.levels)
+
+    def _check_dummies_are_few(self, terms: SimpleFormula) -> None:
+        by_name = {one.name: one for one in self.variables}
+        for factor in (one for term in terms for one in term.factors):
+            if found := _AS_DUMMIES.fullmatch(factor.expr):
+                one = by_name[self.symbols.names[int(found[1] or found[2])]]
+                if found[2] or one.levels is not None:
+                    count = len(pd.unique(one.values))
+                    check_levels_are_few(one.name, count, self.n_rows)
+
+    def _without_overflow(self) -> Encoding:
+        """The same, with floats inside C() if a product of whole numbers overflows."""
+        keys = [x.values for x in self.variables if x.values.dtype.itemsize == 8]
+        is_exact = all(abs(one).max() < 2**53 for one in keys if one.dtype.kind != "f")
+        if not (is_exact and re.search(r"C\(.*(\*|np\.)", self.code)):
+            return self
+        in_floats = replace(self, code=self.code.replace("__k", "__v"))
+        try:
+            is_same = np.array_equal(
+                in_floats._fitted[1], self._fitted[1], equal_nan=True
+            )
+        except ValueError:  # the code needs whole numbers
+            return self
+        return self if is_same else in_floats
+
+    def _check_row_by_row(self) -> None:
+        """Refuse a term whose value in one row depends on which others come with it."""
+        count = min(_TRIED_ROWS, self.n_rows // 2)
+        if not count or "{" not in self.code:
+            return
+        for rows in (np.arange(count)[::-1], self.n_rows - 1 - np.arange(count)):
+            alone = self._evaluate(self._training.iloc[rows].reset_index(drop=True))
+            same = np.isclose(alone, self._fitted[1][rows], 1e-9, 1e-12, equal_nan=True)
+            unsteady = np.array(self.spec.column_names)[~same.all(axis=0)]
+            if len(unsteady):
+                raise ValueError(
+                    f"{listing(map(self.symbols.shown, unsteady))} depends on the "
+                    "other rows, so it would change in folds and predictions. Use "
+                    "center(x) or scale(x), or durbin= for a spatial lag. Make "
+                    "anything else, such as a lag in time, a column of X."
+                )

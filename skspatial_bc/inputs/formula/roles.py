@@ -1,0 +1,166 @@
+"""From a formula, and the options that name its terms, to the role of each feature."""
+
+from formulaic import SimpleFormula
+from formulaic.parser.types import Term
+
+from skspatial_bc.inputs.columns import Columns, chosen_by
+from skspatial_bc.inputs.formula import syntax
+from skspatial_bc.inputs.formula.encoding import Encoding
+from skspatial_bc.inputs.formula.fitted import FittedFormula
+from skspatial_bc.inputs.formula.symbols import SYMBOL, Symbols, sides
+from skspatial_bc.inputs.instruments import no_instrument
+from skspatial_bc.inputs.options import InputOptions
+from skspatial_bc.inputs.source import Source, holds_numbers
+from skspatial_bc.runtime.checks import listing
+
+_MAY_BE_NEW = ("variance_features", "instruments")
+
+
+def fit_formula(
+    source: Source, options: InputOptions, coordinates: list[str], groups: list[str]
+) -> tuple[FittedFormula, Columns]:
+    """Fix the formula on a table, some of whose columns have those roles already."""
+    if not isinstance(options.formula, str):
+        raise TypeError(
+            f"formula must be a string like 'y ~ a + b'; got {options.formula!r}."
+        )
+    reader = _Reader(source)
+    symbols, (left_text, right_text) = reader.symbols, sides(options.formula)
+    left = reader.left_side(left_text)
+    outside = [
+        term
+        for item in _items(options, "instruments")
+        for term in reader.terms_of(item, "instruments")
+    ]
+    used = [symbols.names_in(term) for term in [*left, *outside]]
+    spoken_for = set().union(coordinates, groups, *used)
+    right = reader.terms(right_text, [x for x in source.names if x not in spoken_for])
+    if not options.fit_intercept:
+        right = SimpleFormula([term for term in right if term != "1"])
+    response = Encoding.of(left, symbols, source) if left_text else None
+    regressors = Encoding.of(right, symbols, source)
+    formula = FittedFormula(symbols, response, regressors, [], coordinates)
+    codes = {
+        option: [
+            x
+            for item in _items(options, option)
+            for x in reader.find(item, option, formula)
+        ]
+        for option in ("durbin", "endogenous", "variance_features", "instruments")
+    }
+    _check_made_of(formula, codes["endogenous"], outside, left)
+    places = {code: j for j, code in enumerate(formula.codes)}
+
+    def positions(names: list[str]) -> list[int]:
+        return list(dict.fromkeys(places[name] for name in names if name in places))
+
+    return formula, Columns(
+        intercept="1" in right,
+        regressors=positions(list(regressors.spec.column_names)),
+        durbin=positions(codes["durbin"]),
+        variance=positions(codes["variance_features"]),
+        endogenous=positions(codes["endogenous"]),
+        instruments=positions(codes["instruments"]),
+        bases=positions(regressors.named_bases),
+    )
+
+
+def _items(options: InputOptions, option: str) -> list[str]:
+    items = chosen_by(options, option)
+    if not all(isinstance(item, str) for item in items):
+        raise ValueError(f"With a formula, {option} takes names, not positions.")
+    return items
+
+
+class _Reader:
+    """Turns a user's text into terms, in one set of symbols."""
+
+    def __init__(self, source: Source) -> None:
+        self.source, self.symbols = source, Symbols()
+
+    def terms(self, text: str, dot: list[str]) -> SimpleFormula:
+        """Those of a right side, in which a dot stands for some columns."""
+        code = self.symbols.translate(text, self.source, dot)
+        has_dot = code != self.symbols.translate(text, self.source)
+        return self._parsed(code, has_dot)
+
+    def left_side(self, text: str) -> SimpleFormula:
+        """Its one term, or none if there is no text."""
+        if not text:
+            return SimpleFormula([])
+        code = syntax.as_one_term(self.symbols.translate(text, self.source))
+        return self._parsed(f"0 + {code}", has_dot=False)
+
+    def _parsed(self, code: str, has_dot: bool) -> SimpleFormula:
+        with syntax.explained(code, self.symbols):
+            syntax.check_arithmetic(code, self.symbols, self._is_category, has_dot)
+        return syntax.parse(code, self.symbols)
+
+    def _is_category(self, factor: str) -> bool:
+        if not SYMBOL.fullmatch(factor):
+            return factor.startswith("C(")
+        column = self.source.column(*self.symbols.names_in(factor))
+        return not holds_numbers(column) or column.nunique() <= 2
+
+    def terms_of(self, item: str, option: str) -> list[Term]:
+        """Those of an option's item, which is code only if it names no column."""
+        if item in self.source:
+            terms = syntax.parse(self.symbols.of(item), self.symbols)
+        else:
+            terms = self.terms(item, [])
+        found = [term for term in terms if term != "1"]
+        if not found:
+            self.source.name_of(item, option)  # which refuses it
+        return found
+
+    def find(self, item: str, option: str, formula: FittedFormula) -> list[str]:
+        """The features of an item. Some options add their terms to `formula`."""
+        regressors, may_be_new = formula.regressors, option in _MAY_BE_NEW
+        by_name = dict(zip(formula.names, formula.codes, strict=True))
+        is_term = item in self.source and self.symbols.of(item) in regressors.spec.terms
+        if item in by_name and not is_term:
+            return [by_name[item]]
+        found = []
+        for term in self.terms_of(item, option):
+            owner = regressors
+            if term not in regressors.spec.terms:
+                if not may_be_new:
+                    own = (
+                        self.symbols.shown(x) for x in regressors.spec.terms if x != "1"
+                    )
+                    raise ValueError(
+                        f"{option} names {self.symbols.shown(term)}, which is no term "
+                        f"of the formula. Its terms are {listing(own, 20)}."
+                    )
+                # Beside an intercept, categories lose their base level.
+                terms = SimpleFormula([*syntax.parse("1", self.symbols), term])
+                owner = Encoding.of(terms, self.symbols, self.source)
+                formula.others.append(owner)
+            found += owner.columns_of(term)
+        return found
+
+
+def _check_made_of(
+    formula: FittedFormula,
+    endogenous: list[str],
+    instruments: list[Term],
+    left: SimpleFormula,
+) -> None:
+    """Refuse an exogenous term that is made of y, or of an endogenous one."""
+    symbols, regressors = formula.symbols, formula.regressors
+    terms = list(regressors.spec.terms)
+    inside = [x for x in terms if set(regressors.columns_of(x)) & set(endogenous)]
+
+    def sources(term: Term, candidates: list[Term]) -> list[str]:
+        own = symbols.names_in(term)
+        return [symbols.shown(x) for x in candidates if symbols.names_in(x) <= own]
+
+    for term in terms:
+        if term not in inside and (found := sources(term, inside)):
+            raise ValueError(
+                f"{symbols.shown(term)} is made of the endogenous {found[0]}, so it is "
+                "endogenous too. Add it to endogenous, with an instrument of its own."
+            )
+    for term in instruments:
+        if found := sources(term, [*left, *inside]):
+            raise no_instrument(symbols.shown(term), found[0])

@@ -1,0 +1,136 @@
+"""A name is data: in a formula's text, each column gives way to a name made here.
+
+Column 3 becomes __v3__, or __k3__ inside C(), where whole numbers stay whole. So no
+header reaches formulaic's parser, its `eval`, or the keys of its transforms' state.
+"""
+
+import ast
+import builtins
+import keyword
+import re
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from formulaic.transforms import TRANSFORMS
+
+SYMBOL = re.compile(r"__[vk](\d+)__")
+# formulaic drops levels that begin with two underscores, so these get a blank prefix.
+_GUARD = "\N{ZERO WIDTH SPACE}"
+
+_STRING = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
+_TOKEN = re.compile(
+    rf"`(?P<ticked>[^`]*)`|\bQ\(\s*(?P<quoted>{_STRING})\s*\)|(?P<string>{_STRING})"
+    r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.]))"
+    r"|(?P<word>(?:[\w.]|[^\x00-\x7f\s])+)|(?P<other>.)",
+    re.DOTALL,
+)
+_LOOKUP = re.compile(r"(?:^|(?<=:))__v(\d+)__(?=$|:|\[)")
+_KNOWN = {*TRANSFORMS, *dir(builtins), *keyword.kwlist}
+_MODULES = ("np", "contr")
+
+
+def guarded(level: object) -> object:
+    """A level as formulaic gets it."""
+    is_hidden = isinstance(level, str) and level.startswith("__")
+    return f"{_GUARD}{level}" if is_hidden else level
+
+
+def sides(text: str) -> tuple[str, str]:
+    """What stands before and after the ~. The left side may be empty."""
+    for token, calls in _tokens(text):
+        if token["other"] == "~" and not calls:
+            return text[: token.start()].strip(), text[token.end() :]
+    return "", text
+
+
+def _tokens(text: str) -> Iterator[tuple[re.Match[str], list[str]]]:
+    """Each token, and the calls that it is in, where text is Python code."""
+    opened: list[str] = []
+    before = ""
+    for token in _TOKEN.finditer(text):
+        yield token, [one for one in opened if one]
+        if token["other"] in ("(", "[", "{"):
+            opened.append("{" if token["other"] == "{" else before)
+        elif token["other"] in (")", "]", "}") and opened:
+            opened.pop()
+        before = "" if token["other"] else token[0]
+
+
+@dataclass
+class Symbols:
+    """The columns that a formula and its options read, by their numbers."""
+
+    names: list[str] = field(default_factory=list)
+    _written_with_q: set[str] = field(default_factory=set)
+
+    def of(self, name: str, is_key: bool = False) -> str:
+        """The symbol of a column."""
+        if name not in self.names:
+            self.names.append(name)
+        return f"__{'k' if is_key else 'v'}{self.names.index(name)}__"
+
+    def names_in(self, code: object) -> set[str]:
+        """The columns behind the symbols in some code, or in a term."""
+        return {self.names[int(number)] for number in SYMBOL.findall(str(code))}
+
+    def translate(
+        self, text: str, columns: Container[str], dot: Sequence[str] = ()
+    ) -> str:
+        """The text in symbols. A lone dot becomes the sum of the columns in `dot`."""
+        parts = []
+        for token, calls in _tokens(text):
+            name, rest = _column_in(token, bool(calls), columns)
+            if token["word"] == "." and not calls:
+                parts.append(f"({' + '.join(map(self.of, dot)) or '1'})")
+            elif token["string"]:
+                parts.append(repr(guarded(ast.literal_eval(token[0]))))
+            else:
+                symbol = "" if name is None else self.of(name, "C" in calls)
+                parts.append(symbol + rest)
+            if token["quoted"] and name is not None:
+                self._written_with_q.add(name)
+        return "".join(parts)
+
+    def shown(self, code: object, always_quoted: bool = False) -> str:
+        """Code or the name of a term's column, as the user would write it."""
+
+        def as_code(symbol: re.Match[str]) -> str:
+            name = self.names[int(symbol[1])]
+            if name in self._written_with_q:
+                return f"Q({name!r})"
+            return name if name.isidentifier() else f"`{name}`"
+
+        def as_shown(symbol: re.Match[str]) -> str:
+            name = self.names[int(symbol[1])]
+            is_alone = _LOOKUP.match(text, symbol.start()) and not always_quoted
+            is_bare = is_alone and name not in self._written_with_q
+            return name if is_bare else as_code(symbol)
+
+        text = str(code).replace(_GUARD, "").replace(repr(_GUARD)[1:-1], "")
+        return SYMBOL.sub(as_shown, text)
+
+
+def _column_in(
+    token: re.Match[str], is_code: bool, columns: Container[str]
+) -> tuple[str | None, str]:
+    """The column that a token names or begins with, if any, and the rest of it."""
+    if token["ticked"] is not None:
+        return token["ticked"], ""
+    if token["quoted"]:
+        return ast.literal_eval(token["quoted"]), ""
+    word, after = token["word"], token.string[token.end() :]
+    if word is None or word.startswith("."):
+        return None, token[0]
+    is_called = after.startswith("(") or (is_code and after.lstrip().startswith("("))
+    if not is_called and not is_code and (word in columns or "." not in word):
+        return word, ""
+    if not is_called and "." in word and word in columns:
+        return word, ""
+    head, dot, tail = word.partition(".")
+    if dot:
+        is_module = head in _MODULES or (is_code and head[0].isdigit())
+        return (None, word) if is_module else (head, dot + tail)
+    is_argument = re.match(r"\s*=(?!=)", after)
+    if is_called or is_argument or keyword.iskeyword(word) or word[0].isdigit():
+        return None, word
+    return (word, "") if word in columns or word not in _KNOWN else (None, word)

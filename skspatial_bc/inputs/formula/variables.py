@@ -1,0 +1,104 @@
+"""The raw columns that a formula reads, in forms that are safe to compute with."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skspatial_bc.inputs.formula.symbols import guarded
+from skspatial_bc.inputs.source import holds_numbers
+from skspatial_bc.runtime.checks import listing
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A column of the training table, as plain data.
+
+    `values` are numbers, or positions in `levels` if the column holds categories.
+    """
+
+    name: str
+    values: np.ndarray
+    levels: list[Any] | None = None
+
+    @classmethod
+    def of(cls, name: str, column: pd.Series, is_key: bool) -> "Variable":
+        """From a column without missing values. The numbers of a key stay whole."""
+        is_declared = isinstance(column.dtype, pd.CategoricalDtype)
+        if not is_declared and holds_numbers(column):
+            return cls(name, _numbers(column, is_key))
+        if not (is_declared or is_key):
+            _check_meant_as_categories(name, column)
+        # A level without rows, as a filter leaves, could become the base level.
+        categories = pd.Categorical(column).remove_unused_categories()
+        levels = categories.categories.tolist()
+        if len(set(map(str, levels))) < len(levels):
+            raise ValueError(
+                f"{name} holds the same levels as numbers and as text. Convert it with "
+                "astype(str)."
+            )
+        return cls(name, np.array(categories.codes), levels)
+
+    def alike(self, column: pd.Series) -> "Variable":
+        """Later values of this variable, in the form that it had at the fit."""
+        if self.levels is None:
+            column = column.astype(object) if column.dtype.kind == "O" else column
+            if not holds_numbers(column):
+                raise ValueError(f"{self.name} held numbers at fit, but not now.")
+            return Variable(self.name, _numbers(column, self.values.dtype.kind != "f"))
+        codes, found = pd.factorize(column)
+        check_levels(self.name, found.tolist(), self.levels)
+        places = {level: j for j, level in enumerate(self.levels)}
+        values = np.array([places[level] for level in found.tolist()])[codes]
+        return Variable(self.name, values, self.levels)
+
+    def column(self, is_key: bool) -> pd.Categorical | np.ndarray:
+        """As the formula sees it. In arithmetic, whole numbers would overflow."""
+        if self.levels is not None:
+            levels = list(map(guarded, self.levels))
+            return pd.Categorical.from_codes(self.values, levels)
+        return self.values if is_key else self.values.astype(float)
+
+
+def _numbers(column: pd.Series, is_key: bool) -> np.ndarray:
+    if is_key and pd.api.types.infer_dtype(column) == "integer":
+        return np.array(column, np.uint64 if column.max() >= 2**63 else np.int64)
+    values = np.array(column, dtype=float)
+    is_whole = is_key and (values == values.round()).all() and abs(values).max() < 2**63
+    return values.astype(np.int64) if is_whole else values
+
+
+def _check_meant_as_categories(name: str, column: pd.Series) -> None:
+    """Refuse dates, and numbers stored as text, which would become many dummies."""
+    if column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in (
+        "date",
+        "datetime",
+    ):
+        raise ValueError(
+            f"{name} holds dates. Make a number of them first, as with .dt.year, or "
+            f"write C({name}) for a dummy a date."
+        )
+    texts = pd.Series(column.unique()).astype(str)
+    is_number = pd.to_numeric(
+        texts.str.replace(r"[,%$\s]", "", regex=True), errors="coerce"
+    ).notna()
+    if is_number.mean() > 0.5:
+        others = f", and also {listing(map(repr, texts[~is_number]), 3)}"
+        raise ValueError(
+            f"{name} holds numbers as text{'' if is_number.all() else others}. "
+            f"Convert it with pd.to_numeric, or write C({name}) for categories."
+        )
+
+
+def check_levels(name: str, found: Iterable[object], known: Iterable[object]) -> None:
+    """Refuse a category that has no coefficient."""
+    known = set(known)
+    unseen = [level for level in found if level not in known]
+    if unseen:
+        raise ValueError(
+            f"{name} has levels that the fit never saw: {listing(map(repr, unseen))}. "
+            "Merge rare levels into another, or choose folds that each leave "
+            "some rows of every level for training."
+        )

@@ -1,0 +1,110 @@
+"""X once it is read: checked numbers, with the keys of its rows beside them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from skspatial_bc.identity.keys import is_missing
+from skspatial_bc.identity.rows import RowLabels
+from skspatial_bc.identity.weights import or_positions
+from skspatial_bc.inputs import coordinates
+from skspatial_bc.inputs.source import Source
+from skspatial_bc.linalg.arrays import Array, Mask
+from skspatial_bc.runtime.checks import listing
+from skspatial_bc.weights.geography import Geography
+
+_MISSING = "Pass nan_policy='omit' to leave them out; the weights can stay as they are."
+_INFINITE = (
+    "These are infinite or undefined, as the logarithm of zero is. If they should "
+    "count as missing, set the data to NaN and pass nan_policy='omit'."
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """The features (rows, len(names)) that were made from a `source`."""
+
+    source: Source
+    rows: RowLabels
+    values: Array
+    names: list[str]
+    groups: pd.Series | None = None
+    """The cluster of each training row, under the name of its column."""
+    response: Array | None = None
+    """y, if it came with rows to be scored. It only helps to identify them."""
+
+    @property
+    def crs(self) -> str | None:
+        """The geometry's coordinate system, if it states one."""
+        crs = coordinates.crs_of(self.source)
+        return None if crs is None else crs.to_string()
+
+    @cached_property
+    def holes(self) -> dict[str, Mask]:
+        """The rows that lack a value, for each column that has such rows."""
+        is_nan = np.isnan(self.values)
+        holes = {
+            self.names[j]: is_nan[:, j] for j in np.flatnonzero(is_nan.any(axis=0))
+        }
+        if self.groups is not None and (lacking := is_missing(self.groups)).any():
+            holes[str(self.groups.name)] = lacking
+        return holes
+
+    @cached_property
+    def is_complete(self) -> Mask:
+        """The rows without holes, which are all unless missing values are omitted."""
+        return ~np.any([np.zeros(self.rows.count, bool), *self.holes.values()], axis=0)
+
+    def checked(self, omit: bool) -> "Table":
+        """Refuse infinite values, and missing ones unless they are to be omitted."""
+        if (is_infinite := np.isinf(self.values)).any():
+            names = np.array(self.names)[is_infinite.any(axis=0)].tolist()
+            raise not_finite(
+                "X", names, np.asarray(is_infinite.any(axis=1)), self.rows, False
+            )
+        if self.holes and not omit:
+            raise not_finite("X", list(self.holes), ~self.is_complete, self.rows, True)
+        return self
+
+    def take(self, chosen: Mask) -> "Table":
+        """Some of the rows, under the labels or the positions that they had."""
+        if chosen.all():
+            return self
+        labels = or_positions(self.rows.values, self.rows.count)[chosen]
+        return Table(
+            source=self.source.take(chosen),
+            rows=replace(self.rows, count=len(labels), values=labels),
+            values=self.values[chosen],
+            names=self.names,
+            groups=None if self.groups is None else self.groups[chosen],
+            response=None if self.response is None else self.response[chosen],
+        )
+
+    def in_all_rows(self, values: np.ndarray) -> np.ndarray:
+        """Values of the complete rows, with NaN in the others."""
+        spread = np.full((self.rows.count, *values.shape[1:]), np.nan)
+        spread[self.is_complete] = values
+        return spread
+
+    def locate(self, user: coordinates.NeedsPlaces) -> Array:
+        """The coordinates that a rule asks for."""
+        return coordinates.locate(self.source, self.rows, user)
+
+    def check_metrics(self, geography: Geography) -> None:
+        """Warn if a rule takes the geometry's degrees for planar coordinates."""
+        for layer in geography.layers:
+            if layer.rule is not None and layer.points is not None:
+                coordinates.check_metric(self.source, layer.rule, layer.points)
+
+
+def not_finite(
+    owner: str, names: list[str], faulty: Mask, rows: RowLabels, are_holes: bool
+) -> ValueError:
+    """The refusal of rows with missing values, or else with infinite ones."""
+    return ValueError(
+        f"{owner} has {faulty.sum()} rows with missing or infinite values, NaN or inf, "
+        f"in {listing(names)} ({rows.named(faulty)}). "
+        f"{_MISSING if are_holes else _INFINITE}"
+    )

@@ -1,0 +1,86 @@
+"""Matrices that are often passed for weights, and are something else."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from skspatial_bc.exceptions import WeightsWarning
+from skspatial_bc.identity.cells import CellLabels
+from skspatial_bc.identity.labels import find
+from skspatial_bc.linalg.arrays import Array, Indices
+from skspatial_bc.runtime.checks import warn
+from skspatial_bc.weights.links import Links
+
+# Triangles are sought around so many units, and among at most so many.
+_SEEDS, _MOST_UNITS = 12, 60
+_FEWEST_TRIANGLES = 30
+# The share of triangles that must tell distances from their inverses.
+_TELLING = 0.05
+
+
+def check_not_distances(links: Links, name: str) -> None:
+    """Warn of values that keep the triangle inequality, unlike their inverses."""
+    if not np.ptp(links.values[:1000]) or links.values.min() < 0:
+        return
+    table = _among_some_units(links)
+    is_link = table > 0
+    i, j, k = np.nonzero(is_link[:, :, None] & is_link[:, None] & is_link)
+    sides = np.array([table[i, j], table[i, k], table[j, k]])
+    sides = sides[:, sides[0] != sides[1]]  # as they are if rows were standardized
+    if sides.shape[1] < _FEWEST_TRIANGLES or _break_triangles(sides).any():
+        return
+    if _break_triangles(1 / sides).mean() > _TELLING:
+        warn(
+            f"The values of {name} behave like distances, which give far neighbours "
+            "the most weight. Pass their inverses or ones, or use DistanceWeights.",
+            WeightsWarning,
+        )
+
+
+def _among_some_units(links: Links) -> Array:
+    """The dense weights among a few units and their neighbours."""
+    is_chosen = np.zeros(links.size, dtype=bool)
+    is_chosen[:: max(links.size // _SEEDS, 1)] = True
+    units = pd.unique(links.columns[is_chosen[links.rows]])[:_MOST_UNITS]
+    places = np.full(links.size, -1)
+    places[units] = np.arange(len(units))
+    among = links.where((places >= 0)[links.rows] & (places >= 0)[links.columns])
+    table = np.zeros((len(units), len(units)))
+    table[places[among.rows], places[among.columns]] = among.values
+    return table
+
+
+def _break_triangles(sides: Array) -> np.ndarray:
+    """Whether a side of (3, m) is longer than the other two, by more than rounding."""
+    return 2 * sides.max(axis=0) > 1.01 * sides.sum(axis=0)
+
+
+def unstacked(links: Links, panel: CellLabels, name: str) -> Links:
+    """W, if these are the weights W ⊗ I or I ⊗ W of a panel's cells."""
+    if links.ids is not None or links.size < 2 * len(panel.units):
+        return links
+    # A fold may lack some units or some periods, but seldom both.
+    for count in (len(panel.periods), links.size // len(panel.units)):
+        size, rest = divmod(links.size, count)
+        highest = find(panel.units, pd.RangeIndex(links.size)).max()
+        if rest or size < max(len(panel.units), highest):
+            continue
+        ends = np.array([links.rows, links.columns])
+        for periods, units in (np.divmod(ends, size), np.divmod(ends, count)[::-1]):
+            if np.array_equal(*periods):
+                return _one_period(links, periods[0], units, size, name)
+    return links
+
+
+def _one_period(
+    links: Links, periods: Indices, units: Indices, size: int, name: str
+) -> Links:
+    among_units = replace(links, size=size, rows=units[0], columns=units[1])
+    each = [among_units.where(periods == t) for t in range(links.size // size)]
+    if len({one.to_matrix().key for one in each}) > 1:
+        raise ValueError(
+            f"{name} has a row for each unit in each period, and changes over time. A "
+            f"panel takes one map of its {size} units, for all periods."
+        )
+    return each[0]
