@@ -75,12 +75,12 @@ def new_columns(triangle: Array, raw: Array) -> Mask:
         rest -= basis @ (basis.T @ rest)
         length = np.linalg.norm(rest)
         is_new[j] = length > exact[j]
-        # A column that was computed from rounded ones shares their errors.
         if is_new[j] and length <= most[j] and (own := rounding(raw[:, j])):
             before = np.flatnonzero(is_new[:j])
             coefs = np.linalg.solve(basis.T @ triangle[:, before], basis.T @ column)
             bound = own + np.abs(coefs) @ [rounding(raw[:, i]) for i in before]
-            is_new[j] = length > np.sqrt(n) * bound
+            # One with far more digits was computed from them, and shares their errors.
+            is_new[j] = length > np.sqrt(n) * min(bound, 1000 * own)
         if is_new[j]:
             basis = np.column_stack([basis, rest / length])
     return is_new

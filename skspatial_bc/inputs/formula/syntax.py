@@ -17,6 +17,7 @@ from formulaic.parser.types import ASTNode, Token
 
 from skspatial_bc.inputs.formula.symbols import Symbols
 
+_PRODUCTS = ("*", ":", "/", "**", "^")
 _SYNTAX = (
     "Arithmetic goes in I(), as I(a / b) or I(x ** 2); categories in C(); functions "
     "come from np, as np.sqrt does; and odd names of columns go in `backticks`."
@@ -72,18 +73,19 @@ def check_arithmetic(
     code: str, symbols: Symbols, is_category: Callable[[str], bool], has_dot: bool
 ) -> None:
     """Refuse code that parses, but in which a sign would not do what it seems to."""
-    pending = [(DefaultFormulaParser().get_ast(code), True)]
-    while pending:
-        node, is_summand = pending.pop()
+    nodes = [(DefaultFormulaParser().get_ast(code), True)]
+    for node, is_summand in nodes:  # which grows by each one's operands
+        if isinstance(node, ASTNode):
+            nodes += [
+                (x, is_summand and node.operator.symbol in "+-") for x in node.args
+            ]
+    for node, is_summand in reversed(nodes):
         if isinstance(node, Token) and node.kind is Token.Kind.PYTHON:
             _check_python(node.token, symbols)
-        elif isinstance(node, ASTNode):
-            sign = node.operator.symbol
-            if sign == "-":
-                _check_removal(node, is_summand, has_dot, symbols)
-            elif sign in ("*", ":", "/", "**", "^"):
-                _check_product(node, is_category, symbols)
-            pending += [(one, is_summand and sign in "+-") for one in node.args]
+        elif isinstance(node, ASTNode) and node.operator.symbol == "-":
+            _check_removal(node, is_summand, has_dot, symbols)
+        elif isinstance(node, ASTNode) and node.operator.symbol in _PRODUCTS:
+            _check_product(node, is_category, symbols)
 
 
 def _is_number(term: object) -> bool:
