@@ -14,14 +14,14 @@ from sklearn.ensemble import (
 )
 from sklearn.feature_selection import RFE, SelectFromModel, SequentialFeatureSelector
 from sklearn.inspection import partial_dependence, permutation_importance
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, RANSACRegressor
 from sklearn.model_selection import (
     KFold,
     cross_val_predict,
     cross_val_score,
     permutation_test_score,
 )
-from sklearn.multioutput import MultiOutputRegressor
+from sklearn.multioutput import MultiOutputRegressor, RegressorChain
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -165,3 +165,29 @@ def test_bagging_a_bare_estimator_gives_it_counts_as_weights(towns):
     counts = np.bincount(bag.estimators_samples_[0], minlength=200)
     expected = SAR(towns.links).fit(towns.X, towns.y, sample_weight=counts)
     assert bag.estimators_[0].lag_coef_ == pytest.approx(expected.lag_coef_)
+
+
+@pytest.mark.parametrize(
+    ("wrap", "keeps_index_of_x"),
+    [
+        (lambda model: VotingRegressor([("one", model)]), True),
+        (lambda model: StackingRegressor([("one", model)]), True),
+        (TransformedTargetRegressor, True),
+        (MultiOutputRegressor, True),
+        (BaggingRegressor, False),
+        (AdaBoostRegressor, False),
+        (lambda model: RANSACRegressor(model, min_samples=20), False),
+        (RegressorChain, False),
+    ],
+)
+def test_the_wrappers_that_strip_the_index_of_y(wrap, keeps_index_of_x, towns):
+    seen = set()
+
+    class Spy(LinearRegression):
+        def fit(self, X, y, sample_weight=None):
+            seen.add((hasattr(X, "index"), hasattr(y, "index")))
+            return super().fit(X, y, sample_weight)
+
+    is_multiple = wrap in (MultiOutputRegressor, RegressorChain)
+    wrap(Spy()).fit(towns.X, towns.y.to_frame() if is_multiple else towns.y)
+    assert seen == {(keeps_index_of_x, False)}
