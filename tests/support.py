@@ -1,6 +1,7 @@
 """Data for the tests, and dense versions of the models to check against."""
 
 import json
+import re
 from functools import cache
 from pathlib import Path
 
@@ -28,6 +29,7 @@ KINDS = {"sar": SAR, "sem": SEM, "sarar": SARAR, "sma": SMA}
 SPATIAL = [SAR, SEM, SMA, SARAR, GMSARAR, HeteroskedasticSAR]
 WITH_WEIGHTS = [OLS, *SPATIAL]
 ALL = [*WITH_WEIGHTS, BoxCoxRegression]
+NUMBER = re.compile(r"-?\d+(?:\.(\d+))?(?:e([-+]\d+))?")
 
 
 def build(kind, w, **options):
@@ -125,3 +127,14 @@ def spatial_rows(model):
     return frame.loc[
         frame.index.str.match("(lag|error)_coef|power"), ["estimate", "statistic"]
     ]
+
+
+def assert_same_text(found, right):
+    """But for last digits, which another platform may round the other way."""
+    if NUMBER.findall(found) == NUMBER.findall(right):
+        assert NUMBER.sub("#", found) == NUMBER.sub("#", right)
+    assert NUMBER.sub("#", found).split() == NUMBER.sub("#", right).split()
+    for own, stated in zip(*map(NUMBER.finditer, (found, right)), strict=True):
+        last_digit = 10.0 ** (int(stated[2] or 0) - len(stated[1])) if stated[1] else 0
+        tolerance = 1.01 * last_digit + 1e-8
+        assert float(own[0]) == pytest.approx(float(stated[0]), 1e-4, tolerance), right

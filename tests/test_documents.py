@@ -1,6 +1,5 @@
 """The code of the README, the manual and the examples runs."""
 
-import re
 import runpy
 import sys
 import warnings
@@ -8,9 +7,8 @@ import warnings
 import pytest
 
 from tests.pages import BLOCK, PAGES, ROOT, with_outputs
-from tests.support import quick_for
+from tests.support import assert_same_text, quick_for
 
-NUMBER = re.compile(r"-?\d+(?:\.(\d+))?(?:e[-+]\d+)?")
 # Each script, and a piece of what it must print.
 EXAMPLES = {
     "columbus": "lag_coef            0.4310     0.482",
@@ -44,11 +42,7 @@ def test_a_page_shows_what_its_code_prints(page, tmp_path, monkeypatch):
         if page.stem == "tutorial":
             warnings.simplefilter("error", UserWarning)
         printed = with_outputs(shown)
-    assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split()
-    for found, stated in zip(*map(NUMBER.finditer, (printed, shown)), strict=True):
-        # Another platform may round the last digit the other way.
-        last_digit = 1.01 * 10.0 ** -len(stated[1] or "")
-        assert float(found[0]) == pytest.approx(float(stated[0]), 1e-4, last_digit)
+    assert_same_text(printed, shown)
 
 
 def test_the_tutorial_takes_twenty_lines_at_most():
