@@ -88,6 +88,9 @@ def findings(study, checks, is_known):
     # At the edge, the numbers depend on where a search stops.
     kinds = BoundaryWarning | ConvergenceWarning
     is_doubtful = any(isinstance(one, kinds) for one in answers.fit_warnings)
+    # So they do where the variances of a few rows shrink to nothing.
+    ratios = answers.get("spatial")
+    is_doubtful |= not isinstance(ratios, Exception) and (ratios.abs() > 1e3).any()
     found = list(calls(answers, is_doubtful))
     if is_doubtful:
         printed = partial(tables_with_the_summary, answers)
