@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.identity import errors
+from skspatial_bc.identity.keys import check_one_spelling
 from skspatial_bc.identity.labels import find
 from skspatial_bc.identity.periods import timeline
 from skspatial_bc.identity.rows import Match, RowLabels
@@ -69,6 +70,8 @@ def cell_labels(rows: RowLabels) -> CellLabels:
         raise ValueError("Some rows lack a unit or a period: their label is missing.")
     unit_of_row, units = _distinct(pairs, 0)
     period_of_row, periods = _distinct(pairs, 1)
+    if units.dtype == object:
+        check_one_spelling(units, "The level of the units")
     order, times = timeline(periods)
     is_repeated = pd.Index(period_of_row * len(units) + unit_of_row).duplicated()
     if is_repeated.any():

@@ -4,6 +4,7 @@ Their own routes to NumPy turn whole numbers beside a null into floats, which me
 codes of 64 bits, and forget declared orders and time zones.
 """
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def _from_polars(column: Any) -> Any:
         return pd.Categorical(
             column.to_list(), dtype.categories.to_list(), ordered=True
         )
-    if dtype.is_integer() and column.null_count():
+    if dtype.is_integer() and (column.null_count() or "128" in str(dtype)):
         return np.array(column.to_list(), dtype=object)
     if zone := getattr(dtype, "time_zone", None):
         return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
@@ -40,3 +41,12 @@ def is_missing(keys: pd.Series) -> np.ndarray:
     codes, distinct = pd.factorize(keys)
     is_blank = [isinstance(key, str) and not key.strip() for key in distinct.tolist()]
     return np.array([*is_blank, True])[codes]
+
+
+def check_one_spelling(distinct: Collection[object], name: str) -> None:
+    """Refuse keys such as 7 beside "7", as from files that were read differently."""
+    if len(set(map(str, distinct))) < len(distinct):
+        raise ValueError(
+            f"{name} holds the same keys as numbers and as text. Convert it with "
+            "astype(str)."
+        )

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from skspatial_bc.identity.keys import check_one_spelling
 from skspatial_bc.inputs.source import Source
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import check_option
@@ -116,6 +117,8 @@ def read_groups(cov_type: object, source: Source) -> pd.Series | None:
         )
     name = str(column) if column in source else source.name_of(column, "Clustered")
     groups = source.column(name).rename(name)
+    if groups.dtype == object:
+        check_one_spelling(groups.dropna().unique(), name)
     exact = 2.0 ** (24 if getattr(groups.dtype, "itemsize", 8) == 4 else 53)
     if groups.dtype.kind == "f" and groups.abs().max() > exact:
         raise ValueError(

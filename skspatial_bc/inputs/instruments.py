@@ -8,7 +8,7 @@ from skspatial_bc.inputs.columns import Columns
 from skspatial_bc.inputs.shape import CrossSection
 from skspatial_bc.linalg.arrays import Array, Mask
 from skspatial_bc.linalg.design import CentredQR
-from skspatial_bc.linalg.precision import constant_columns, new_columns
+from skspatial_bc.linalg.precision import constant_columns, new_columns, rounding_noise
 from skspatial_bc.runtime.checks import listing
 
 # With fewer distinct values, two columns may rise together by chance or by design.
@@ -61,8 +61,10 @@ def _adds_to(known: Array, columns: Array) -> Mask:
     both = np.hstack([known, columns])
     if len(both) <= both.shape[1]:  # which the estimator refuses by its own count
         return np.ones(columns.shape[1], dtype=bool)
-    is_new = new_columns(CentredQR(both).triangle, both)[known.shape[1] :]
-    return is_new & ~(constant_columns(columns) & constant_columns(known).any())
+    is_new = new_columns(CentredQR(both).triangle, both, lambda: rounding_noise(both))
+    return is_new[known.shape[1] :] & ~(
+        constant_columns(columns) & constant_columns(known).any()
+    )
 
 
 def _rise_together(left: Array, right: Array) -> bool:

@@ -5,6 +5,7 @@ So β plus any multiple of its *relation* eⱼ − c fits as well, and a functio
 not depend on which term went only if it is orthogonal to that.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,6 +29,18 @@ def too_few_rows(n_rows: int, n_parameters: int) -> ValueError:
         f"There are too few rows (n_samples={n_rows}) for {n_parameters} or more "
         "parameters and a variance. Use fewer columns, or more rows."
     )
+
+
+def _length_of_set(shares: Array) -> int:
+    """How many of the first columns sum to one in every row; zero if none do."""
+    total, length = np.zeros(len(shares)), 0
+    for count, column in enumerate(shares.T, 1):
+        total += column
+        if column.min() < -_OF_A_SUM or total.max() > 1 + _OF_A_SUM:
+            break
+        if total.min() > 1 - _OF_A_SUM:
+            length = count
+    return length
 
 
 @dataclass(frozen=True)
@@ -76,24 +89,20 @@ class Terms:
 
     @cached_property
     def _full_sets(self) -> Indices:
-        """A number for each run of dummies or splines that sums to one, or −1."""
+        """A number for each run of dummies or splines that sums to one, or −1.
+
+        It takes in any dummies beside it that are zero throughout.
+        """
         shares = self.raw[:, : self.n_plain].copy()
         lowest, highest = shares.min(axis=0), shares.max(axis=0)
+        # A scaler may have moved a dummy's two values.
         is_dummy = ((shares == lowest) | (shares == highest)).all(axis=0)
-        shares[:, is_dummy] = (shares > lowest)[
-            :, is_dummy
-        ]  # a scaler may have moved it
+        shares[:, is_dummy] = (shares > lowest)[:, is_dummy]
         sets, first = np.full(len(self.kept), -1), 0
         while first < self.n_plain:
-            total, last = shares[:, first].copy(), first
-            while total.min() > -_OF_A_SUM and total.max() < 1 + _OF_A_SUM:
-                if total.min() > 1 - _OF_A_SUM:
-                    sets[first : last + 1], first = first, last
-                    break
-                if (last := last + 1) == self.n_plain:
-                    break
-                total += shares[:, last]
-            first += 1
+            count = _length_of_set(shares[:, first:])
+            sets[first : first + count] = first
+            first += max(count, 1)
         return np.where(self._is_constant & (self.raw[0] == 1), -1, sets)
 
     def _completes_a_set(self, r: int) -> bool:
@@ -129,18 +138,31 @@ class Terms:
             else "absorbed by the fixed effects"
         )
 
-    def _is_expected(self, r: int) -> bool:
+    def _is_expected(self, r: int, plain: Array) -> bool:
         """A full set, a column of ones and a redundant lag are no one's mistake."""
         j = self.omitted[r]
-        is_ones = self._is_constant[j] and np.isclose(self.raw[0, j], 1)
-        is_unused = self._is_constant[j] and self._full_sets[j] >= 0
-        return bool(j >= self.n_plain or self.in_full_set[r] or is_ones or is_unused)
+        if j >= self.n_plain:
+            return True
+        if self._is_constant[j]:
+            return bool(np.isclose(self.raw[0, j], 1) or self._full_sets[j] >= 0)
+        # Dummies also sum to one where the rows of their base level all lack y.
+        relation = self.relations[: self.n_plain, r] + self._is_unused(j)
+        sums = plain @ relation
+        return bool(self.in_full_set[r] and np.ptp(sums) < 0.1 * np.ptp(plain[:, j]))
 
-    def notes(self) -> tuple[list[str], list[str]]:
-        """Which terms went and why: all of that, and the part that is a surprise."""
+    def _is_unused(self, j: int) -> Mask:
+        """The dummies of its set that are zero in all observed rows."""
+        sets = self._full_sets[: self.n_plain]
+        return self._is_constant[: self.n_plain] & (sets == sets[j]) & (sets >= 0)
+
+    def notes(self, plain: Array) -> tuple[list[str], list[str]]:
+        """Which terms went and why: all of that, and the part that is a surprise.
+
+        `plain` holds the terms before the lags, for all rows: those without y too.
+        """
         by_reason: dict[tuple[str, bool], list[str]] = {}
         for r, j in enumerate(self.omitted):
-            key = self.reason(r), self._is_expected(r)
+            key = self.reason(r), self._is_expected(r, plain)
             by_reason.setdefault(key, []).append(self.names[j])
         notes = {
             f"{listing(names, 20)}: omitted, as {reason}.": is_expected
@@ -149,67 +171,74 @@ class Terms:
         return list(notes), [note for note in notes if not notes[note]]
 
 
-def choose_terms(
-    data: CrossSection,
-    raw: Array,
-    names: list[str],
-    n_plain: int,
-    is_base: Mask,
-    kept: Mask | None = None,
-) -> Terms:
-    """Of terms that repeat each other, a named base level goes, or else the last."""
-    within = data.within(raw)
-    if kept is not None:
-        design = CentredQR(within[:, kept]).design()
-        return Terms(data, raw, names, n_plain, is_base, kept, design)
-    if len(raw) <= len(names):
-        raise too_few_rows(len(raw), len(names))
-    is_constant = constant_columns(raw)
-    kept = ~is_constant
+def _new_terms(
+    data: CrossSection, raw: Array, order: Indices, noise: Callable[[], Array]
+) -> tuple[Mask, Design]:
+    """Of terms (m, k) that repeat each other, the last in this `order` goes."""
+    within, is_constant = data.within(raw), constant_columns(raw)
+    kept = np.isin(np.arange(raw.shape[1]), order) & ~is_constant
     if data.fixed_effects is None:
         kept[np.flatnonzero(is_constant & (raw[0] != 0))[:1]] = True
-    order = np.lexsort([is_base, np.arange(len(kept)) >= n_plain])
     order = order[kept[order]]
     factored = CentredQR(within[:, order])
-    kept[order] = new_columns(factored.triangle, raw[:, order])
-    if np.array_equal(order, np.flatnonzero(kept)):
-        return Terms(data, raw, names, n_plain, is_base, kept, factored.design())
-    return choose_terms(data, raw, names, n_plain, is_base, kept)
+    kept[order] = new_columns(
+        factored.triangle, raw[:, order], lambda: noise()[:, order]
+    )
+    if not np.array_equal(order, np.flatnonzero(kept)):
+        factored = CentredQR(within[:, kept])
+    return kept, factored.design()
 
 
 def terms_of(
-    data: CrossSection, columns: Columns, features: list[str], kept: Mask | None = None
+    data: CrossSection, columns: Columns, names: list[str], kept: Mask, design: Design
 ) -> Terms:
-    """The terms of the regression. A stored fit knows which it `kept`."""
-    count, n_plain = len(data.geography.main), columns.n_plain
-    names, origins = columns.term_names(features, count), columns.term_columns(count)
-    arguments = (
-        data,
-        data.observed_terms,
-        names,
-        n_plain,
-        np.isin(origins, columns.bases),
+    """The terms of the regression, from the names of the features."""
+    count = len(data.geography.main)
+    is_base = np.isin(columns.term_columns(count), columns.bases)
+    own = columns.term_names(names, count)
+    return Terms(data, data.observed_terms, own, columns.n_plain, is_base, kept, design)
+
+
+def choose_terms(
+    data: CrossSection, columns: Columns, names: list[str], noise: Callable[[], Array]
+) -> Terms:
+    """A named base level goes first, and lags before all others.
+
+    `noise` gives what rounding does to the features of the map.
+    """
+    raw, n_plain = data.observed_terms, columns.n_plain
+    if len(raw) <= raw.shape[1]:
+        raise too_few_rows(*raw.shape)
+
+    def of_terms() -> Array:
+        errors = columns.terms_on_map(noise(), data.geography)[data.observed]
+        errors[:, : int(columns.intercept)] = 0
+        return errors
+
+    origins = np.array(columns.term_columns(len(data.geography.main)))
+    order = np.lexsort(
+        [np.isin(origins, columns.bases), np.arange(len(origins)) >= n_plain]
     )
-    terms = choose_terms(*arguments, kept)
-    if kept is not None or len(data.known) == len(data.features):
-        return terms
+    kept, design = _new_terms(data, raw, order, of_terms)
     # Imputed one by one, columns lose their relation, which a lag would then estimate.
-    is_orphan = np.isin(origins, np.array(origins[:n_plain])[~terms.kept[:n_plain]])
-    is_orphan &= terms.kept
-    return (
-        choose_terms(*arguments, terms.kept & ~is_orphan) if is_orphan.any() else terms
-    )
+    is_orphan = np.isin(origins, origins[:n_plain][~kept[:n_plain]])
+    if len(data.known) < len(data.features) and (is_orphan & kept).any():
+        kept, design = _new_terms(data, raw, order[~is_orphan[order]], of_terms)
+    return terms_of(data, columns, names, kept, design)
 
 
 def variance_features(
-    data: CrossSection, chosen: list[int], names: list[str]
+    data: CrossSection, chosen: list[int], names: list[str], noise: Callable[[], Array]
 ) -> tuple[list[int], list[str], list[str]]:
     """Those that say something new, and notes on the others as in `Terms.notes`."""
     if not chosen or len(data.y) <= len(chosen) + 1:
         return chosen, [], []
-    raw = np.column_stack(
-        [np.ones(len(data.y)), data.features[data.observed][:, chosen]]
-    )
+
+    def beside(constant: float, features: Array) -> Array:
+        return np.insert(features[data.observed][:, chosen], 0, constant, axis=1)
+
+    raw, order = beside(1, data.features), np.arange(1 + len(chosen))
+    kept, design = _new_terms(data, raw, order, lambda: beside(0, noise()))
     own = ["sigma2", *(f"variance_coef[{names[j]}]" for j in chosen)]
-    terms = choose_terms(data, raw, own, len(own), np.zeros(len(own), bool))
-    return np.array(chosen)[terms.kept[1:]].tolist(), *terms.notes()
+    terms = Terms(data, raw, own, len(own), np.zeros(len(own), bool), kept, design)
+    return np.array(chosen)[kept[1:]].tolist(), *terms.notes(raw)

@@ -1,5 +1,6 @@
 """The one way in: a table, its keys, its features, their units, and the terms."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +21,7 @@ from skspatial_bc.inputs.formula.roles import fit_formula
 from skspatial_bc.inputs.instruments import useful_instruments
 from skspatial_bc.inputs.omitted import (
     Terms,
-    terms_of,
+    choose_terms,
     variance_features,
 )
 from skspatial_bc.inputs.options import InputOptions
@@ -30,6 +31,7 @@ from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.shape import CrossSection, arrange
 from skspatial_bc.inputs.source import Source, read_source
 from skspatial_bc.inputs.table import Table
+from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import listing, warn
 from skspatial_bc.weights.geography import as_list, holds_rule, is_list_of_weights
 from skspatial_bc.weights.rules import WeightsRule
@@ -58,18 +60,21 @@ def read_training(
     columns = completed(columns, options, table.values, geography)
     keys = None if table.groups is None else pd.Index(table.groups, copy=True)
     observed, weights = response.values[has_response], response.weights
-    on_map = arrange(
-        table.values,
-        observed,
-        has_response,
-        weights,
-        keys,
-        match,
-        geography,
-        columns,
-        dropped,
+
+    def on_map_with(features: Array) -> CrossSection:
+        arguments = observed, has_response, weights, keys, match, geography
+        return arrange(features, *arguments, columns, dropped)
+
+    def noise() -> Array:
+        if formula is None:
+            return on_map.rounding_noise()
+        moved = table.values + formula.rounding_noise(table.source, table.values)
+        return on_map_with(moved).features - on_map.features
+
+    on_map = on_map_with(table.values)
+    terms, columns, omissions = _terms(
+        on_map, columns, whole, response.name, formula, noise
     )
-    terms, columns, omissions = _terms(on_map, columns, names, response.name, formula)
     doubt = placement.check() if has_data else ""
     return source, Sample(
         features=table.values,
@@ -134,18 +139,20 @@ def _features(
 def _terms(
     data: CrossSection,
     columns: Columns,
-    names: list[str],
+    table: Table,
     response_name: str,
     formula: FittedFormula | None,
+    noise: Callable[[], Array],
 ) -> tuple[Terms, Columns, list[str]]:
     """Leave out whatever says nothing new, with a note on each and one warning."""
-    terms = terms_of(data, columns, names)
-    notes, surprises = terms.notes()
+    names, features = table.names, table.take(table.is_complete).values
+    terms = choose_terms(data, columns, names, noise)
+    notes, surprises = terms.notes(columns.terms(features, [], features))
     if formula is not None and (empty := formula.empty_terms()):
         surprises.append(f"{listing(empty, 20)}: omitted, as having one level.")
         notes.append(surprises[-1])
     variance, of_variances, unexpected = variance_features(
-        data, columns.variance, names
+        data, columns.variance, names, noise
     )
     columns, idle = useful_instruments(data, columns, terms.kept, names, response_name)
     if surprises := surprises + unexpected + idle:

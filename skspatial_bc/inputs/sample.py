@@ -12,7 +12,7 @@ from skspatial_bc.identity.weights import or_positions
 from skspatial_bc.inputs.columns import Columns
 from skspatial_bc.inputs.dependence import Reach
 from skspatial_bc.inputs.formula.fitted import FittedFormula
-from skspatial_bc.inputs.omitted import Terms, terms_of
+from skspatial_bc.inputs.omitted import Terms, choose_terms
 from skspatial_bc.inputs.shape import CrossSection, imputed
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.cells import Demeaning
@@ -159,7 +159,7 @@ def with_effects(sample: Sample, effects: str) -> Sample:
     columns = replace(sample.columns, intercept=not cells.are_fixed)
     all_terms = columns.terms_on_map(sample.on_map.features, geography)
     data = replace(sample.on_map, geography=geography, terms=all_terms)
-    terms = terms_of(data, columns, sample.feature_names)
+    terms = choose_terms(data, columns, sample.feature_names, data.rounding_noise)
     return replace(
         sample, geography=geography, columns=columns, on_map=data, terms=terms
     )

@@ -11,6 +11,7 @@ from skspatial_bc.inputs.columns import Columns
 from skspatial_bc.likelihood.imputation import impute, impute_cells
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.cells import Cells, FixedEffects
+from skspatial_bc.linalg.precision import rounding_noise
 from skspatial_bc.linalg.repeated import one_period
 from skspatial_bc.runtime.checks import listing
 from skspatial_bc.weights.geography import Geography
@@ -61,6 +62,12 @@ class CrossSection:
     def within(self, values: Array) -> Array:
         """What the fixed effects leave of values at the observed units."""
         return values
+
+    def rounding_noise(self) -> Array:
+        """What rounding may have done to the `features`, as far as they show it."""
+        noise = np.zeros_like(self.features)
+        noise[self.known] = rounding_noise(self.features[self.known])
+        return noise
 
     def observed_geography(self) -> Geography:
         """The weights among the observed units."""

@@ -15,6 +15,7 @@ from skspatial_bc.inputs.omitted import terms_of
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.shape import arrange
 from skspatial_bc.linalg.cells import Cells
+from skspatial_bc.linalg.design import CentredQR
 from skspatial_bc.linalg.matrix import spatial_matrix
 from skspatial_bc.results.options import (
     LikelihoodOptions,
@@ -92,6 +93,7 @@ def _sample(stored: schema.Sample) -> Sample:
         columns,
         stored["dropped"],
     )
+    design = CentredQR(on_map.within(on_map.observed_terms[:, kept])).design()
     return Sample(
         features=rows["features"],
         y=rows["y"],
@@ -113,7 +115,7 @@ def _sample(stored: schema.Sample) -> Sample:
         lacks_y=lacks_y,
         taken=rows["taken"],
         on_map=on_map,
-        terms=terms_of(on_map, columns, names, kept),
+        terms=terms_of(on_map, columns, names, kept, design),
     )
 
 

@@ -189,3 +189,42 @@ def test_an_instrument_that_adds_only_rounding_is_omitted(raw, columbus):
     assert_allclose(
         model.coef_[:2], right.fit(X.iloc[:, :4], raw.y).coef_[:2], rtol=1e-4
     )
+
+
+@pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.ConstantColumnWarning")
+@pytest.mark.parametrize("rounding", ["float32", "five decimals"])
+@pytest.mark.parametrize(
+    "terms", [None, "p + q + r", "scale(p) + scale(q) + scale(r)", "a*(p + q + r)"]
+)
+def test_rounding_is_followed_through_transforms_and_lags(
+    terms, rounding, raw, columbus
+):
+    shares = np.random.default_rng(0).dirichlet([3, 3, 3], 49)
+    X = pd.DataFrame(shares, raw.index, list("pqr")).assign(a=raw.a)
+    model = SAR(columbus.w, durbin=True, formula=terms and f"~ {terms}")
+    right = table(model.fit(X, raw.y))
+    found = table(model.fit(ROUNDINGS[rounding](X), raw.y))
+    assert_allclose(found.statistic, right.statistic, atol=0.01)
+
+
+@pytest.mark.parametrize("step", [0.5, 0.25, 0.1, 0.123])
+def test_a_square_is_no_rounding(step, raw):
+    t = 2010 + step * (np.arange(49) % 20)
+    lon, lat = (raw.u / 30 - 74).round(4), (raw.v / 30 + 40.7).round(4)
+    rows = raw.assign(t=t.round(3), lon=lon, lat=lat, level=1000.1 + (raw.a > 9) / 10)
+    model = OLS(formula="y ~ t + I(t**2) + lon*lat + I(lat**2) + level").fit(rows)
+    by_hand = [rows.t, rows.t**2, lon, lat, lat**2, rows.level, lon * lat]
+    assert_allclose(OLS().fit(np.column_stack(by_hand), raw.y).coef_, model.coef_)
+    assert model.coef_.all()
+
+
+def test_a_base_level_without_any_y_does_not_move_in_silence(raw):
+    rows = raw.assign(y=raw.y.where(raw.zone != "e"))
+    model = OLS(formula="y ~ a + zone", nan_policy="omit")
+    fitted(model, rows, match=r"zone\[T.w\]: omitted")
+    assert (
+        model.set_params(formula="y ~ a + zone - 1", fit_intercept=False)
+        .fit(rows)
+        .coef_[1]
+        == 0
+    )

@@ -18,7 +18,11 @@ from formulaic import Formula, ModelSpec, SimpleFormula
 from skspatial_bc.identity.keys import is_missing
 from skspatial_bc.inputs.formula.symbols import SYMBOL, Symbols
 from skspatial_bc.inputs.formula.syntax import explained, parse, written
-from skspatial_bc.inputs.formula.variables import Variable, check_levels
+from skspatial_bc.inputs.formula.variables import (
+    Variable,
+    check_floats_will_do,
+    check_levels,
+)
 from skspatial_bc.inputs.source import Source, check_levels_are_few
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import listing
@@ -27,6 +31,8 @@ from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 _TRIED_ROWS = 50
 # formulaic's own exp10 is the tenth power.
 _FUNCTIONS = {"exp10": lambda values: 10.0**values}
+_CALL = re.compile(r"(?:(?<!contr)\.|\b(?=max|min|sum|len))(\w+)\(")
+_EXACT = re.compile(r"==|!=|isin|%")
 _AS_DUMMIES = re.compile(r"__v(\d+)__|C\(__k(\d+)__(,.*)?\)")
 
 
@@ -60,12 +66,19 @@ class Encoding(PicklesWithoutCaches):
             Variable.of(name, column[is_complete], symbols.of(name, True) in code)
             for name, column in columns.items()
         ]
+        for factor in (one.expr for term in terms for one in term.factors):
+            for name in symbols.names_in(factor) if _EXACT.search(factor) else ():
+                if symbols.of(name) in factor:
+                    check_floats_will_do(name, columns[name][is_complete])
         encoding = cls(code, symbols, variables, int(is_complete.sum()))
         encoding._check_dummies_are_few(terms)
         encoding = encoding._without_overflow()
         object.__setattr__(encoding, "totals", encoding._totals)
         encoding._check_row_by_row()
         return encoding
+
+    def _is_key(self, variable: Variable) -> bool:
+        return self.symbols.of(variable.name, is_key=True) in self.code
 
     def _frame(self, variables: Iterable[Variable], count: int) -> pd.DataFrame:
         """What formulaic gets: a column for each symbol in the code."""
@@ -115,7 +128,7 @@ class Encoding(PicklesWithoutCaches):
         ]
         return [x for x in self.spec.column_names if any(mark in x for mark in marks)]
 
-    def values(self, source: Source) -> Array:
+    def values(self, source: Source, is_jittered: bool = False) -> Array:
         """The terms of any rows: NaN where a variable is missing, inf if undefined."""
         self._check_totals()
         columns = [source.column(one.name) for one in self.variables]
@@ -132,6 +145,8 @@ class Encoding(PicklesWithoutCaches):
         if is_complete.any():
             pairs = zip(self.variables, columns, strict=True)
             given = [one.alike(column[is_complete]) for one, column in pairs]
+            if is_jittered:
+                given = [x if self._is_key(x) else x.jittered() for x in given]
             data = self._frame(given, int(is_complete.sum()))
             self._check_computed_levels(data)
             found = self._evaluate(data)
@@ -198,7 +213,17 @@ class Encoding(PicklesWithoutCaches):
         count = min(_TRIED_ROWS, self.n_rows // 2)
         if not count or "{" not in self.code:
             return
-        for rows in (np.arange(count)[::-1], self.n_rows - 1 - np.arange(count)):
+        tried = [np.arange(count)[::-1], self.n_rows - 1 - np.arange(count)]
+        # Any few rows may have the mean of all. The extremes, each alone, have not.
+        if any(
+            not isinstance(getattr(np, x, None), np.ufunc)
+            for x in _CALL.findall(self.code)
+        ):
+            ends = {
+                f(one.values) for one in self.variables for f in (np.argmin, np.argmax)
+            }
+            tried += [np.array([row]) for row in sorted(ends)]
+        for rows in tried:
             alone = self._evaluate(self._training.iloc[rows].reset_index(drop=True))
             same = np.isclose(alone, self._fitted[1][rows], 1e-9, 1e-12, equal_nan=True)
             unsteady = np.array(self.spec.column_names)[~same.all(axis=0)]

@@ -12,6 +12,7 @@ from skspatial_bc.inputs.formula.symbols import Symbols
 from skspatial_bc.inputs.response import read_column
 from skspatial_bc.inputs.source import Source
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.precision import MOST_ROUNDING
 from skspatial_bc.runtime.checks import listing
 
 _INTERCEPT = "Intercept"
@@ -47,12 +48,21 @@ class FittedFormula:
         counts = Counter(map(self.symbols.shown, codes))
         return [self.symbols.shown(x, counts[self.symbols.shown(x)] > 1) for x in codes]
 
-    def features(self, source: Source) -> Array:
-        """The numbers that stand for X."""
-        parts = [one.values(source) for one in (self.regressors, *self.others)]
+    def features(self, source: Source, is_jittered: bool = False) -> Array:
+        """The numbers that stand for X; for `is_jittered`, see `Variable.jittered`."""
+        parts = [
+            one.values(source, is_jittered) for one in (self.regressors, *self.others)
+        ]
         parts += [source.numbers(self.coordinates)] if self.coordinates else []
         firsts = {code: j for j, code in reversed(list(enumerate(self._all_codes)))}
         return np.hstack(parts).take([firsts[code] for code in self.codes], axis=1)
+
+    def rounding_noise(self, source: Source, features: Array) -> Array:
+        """What the rounding of the raw columns does to these, their `features`."""
+        noise = np.nan_to_num(self.features(source, True) - features, posinf=0)
+        # A comparison jumps, which says nothing of its precision.
+        is_smooth = noise.std(axis=0) <= 10 * MOST_ROUNDING * features.std(axis=0)
+        return np.where(is_smooth, noise, 0)
 
     def target(self, source: Source, y: Any) -> Any:
         """The left side, which any `y` must equal; without one, y itself."""

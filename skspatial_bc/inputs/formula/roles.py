@@ -49,6 +49,11 @@ def fit_formula(
         for option in ("durbin", "endogenous", "variance_features", "instruments")
     }
     _check_made_of(formula, codes["endogenous"], outside, left)
+    for code in codes["variance_features"]:
+        if any(symbols.names_in(term) <= symbols.names_in(code) for term in left):
+            raise ValueError(
+                f"variance_features holds {symbols.shown(code)}, which is made of y."
+            )
     places = {code: j for j, code in enumerate(formula.codes)}
 
     def positions(names: list[str]) -> list[int]:

@@ -21,7 +21,7 @@ _STRING = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _TOKEN = re.compile(
     rf"`(?P<ticked>[^`]*)`|\bQ\(\s*(?P<quoted>{_STRING})\s*\)|(?P<string>{_STRING})"
     r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.]))"
-    r"|(?P<word>(?:[\w.]|[^\x00-\x7f\s])+)|(?P<other>.)",
+    r"|(?P<word>(?:[\w.]|[^\x00-\x7f\s])+)|(?P<other>%in%|.)",
     re.DOTALL,
 )
 _LOOKUP = re.compile(r"(?:^|(?<=:))__v(\d+)__(?=$|:|\[)")

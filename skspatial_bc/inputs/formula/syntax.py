@@ -76,9 +76,9 @@ def check_arithmetic(
     nodes = [(DefaultFormulaParser().get_ast(code), True)]
     for node, is_summand in nodes:  # which grows by each one's operands
         if isinstance(node, ASTNode):
-            nodes += [
-                (x, is_summand and node.operator.symbol in "+-") for x in node.args
-            ]
+            # Only the first operand of a sum is outside any brackets.
+            is_outer = is_summand and node.operator.symbol in "+-"
+            nodes += [(x, is_outer and not j) for j, x in enumerate(node.args)]
     for node, is_summand in reversed(nodes):
         if isinstance(node, Token) and node.kind is Token.Kind.PYTHON:
             _check_python(node.token, symbols)
@@ -132,7 +132,9 @@ def _check_product(
         is_square = len(left) == 1 and left == right
         sign, fault = (
             "*",
-            "no product" if is_square or (has_number and sign == "*") else "",
+            "no product"
+            if is_square or (has_number and (sign == "*" or "1" not in left + right))
+            else "",
         )
     if fault:
         typed = f"{_operand(left, symbols)} {sign} {_operand(right, symbols)}"
@@ -141,9 +143,16 @@ def _check_product(
 
 def _check_python(code: str, symbols: Symbols) -> None:
     for node in ast.walk(ast.parse(code)):
+        shown = symbols.shown(code)
+        if isinstance(node, ast.Call):
+            function = getattr(np, ast.unparse(node.func).removeprefix("np."), None)
+            if isinstance(function, np.ufunc) and len(node.args) > function.nin:
+                raise ValueError(
+                    f"In {shown}, {function.__name__} takes {function.nin} "
+                    "argument(s). NumPy would write its result into the next one."
+                )
         if not isinstance(node, ast.BinOp):
             continue
-        shown = symbols.shown(code)
         if isinstance(node.op, ast.BitXor):
             raise ValueError(f"In {shown}, write ** for a power, not ^.")
         if isinstance(node.op, ast.Add) and _is_truth(node.left) & _is_truth(

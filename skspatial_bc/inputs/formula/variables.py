@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skspatial_bc.identity.keys import check_one_spelling
 from skspatial_bc.inputs.formula.symbols import guarded
 from skspatial_bc.inputs.source import holds_numbers
+from skspatial_bc.linalg.precision import as_written, rounding_noise
 from skspatial_bc.runtime.checks import listing
 
 
@@ -27,18 +29,18 @@ class Variable:
     def of(cls, name: str, column: pd.Series, is_key: bool) -> "Variable":
         """From a column without missing values. The numbers of a key stay whole."""
         is_declared = isinstance(column.dtype, pd.CategoricalDtype)
-        if not is_declared and holds_numbers(column):
+        if (
+            not is_declared
+            and holds_numbers(column)
+            and not (is_key and _is_vast(column))
+        ):
             return cls(name, _numbers(column, is_key))
         if not (is_declared or is_key):
             _check_meant_as_categories(name, column)
         # A level without rows, as a filter leaves, could become the base level.
         categories = pd.Categorical(column).remove_unused_categories()
         levels = categories.categories.tolist()
-        if len(set(map(str, levels))) < len(levels):
-            raise ValueError(
-                f"{name} holds the same levels as numbers and as text. Convert it with "
-                "astype(str)."
-            )
+        check_one_spelling(levels, name)
         return cls(name, np.array(categories.codes), levels)
 
     def alike(self, column: pd.Series) -> "Variable":
@@ -54,6 +56,13 @@ class Variable:
         values = np.array([places[level] for level in found.tolist()])[codes]
         return Variable(self.name, values, self.levels)
 
+    def jittered(self) -> "Variable":
+        """With errors as large as those of rounding, but within its own range."""
+        if self.levels is not None:
+            return self
+        moved = self.values + rounding_noise(self.values[:, None])[:, 0]
+        return Variable(self.name, moved.clip(self.values.min(), self.values.max()))
+
     def column(self, is_key: bool) -> pd.Categorical | np.ndarray:
         """As the formula sees it. In arithmetic, whole numbers would overflow."""
         if self.levels is not None:
@@ -62,10 +71,32 @@ class Variable:
         return self.values if is_key else self.values.astype(float)
 
 
+def _is_vast(column: pd.Series) -> bool:
+    """Whether it holds codes that no array of numbers keeps whole."""
+    return (
+        pd.api.types.infer_dtype(column) in ("integer", "decimal")
+        and abs(column).max() >= 2**64
+    )
+
+
+def check_floats_will_do(name: str, column: pd.Series) -> None:
+    """Refuse codes that would lose their last digits in arithmetic."""
+    if (
+        pd.api.types.infer_dtype(column) in ("integer", "decimal")
+        and abs(column).max() > 2**53
+    ):
+        raise ValueError(
+            f"{name} has more digits than arithmetic keeps. Compare it inside C(), as "
+            f"in C({name} == 1), where it stays whole."
+        )
+
+
 def _numbers(column: pd.Series, is_key: bool) -> np.ndarray:
-    if is_key and pd.api.types.infer_dtype(column) == "integer":
+    kind = pd.api.types.infer_dtype(column)
+    if is_key and (kind == "integer" or (kind == "decimal" and not (column % 1).any())):
         return np.array(column, np.uint64 if column.max() >= 2**63 else np.int64)
-    values = np.array(column, dtype=float)
+    is_single = getattr(column.dtype, "itemsize", 8) == 4 and column.dtype.kind == "f"
+    values = as_written(np.array(column, np.float32 if is_single else float))
     is_whole = is_key and (values == values.round()).all() and abs(values).max() < 2**63
     return values.astype(np.int64) if is_whole else values
 
