@@ -31,7 +31,6 @@ _DATES = [
         for year, month in product(_YEARS, _MONTHS)
         for pattern in ("{0} {1}", "{0}{1}", "{1} {0}", "%d {0} {1}", "{0} %d {1}")
     ),
-    [*_MONTHS],
 ]
 
 
@@ -73,7 +72,7 @@ def _readings(periods: pd.Index) -> list[np.ndarray]:
     if kind == "string":
         texts = [re.sub(r"[\W_]+", " ", one.lower()).strip() for one in periods]
         found = next(filter(None, _of_texts(texts, periods)), [])
-        return [one for one in found if len(set(one)) == len(one)]
+        return found if all(len(set(one)) == len(one) for one in found) else []
     if kind in ("integer", "floating", "mixed-integer-float", "boolean"):
         return [_of_numbers(np.array(periods.tolist()))]
     return []
@@ -81,6 +80,10 @@ def _readings(periods: pd.Index) -> list[np.ndarray]:
 
 def _of_numbers(numbers: np.ndarray) -> np.ndarray:
     """201912 and 202001 are neighbours, and so are 2019.75 and 2020."""
+    for scale in (1, 10):  # 20194 or 2019.4, for the fourth quarter
+        years, parts = np.divmod(numbers * scale, 10)
+        if years.min() > 1800 and years.max() < 2200 and _are_quarters(years, parts):
+            return (4 * years + parts).round().astype(np.int64)
     if (numbers == np.floor(numbers)).all():
         numbers = numbers.astype(np.int64)
         for pattern, zeros in (("%Y%m", 100), ("%Y%m%d", 10_000)):
@@ -91,6 +94,11 @@ def _of_numbers(numbers: np.ndarray) -> np.ndarray:
     return ((numbers - numbers.min()) / shortest).round().astype(np.int64)
 
 
+def _are_quarters(years: np.ndarray, parts: np.ndarray) -> bool:
+    """Whether one year's fourth part seems to precede the next year's first."""
+    return bool(np.ptp(years) and {1, 4} <= set(parts.round(6)) <= {1, 2, 3, 4})
+
+
 def _of_dates(dates: pd.DatetimeIndex) -> np.ndarray:
     """In months if no two are much closer; else in days, working days or seconds."""
     local = dates.tz_localize(None)
@@ -98,20 +106,32 @@ def _of_dates(dates: pd.DatetimeIndex) -> np.ndarray:
     closest = np.diff(np.sort(days.astype(np.int64))).min(initial=28)
     if not closest:
         return dates.as_unit("ns").astype("int64").to_numpy()
-    months = (12 * local.year + local.month).to_numpy()
-    is_by_weeks = len(days) > 2 and local.dayofweek.nunique() == 1
+    # Summer time can put the start of a month on the eve of it.
+    months = (local + pd.Timedelta(hours=2)).to_numpy("datetime64[M]").astype(np.int64)
+    counts = (days - days.min()).astype(np.int64)
+    is_by_weeks = len(days) > 2 and closest == 28 and not (counts % 28).any()
     if closest >= 25 and len(set(months)) == len(months) and not is_by_weeks:
         return months
     if closest == 1 and np.is_busday(days).all():
         return np.busday_count(days.min(), days)
-    return days.astype(np.int64)
+    is_half_monthly = closest >= 13 and set(local.day) <= {1, 15, 16, 28, 29, 30, 31}
+    return (counts / 15.22).round().astype(np.int64) if is_half_monthly else counts
 
 
 def _of_texts(texts: list[str], labels: pd.Index) -> Iterator[list[np.ndarray]]:
     """The readings under each kind of spelling, the likeliest first."""
+    if any(re.fullmatch(r"t ?- ?\d+", one, re.IGNORECASE) for one in labels):
+        return  # which may count down
     numbers = pd.to_numeric(labels, errors="coerce").to_numpy(float)
     if np.isfinite(numbers).all():
-        yield [_of_numbers(numbers)]
+        is_short = all(len(text) == 2 for text in texts)
+        yield [_of_numbers(_unwrapped(numbers, 100) if is_short else numbers)]
+    if all(re.fullmatch(r"\d{4} \d\d?", text) for text in texts):
+        years, parts = np.array([text.split() for text in texts], int).T
+        if all(len(text) == 6 for text in texts) and _are_quarters(years, parts):
+            yield [4 * years + parts]
+        if parts.max() > 12 and len(set(years)) < len(years):
+            yield _as_dates([f"{text} 1" for text in texts], ["%G %V %u"])
     for pattern in _PART_OF_YEAR:
         found = [x for x in map(pattern.fullmatch, texts) if x]
         if len(found) == len(texts) and len({x["letter"] for x in found}) == 1:
@@ -124,7 +144,19 @@ def _of_texts(texts: list[str], labels: pd.Index) -> Iterator[list[np.ndarray]]:
     yield _as_dates([f"{text} 1".replace("w ", "w") for text in texts], _WEEKS)
     for patterns in _DATES:
         yield _as_dates([x.replace("sept ", "sep ") for x in texts], patterns)
+    for month in _MONTHS:
+        if not (dates := pd.to_datetime(texts, format=month, errors="coerce")).hasnans:
+            yield [_unwrapped(dates.month.to_numpy(), 12)]
     yield _of_counters(texts)
+
+
+def _unwrapped(numbers: np.ndarray, cycle: int) -> np.ndarray:
+    """October to March, or 97 to 02, begin after the widest gap in their cycle."""
+    rising = np.sort(numbers)
+    gaps = np.diff(rising, prepend=rising[-1] - cycle)
+    if gaps[0] > 1 + cycle // 10 or gaps.max() < cycle / 3:
+        return numbers
+    return (numbers - rising[gaps.argmax()]) % cycle
 
 
 def _as_dates(texts: list[str], patterns: list[str]) -> list[np.ndarray]:
@@ -136,8 +168,14 @@ def _of_counters(texts: list[str]) -> list[np.ndarray]:
     """Text that differs by one number, as "wave 3", or by several that move as one."""
     if len({re.sub("[0-9]+", "#", text) for text in texts}) > 1:
         return []
-    table = np.array([list(map(int, re.findall("[0-9]+", text))) for text in texts])
-    return [column for column in table.T if np.ptp(column)]
+    digits = [re.findall("[0-9]+", text) for text in texts]
+    table = np.array([list(map(int, one)) for one in digits])
+    are_short = [all(len(x) == 2 for x in one) for one in zip(*digits, strict=True)]
+    return [
+        _unwrapped(column, 100) if is_short else column
+        for column, is_short in zip(table.T, are_short, strict=True)
+        if np.ptp(column)
+    ]
 
 
 def _in_steps(values: np.ndarray) -> Indices:

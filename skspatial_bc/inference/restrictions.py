@@ -75,6 +75,11 @@ def _from_equations(
     rows = []
     for equation in _split(tokens, ","):
         sides = [_evaluate(side, text) for side in _split(equation, "=")]
+        if len(sides) == 1 and _is_number(sides[0]):
+            raise ValueError(
+                f"In {text!r}, a comma parts equations, and one of them is empty of "
+                "parameters. Write numbers without commas."
+            )
         if len(sides) == 1:
             rows.append(sides[0])
         else:

@@ -1,6 +1,7 @@
 """Keys keep their type, and periods have an order and a step."""
 
 import pickle
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -34,14 +35,36 @@ WITH_A_GAP = {
     "Periods": QUARTERS,
     "waves": [f"wave {8 + step}" for step in STEPS],
     "school years": [f"{2013 + step}/{14 + step}" for step in STEPS],
+    "short years": [f"FY{(97 + step) % 100:02}" for step in STEPS],
+    "quarters as numbers": QUARTERS.strftime("%Y%q").astype(int),
+    "quarters as tenths": QUARTERS.strftime("%Y.%q").astype(float),
+    "elections": pd.to_datetime(
+        [
+            "2000-11-07",
+            "2004-11-02",
+            "2008-11-04",
+            "2016-11-08",
+            "2020-11-03",
+            "2024-11-05",
+        ]
+    ),
+    "half months": pd.date_range("2020", periods=7, freq="SMS")[STEPS],
+    "London in UTC": pd.date_range(
+        "2020", periods=7, freq="MS", tz="Europe/London"
+    ).tz_convert("UTC")[STEPS],
     "declared": pd.Categorical.from_codes(STEPS, list("gfedcba"), ordered=True),
     "declared years": pd.Categorical(1970 + STEPS, ordered=True),
     **{
         x: MONTHS.strftime(x)
-        for x in ("%b %Y", "%B, %Y", "%b-%y", "%Y-%m", "%m/%Y", "%YM%m")
+        for x in ("%b", "%b %Y", "%B, %Y", "%b-%y", "%Y-%m", "%m/%Y", "%YM%m")
     },
-    **{x: QUARTERS.strftime(x) for x in ("Q%q %Y", "%YQ%q", "%Y-Q%q", "%qQ%y")},
-    **{x: WEEKS.strftime(x) for x in ("%G-W%V", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y")},
+    **{
+        x: QUARTERS.strftime(x) for x in ("Q%q %Y", "%YQ%q", "%Y-%q", "%Y-Q%q", "%qQ%y")
+    },
+    **{
+        x: WEEKS.strftime(x)
+        for x in ("%G-W%V", "%G-%V", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y")
+    },
 }
 
 
@@ -69,7 +92,11 @@ def test_periods_have_their_order_and_their_gap(spelling):
 
 @pytest.mark.parametrize(
     "periods",
-    [["before", "during", "after"], ["01/03/2020", "02/02/2020", "03/01/2020"]],
+    [
+        ["before", "during", "after"],
+        ["t-3", "t-2", "t-1"],
+        ["01/03/2020", "02/02/2020", "03/01/2020"],
+    ],
 )
 def test_periods_without_one_order_fit_but_have_no_serial_test(periods):
     model, _ = in_periods(periods)
@@ -139,3 +166,28 @@ def test_a_missing_duration_is_missing(raw, columbus):
     model = SAR(columbus.w, nan_policy="omit")
     right = model.fit(columbus.X, y).lag_coef_
     assert model.fit(columbus.X, durations).lag_coef_ == pytest.approx(right)
+
+
+def test_a_key_that_comes_as_a_number_and_as_text_is_refused(raw):
+    rows = raw[:48].assign(
+        key=[*range(24), *map(str, range(24))], t=np.arange(48) // 24
+    )
+    for model, given in (
+        (OLS(formula="y ~ a + C(key)"), rows),
+        (OLS(formula="y ~ a", cov_type=Clustered("key")), rows),
+        (OLS(formula="y ~ a", effects="unit"), rows.set_index(["key", "t"])),
+    ):
+        with pytest.raises(ValueError, match="as numbers and as text"):
+            model.fit(given)
+
+
+def test_comparisons_see_values_as_they_were_written(raw):
+    tenths = np.arange(49) % 4 / 10
+    rows = raw.assign(single=np.float32(tenths), code=10**16 + np.arange(49) % 4)
+    rows["vast"] = [Decimal(10**20 + j % 4) for j in range(49)]
+    right = OLS().fit((tenths == 0.2)[:, None], raw.y).coef_
+    for term in ("I(single == 0.2)", "C(code == 10**16 + 2)"):
+        assert_allclose(OLS(formula=f"y ~ {term}").fit(rows).coef_, right)
+    assert len(OLS(formula="y ~ C(vast)").fit(rows).coef_) == 3
+    with pytest.raises(ValueError, match=r"inside C\(\)"):
+        OLS(formula="y ~ I(code == 10**16 + 2)").fit(rows)

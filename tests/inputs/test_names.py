@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -81,6 +82,8 @@ def test_numbers_and_names_like_them_in_a_test(raw, columbus):
         assert model.wald_test(typed).statistic == plain.wald_test(meant).statistic
     with pytest.warns(SpatialWarning, match="2020 is taken for the column"):
         model.wald_test("lag_coef = 2020")
+    with pytest.raises(ValueError, match="without commas"):
+        plain.wald_test("a = 1,000")
 
 
 @pytest.mark.parametrize(
@@ -95,6 +98,8 @@ def test_numbers_and_names_like_them_in_a_test(raw, columbus):
         ("u + b - a", "I(b - a)"),
         ("u*(1 - a)", "I(1 - a)"),
         ("u:(a - 1)", "I(a - 1)"),
+        ("(a - 1) + b", "I(a - 1)"),
+        ("a:2", "I(a * 2)"),
         ("-a + b", "I(- a)"),
         ("I((a > 9) + (b > 30))", "1 * (a > 0)"),
     ],
@@ -111,6 +116,7 @@ def test_arithmetic_that_would_vanish_is_refused_with_its_spelling(
     ("typed", "meant"),
     [
         ("y ~ zone/a", "y ~ zone + zone:a"),
+        ("y ~ a %in% zone", "y ~ zone + zone:a"),
         ("y ~ a*b - a:b - 1", "y ~ 0 + a + b"),
         ("y ~ . - zone - y - u - v", "y ~ a + b"),
         ("(y - b) ~ a", "I(y - b) ~ a"),
@@ -128,3 +134,18 @@ def test_whole_numbers_do_not_overflow_in_or_beside_c(raw):
     g = rows.g.astype(float)
     X = np.column_stack([g**4 > 1e28, g**3, g >= 2e7])
     assert_allclose(model.coef_, OLS().fit(X, raw.y).coef_)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"formula": "y ~ I(year - year.min())"}, "depends on the other rows"),
+        ({"formula": "y ~ I(year > np.median(year))"}, "depends on the other rows"),
+        ({"formula": "y ~ np.log(a, b)"}, "log takes 1 argument"),
+        ({"formula": "y ~ a", "variance_features": ["np.log(y)"]}, "made of y"),
+    ],
+)
+def test_code_that_cannot_mean_what_it_seems_to(options, message, raw, columbus):
+    rows = pd.concat([raw[:45], raw[:45]]).assign(year=2001 + np.arange(90) % 5)
+    with pytest.raises(ValueError, match=message):
+        HeteroskedasticSAR(columbus.w, **options).fit(rows)
