@@ -5,6 +5,7 @@ So β plus any multiple of its *relation* eⱼ − c fits as well, and a functio
 not depend on which term went only if it is orthogonal to that.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,9 @@ from skspatial_bc.runtime.checks import listing
 # A kept term is part of a relation if it makes up this share of the omitted one.
 _SHARE = 1e-3
 _OF_A_SUM = 1e-4
+_FEW_LEVELS = 5
+# What a level adds to the name of its term, as in zone[T.north]:x.
+LEVEL = re.compile(r"\[.*?\](?=:|$)")
 
 
 def too_few_rows(n_rows: int, n_parameters: int) -> ValueError:
@@ -28,6 +32,17 @@ def too_few_rows(n_rows: int, n_parameters: int) -> ValueError:
     return ValueError(
         f"There are too few rows (n_samples={n_rows}) for {n_parameters} or more "
         "parameters and a variance. Use fewer columns, or more rows."
+    )
+
+
+def _all_of(names: list[str]) -> str:
+    """A list that leaves out no term, but counts the levels of one that has many."""
+    by_term: dict[str, list[str]] = {}
+    for name in names:
+        by_term.setdefault(LEVEL.sub("", name), []).append(name)
+    return ", ".join(
+        ", ".join(own) if len(own) <= _FEW_LEVELS else f"{len(own)} levels of {term}"
+        for term, own in by_term.items()
     )
 
 
@@ -165,7 +180,7 @@ class Terms:
             key = self.reason(r), self._is_expected(r, plain)
             by_reason.setdefault(key, []).append(self.names[j])
         notes = {
-            f"{listing(names, 20)}: omitted, as {reason}.": is_expected
+            f"{_all_of(names)}: omitted, as {reason}.": is_expected
             for (reason, is_expected), names in by_reason.items()
         }
         return list(notes), [note for note in notes if not notes[note]]

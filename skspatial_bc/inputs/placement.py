@@ -37,11 +37,12 @@ class Placement:
     match: Match
     evidence: Evidence
     of_units: Match
-    """That of the units of the `evidence`."""
+    """That of the units of the `evidence`, on the `units_map`."""
+    units_map: Geography
 
     def check(self) -> str:
         """Warn if the match is in doubt, and give the warning's text."""
-        return check_match(self.of_units, self.evidence, self.geography.one_period())
+        return check_match(self.of_units, self.evidence, self.units_map)
 
 
 def place(table: Table, response: Response, options: InputOptions) -> Placement:
@@ -63,7 +64,7 @@ def place(table: Table, response: Response, options: InputOptions) -> Placement:
     geography = build_geography(options.w, options.w_error, how, table.locate)
     of_units = match_rows(evidence, geography)
     match = replace(of_units, units=of_units.units[table.is_complete])
-    return Placement(geography, taken, match, evidence, of_units)
+    return Placement(geography, taken, match, evidence, of_units, geography)
 
 
 def _in_panel(table: Table, y: Array, taken: Mask, options: InputOptions) -> Placement:
@@ -96,7 +97,9 @@ def _in_panel(table: Table, y: Array, taken: Mask, options: InputOptions) -> Pla
             "map."
         )
     match = match_cells(labels, of_units, size)
-    return Placement(geography.repeated(cells), taken, match, evidence, of_units)
+    return Placement(
+        geography.repeated(cells), taken, match, evidence, of_units, geography
+    )
 
 
 def _sorting(labels: pd.Index) -> Indices:

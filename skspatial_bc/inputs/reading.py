@@ -29,7 +29,7 @@ from skspatial_bc.inputs.placement import missing_notes, place
 from skspatial_bc.inputs.response import Response, read_response
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.shape import CrossSection, arrange
-from skspatial_bc.inputs.source import Source, read_source
+from skspatial_bc.inputs.source import Source, listed, read_source
 from skspatial_bc.inputs.table import Table
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import listing, warn
@@ -127,11 +127,17 @@ def _features(
     if holds_rule(options.w) and source.headers is None and not source.names:
         check_array(source.data)  # which refuses it in scikit-learn's words
     users = [*as_list(options.w), *as_list(options.w_error), options.cov_type]
-    placed = (user for user in users if isinstance(user, WeightsRule | Conley))
+    placed = [user for user in users if isinstance(user, WeightsRule | Conley)]
     named = (name for user in placed for name in coordinate_columns(source, user))
     roles = list(dict.fromkeys(named)), [] if groups is None else [str(groups.name)]
     if options.formula is None:
         return None, *plain_columns(source, options, *roles)
+    # Later tables may have other columns, such as none for y.
+    given = (
+        x for user in placed if user.coords is not None for x in listed(user.coords)
+    )
+    if not all(isinstance(column, str) for column in given):
+        raise ValueError("With a formula, coords takes names, not positions.")
     formula, columns = fit_formula(source, options, *roles)
     return formula, formula.names, columns
 

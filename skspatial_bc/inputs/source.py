@@ -57,8 +57,8 @@ class Source:
 
     def __contains__(self, name: object) -> bool:
         """Whether it is a column, or a level of the index."""
-        is_frame = isinstance(self.data, pd.DataFrame)
-        return name in self.places or (is_frame and name in self.data.index.names)  # type: ignore[union-attr]
+        levels = self.data.index.names if isinstance(self.data, pd.DataFrame) else []
+        return isinstance(name, str) and (name in self.places or name in levels)
 
     def name_of(self, column: object, argument: str) -> str:
         """The column that an option gives by name or by position."""

@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skspatial_bc.estimators.base import results_of
+from skspatial_bc.inputs.omitted import LEVEL
 from skspatial_bc.rendering.frames import EFFECTS
 from skspatial_bc.rendering.grid import Grid, Report
 from skspatial_bc.results import reports
@@ -17,7 +18,6 @@ from skspatial_bc.runtime.checks import check_integer, check_option, listing
 from skspatial_bc.wrappers import inner_model
 
 _STARS = (0.1, 0.05, 0.01)
-_LEVEL = re.compile(r"\[.*?\](?=:|$)")
 _CODED = re.compile(r"C\((\w+|`[^`]*`)(?:,[^:]*)?\)")
 _UNCORRECTED = ", uncorrected"
 _EXPLAINED = "Standard errors in parentheses. * p < 0.1, ** p < 0.05, *** p < 0.01."
@@ -83,11 +83,11 @@ def _named(wanted: str, names: list[str]) -> list[str]:
     """The row of that name, or all levels of a term such as C(zone) or zone."""
     if wanted in names:
         return [wanted]
-    if levels := [name for name in names if _LEVEL.sub("", name) == wanted]:
+    if levels := [name for name in names if LEVEL.sub("", name) == wanted]:
         return levels
     wanted = wanted.replace(" ", "")
     bare = {name: name.replace(" ", "") for name in names}
-    terms = {name: _LEVEL.sub("", bare[name]) for name in names}
+    terms = {name: LEVEL.sub("", bare[name]) for name in names}
     return [
         name
         for name, term in terms.items()

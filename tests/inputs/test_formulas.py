@@ -170,11 +170,15 @@ def test_awkward_columns_are_read_as_a_user_means_them(raw):
         ({"formula": "~ INC"}, "requires y"),
         ({"formula": "CRIME ~ INC", "durbin": ["HOVAL"]}, "no term of the formula"),
         ({"formula": "CRIME ~ INC", "durbin": [0]}, "names, not positions"),
+        (
+            {"formula": "CRIME ~ INC", "w": KNNWeights(4, [2, 3])},
+            "names, not positions",
+        ),
     ],
 )
 def test_a_bad_formula_is_refused_by_its_cause(options, message, columbus, raw):
     with pytest.raises(ValueError, match=message):
-        SAR(columbus.w, **options).fit(raw)
+        SAR(**{"w": columbus.w} | options).fit(raw)
 
 
 def test_y_must_agree_with_the_left_side(raw):

@@ -228,3 +228,8 @@ def test_a_base_level_without_any_y_does_not_move_in_silence(raw):
         .coef_[1]
         == 0
     )
+
+
+def test_many_omitted_levels_do_not_hide_another_term(states):
+    model = OLS(formula="y ~ employment + C(state) + treated", effects="unit")
+    fitted(model, states, match=r"^47 levels of C\(state\), treated: omitted")
