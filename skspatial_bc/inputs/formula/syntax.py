@@ -18,6 +18,8 @@ from formulaic.parser.types import ASTNode, Token
 from skspatial_bc.inputs.formula.symbols import Symbols
 
 _PRODUCTS = ("*", ":", "/", "**", "^")
+# `written` puts braces around calls, which users did not type.
+_IN_BRACES = re.compile(r"\{([\w.]+\(.*?\))\}")
 _SYNTAX = (
     "Arithmetic goes in I(), as I(a / b) or I(x ** 2); categories in C(); functions "
     "come from np, as np.sqrt does; and odd names of columns go in `backticks`."
@@ -32,7 +34,8 @@ def explained(code: str, symbols: Symbols) -> Iterator[None]:
             yield
     except (FormulaicError, SyntaxError) as error:
         reason = re.sub(r"\x1b\[[\d;]*m", "", str(error))  # less its colours
-        text = symbols.shown(code.strip().removeprefix("0 + ").removeprefix("1 + "))
+        typed = _IN_BRACES.sub(r"\1", code.strip())
+        text = symbols.shown(typed.removeprefix("0 + ").removeprefix("1 + "))
         raise ValueError(
             f"Cannot use the formula {text!r}: {symbols.shown(reason)}\n{_SYNTAX}"
         ) from error
@@ -130,12 +133,8 @@ def _check_product(
         fault = "" if is_nesting else "no ratio"
     else:
         is_square = len(left) == 1 and left == right
-        sign, fault = (
-            "*",
-            "no product"
-            if is_square or (has_number and (sign == "*" or "1" not in left + right))
-            else "",
-        )
+        is_scaling = has_number and (sign == "*" or "1" not in left + right)
+        sign, fault = "*", "no product" if is_square or is_scaling else ""
     if fault:
         typed = f"{_operand(left, symbols)} {sign} {_operand(right, symbols)}"
         raise ValueError(f"In a formula, {typed} is {fault}. Write it as I({typed}).")
@@ -155,9 +154,7 @@ def _check_python(code: str, symbols: Symbols) -> None:
             continue
         if isinstance(node.op, ast.BitXor):
             raise ValueError(f"In {shown}, write ** for a power, not ^.")
-        if isinstance(node.op, ast.Add) and _is_truth(node.left) & _is_truth(
-            node.right
-        ):
+        if isinstance(node.op, ast.Add) and _is_truth(node):
             raise ValueError(
                 f"In {shown}, the sum of two comparisons is only whether either holds. "
                 "To count them, multiply each by 1, as in 1 * (a > 0) + 1 * (b > 0)."
