@@ -175,17 +175,6 @@ class Likelihood(PicklesWithoutCaches, ABC):
         """The rough log-likelihood on the product of `axes`, flattened."""
         return self.log_likelihood(product_grid(axes), Accuracy.ROUGH)
 
-    def joint(self, parameters: Parameters) -> float:
-        """The log-likelihood at any β and σ²."""
-        point = parameters.nonlinear[None]
-        variance = parameters.variance
-        profile = self.profiler(self.y[:, None], parameters)(point)
-        shared = self.log_determinant(point, Accuracy.INTERPOLATED)
-        log_jacobian = profile.log_jacobian + shared
-        constant = self.n_contrasts * np.log(2 * np.pi * variance)
-        deviance = constant + profile.reference_ssr / variance
-        return float((log_jacobian - deviance / 2).item())
-
     def parameters_at(self, nonlinear: Array) -> Parameters:
         """The best β and σ² for given nonlinear parameters."""
         profile = self.observed(nonlinear[None])
