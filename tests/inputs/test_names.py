@@ -102,6 +102,7 @@ def test_numbers_and_names_like_them_in_a_test(raw, columbus):
         ("a:2", "I(a * 2)"),
         ("-a + b", "I(- a)"),
         ("I((a > 9) + (b > 30))", "1 * (a > 0)"),
+        ("I(a.between(9, 20) + ~(b > 30))", "1 * (a > 0)"),
     ],
 )
 def test_arithmetic_that_would_vanish_is_refused_with_its_spelling(
@@ -116,6 +117,7 @@ def test_arithmetic_that_would_vanish_is_refused_with_its_spelling(
     ("typed", "meant"),
     [
         ("y ~ zone/a", "y ~ zone + zone:a"),
+        ("y ~ C(zone)/a", "y ~ C(zone) + C(zone):a"),
         ("y ~ a %in% zone", "y ~ zone + zone:a"),
         ("y ~ a*b - a:b - 1", "y ~ 0 + a + b"),
         ("y ~ . - zone - y - u - v", "y ~ a + b"),

@@ -260,3 +260,13 @@ def test_a_joint_p_value_lies_between_the_best_pair_s_and_bonferroni_s(
     least = selector.p_values_.min(axis=1).to_numpy()
     assert (joint > 0.7 * least).all()
     assert (joint < 2 * least + 0.05).all()
+
+
+def test_weights_that_differ_by_a_factor_give_one_model(columbus):
+    links, data = columbus.w.sparse, (columbus.X, columbus.y)
+    first, second = (SAR(c * links, standardize=None) for c in (1, 3))
+    with pytest.raises(ValueError, match="identical"):
+        lr_test(first, second, *data)
+    uneven = links.multiply(np.arange(1, 50) / 49)
+    with pytest.raises(ValueError, match="not nested"):
+        lr_test(first, SAR(uneven, standardize=None), *data)

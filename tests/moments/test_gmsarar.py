@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from skspatial_bc import GMSARAR
 from skspatial_bc import simulation as sim
-from skspatial_bc.exceptions import WeakInstrumentWarning
+from skspatial_bc.exceptions import BoundaryWarning, WeakInstrumentWarning
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.moments.variants import EqualVarianceEstimator
 from skspatial_bc.weights.conversion import read_weights
@@ -155,3 +155,15 @@ def test_kelejian_and_prucha_s_estimator_solves_their_three_moments(columbus):
     estimator = EqualVarianceEstimator(spatial, spatial, np.linalg.qr(H)[0], False)
     expected = brute_force(fit, [0, 1])[0][0]
     assert estimator.estimate(y, X).error_coefs[0] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_an_error_coefficient_at_the_edge_stays_inside_and_warns(side):
+    rng, pairs = np.random.default_rng(0), np.kron(np.eye(20), [[0, 1], [1, 0]])
+    # The two units of a pair have equal errors, or opposite ones, whatever X says.
+    errors, X = np.kron(rng.normal(size=20), [1, side]), rng.normal(size=(40, 2))
+    known = with_ones(np.hstack([X, pairs @ X]))
+    errors -= known @ np.linalg.lstsq(known, errors, rcond=None)[0]
+    with pytest.warns(BoundaryWarning, match="edge"):
+        model = GMSARAR(pairs).fit(X, X.sum(axis=1) + errors)
+    assert 0.999 < side * model.error_coef_ < 1

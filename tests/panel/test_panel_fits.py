@@ -206,3 +206,19 @@ def test_random_probes_of_one_period_are_close_to_exact_traces(effects, monkeypa
     monkeypatch.setattr("skspatial_bc.linalg.probes.ONE_BLOCK", 2000)
     exact = table(SARAR(panel.w, effects=effects).fit(panel.X, y))
     assert_allclose(probed["std_error"], exact["std_error"], rtol=0.01)
+
+
+@pytest.mark.parametrize("unit", [1e-14, 1, 1e14])
+def test_a_response_that_the_effects_absorb_is_refused_in_any_unit(unit, produc):
+    model = OLS(produc.w, effects="unit")
+    with pytest.raises(ValueError, match="leaves nothing of y"):
+        model.fit(produc.X, unit * produc.y.groupby(level=0).transform("mean"))
+    expected = unit * model.fit(produc.X, produc.y).coef_
+    assert_allclose(model.fit(produc.X, unit * produc.y).coef_, expected)
+
+
+def test_fixed_effects_count_among_the_parameters():
+    cells = pd.MultiIndex.from_product([range(3), range(2)])
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(6, 4)), cells)
+    with pytest.raises(ValueError, match=r"too few rows .* 6 or more"):
+        OLS(effects="unit").fit(data[[0, 1, 2]], data[3])
