@@ -161,3 +161,10 @@ def test_an_effect_is_unbounded_if_the_lag_may_be_one(columbus):
     model = SARAR(columbus.w, durbin=True).fit(columbus.X, columbus.y)
     assert table(model).ci_upper.lag_coef > 1
     assert -np.inf == model.impacts().total_ci_lower.INC
+
+
+@pytest.mark.parametrize(("entry", "value"), [(np.nan, 0), (1, np.inf)])
+def test_restrictions_must_be_finite(entry, value, columbus):
+    model = SAR(columbus.w).fit(columbus.X, columbus.y)
+    with pytest.raises(ValueError, match="missing or infinite"):
+        model.wald_test([[0, entry, 0, 0]], value)

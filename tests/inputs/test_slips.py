@@ -143,3 +143,9 @@ def test_names_put_the_latitude_second(names, raw, columbus):
 
     for found, right in zip(outcomes(names[::-1]), outcomes(names), strict=True):
         assert_allclose(found, right)
+
+
+def test_y_is_no_instrument_for_the_lag_alone(raw, columbus):
+    X = raw[["a", "b"]].assign(z=np.log(raw.y + 1))
+    with pytest.raises(ValueError, match="z is made of y"):
+        GMSARAR(columbus.w, instruments=["z"]).fit(X, raw.y)
