@@ -137,7 +137,9 @@ class Case:
         if form == "W":
             return full2W(links, ids, silence_warnings=True)
         if form == "Graph":
-            return Graph.from_sparse(sparse.coo_array(links), ids)
+            # Older libpysal loses an island, unless it has a zero link to itself.
+            cells = np.nonzero((links != 0) | np.diag(~links.any(axis=1)))
+            return Graph.from_sparse(sparse.coo_array((links[cells], cells)), ids)
         if self.study.ids == "positions":
             return sparse.csc_matrix(links) if form else links
         labels = self.unit_keys[: len(links)]
