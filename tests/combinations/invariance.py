@@ -53,7 +53,9 @@ def takes_extra_column(study):
         has_dummies = study.category and not study.formula and has_level(study)
         return has_dummies and (study.durbin is not True or lags_keep_levels(study))
     if study.extra_column == "absorbed":
-        return study.has_fixed_effects
+        # The lag of a period's value is that times the row's sum, which may vary.
+        has_own_lag = study.durbin is True and study.effects == "time"
+        return study.has_fixed_effects and (not has_own_lag or study.has_even_rows)
     if study.extra_column == "sum":
         return study.formula != "transforms" or has_level(study)
     return has_level(study)
