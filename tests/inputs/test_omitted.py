@@ -233,3 +233,13 @@ def test_a_base_level_without_any_y_does_not_move_in_silence(raw):
 def test_many_omitted_levels_do_not_hide_another_term(states):
     model = OLS(formula="y ~ employment + C(state) + treated", effects="unit")
     fitted(model, states, match=r"^47 levels of C\(state\), treated: omitted")
+
+
+def test_rounded_percentages_are_the_exact_weights(raw, columbus):
+    links = columbus.w.sparse.toarray() > 0
+    exact = 100 * links / links.sum(axis=1, keepdims=True)
+    found, expected = (
+        GMSARAR(w, formula="y ~ a + b", standardize="spectral").fit(raw).coef_
+        for w in (exact.round(3), exact)
+    )
+    assert_allclose(found, expected, rtol=1e-6)
