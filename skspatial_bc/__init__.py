@@ -1,7 +1,7 @@
 """Bias-corrected spatial regression for scikit-learn."""
 
-from skspatial_bc.estimators.boxcox import BoxCoxRegression
-from skspatial_bc.estimators.moments import GMSARAR
+from skspatial_bc.estimators.boxcox_regression import BoxCoxRegression
+from skspatial_bc.estimators.gmsarar import GMSARAR
 from skspatial_bc.estimators.spatial import (
     OLS,
     SAR,

@@ -9,7 +9,7 @@ from skspatial_bc.correction.expansion import Expansion, expand
 from skspatial_bc.correction.many_regressors import resampling_truth
 from skspatial_bc.correction.refits import refit
 from skspatial_bc.correction.resampling import Resampling
-from skspatial_bc.likelihood.base import Likelihood, Parameters, is_identified
+from skspatial_bc.likelihood.concentrated import Likelihood, Parameters, is_identified
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.newton import EDGE

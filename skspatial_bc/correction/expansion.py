@@ -6,7 +6,7 @@ import numpy as np
 
 from skspatial_bc.correction.controls import Controls
 from skspatial_bc.correction.resampling import Resampling, ScoreDerivatives, resample
-from skspatial_bc.likelihood.base import Likelihood, Parameters
+from skspatial_bc.likelihood.concentrated import Likelihood, Parameters
 from skspatial_bc.linalg.arrays import Array, symmetric_inverse
 
 

@@ -7,7 +7,7 @@ We follow them for few regressors, and put it in for many.
 
 from dataclasses import replace
 
-from skspatial_bc.likelihood.base import Likelihood, Parameters
+from skspatial_bc.likelihood.concentrated import Likelihood, Parameters
 
 _FEW_REGRESSORS = 10
 # Up to this share of the rows, the factor moves a standard error by 5% at most.

@@ -9,7 +9,7 @@ from skspatial_bc.correction.correct import Correction
 from skspatial_bc.correction.expansion import expand
 from skspatial_bc.correction.many_regressors import resampling_truth, variance_factor
 from skspatial_bc.correction.resampling import Resampling
-from skspatial_bc.likelihood.base import Likelihood, Parameters
+from skspatial_bc.likelihood.concentrated import Likelihood, Parameters
 from skspatial_bc.linalg.arrays import Array, is_positive_definite, symmetric_inverse
 
 

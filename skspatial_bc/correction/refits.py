@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skspatial_bc.correction.resampling import Resampling
-from skspatial_bc.likelihood.base import Parameters
+from skspatial_bc.likelihood.concentrated import Parameters
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.linalg.arrays import Array

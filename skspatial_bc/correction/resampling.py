@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from skspatial_bc.correction.many_regressors import are_many
-from skspatial_bc.likelihood.base import Likelihood, Parameters
+from skspatial_bc.likelihood.concentrated import Likelihood, Parameters
 from skspatial_bc.linalg.arrays import BLOCK_ENTRIES, Array, block_width
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.stencil import stencil

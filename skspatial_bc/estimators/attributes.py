@@ -3,7 +3,7 @@
 import numpy as np
 
 from skspatial_bc.inputs.source import Source
-from skspatial_bc.results.base import Results
+from skspatial_bc.methods.method import Results
 from skspatial_bc.results.bias_correction import BiasCorrection
 
 

@@ -21,25 +21,25 @@ from skspatial_bc.estimators.attributes import (
 from skspatial_bc.estimators.habits import refuse_habit
 from skspatial_bc.identity.rows import RowLabels
 from skspatial_bc.inference.hypotheses import HypothesisTest
-from skspatial_bc.inputs.options import InputOptions
-from skspatial_bc.inputs.reading import (
+from skspatial_bc.inputs.arguments import (
     complete_part,
     read_later,
     read_target,
     read_training,
 )
+from skspatial_bc.inputs.features import Table
+from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.source import Source, read_source
-from skspatial_bc.inputs.table import Table
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.methods.method import Results
+from skspatial_bc.models.families import Family
+from skspatial_bc.models.method_options import MethodOptions
+from skspatial_bc.models.parameters import Estimates
+from skspatial_bc.models.problem import Problem
+from skspatial_bc.predictions.omitted_terms import check_prediction
+from skspatial_bc.predictions.predict import Prediction, Request
 from skspatial_bc.rendering.summary import Summary
 from skspatial_bc.results import fitting, reports
-from skspatial_bc.results.base import Results
-from skspatial_bc.results.families import Family
-from skspatial_bc.results.omitted import check_prediction
-from skspatial_bc.results.options import MethodOptions
-from skspatial_bc.results.parameters import Estimates
-from skspatial_bc.results.prediction import Prediction, Request
-from skspatial_bc.results.problem import Problem
 from skspatial_bc.runtime.checks import (
     check_integer,
     check_level,

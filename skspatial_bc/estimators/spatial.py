@@ -7,12 +7,12 @@ from skspatial_bc.estimators.docstrings import documented
 from skspatial_bc.estimators.panel import PanelRegressor
 from skspatial_bc.estimators.with_weights import SpatialLikelihoodRegressor
 from skspatial_bc.inputs.options import ColumnList, InputOptions
-from skspatial_bc.results.families import (
+from skspatial_bc.models.families import (
     AutoregressiveFamily,
     HeteroskedasticFamily,
     MovingAverageFamily,
 )
-from skspatial_bc.results.parameters import (
+from skspatial_bc.models.parameters import (
     AUTOREGRESSIVE,
     LAG,
     MOVING_AVERAGE,

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skspatial_bc.estimators.base import SpatialRegressor, results_of
-from skspatial_bc.inference.prediction import PREDICTORS
+from skspatial_bc.inference.predictors import PREDICTORS
+from skspatial_bc.inputs.arguments import complete_part
 from skspatial_bc.inputs.dependence import CovType
 from skspatial_bc.inputs.options import ColumnList, InputOptions
-from skspatial_bc.inputs.reading import complete_part
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.results.options import LikelihoodOptions, likelihood_options
+from skspatial_bc.models.method_options import LikelihoodOptions, likelihood_options
 from skspatial_bc.runtime.checks import check_level, check_option
 from skspatial_bc.runtime.progress import Verbose
 from skspatial_bc.weights.geography import holds_rule

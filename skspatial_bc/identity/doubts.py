@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from skspatial_bc.identity.cells import two_levels
+from skspatial_bc.identity.alternatives import Reading, readings
+from skspatial_bc.identity.autocorrelation import Likeness, MoranCheck
 from skspatial_bc.identity.errors import IF_STACKED
 from skspatial_bc.identity.labels import are_equal, find
-from skspatial_bc.identity.readings import Reading, readings
+from skspatial_bc.identity.panel_labels import two_levels
 from skspatial_bc.identity.rows import Match, RowLabels
-from skspatial_bc.identity.witness import Testimony, Witness
 from skspatial_bc.linalg.arrays import Array, Indices
 
 # By how much z must exceed a rival's to rule it out, and to be far better.
@@ -41,21 +41,21 @@ _RESAMPLED = (
 
 
 def doubt_about(
-    match: Match, rows: RowLabels, ids: pd.Index | None, witness: Witness
+    match: Match, rows: RowLabels, ids: pd.Index | None, moran: MoranCheck
 ) -> str:
     """The warning that a match deserves, if any."""
-    if is_proven(rows, ids, witness.size):
+    if is_proven(rows, ids, moran.size):
         return ""
     if rows.values is None and ids is None:
         # Plain arrays in the weights' order are the habit of the field.
-        if not _is_resampled(witness.features, witness.y):
+        if not _is_resampled(moran.features, moran.y):
             return ""
-        return "" if witness.testimony(match.units).convinces else _RESAMPLED
-    possible = readings(rows, ids, witness.size)
+        return "" if moran.likeness(match.units).convinces else _RESAMPLED
+    possible = readings(rows, ids, moran.size)
     taken = next(one for one in possible if np.array_equal(one.units, match.units))
     advice = _KEEP_INDEX if ids is None else _USE_IDS
     confirm = f"{advice} If the match is right, {taken.remedy}."
-    if _looks_renumbered(rows, witness.size):
+    if _looks_renumbered(rows, moran.size):
         return (
             "There are fewer rows than units, and their index looks renumbered from 0, "
             "as by merge, reset_index or read_csv after rows were dropped. Then the "
@@ -63,16 +63,16 @@ def doubt_about(
         )
     rivals = [one for one in possible if one is not taken]
     named = rows.is_named and _are_positions(rows.values, match.units)
-    return _hearing(taken, rivals, witness, named, confirm)
+    return _hearing(taken, rivals, moran, named, confirm)
 
 
 def _hearing(
-    taken: Reading, rivals: list[Reading], witness: Witness, named: bool, confirm: str
+    taken: Reading, rivals: list[Reading], moran: MoranCheck, named: bool, confirm: str
 ) -> str:
     """What the map says against the reading that was taken."""
     opening = f"Rows were matched to units on the assumption that {taken.assumption}"
-    own = witness.testimony(taken.units, taken.numbers, thorough=bool(rivals))
-    heard = [(witness.testimony(one.units, one.numbers), one) for one in rivals]
+    own = moran.likeness(taken.units, taken.numbers, thorough=bool(rivals))
+    heard = [(moran.likeness(one.units, one.numbers), one) for one in rivals]
     for other, rival in sorted(heard, key=lambda pair: -pair[0].surplus):
         if _is_far_better(other, own):
             return (
@@ -91,14 +91,14 @@ def _hearing(
     )
 
 
-def doubt_about_bare_matrices(units: Indices, witness: Witness) -> str:
+def doubt_about_bare_matrices(units: Indices, moran: MoranCheck) -> str:
     """The warning for matrices without ids that were aligned to weights with ids."""
-    in_order = np.arange(witness.size)
-    if len(units) < witness.size or np.array_equal(units, in_order):
+    in_order = np.arange(moran.size)
+    if len(units) < moran.size or np.array_equal(units, in_order):
         return ""
-    for matrix in witness.matrices:
-        alone = replace(witness, matrices=[matrix])
-        if _is_far_better(alone.testimony(in_order), alone.testimony(units)):
+    for matrix in moran.matrices:
+        alone = replace(moran, matrices=[matrix])
+        if _is_far_better(alone.likeness(in_order), alone.likeness(units)):
             return (
                 "A matrix without ids was taken to be in the order of the weights that "
                 "have ids, but it fits the rows' own order far better. Give it ids, as "
@@ -137,7 +137,7 @@ def doubt_about_places(
     )
 
 
-def _is_far_better(rival: Testimony, own: Testimony) -> bool:
+def _is_far_better(rival: Likeness, own: Likeness) -> bool:
     return rival.convinces and rival.surplus > own.surplus + _FAR_LEAD
 
 

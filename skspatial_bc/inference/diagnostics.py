@@ -12,7 +12,7 @@ from skspatial_bc.inference.hypotheses import (
     chi_square_test,
     not_applicable,
 )
-from skspatial_bc.likelihood.base import Parameters
+from skspatial_bc.likelihood.concentrated import Parameters
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.linalg.arrays import Array, Indices, Matrix
 from skspatial_bc.linalg.design import Design

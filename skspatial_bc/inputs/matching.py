@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.exceptions import RowMatchWarning
-from skspatial_bc.identity.cells import CellLabels
+from skspatial_bc.identity.autocorrelation import MoranCheck, PanelMoranCheck
 from skspatial_bc.identity.doubts import (
     doubt_about,
     doubt_about_bare_matrices,
@@ -14,11 +14,11 @@ from skspatial_bc.identity.doubts import (
     is_proven,
 )
 from skspatial_bc.identity.labels import find
+from skspatial_bc.identity.panel_labels import CellLabels
 from skspatial_bc.identity.rows import Match, RowLabels
 from skspatial_bc.identity.training import match_own_rows, match_training_rows
 from skspatial_bc.identity.weights import or_positions
-from skspatial_bc.identity.witness import PanelWitness, Witness
-from skspatial_bc.inputs.table import Table
+from skspatial_bc.inputs.features import Table
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.linalg.cells import Cells, FixedEffects, indicators
 from skspatial_bc.linalg.matrix import SpatialMatrix
@@ -50,16 +50,16 @@ class Evidence:
         """One label for each unit."""
         return self.table.rows if self.panel is None else self.panel.unit_rows
 
-    def witness(self, matrices: list[SpatialMatrix]) -> Witness:
+    def moran_check(self, matrices: list[SpatialMatrix]) -> MoranCheck:
         """The map, with the columns that vary."""
         values, y = self.table.values, self.y
         if y is None:
-            return Witness(matrices, values[:, ~constant_columns(values)], None)
+            return MoranCheck(matrices, values[:, ~constant_columns(values)], None)
         seen = ~np.isnan(y)
         values, y = values[seen], y[seen]
         values = values[:, ~constant_columns(values)]
         if self.panel is None:
-            return Witness(matrices, values, y, seen)
+            return MoranCheck(matrices, values, y, seen)
         owners, periods = self.panel.unit_of_row[seen], self.panel.period_of_row[seen]
         cells = Cells(len(self.panel.units), len(self.panel.periods), "both")
         both = np.column_stack([y, values])
@@ -68,12 +68,12 @@ class Evidence:
         counts = np.bincount(owners, minlength=cells.n_units)
         means = (indicators(owners, cells.n_units) @ both)[counts > 0]
         means /= counts[counts > 0, None]
-        return PanelWitness(
+        return PanelMoranCheck(
             matrices,
             means[:, 1:][:, ~constant_columns(means[:, 1:])],
             means[:, 0],
             counts > 0,
-            changes=Witness(matrices, changes[:, 1:], changes[:, 0]),
+            changes=MoranCheck(matrices, changes[:, 1:], changes[:, 0]),
             periods=periods,
             owners=owners,
         )
@@ -147,7 +147,7 @@ def _doubt_on_fixed_map(match: Match, evidence: Evidence, geography: Geography) 
     )
     doubt = ""
     if not is_proven(rows, ids, geography.size):
-        doubt = doubt_about(match, rows, ids, evidence.witness(own))
+        doubt = doubt_about(match, rows, ids, evidence.moran_check(own))
         doubt = _OF_PANEL if doubt and evidence.panel else doubt
         # Without ids, a column of ranks would pass for one of positions.
         found = evidence.id_column(geography) if doubt or ids is not None else None
@@ -156,4 +156,4 @@ def _doubt_on_fixed_map(match: Match, evidence: Evidence, geography: Geography) 
             doubt = f"{opening} {_pointing_to(found[0], evidence)}"
     if doubt or not bare:
         return doubt
-    return doubt_about_bare_matrices(match.units, evidence.witness(bare))
+    return doubt_about_bare_matrices(match.units, evidence.moran_check(bare))

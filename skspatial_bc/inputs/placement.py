@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from skspatial_bc.identity.cells import (
+from skspatial_bc.identity.panel_labels import (
     CellLabels,
     cell_labels,
     check_levels,
@@ -13,10 +13,10 @@ from skspatial_bc.identity.cells import (
 )
 from skspatial_bc.identity.rows import Match
 from skspatial_bc.inputs.coordinates import NeedsPlaces
+from skspatial_bc.inputs.features import Table
 from skspatial_bc.inputs.matching import Evidence, check_match, match_rows
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.response import Response
-from skspatial_bc.inputs.table import Table
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.runtime.checks import listing

@@ -10,8 +10,8 @@ from sklearn.utils import column_or_1d
 
 from skspatial_bc.identity.keys import as_pandas
 from skspatial_bc.identity.rows import RowLabels
+from skspatial_bc.inputs.features import not_finite
 from skspatial_bc.inputs.source import as_floats
-from skspatial_bc.inputs.table import not_finite
 from skspatial_bc.linalg.arrays import Array, Mask
 
 

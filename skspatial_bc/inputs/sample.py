@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from skspatial_bc.identity.prediction import FittedUnits
+from skspatial_bc.identity.later_rows import FittedUnits
 from skspatial_bc.identity.rows import Match
 from skspatial_bc.identity.weights import or_positions
 from skspatial_bc.inputs.columns import Columns

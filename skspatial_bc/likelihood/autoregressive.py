@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skspatial_bc.likelihood.base import Parameters
+from skspatial_bc.likelihood.concentrated import Parameters
 from skspatial_bc.likelihood.cross_products import CrossProducts
 from skspatial_bc.likelihood.latent import sparse_precision_fields
 from skspatial_bc.likelihood.linear import LinearLikelihood

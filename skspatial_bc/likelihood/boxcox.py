@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import boxcox, inv_boxcox
 
-from skspatial_bc.likelihood.base import (
+from skspatial_bc.likelihood.concentrated import (
     Likelihood,
     Parameters,
     Profiler,

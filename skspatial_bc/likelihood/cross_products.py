@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial_bc.likelihood.base import Parameters, Profile
+from skspatial_bc.likelihood.concentrated import Parameters, Profile
 from skspatial_bc.linalg.arrays import (
     BLOCK_ENTRIES,
     Array,

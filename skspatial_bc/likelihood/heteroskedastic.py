@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skspatial_bc.likelihood.base import Parameters, Profiler
+from skspatial_bc.likelihood.concentrated import Parameters, Profiler
 from skspatial_bc.likelihood.cross_products import WeightedProducts
 from skspatial_bc.likelihood.latent import sparse_precision_fields
 from skspatial_bc.likelihood.linear import LinearLikelihood

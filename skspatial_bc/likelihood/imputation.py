@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skspatial_bc.likelihood.base import Likelihood
+from skspatial_bc.likelihood.concentrated import Likelihood
 from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.linalg.arrays import Array, Indices, Matrix, column_dots
 from skspatial_bc.linalg.cells import Cells, FixedEffects

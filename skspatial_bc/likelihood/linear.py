@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from skspatial_bc.likelihood.base import (
+from skspatial_bc.likelihood.concentrated import (
     Likelihood,
     Parameters,
     Profiler,

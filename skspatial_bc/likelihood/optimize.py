@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from skspatial_bc.likelihood.autoregressive import CompleteSARAR
-from skspatial_bc.likelihood.base import Likelihood, product_grid
+from skspatial_bc.likelihood.concentrated import Likelihood, product_grid
 from skspatial_bc.likelihood.cross_products import CrossProducts
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.linalg.determinant import Accuracy

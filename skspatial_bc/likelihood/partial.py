@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import CubicSpline
 
-from skspatial_bc.likelihood.base import (
+from skspatial_bc.likelihood.concentrated import (
     Profiler,
     Whitened,
     product_grid,

@@ -1,4 +1,4 @@
-"""From estimators and pipelines to the candidates of a contest."""
+"""From estimators and pipelines to the candidates of a test."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,18 +8,18 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from skspatial_bc.estimators.base import SpatialRegressor, family_of, results_of
-from skspatial_bc.estimators.moments import GMSARAR
+from skspatial_bc.estimators.gmsarar import GMSARAR
 from skspatial_bc.estimators.panel import PanelRegressor
 from skspatial_bc.estimators.with_weights import SpatialLikelihoodRegressor
-from skspatial_bc.inference.nonnested.candidates import Candidate
-from skspatial_bc.inference.nonnested.contest import Contest
+from skspatial_bc.inference.nonnested.bootstrap import PairwiseTests
+from skspatial_bc.inference.nonnested.nesting import Candidate
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.repeated import RepeatedMatrix, filter_of, one_period
-from skspatial_bc.results.base import Results
-from skspatial_bc.results.families import AutoregressiveFamily
-from skspatial_bc.results.options import DEPENDENT, likelihood_options
+from skspatial_bc.methods.method import Results
+from skspatial_bc.models.families import AutoregressiveFamily
+from skspatial_bc.models.method_options import DEPENDENT, likelihood_options
 from skspatial_bc.runtime.checks import (
     MAX_RESAMPLES,
     check_integer,
@@ -51,15 +51,15 @@ class FittedCandidates:
             notes.append(_DROPPED)
         return " ".join(notes)
 
-    def contest(self, n_boot: int) -> Contest:
-        """The contest between them, which starts from their maxima."""
+    def tests(self, n_boot: int) -> PairwiseTests:
+        """The tests between them, which start from their maxima."""
         if self.robust and not n_boot:
             raise ValueError(
                 "The asymptotic p-values of n_boot=0 assume equal variances, and a "
                 "model with robust=True does not. Use resamples, such as n_boot=199."
             )
         maxima = [one.record.estimates for one in self.results]
-        return Contest(self.candidates, self.y, maxima, self.robust)
+        return PairwiseTests(self.candidates, self.y, maxima, self.robust)
 
     def is_within(self, small: int, large: int) -> bool:
         """Whether restrictions on the second model give the first."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from skspatial_bc.inference.hypotheses import HypothesisTest, chi_square_test
-from skspatial_bc.inference.nonnested.contest import METHODS
+from skspatial_bc.inference.nonnested.bootstrap import METHODS
 from skspatial_bc.inference.nonnested.outcomes import Outcome
 from skspatial_bc.model_selection.candidates import (
     FittedCandidates,
@@ -130,9 +130,10 @@ def nonnested_test(
             "These models are identical, or one is nested in the other, which makes "
             "the non-nested statistics degenerate. Use lr_test for nested models."
         )
-    contest = fitted.contest(n_boot)
     plan = [(1, str(name)) for name in methods]
-    outcomes = contest.run({0: plan}, n_boot, seed, Workers(n_jobs, verbose))[0]
+    outcomes = fitted.tests(n_boot).run(
+        {0: plan}, n_boot, seed, Workers(n_jobs, verbose)
+    )[0]
     tests = {one.method: _result(one, n_boot, fitted) for one in outcomes}
     return tests[method] if isinstance(method, str) else tests
 

@@ -11,7 +11,7 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from skspatial_bc.exceptions import AllRejectedWarning
-from skspatial_bc.inference.nonnested.contest import METHODS
+from skspatial_bc.inference.nonnested.bootstrap import METHODS
 from skspatial_bc.inference.nonnested.outcomes import Outcome, joint_p_value
 from skspatial_bc.inference.nonnested.trial import Challenge
 from skspatial_bc.linalg.arrays import Array
@@ -131,7 +131,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         fitted = fit_candidates(estimators, X, y, ids, sarar_only=True)
         plans = {null: self._challenges(fitted, null) for null in range(len(grid))}
         workers = Workers(self.n_jobs, self.verbose)
-        outcomes = fitted.contest(n_boot).run(plans, n_boot, seed, workers)
+        outcomes = fitted.tests(n_boot).run(plans, n_boot, seed, workers)
 
         names, weights = name_candidates(grid, given_names)
         p_values, untested = _pairwise(names, plans, outcomes)

@@ -10,12 +10,12 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 from sklearn.model_selection import BaseCrossValidator
 
-from skspatial_bc.identity.cells import cell_labels, two_levels
+from skspatial_bc.identity.panel_labels import cell_labels, two_levels
 from skspatial_bc.identity.rows import RowLabels, in_rows_of, row_labels
 from skspatial_bc.identity.training import match_training_rows
 from skspatial_bc.inputs.coordinates import locate, longitude_first
+from skspatial_bc.inputs.features import Table
 from skspatial_bc.inputs.source import read_source
-from skspatial_bc.inputs.table import Table
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.runtime.checks import check_integer, check_option
 from skspatial_bc.weights.conversion import read_weights

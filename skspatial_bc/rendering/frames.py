@@ -9,7 +9,7 @@ import pandas as pd
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.rendering.grid import Grid, number, p_value
 
-EFFECTS = ("direct", "indirect", "total")
+IMPACTS = ("direct", "indirect", "total")
 
 
 class PrintedFrame(pd.DataFrame):
@@ -56,12 +56,12 @@ def printed_impacts(
     header = ["", "effect", "estimate", "std.err", "p", f"{level} low", "high"]
     rows = []
     for (name, values), tests in zip(frame.iterrows(), p_values, strict=True):
-        for effect, p in zip(EFFECTS, tests, strict=True):
+        for effect, p in zip(IMPACTS, tests, strict=True):
             estimate, error, low, high = (
                 number(values[effect + suffix])
                 for suffix in ("", "_std_error", "_ci_lower", "_ci_upper")
             )
-            label = str(name) if effect == EFFECTS[0] else ""
+            label = str(name) if effect == IMPACTS[0] else ""
             tested = "" if np.isnan(p) else p_value(p)
             rows.append([label, effect, estimate, error, tested, low, high])
     return PrintedFrame.of(

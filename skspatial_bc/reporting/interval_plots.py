@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.rendering.frames import EFFECTS
+from skspatial_bc.rendering.frames import IMPACTS
 from skspatial_bc.reporting.display import (
     GREY,
     STYLES,
@@ -157,11 +157,11 @@ class ImpactsDisplay(Display):
         )
 
     def _size(self) -> tuple[float, float]:
-        return size_for_rows(self.impacts.index, len(EFFECTS))
+        return size_for_rows(self.impacts.index, len(IMPACTS))
 
     def _draw(self, ax: Axes) -> None:
         frames = {}
-        for effect in EFFECTS:
+        for effect in IMPACTS:
             columns = [effect, f"{effect}_ci_lower", f"{effect}_ci_upper"]
             frames[effect] = self.impacts[columns].set_axis(_BOUNDS, axis=1)
         _draw_intervals(ax, frames, "Average impact")

@@ -8,8 +8,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from skspatial_bc.estimators.base import results_of
-from skspatial_bc.likelihood.base import Likelihood
+from skspatial_bc.likelihood.concentrated import Likelihood
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.methods.qml import LikelihoodResults
 from skspatial_bc.reporting.display import (
     BLUE,
     GREY,
@@ -20,7 +21,6 @@ from skspatial_bc.reporting.display import (
     plain,
     summaries,
 )
-from skspatial_bc.results.qml import LikelihoodResults
 from skspatial_bc.runtime.checks import listing
 from skspatial_bc.wrappers import inner_model
 

@@ -10,10 +10,10 @@ from sklearn.base import BaseEstimator
 
 from skspatial_bc.estimators.base import results_of
 from skspatial_bc.inputs.omitted import LEVEL
-from skspatial_bc.rendering.frames import EFFECTS
+from skspatial_bc.methods.method import Results
+from skspatial_bc.rendering.frames import IMPACTS
 from skspatial_bc.rendering.grid import Grid, Report
 from skspatial_bc.results import reports
-from skspatial_bc.results.base import Results
 from skspatial_bc.runtime.checks import check_integer, check_option, listing
 from skspatial_bc.wrappers import inner_model
 
@@ -47,7 +47,7 @@ class _Column:
         frame, p_values, _ = self.results.impacts(0.05, self.method)
         columns = {
             "estimate": frame[effect],
-            "p_value": p_values[:, EFFECTS.index(effect)],
+            "p_value": p_values[:, IMPACTS.index(effect)],
         }
         for name in ("std_error", "ci_lower", "ci_upper"):
             columns[name] = frame[f"{effect}_{name}"]
@@ -238,9 +238,9 @@ def summary_table(
     if not isinstance(models, Mapping) or not models:
         raise ValueError("summary_table needs a dict of names and fitted models.")
     check_option("uncorrected", uncorrected, (True, False))
-    effects = list(EFFECTS) if impacts is True else _as_names(impacts or None) or []
+    effects = list(IMPACTS) if impacts is True else _as_names(impacts or None) or []
     for effect in effects:
-        check_option("impacts", effect, EFFECTS)
+        check_option("impacts", effect, IMPACTS)
     columns = {}
     for heading, model in models.items():
         results = results_of(inner_model(model))

@@ -6,15 +6,19 @@ from skspatial_bc.correction.many_regressors import shortfall_notes
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.exceptions import BiasCorrectionWarning
 from skspatial_bc.inputs.sample import Sample
-from skspatial_bc.results.base import Results
-from skspatial_bc.results.boxcox import BoxCoxResults
-from skspatial_bc.results.families import BoxCoxFamily, Family
-from skspatial_bc.results.moments import MomentProblem, MomentResults
-from skspatial_bc.results.options import SANDWICHES, MethodOptions, MomentOptions
-from skspatial_bc.results.problem import Problem
-from skspatial_bc.results.qml import LikelihoodProblem, LikelihoodResults
-from skspatial_bc.results.record import Record
-from skspatial_bc.results.robust import RobustProblem, RobustResults, SandwichResults
+from skspatial_bc.methods.adjusted_qml import (
+    RobustProblem,
+    RobustResults,
+    SandwichResults,
+)
+from skspatial_bc.methods.boxcox_qml import BoxCoxResults
+from skspatial_bc.methods.gmm import MomentProblem, MomentResults
+from skspatial_bc.methods.method import Results
+from skspatial_bc.methods.qml import LikelihoodProblem, LikelihoodResults
+from skspatial_bc.models.families import BoxCoxFamily, Family
+from skspatial_bc.models.method_options import SANDWICHES, MethodOptions, MomentOptions
+from skspatial_bc.models.problem import Problem
+from skspatial_bc.models.record import Record
 from skspatial_bc.runtime.blas import single_threaded
 from skspatial_bc.runtime.checks import warn
 from skspatial_bc.runtime.parallel import Workers

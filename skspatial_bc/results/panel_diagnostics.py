@@ -9,10 +9,10 @@ from skspatial_bc.inference.hypotheses import (
 )
 from skspatial_bc.inputs.sample import with_effects
 from skspatial_bc.inputs.shape import Panel
-from skspatial_bc.results.diagnostics import persistence_test
-from skspatial_bc.results.options import LikelihoodOptions
-from skspatial_bc.results.qml import LikelihoodProblem, LikelihoodResults
-from skspatial_bc.results.record import Record
+from skspatial_bc.methods.qml import LikelihoodProblem, LikelihoodResults
+from skspatial_bc.methods.specification_tests import persistence_test
+from skspatial_bc.models.method_options import LikelihoodOptions
+from skspatial_bc.models.record import Record
 
 
 def with_panel_tests(

@@ -5,15 +5,15 @@ import pandas as pd
 
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.linalg.matrix import SpatialMatrix
+from skspatial_bc.methods.adjusted_qml import RobustResults
+from skspatial_bc.methods.method import Results
+from skspatial_bc.methods.qml import LikelihoodResults
+from skspatial_bc.models.method_options import SANDWICHES
+from skspatial_bc.models.parameters import EFFECT, VARIANCE
 from skspatial_bc.rendering.frames import printed_impacts, printed_tests
 from skspatial_bc.rendering.summary import Summary
-from skspatial_bc.results.base import Results
-from skspatial_bc.results.goodness import pseudo_r2
-from skspatial_bc.results.options import SANDWICHES
 from skspatial_bc.results.panel_diagnostics import with_panel_tests
-from skspatial_bc.results.parameters import EFFECT, VARIANCE
-from skspatial_bc.results.qml import LikelihoodResults
-from skspatial_bc.results.robust import RobustResults
+from skspatial_bc.results.pseudo_r2 import pseudo_r2
 from skspatial_bc.runtime.checks import listing
 from skspatial_bc.weights.geography import Geography, Layer
 from skspatial_bc.weights.rules import default_threshold

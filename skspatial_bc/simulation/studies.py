@@ -13,7 +13,7 @@ from skspatial_bc.estimators.base import SpatialRegressor, problem_of, results_o
 from skspatial_bc.inputs.shape import features_on_map
 from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import Array, Indices
-from skspatial_bc.results.families import Family
+from skspatial_bc.models.families import Family
 from skspatial_bc.runtime.checks import listing
 from skspatial_bc.runtime.parallel import generator
 from skspatial_bc.runtime.pickling import PicklesWithoutCaches

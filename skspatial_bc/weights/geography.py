@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import sparse
 from sklearn.base import clone
 
-from skspatial_bc.identity.cells import CellLabels
 from skspatial_bc.identity.labels import are_equal
+from skspatial_bc.identity.panel_labels import CellLabels
 from skspatial_bc.identity.weights import check_same_units, or_positions
 from skspatial_bc.linalg.arrays import (
     Array,

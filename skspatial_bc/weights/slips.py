@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.exceptions import WeightsWarning
-from skspatial_bc.identity.cells import CellLabels
 from skspatial_bc.identity.labels import find
+from skspatial_bc.identity.panel_labels import CellLabels
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.runtime.checks import warn
 from skspatial_bc.weights.links import Links

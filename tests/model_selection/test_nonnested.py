@@ -10,7 +10,7 @@ from sklearn.preprocessing import StandardScaler
 from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM, SMA, HeteroskedasticSAR
 from skspatial_bc import simulation as sim
 from skspatial_bc.exceptions import AllRejectedWarning
-from skspatial_bc.inference.nonnested import contest
+from skspatial_bc.inference.nonnested import bootstrap
 from skspatial_bc.inference.nonnested.fits import Fits
 from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.model_selection import NonNestedSelector, lr_test, nonnested_test
@@ -18,7 +18,7 @@ from skspatial_bc.model_selection.candidates import fit_candidates
 from tests.support import load, nearest, reference, rows_to_one, simulate
 from tests.weights.test_conversion import relabelled
 
-METHODS = list(contest.METHODS)
+METHODS = list(bootstrap.METHODS)
 
 
 def statistics(null, alternative, X, y, methods=METHODS, **options):
@@ -115,7 +115,7 @@ def test_probes_agree_with_exact_traces(truth, monkeypatch):
     X, y = simulate(rows_to_one(queen), *truth)
     arguments = SARAR(rook), SARAR(queen), X, y, ["cox_o", "cox_a"]
     probed = statistics(*arguments)
-    monkeypatch.setattr(contest, "EXACT_UP_TO", 2000)
+    monkeypatch.setattr(bootstrap, "EXACT_UP_TO", 2000)
     exact = statistics(*arguments)
     assert probed != exact
     assert_allclose(probed, exact, atol=0.02)
@@ -132,7 +132,7 @@ def test_few_probes_leave_the_p_values_of_exact_traces(monkeypatch):
         return np.array([test.p_value for test in tests.values()])
 
     probed = p_values()
-    monkeypatch.setattr(contest, "RESAMPLED_EXACTLY_UP_TO", 144)
+    monkeypatch.setattr(bootstrap, "RESAMPLED_EXACTLY_UP_TO", 144)
     assert ((probed > 0.02) & (probed < 0.95)).all()
     assert_allclose(probed, p_values(), atol=0.03)
 

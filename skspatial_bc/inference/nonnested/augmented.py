@@ -9,15 +9,15 @@ from scipy import sparse
 from scipy.optimize import least_squares
 
 from skspatial_bc.inference.diagnostics import score_statistic
-from skspatial_bc.inference.nonnested.candidates import (
+from skspatial_bc.inference.nonnested.fits import Fitted
+from skspatial_bc.inference.nonnested.nesting import (
     COINCIDE,
     Candidate,
     NotApplicableError,
     distinct,
     spans,
 )
-from skspatial_bc.inference.nonnested.fits import Fitted
-from skspatial_bc.likelihood.base import Parameters
+from skspatial_bc.likelihood.concentrated import Parameters
 from skspatial_bc.linalg.arrays import (
     Array,
     Sparse,

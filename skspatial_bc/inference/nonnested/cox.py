@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skspatial_bc.inference.nonnested.fits import Fits, Fitted
-from skspatial_bc.likelihood.base import Parameters
+from skspatial_bc.likelihood.concentrated import Parameters
 from skspatial_bc.likelihood.cross_products import CrossProducts
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.linalg.batch_forms import BatchForms

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skspatial_bc.likelihood.autoregressive import CompleteSARAR
-from skspatial_bc.likelihood.base import Parameters
+from skspatial_bc.likelihood.concentrated import Parameters
 from skspatial_bc.likelihood.cross_products import CrossProducts
 from skspatial_bc.likelihood.optimize import maximize_each
 from skspatial_bc.likelihood.process import RandomField

@@ -9,12 +9,12 @@ import numpy as np
 
 from skspatial_bc.inference.nonnested import cox
 from skspatial_bc.inference.nonnested.augmented import Augmentation
-from skspatial_bc.inference.nonnested.candidates import (
+from skspatial_bc.inference.nonnested.fits import Fits
+from skspatial_bc.inference.nonnested.nesting import (
     COINCIDE,
     Candidate,
     NotApplicableError,
 )
-from skspatial_bc.inference.nonnested.fits import Fits
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.probes import Probes
 

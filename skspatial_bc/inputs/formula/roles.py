@@ -8,7 +8,7 @@ from skspatial_bc.inputs.formula import syntax
 from skspatial_bc.inputs.formula.encoding import Encoding
 from skspatial_bc.inputs.formula.fitted import FittedFormula
 from skspatial_bc.inputs.formula.symbols import SYMBOL, Symbols, sides
-from skspatial_bc.inputs.instruments import no_instrument
+from skspatial_bc.inputs.instrument_checks import no_instrument
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.source import Source, holds_numbers
 from skspatial_bc.runtime.checks import listing

@@ -1,0 +1,84 @@
+"""The Box-Cox estimator."""
+
+from typing import Any
+
+from sklearn.utils import Tags
+
+from skspatial_bc.estimators.base import SpatialRegressor
+from skspatial_bc.estimators.docstrings import documented
+from skspatial_bc.inputs.options import ColumnList, InputOptions
+from skspatial_bc.models.families import BoxCoxFamily
+from skspatial_bc.models.method_options import LikelihoodOptions, likelihood_options
+from skspatial_bc.models.parameters import POWER, VARIANCE
+from skspatial_bc.runtime.progress import Verbose
+
+
+@documented
+class BoxCoxRegression(SpatialRegressor):
+    """Regression of (yᵖ - 1) / p on X, with Var ε = σ² exp(z'γ), for positive y.
+
+    `predict` gives the conditional median on the scale of y.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Attributes
+    ----------
+    power_ : float
+        The power p; 0 stands for the logarithm.
+    variance_coef_ : ndarray
+        γ, in the order of `variance_features`.
+    {attributes}
+    {criteria}
+
+    Examples
+    --------
+    >>> from skspatial_bc.datasets import load_columbus
+    >>> data = load_columbus()
+    >>> model = BoxCoxRegression().fit(data.X[["INC"]], data.X["HOVAL"])
+    >>> round(model.power_, 1)
+    -0.6
+    """
+
+    _family = BoxCoxFamily("Box-Cox regression", (POWER, VARIANCE))
+
+    def __init__(
+        self,
+        *,
+        variance_features: bool | ColumnList | None = None,
+        fit_intercept: bool = True,
+        cov_type: str = "qml",
+        bias_order: int | None = None,
+        n_boot: int = 999,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: Verbose = "auto",
+        formula: str | None = None,
+        nan_policy: str = "raise",
+    ) -> None:
+        self.variance_features = variance_features
+        self.fit_intercept = fit_intercept
+        self.cov_type = cov_type
+        self.bias_order = bias_order
+        self.n_boot = n_boot
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.formula = formula
+        self.nan_policy = nan_policy
+
+    def _input_options(self) -> InputOptions:
+        return InputOptions(
+            fit_intercept=self.fit_intercept, variance_features=self.variance_features
+        )
+
+    def _method_options(self) -> LikelihoodOptions:
+        return likelihood_options(
+            self._family, self.cov_type, robust=False, solver="auto"
+        )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = True
+        return tags

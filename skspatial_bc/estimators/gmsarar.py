@@ -1,0 +1,114 @@
+"""The estimator by generalized moments."""
+
+from dataclasses import replace
+from typing import Any
+
+from skspatial_bc.estimators.docstrings import documented
+from skspatial_bc.estimators.with_weights import WithWeights
+from skspatial_bc.inputs.dependence import CovType
+from skspatial_bc.inputs.options import ColumnList, InputOptions
+from skspatial_bc.models.families import (
+    AutoregressiveFamily,
+)
+from skspatial_bc.models.method_options import MomentOptions, name_of
+from skspatial_bc.models.parameters import (
+    AUTOREGRESSIVE,
+    LAG,
+)
+from skspatial_bc.runtime.progress import Verbose
+
+
+@documented
+class GMSARAR(WithWeights):
+    """SARAR with unknown heteroskedasticity, by generalized moments and 2SLS.
+
+    It has the moments of Badinger and Egger (2008), and with ``reestimate=False``
+    their steps too. Either list of weights may be empty. It has no likelihood, so
+    units without a row are cut out of the weights.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Attributes
+    ----------
+    lag_coef_ : float, or ndarray for a list of weights
+        λ.
+    error_coef_ : float, or ndarray for a list of weights
+        ρ.
+    {attributes}
+
+    Examples
+    --------
+    >>> from skspatial_bc.datasets import load_columbus
+    >>> data = load_columbus()
+    >>> round(GMSARAR(w=data.w).fit(data.X, data.y).lag_coef_, 3)
+    0.453
+    """
+
+    _family = AutoregressiveFamily(
+        "Spatial lag and error model (SARAR)", (LAG, AUTOREGRESSIVE)
+    )
+
+    def __init__(
+        self,
+        w: Any = None,
+        *,
+        w_error: Any = None,
+        standardize: str | None = "row",
+        fit_intercept: bool = True,
+        durbin: bool | ColumnList = False,
+        endogenous: ColumnList | None = None,
+        instruments: ColumnList | None = None,
+        instrument_order: int = 2,
+        transform_instruments: bool = True,
+        iterate: bool = False,
+        bias_order: int | None = None,
+        n_boot: int = 999,
+        random_state: Any = None,
+        predictor: str = "conditional",
+        n_jobs: int | None = None,
+        verbose: Verbose = "auto",
+        cov_type: CovType = "HC0",
+        formula: str | None = None,
+        nan_policy: str = "raise",
+        reestimate: bool = True,
+    ) -> None:
+        self.w = w
+        self.w_error = w_error
+        self.standardize = standardize
+        self.fit_intercept = fit_intercept
+        self.durbin = durbin
+        self.endogenous = endogenous
+        self.instruments = instruments
+        self.instrument_order = instrument_order
+        self.transform_instruments = transform_instruments
+        self.iterate = iterate
+        self.reestimate = reestimate
+        self.cov_type = cov_type
+        self.bias_order = bias_order
+        self.n_boot = n_boot
+        self.random_state = random_state
+        self.predictor = predictor
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.formula = formula
+        self.nan_policy = nan_policy
+
+    def _error_weights(self) -> Any:
+        return self.w if self.w_error is None else self.w_error
+
+    def _input_options(self) -> InputOptions:
+        options = super()._input_options()
+        return replace(
+            options, endogenous=self.endogenous, instruments=self.instruments
+        )
+
+    def _method_options(self) -> MomentOptions:
+        return MomentOptions(
+            instrument_order=self.instrument_order,
+            transform_instruments=self.transform_instruments,
+            iterate=self.iterate,
+            reestimate=self.reestimate,
+            cov_type=name_of(self.cov_type),
+        )

@@ -1,0 +1,211 @@
+"""The one way in: a table, its keys, its features, their units, and the terms."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+from sklearn.utils import check_array
+
+from skspatial_bc.exceptions import ConstantColumnWarning
+from skspatial_bc.identity.rows import RowLabels, check_same_rows, row_labels
+from skspatial_bc.inputs.columns import Columns, completed, plain_columns
+from skspatial_bc.inputs.coordinates import (
+    check_metric,
+    coordinate_columns,
+    longitude_first,
+)
+from skspatial_bc.inputs.dependence import Conley, Reach, read_groups
+from skspatial_bc.inputs.features import Table
+from skspatial_bc.inputs.formula.fitted import FittedFormula
+from skspatial_bc.inputs.formula.roles import fit_formula
+from skspatial_bc.inputs.instrument_checks import useful_instruments
+from skspatial_bc.inputs.omitted import (
+    Terms,
+    choose_terms,
+    variance_features,
+)
+from skspatial_bc.inputs.options import InputOptions
+from skspatial_bc.inputs.placement import missing_notes, place
+from skspatial_bc.inputs.response import Response, read_response
+from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.inputs.shape import CrossSection, arrange
+from skspatial_bc.inputs.source import Source, listed, read_source
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.runtime.checks import listing, warn
+from skspatial_bc.weights.geography import as_list, holds_rule, is_list_of_weights
+from skspatial_bc.weights.rules import WeightsRule
+
+
+def read_training(
+    X: Any, y: Any, ids: Any, sample_weight: Any, options: InputOptions, has_data: bool
+) -> tuple[Source, Sample]:
+    """The arguments of `fit`. Unless it `has_data`, the rows' match goes unchecked."""
+    source, omit = read_source(X), options.nan_policy == "omit"
+    options = _with_ordered_coordinates(options, source)
+    rows, groups = _row_labels(source, X, y, ids), read_groups(options.cov_type, source)
+    formula, names, columns = _features(source, options, groups)
+    values = source.numbers(names) if formula is None else formula.features(source)
+    whole = Table(source, rows, values, names, groups).checked(omit)
+    given = read_target(X, y, sample_weight, whole, formula, omit)
+
+    placement = place(whole, given, options)
+    geography, match, taken = placement.geography, placement.match, placement.taken
+    table, response = whole.take(taken), given.take(taken)
+    table.check_metrics(geography)
+    has_response = response.is_observed
+    is_partial = geography.is_fixed and has_response.sum() < geography.size
+    dropped = bool(is_partial and options.unobserved == "drop" and not geography.cells)
+
+    columns = completed(columns, options, table.values, geography)
+    keys = None if table.groups is None else pd.Index(table.groups, copy=True)
+    observed, weights = response.values[has_response], response.weights
+
+    def on_map_with(features: Array) -> CrossSection:
+        arguments = observed, has_response, weights, keys, match, geography
+        return arrange(features, *arguments, columns, dropped)
+
+    def noise() -> Array:
+        if formula is None:
+            return on_map.rounding_noise()
+        moved = table.values + formula.rounding_noise(table.source, table.values)
+        return on_map_with(moved).features - on_map.features
+
+    on_map = on_map_with(table.values)
+    terms, columns, omissions = _terms(
+        on_map, columns, whole, response.name, formula, noise
+    )
+    doubt = placement.check() if has_data else ""
+    return source, Sample(
+        features=table.values,
+        y=observed,
+        source_names=source.names if formula is None else [],
+        feature_names=names,
+        response_name=response.name,
+        row_labels=table.rows.values,
+        crs=table.crs,
+        match=match,
+        geography=geography,
+        columns=columns,
+        listed=[is_list_of_weights(options.w), is_list_of_weights(options.w_error)],
+        dropped=dropped,
+        notes=missing_notes(whole, given, lend=geography.is_fixed and not dropped)
+        + [note for note in [doubt or match.note] if note]
+        + omissions,
+        weights=weights,
+        groups=keys,
+        reach=_reach(options.cov_type, table),
+        formula=formula,
+        lacks_y=None if has_response.all() else ~has_response,
+        taken=None if taken.all() else taken,
+        on_map=on_map,
+        terms=terms,
+    )
+
+
+def _with_ordered_coordinates(options: InputOptions, source: Source) -> InputOptions:
+    w = longitude_first(options.w, source)
+    is_shared = options.w_error is options.w
+    return replace(
+        options,
+        w=w,
+        w_error=w if is_shared else longitude_first(options.w_error, source),
+        cov_type=longitude_first(options.cov_type, source),
+    )
+
+
+def _row_labels(source: Source, X: Any, y: Any, ids: Any) -> RowLabels:
+    if isinstance(y, pd.Series | pd.DataFrame) and len(y) != len(source):
+        y = None  # `read_response` names that fault better than the labels would
+    return row_labels(len(source), X, y, ids)
+
+
+def _features(
+    source: Source, options: InputOptions, groups: pd.Series | None
+) -> tuple[FittedFormula | None, list[str], Columns]:
+    """How the features are made, their names and their roles."""
+    if holds_rule(options.w) and source.headers is None and not source.names:
+        check_array(source.data)  # which refuses it in scikit-learn's words
+    users = [*as_list(options.w), *as_list(options.w_error), options.cov_type]
+    placed = [user for user in users if isinstance(user, WeightsRule | Conley)]
+    named = (name for user in placed for name in coordinate_columns(source, user))
+    roles = list(dict.fromkeys(named)), [] if groups is None else [str(groups.name)]
+    if options.formula is None:
+        return None, *plain_columns(source, options, *roles)
+    # Later tables may have other columns, such as none for y.
+    given = (
+        x for user in placed if user.coords is not None for x in listed(user.coords)
+    )
+    if not all(isinstance(column, str) for column in given):
+        raise ValueError("With a formula, coords takes names, not positions.")
+    formula, columns = fit_formula(source, options, *roles)
+    return formula, formula.names, columns
+
+
+def _terms(
+    data: CrossSection,
+    columns: Columns,
+    table: Table,
+    response_name: str,
+    formula: FittedFormula | None,
+    noise: Callable[[], Array],
+) -> tuple[Terms, Columns, list[str]]:
+    """Leave out whatever says nothing new, with a note on each and one warning."""
+    names, features = table.names, table.take(table.is_complete).values
+    terms = choose_terms(data, columns, names, noise)
+    notes, surprises = terms.notes(columns.terms(features, [], features))
+    if formula is not None and (empty := formula.empty_terms()):
+        surprises.append(f"{listing(empty, 20)}: omitted, as having one level.")
+        notes.append(surprises[-1])
+    variance, of_variances, unexpected = variance_features(
+        data, columns.variance, names, noise
+    )
+    columns, idle = useful_instruments(data, columns, terms.kept, names, response_name)
+    if surprises := surprises + unexpected + idle:
+        warn(" ".join(surprises), ConstantColumnWarning)
+    return terms, replace(columns, variance=variance), notes + of_variances + idle
+
+
+def _reach(cov_type: object, table: Table) -> Reach | None:
+    if not isinstance(cov_type, Conley):
+        return None
+    places = table.locate(cov_type)
+    check_metric(table.source, cov_type, places)
+    return Reach.of(cov_type, places)
+
+
+def read_later(
+    source: Source, X: Any, y: Any, ids: Any, sample: Sample, omit: bool
+) -> Table:
+    """Rows for a fitted model. With `omit`, they may still hold NaN."""
+    rows, names = _row_labels(source, X, y, ids), sample.feature_names
+    if sample.formula is not None:
+        return Table(source, rows, sample.formula.features(source), names).checked(omit)
+    source = source.named(sample.source_names)
+    return Table(source, rows, source.numbers(names), names).checked(omit)
+
+
+def read_target(
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    table: Table,
+    formula: FittedFormula | None,
+    omit: bool,
+) -> Response:
+    """y or the formula's left side, with any sample weights."""
+    target = y if formula is None else formula.target(table.source, y)
+    response = read_response(target, table.rows, sample_weight, omit)
+    check_same_rows(sample_weight, "sample_weight", table.rows, X, y)
+    return response
+
+
+def complete_part(table: Table, sample: Sample) -> Table:
+    """The rows that have every feature."""
+    if not table.is_complete.any():
+        raise ValueError("Every row of X has a missing value.")
+    part = table.take(table.is_complete)
+    is_whole_map = sample.geography.is_fixed and table.rows.count == sample.size
+    if table.rows.values is None and not is_whole_map:
+        return replace(part, rows=replace(part.rows, values=None))
+    return part

@@ -1,0 +1,1 @@
+"""Internal: the ways to estimate a model, one in each file."""

@@ -1,0 +1,53 @@
+"""The results of a Box-Cox regression, which is not linear in y."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import inv_boxcox
+
+from skspatial_bc.exceptions import BoundaryWarning
+from skspatial_bc.inference.hypotheses import HypothesisTest
+from skspatial_bc.inputs.features import Table
+from skspatial_bc.likelihood.boxcox import BoxCoxLikelihood
+from skspatial_bc.methods import specification_tests as diagnostics
+from skspatial_bc.methods.qml import LikelihoodResults
+from skspatial_bc.predictions.predict import Prediction, Request
+from skspatial_bc.runtime.checks import warn
+
+
+class BoxCoxResults(LikelihoodResults):
+    """Predicts the median (1 + p·x'β)^(1/p), with its error by the delta method."""
+
+    def impacts(self, alpha: float, method: str) -> pd.DataFrame:
+        raise ValueError("Impacts need a model that is linear in y; Box-Cox is not.")
+
+    def diagnostics(self) -> list[HypothesisTest]:
+        residuals = self.likelihood.residuals(self.parameters("uncorrected"))
+        return [
+            diagnostics.against_least_squares(self.record),
+            *diagnostics.residual_tests(self.sample, residuals, ""),
+        ]
+
+    def predict(self, table: Table, request: Request) -> Prediction:
+        # On the likelihood's own scale: that of the user's y can leave no digits.
+        likelihood, sample = self.likelihood, self.sample
+        assert isinstance(likelihood, BoxCoxLikelihood)
+        parameters = self.parameters(self.resolve(None))
+        power, variance_coefs = parameters.nonlinear[0], parameters.nonlinear[1:]
+        terms = sample.columns.terms(table.values, [], table.values)[:, sample.kept]
+        trend = terms @ (sample.design.to_coef @ parameters.linear)
+        outside = 1 + power * trend <= 0
+        medians = inv_boxcox(np.where(outside, 0, trend), power)
+        if outside.any():
+            medians[outside] = likelihood.y.min() if power > 0 else likelihood.y.max()
+            warn(
+                f"The trend of {outside.sum()} rows ({table.rows.named(outside)}) is "
+                "outside the transform's range; they get the nearest training y.",
+                BoundaryWarning,
+            )
+        centred = (
+            table.values[:, sample.columns.variance] - self.problem.variances.centre
+        )
+        deviations = np.sqrt(parameters.variance * np.exp(centred @ variance_coefs))
+        slopes = medians ** (1 - power)
+        unit = likelihood.unit
+        return Prediction(unit * medians, unit * slopes * deviations)

@@ -1,0 +1,1 @@
+"""Internal: a model before it is estimated."""

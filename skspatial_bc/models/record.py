@@ -1,0 +1,27 @@
+"""What a fit must remember: its data, its options and its estimates."""
+
+from dataclasses import dataclass, field
+
+from skspatial_bc.correction.correct import Correction
+from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.models.method_options import MethodOptions
+
+
+@dataclass(frozen=True)
+class Record:
+    """Everything about a fit that cannot be worked out again."""
+
+    sample: Sample
+    options: MethodOptions
+    estimates: Array
+    """The uncorrected parameters that have no closed form."""
+    loglik: float | None = None
+    trend_noise: float = 0.0
+    """The variance that imputed regressors add to the trend, over σ²."""
+    notes: list[str] = field(default_factory=list)
+    correction: Correction | None = None
+    n_boot: int = 0
+    seed: int = 0
+    raw_scores: bool = False
+    """Whether robust `estimates` are a root of the raw scores, not the centred."""

@@ -1,0 +1,1 @@
+"""Internal: what follows from the estimates: predictions and effects."""

@@ -1,0 +1,126 @@
+"""Predictions, effects and tests that depend on which term was omitted."""
+
+import numpy as np
+
+from skspatial_bc.exceptions import ConstantColumnWarning
+from skspatial_bc.inference.restrictions import Restrictions
+from skspatial_bc.inputs.features import Table
+from skspatial_bc.inputs.omitted import Terms
+from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.linalg.arrays import Array, Mask
+from skspatial_bc.linalg.cells import FixedEffects
+from skspatial_bc.predictions.panel_effects import on_panel
+from skspatial_bc.runtime.checks import listing, warn
+
+
+def _in_question(terms: Terms) -> Mask:
+    """The omitted terms that are no lags, and that the user did not choose."""
+    return (terms.omitted < terms.n_plain) & ~terms.is_base[terms.omitted]
+
+
+def _breaks(terms: Terms, gaps: Array) -> Mask:
+    """Which `gaps` (rows, omitted) in the relations exceed those at the fit."""
+    own = np.abs(terms.data.within(terms.raw @ terms.relations)).max(axis=0)
+    sizes = np.abs(terms.raw).max(axis=0) @ np.abs(terms.relations)
+    return (np.abs(gaps) > 4 * own + 1e-6 * sizes) & _in_question(terms)
+
+
+def _named(terms: Terms, chosen: Mask | np.bool_) -> str:
+    return listing(terms.names[j] for j in terms.omitted[chosen])
+
+
+def check_change(sample: Sample, change: Array) -> None:
+    """Refuse a change (n, terms) whose effect the data could not show."""
+    terms = sample.terms
+    if terms.kept.all():
+        return
+    broken = _breaks(terms, change @ terms.relations).any(axis=0)
+    if broken.any():
+        r = int(broken.argmax())
+        name, reason = terms.names[terms.omitted[r]], terms.reason(r)
+        if terms.partners[:, r].any():
+            raise ValueError(
+                f"At fit, {name} was {reason}, and so omitted. In X it no longer is, "
+                "and the effect of such a change was never estimated."
+            )
+        raise ValueError(
+            f"X changes {name}, which was {reason} at fit, so its effect was never "
+            "estimated."
+        )
+
+
+def check_prediction(sample: Sample, table: Table) -> None:
+    """Warn of rows that break the relation for which a term was omitted."""
+    terms = sample.terms
+    if not _in_question(terms).any():
+        return
+
+    def gaps_of(features: Array) -> Array:
+        plain = sample.columns.terms(features, [], features)
+        return plain @ terms.relations[: terms.n_plain]
+
+    gaps = gaps_of(table.values)
+    if sample.on_map.fixed_effects is not None:
+        scenario = on_panel(sample, table)
+        cells = scenario.geography.cells
+        assert cells is not None
+        fixed = FixedEffects(cells, scenario.observed)
+        effects = fixed.fit(gaps_of(scenario.baseline[scenario.observed]))
+        periods, units = np.divmod(scenario.units, cells.n_units)
+        for own, counts, asked, is_fixed in (
+            (effects[0], fixed.unit_counts, units, cells.by_unit),
+            (effects[1], fixed.period_counts, periods, cells.by_period),
+        ):
+            own[counts == 0] = own[counts > 0].mean(axis=0)
+            gaps -= own[asked]
+            # An effect that was never seen has a stand-in, whatever it would absorb.
+            is_new = is_fixed & (counts[asked] == 0)
+            gaps[np.outer(is_new, ~terms.partners.any(axis=0))] = np.nan
+    broken = _breaks(terms, gaps)
+    if (rows := np.asarray(broken.any(axis=1))).any():
+        warn(
+            f"The fit omitted {_named(terms, broken.any(axis=0))}, of which "
+            f"{rows.sum()} rows ({table.rows.named(rows)}) have values like none that "
+            "it saw, as of a new level. Their predictions take that effect as zero.",
+            ConstantColumnWarning,
+        )
+
+
+def check_test(sample: Sample, restrictions: Restrictions) -> None:
+    """Warn of a hypothesis that another choice of the omitted term would change.
+
+    That all terms of a relation are zero is the same hypothesis, whichever went.
+    """
+    terms, R = sample.terms, restrictions.matrix
+    if not _in_question(terms).any():
+        return
+    R = R[:, : terms.kept.sum()]
+    relations = (terms.relations * terms.partners)[terms.kept]
+    is_moved = (np.abs(R @ relations) > 1e-3 * np.abs(R) @ np.abs(relations)).any(
+        axis=0
+    )
+    is_zeroed = (
+        np.isclose(np.diag(np.linalg.pinv(R) @ R), 1) & ~restrictions.target.any()
+    )
+    is_moved &= (terms.partners[terms.kept] & ~is_zeroed[:, None]).any(axis=0)
+    if (is_moved := is_moved & _in_question(terms)).any():
+        warn(
+            f"This test depends on the fit's having omitted {_named(terms, is_moved)}, "
+            "and not another term. Drop a term or name a base level yourself.",
+            ConstantColumnWarning,
+        )
+
+
+def notes_on_impacts(sample: Sample) -> list[str]:
+    """Which rows hold an omitted term's effect too. Unless a base's, with a warning."""
+    terms, notes = sample.terms, []
+    for r, j in enumerate(terms.omitted):
+        if terms.partners[:, r].any():
+            partners = listing(np.array(terms.names)[terms.partners[:, r]], 8)
+            notes.append(
+                f"The effects of {partners} depend on the fit's having omitted "
+                f"{terms.names[j]}."
+            )
+            if _in_question(terms)[r] and not terms.in_full_set[r]:
+                warn(notes[-1], ConstantColumnWarning)
+    return notes

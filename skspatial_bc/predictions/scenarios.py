@@ -1,0 +1,149 @@
+"""The map that some rows describe: what was observed on it, and what they change.
+
+A changed feature of a training unit is an intervention. The training responses arose
+under the training features, so those stay the baseline, and the change comes on top.
+The features of any other unit are news, and are part of the baseline.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skspatial_bc.identity.held_units import MapWithRows, held_units
+from skspatial_bc.identity.later_rows import match_prediction_rows
+from skspatial_bc.identity.places import Located, Recognition, recognize
+from skspatial_bc.identity.rows import Match
+from skspatial_bc.identity.values import Placed
+from skspatial_bc.identity.weights import labels_of_units
+from skspatial_bc.inputs.columns import Columns
+from skspatial_bc.inputs.coordinates import longitude_first
+from skspatial_bc.inputs.features import Table
+from skspatial_bc.inputs.matching import Evidence, check_match, match_rows
+from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.inputs.shape import features_on_map, weights_on_map
+from skspatial_bc.linalg.arrays import Array, Indices
+from skspatial_bc.weights.geography import Geography
+from skspatial_bc.weights.other_map import build_like
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A map of n units, of which m were observed, and r rows that ask about it.
+
+    units    : (r,), the unit of each row
+    observed : (m,), the training units with a response, in rising order
+    y        : (m,), their responses
+    known    : the units whose features are not imputed
+    baseline : (n, columns of X), the features under which y arose
+    changed  : (n, columns of X), the features after the intervention
+    weights  : (n,), the sample weights, if there are any
+    """
+
+    geography: Geography
+    units: Indices
+    observed: Indices
+    y: Array
+    known: Indices
+    baseline: Array
+    changed: Array
+    weights: Array | None
+
+    def change_of_terms(self, columns: Columns) -> Array:
+        """How the intervention changes each term, of shape (n, terms)."""
+        terms = columns.terms_on_map(self.changed - self.baseline, self.geography)
+        terms[:, : int(columns.intercept)] = 0
+        return terms
+
+
+def scenario_at(
+    sample: Sample, geography: Geography, held: Indices, asked: Placed
+) -> Scenario:
+    """Rows on a map where the training rows are at the units `held`, or absent (-1)."""
+    rows = np.argsort(held)[np.count_nonzero(held < 0) :]
+    is_news = ~np.isin(asked.units, held)
+    known = np.concatenate([held[rows], asked.units[is_news]])
+    features = np.vstack([sample.features[rows], asked.features[is_news]])
+    baseline = features_on_map(features, known, geography)
+    changed = baseline.copy()
+    changed[asked.units] = asked.features
+    with_y = rows[sample.has_response[rows]]
+    return Scenario(
+        geography=geography,
+        units=asked.units,
+        observed=held[with_y],
+        y=sample.padded_y[with_y],
+        known=known,
+        baseline=baseline,
+        changed=changed,
+        weights=weights_on_map(sample.weights, held, len(baseline)),
+    )
+
+
+def on_fitted_map(sample: Sample, table: Table) -> Scenario:
+    """Rows that are units of the fit's fixed weights, or training rows without any."""
+    values, fitted = table.values, sample.fitted_units
+    if table.response is not None:
+        values = np.column_stack([values, table.response])
+        fitted = replace(
+            fitted, features=np.column_stack([sample.features, sample.padded_y])
+        )
+    units = match_prediction_rows(table.rows, values, fitted)
+    return with_edits(sample, table.values, units)
+
+
+def on_other_map(sample: Sample, table: Table, w: Any, uses_y: bool) -> Scenario:
+    """Rows that are units of the weights `w`, for a predictor that `uses_y` or not."""
+    w = longitude_first(w, table.source)
+    geography = build_like(sample.geography, w, table.locate)
+    if sample.geography.is_fixed and geography.equals(sample.geography):
+        return on_fitted_map(sample, table)
+    table.check_metrics(geography)
+    match = match_rows(Evidence(table), geography)
+    if not (geography.ids is None and table.rows.may_be_made_up):
+        check_match(match, Evidence(table), geography)
+    asked = Placed(table.values, match.units)
+    if not uses_y and len(match.units) == geography.size:
+        # The training rows have nothing to add, so it does not matter where they are.
+        return scenario_at(sample, geography, np.full(len(sample.features), -1), asked)
+    training = Placed(sample.features, sample.match.units)
+    held = held_units(
+        _with_rows(sample.geography, sample.match, sample.row_labels, training),
+        _with_rows(geography, match, table.rows.values, asked),
+    )
+    return scenario_at(sample, geography, held, asked)
+
+
+def _with_rows(
+    geography: Geography, match: Match, labels: pd.Index | None, rows: Placed
+) -> MapWithRows:
+    of_units = labels_of_units(geography.ids, geography.size, match, labels)
+    return MapWithRows(geography.layers[0].matrix, of_units, rows)
+
+
+def check_crs(sample: Sample, table: Table) -> None:
+    """Refuse a geometry that a rule would read in another system than at the fit."""
+    from_geometry = any(rule.coords is None for rule in sample.geography.rules)
+    if from_geometry and table.crs and sample.crs and table.crs != sample.crs:
+        raise ValueError(
+            f"The geometry is in {table.crs}, but the model was fitted in "
+            f"{sample.crs}. Convert it with to_crs."
+        )
+
+
+def recognize_rows(sample: Sample, table: Table) -> Recognition:
+    """Find rows among the training places of a rule."""
+    check_crs(sample, table)
+    geography, rows = sample.geography, table.rows
+    if sample.match.overruled_index and rows.may_be_row_numbers(2 * sample.size):
+        rows = replace(rows, values=None)
+    places = np.hstack([table.locate(rule) for rule in geography.rules])
+    training = Located(geography.points, sample.features)
+    return recognize(Located(places, table.values), rows, training, sample.row_labels)
+
+
+def with_edits(sample: Sample, features: Array, units: Indices) -> Scenario:
+    """The training map, where some of its units take other features."""
+    asked = Placed(features, units)
+    return scenario_at(sample, sample.geography, sample.match.units, asked)

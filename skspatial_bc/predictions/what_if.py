@@ -1,0 +1,87 @@
+"""The table of what a change of X does to each unit."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from skspatial_bc.exceptions import RowMatchWarning
+from skspatial_bc.inference.hypotheses import Estimated, critical_value
+from skspatial_bc.inference.interventions import Intervention
+from skspatial_bc.inputs.features import Table
+from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.models.parameters import LAG
+from skspatial_bc.models.problem import Problem
+from skspatial_bc.predictions.impacts import check_effects_settle
+from skspatial_bc.predictions.omitted_terms import check_change
+from skspatial_bc.predictions.panel_effects import on_panel
+from skspatial_bc.predictions.scenarios import (
+    Scenario,
+    on_fitted_map,
+    recognize_rows,
+    with_edits,
+)
+from skspatial_bc.runtime.checks import warn
+
+
+def what_if_frame(
+    problem: Problem, table: Table, estimated: Estimated, alpha: float
+) -> pd.DataFrame:
+    """A row for each row of the table, not yet under its label."""
+    estimates, covariance = estimated.values, estimated.covariance
+    sample, place = problem.sample, problem.layout.place(LAG)
+    scenario = _scenario(sample, table)
+    lags = problem.filters(scenario.geography).lags
+    check_effects_settle(lags, estimates[place])
+    change = scenario.change_of_terms(sample.columns)
+    check_change(sample, change)
+    terms = change[:, sample.kept]
+    changed = np.flatnonzero(terms.any(axis=0))
+    used = np.concatenate([changed, np.arange(len(estimates))[place]])
+    # All units share one ellipsoid, so its least certain parameter sets the radius.
+    z = critical_value(estimated.degrees_of_each(used).min(initial=np.inf), alpha)
+    effects = Intervention(lags, terms[:, changed]).effects(
+        estimates[used], covariance[np.ix_(used, used)], z
+    )
+    return pd.DataFrame(asdict(effects)).iloc[scenario.units]
+
+
+def _scenario(sample: Sample, table: Table) -> Scenario:
+    if sample.geography.cells:
+        scenario = on_panel(sample, table)
+        if scenario.geography.cells != sample.geography.cells:
+            raise ValueError(
+                "what_if changes training rows, but X has new periods or units. Use "
+                "predict for those."
+            )
+    elif sample.geography.rules:
+        return _at_training_places(sample, table)
+    else:
+        scenario = on_fitted_map(sample, table)
+    unseen = ~np.isin(scenario.units, sample.match.units)
+    if unseen.any():
+        warn(
+            f"The fit never saw {unseen.sum()} of these units "
+            f"({table.rows.named(unseen)}), so their features count as unchanged. They "
+            "still feel the changes of the others.",
+            RowMatchWarning,
+        )
+    return scenario
+
+
+def _at_training_places(sample: Sample, table: Table) -> Scenario:
+    found = recognize_rows(sample, table)
+    units = found.units
+    if units.min() < 0:
+        raise ValueError(
+            f"what_if changes training units, but some rows are new places or units "
+            f"({table.rows.named(units < 0)}). Keep the coordinates and the index as "
+            "they were at fit, and use predict for new places."
+        )
+    if not found.together:
+        raise ValueError(
+            "Several rows are versions of one training unit, or cannot be told apart. "
+            "Give each unit one row, under the index that it had at fit."
+        )
+    features = np.where(found.edited[:, None], table.values, sample.features[units])
+    return with_edits(sample, features, units)

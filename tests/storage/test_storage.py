@@ -1,0 +1,136 @@
+import gzip
+import io
+import pickle
+from copy import copy
+from typing import get_args, get_origin, get_type_hints, is_typeddict
+
+import joblib
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from skspatial_bc import SAR
+from skspatial_bc.model_selection import NonNestedSelector
+from skspatial_bc.storage import schema
+from skspatial_bc.storage.upgrades import upgraded_model
+from skspatial_bc.weights import DistanceWeights, KNNWeights
+from tests.storage.stored_models import answers, fitted_models, rows_for
+from tests.support import DATA
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skspatial_bc.exceptions.SpatialWarning"
+)
+FILES = sorted(DATA.glob("format_*/*.pickle.gz"))
+
+
+def through_joblib(model):
+    stream = io.BytesIO()
+    joblib.dump(model, stream)
+    stream.seek(0)
+    return joblib.load(stream)
+
+
+@pytest.mark.slow
+def test_round_trips():
+    for name, model in fitted_models():
+        for _ in range(2):
+            for twin in (pickle.loads(pickle.dumps(model)), through_joblib(model)):
+                assert str(twin.summary()) == str(model.summary()), name
+                assert_array_equal(
+                    twin.predict(rows_for(name)), model.predict(rows_for(name))
+                )
+            model.bias_correct()
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        [f"u{i}" for i in range(49)],
+        pd.MultiIndex.from_product([list("abcdefg"), range(7)]),
+    ],
+)
+def test_labels_survive(index, columbus):
+    X = columbus.X.set_axis(index)
+    model = SAR(columbus.w).fit(X, columbus.y.set_axis(index))
+    assert_array_equal(
+        pickle.loads(pickle.dumps(model)).predict(X[3:6]), model.predict(X[3:6])
+    )
+
+
+@pytest.mark.parametrize(("folder", "count"), [("format_1", 22), ("format_2", 50)])
+def test_each_format_is_complete(folder, count):
+    assert len([path for path in FILES if path.parent.name == folder]) == count
+
+
+@pytest.mark.parametrize(
+    "path", FILES, ids=lambda path: f"{path.parent.name}/{path.name}"
+)
+def test_every_released_format_opens_and_names_only_public_classes(path):
+    modules = set()
+
+    class Watcher(pickle.Unpickler):
+        def find_class(self, module, name):
+            modules.add(module)
+            return super().find_class(module, name)
+
+    model, expected = Watcher(io.BytesIO(gzip.decompress(path.read_bytes()))).load()
+    name = path.name.split("-")[0]
+    for stored, found in zip(expected, answers(name, model), strict=False):
+        if isinstance(stored, list):
+            assert found == stored
+        else:
+            assert_allclose(found, stored, rtol=1e-6)
+    assert model.bias_correct(n_boot=50) is model
+    ours = {module for module in modules if not module.startswith("numpy")}
+    assert ours <= {
+        "skspatial_bc",
+        "skspatial_bc.covariance",
+        "skspatial_bc.weights",
+        "skspatial_bc.model_selection",
+    }
+
+
+@pytest.mark.parametrize("model", [SAR(), NonNestedSelector(SAR(), {})])
+def test_a_newer_format_is_refused(model):
+    with pytest.raises(
+        ValueError, match=rf"{type(model).__name__} was stored in format 99.*Upgrade"
+    ):
+        model.__setstate__({"format": 99})
+
+
+def assert_follows(kind, value):
+    """Every dictionary of the schema has exactly its keys."""
+    if is_typeddict(kind):
+        hints = get_type_hints(kind)
+        assert set(value) == set(hints), kind
+        for key, hint in hints.items():
+            assert_follows(hint, value[key])
+    elif get_origin(kind) is list and isinstance(value, list):
+        for item in value:
+            assert_follows(get_args(kind)[0], item)
+    elif value is not None and type(None) in get_args(kind):
+        assert_follows(get_args(kind)[0], value)
+
+
+@pytest.mark.parametrize("path", FILES[::2], ids=lambda path: path.name)
+def test_upgraded_and_new_states_follow_the_schema(path, monkeypatch):
+    states = []
+
+    def spy(state, owner):
+        states.append(upgraded_model(state, owner))
+        return states[-1]
+
+    monkeypatch.setattr("skspatial_bc.estimators.base.upgraded_model", spy)
+    model, _ = pickle.loads(gzip.decompress(path.read_bytes()))
+    for state in [*states, getattr(model, "best_estimator_", model).__getstate__()]:
+        assert_follows(schema.Model, state)
+
+
+@pytest.mark.parametrize(
+    "newer", [SAR(), KNNWeights(), DistanceWeights(), NonNestedSelector(SAR(), {})]
+)
+def test_a_parameter_that_is_newer_than_the_file_takes_its_default(newer):
+    older = copy(newer)
+    name = "verbose" if hasattr(newer, "verbose") else "metric"
+    delattr(older, name)
+    assert getattr(pickle.loads(pickle.dumps(older)), name) == getattr(newer, name)
