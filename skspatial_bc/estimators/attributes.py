@@ -3,13 +3,13 @@
 import numpy as np
 
 from skspatial_bc.inputs.source import Source
-from skspatial_bc.methods.method import Results
 from skspatial_bc.results.bias_correction import BiasCorrection
+from skspatial_bc.results.results import Results
 
 
 def fitted_attributes(results: Results) -> dict[str, object]:
     """The attributes that a fit or a correction sets."""
-    values = results.values(results.resolve(None))
+    values = results.values(results.resolve())
     estimates, sample = results.layout.estimates(values), results.sample
     first = int(sample.columns.intercept)
     named = {

@@ -1,8 +1,7 @@
 """The one base class behind every estimator."""
 
-from abc import ABC, abstractmethod
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -27,19 +26,25 @@ from skspatial_bc.inputs.arguments import (
     read_target,
     read_training,
 )
+from skspatial_bc.inputs.dependence import CovType
 from skspatial_bc.inputs.features import Table
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.source import Source, read_source
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.methods.method import Results
 from skspatial_bc.models.families import Family
-from skspatial_bc.models.method_options import MethodOptions
+from skspatial_bc.models.method_options import (
+    LikelihoodOptions,
+    MethodOptions,
+    MomentOptions,
+)
 from skspatial_bc.models.parameters import Estimates
 from skspatial_bc.models.problem import Problem
 from skspatial_bc.predictions.omitted_terms import check_prediction
 from skspatial_bc.predictions.predict import Prediction, Request
 from skspatial_bc.rendering.summary import Summary
 from skspatial_bc.results import fitting, reports
+from skspatial_bc.results.diagnostics import diagnostics_frame
+from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.checks import (
     check_integer,
     check_level,
@@ -49,6 +54,7 @@ from skspatial_bc.runtime.checks import (
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.pickling import default_parameters
 from skspatial_bc.runtime.progress import Verbose
+from skspatial_bc.standard_errors.choice import name_of
 from skspatial_bc.storage import schema
 from skspatial_bc.storage.loading import loaded_record
 from skspatial_bc.storage.saving import stored_fit
@@ -59,11 +65,13 @@ _OPTIONAL = ("feature_names_in_", "bias_correction_", "log_effect_ratio_")
 # Attributes that are stored as the record behind them.
 _HANDLES = ("_results", "bias_correction_")
 
+Options = TypeVar("Options", InputOptions, LikelihoodOptions, MomentOptions)
 
-class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
+
+class SpatialRegressor(RegressorMixin, BaseEstimator):
     """Fitting, prediction, correction and inference.
 
-    A subclass names its family, and turns its parameters into options.
+    A subclass names its family, and lists its parameters in its constructor.
     """
 
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"ids": True}
@@ -73,7 +81,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
     _family: ClassVar[Family]
     _results: Results
 
-    fit_intercept: bool
+    cov_type: CovType
     bias_order: int | None
     n_boot: int
     random_state: Any
@@ -82,13 +90,24 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
     formula: str | None
     nan_policy: str
 
-    @abstractmethod
+    def _keep(self, arguments: dict[str, Any]) -> None:
+        """Hold a constructor's arguments as they are, as scikit-learn asks."""
+        self._set({name: x for name, x in arguments.items() if name != "self"})
+
+    def _options(self, kind: type[Options], **settled: Any) -> Options:
+        """Options from the parameters of the same names, where this class has them."""
+        given = vars(self) | settled
+        names = (field.name for field in fields(kind) if field.name in given)
+        return kind(**{name: given[name] for name in names})
+
     def _input_options(self) -> InputOptions:
         """The parameters that say how to read the data."""
+        return self._options(InputOptions)
 
-    @abstractmethod
     def _method_options(self) -> MethodOptions:
         """The parameters that say how to estimate."""
+        name = name_of(self.cov_type, self._family, by_likelihood=True)
+        return self._options(LikelihoodOptions, cov_type=name)
 
     def _predictor(self) -> str:
         """The kind of prediction, which may change after a fit."""
@@ -133,12 +152,11 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
         check_n_boot(self.n_boot)
         self._predictor()
         inputs, method = self._input_options(), self._method_options()
-        inputs = replace(inputs, formula=self.formula, nan_policy=self.nan_policy)
         source, sample = read_training(X, y, ids, sample_weight, inputs, has_data)
         self._family.check_response(
             sample.y, RowLabels(len(sample.y), sample.observed_labels)
         )
-        return source, fitting.pose(self._family, sample, method)
+        return source, Problem(self._family, sample, method)
 
     def _set(self, attributes: dict[str, object]) -> None:
         for name, value in attributes.items():
@@ -230,7 +248,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
     def _predict(self, table: Table, with_std: bool, w: Any = None) -> Prediction:
         request = Request(self._estimates(), self._predictor(), with_std, w)
         complete = complete_part(table, self._results.sample)
-        means, deviations = self._results.predict(complete, request)
+        means, deviations = self._results.method.predict(complete, request)
         check_prediction(self._results.sample, complete)
         if with_std:
             deviations = table.in_all_rows(deviations)
@@ -312,12 +330,12 @@ class SpatialRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def diagnostics(self) -> pd.DataFrame:
         """Specification tests: a row for each, whose ``note`` says what it is for."""
-        return reports.diagnostics_frame(results_of(self))
+        return diagnostics_frame(results_of(self))
 
     def residuals(self) -> pd.Series:
         """The estimated innovations ε of the training rows."""
         results = results_of(self)
-        values = results.residuals()[results.sample.ranks]
+        values = results.method.residuals(results.resolve())[results.sample.ranks]
         return pd.Series(values, results.sample.observed_labels, name="residual")
 
     if not TYPE_CHECKING:  # or any misspelt attribute would pass the type check

@@ -6,9 +6,8 @@ from sklearn.utils import Tags
 
 from skspatial_bc.estimators.base import SpatialRegressor
 from skspatial_bc.estimators.docstrings import documented
-from skspatial_bc.inputs.options import ColumnList, InputOptions
+from skspatial_bc.inputs.options import ColumnList
 from skspatial_bc.models.families import BoxCoxFamily
-from skspatial_bc.models.method_options import LikelihoodOptions, likelihood_options
 from skspatial_bc.models.parameters import POWER, VARIANCE
 from skspatial_bc.runtime.progress import Verbose
 
@@ -57,26 +56,7 @@ class BoxCoxRegression(SpatialRegressor):
         formula: str | None = None,
         nan_policy: str = "raise",
     ) -> None:
-        self.variance_features = variance_features
-        self.fit_intercept = fit_intercept
-        self.cov_type = cov_type
-        self.bias_order = bias_order
-        self.n_boot = n_boot
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.formula = formula
-        self.nan_policy = nan_policy
-
-    def _input_options(self) -> InputOptions:
-        return InputOptions(
-            fit_intercept=self.fit_intercept, variance_features=self.variance_features
-        )
-
-    def _method_options(self) -> LikelihoodOptions:
-        return likelihood_options(
-            self._family, self.cov_type, robust=False, solver="auto"
-        )
+        self._keep(locals())
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,21 +1,21 @@
 """The estimator by generalized moments."""
 
-from dataclasses import replace
 from typing import Any
 
 from skspatial_bc.estimators.docstrings import documented
 from skspatial_bc.estimators.with_weights import WithWeights
 from skspatial_bc.inputs.dependence import CovType
-from skspatial_bc.inputs.options import ColumnList, InputOptions
+from skspatial_bc.inputs.options import ColumnList
 from skspatial_bc.models.families import (
     AutoregressiveFamily,
 )
-from skspatial_bc.models.method_options import MomentOptions, name_of
+from skspatial_bc.models.method_options import MomentOptions
 from skspatial_bc.models.parameters import (
     AUTOREGRESSIVE,
     LAG,
 )
 from skspatial_bc.runtime.progress import Verbose
+from skspatial_bc.standard_errors.choice import name_of
 
 
 @documented
@@ -74,41 +74,8 @@ class GMSARAR(WithWeights):
         nan_policy: str = "raise",
         reestimate: bool = True,
     ) -> None:
-        self.w = w
-        self.w_error = w_error
-        self.standardize = standardize
-        self.fit_intercept = fit_intercept
-        self.durbin = durbin
-        self.endogenous = endogenous
-        self.instruments = instruments
-        self.instrument_order = instrument_order
-        self.transform_instruments = transform_instruments
-        self.iterate = iterate
-        self.reestimate = reestimate
-        self.cov_type = cov_type
-        self.bias_order = bias_order
-        self.n_boot = n_boot
-        self.random_state = random_state
-        self.predictor = predictor
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.formula = formula
-        self.nan_policy = nan_policy
-
-    def _error_weights(self) -> Any:
-        return self.w if self.w_error is None else self.w_error
-
-    def _input_options(self) -> InputOptions:
-        options = super()._input_options()
-        return replace(
-            options, endogenous=self.endogenous, instruments=self.instruments
-        )
+        self._keep(locals())
 
     def _method_options(self) -> MomentOptions:
-        return MomentOptions(
-            instrument_order=self.instrument_order,
-            transform_instruments=self.transform_instruments,
-            iterate=self.iterate,
-            reestimate=self.reestimate,
-            cov_type=name_of(self.cov_type),
-        )
+        name = name_of(self.cov_type, self._family, by_likelihood=False)
+        return self._options(MomentOptions, cov_type=name)

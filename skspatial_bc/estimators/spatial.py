@@ -1,12 +1,10 @@
 """The spatial estimators by likelihood."""
 
-from dataclasses import replace
 from typing import Any
 
 from skspatial_bc.estimators.docstrings import documented
-from skspatial_bc.estimators.panel import PanelRegressor
-from skspatial_bc.estimators.with_weights import SpatialLikelihoodRegressor
-from skspatial_bc.inputs.options import ColumnList, InputOptions
+from skspatial_bc.estimators.likelihood_base import LikelihoodRegressor
+from skspatial_bc.inputs.options import ColumnList
 from skspatial_bc.models.families import (
     AutoregressiveFamily,
     HeteroskedasticFamily,
@@ -22,7 +20,7 @@ from skspatial_bc.runtime.progress import Verbose
 
 
 @documented
-class OLS(PanelRegressor):
+class OLS(LikelihoodRegressor):
     """Least squares, y = Xβ + ε: the baseline, and with `durbin` the SLX model.
 
     Weights are optional. With them, `diagnostics` tests for spatial dependence.
@@ -50,7 +48,7 @@ class OLS(PanelRegressor):
 
 
 @documented
-class SAR(PanelRegressor):
+class SAR(LikelihoodRegressor):
     """The spatial lag model, y = λWy + Xβ + ε, by quasi-maximum likelihood.
 
     Parameters
@@ -80,7 +78,7 @@ class SAR(PanelRegressor):
 
 
 @documented
-class SEM(PanelRegressor):
+class SEM(LikelihoodRegressor):
     """The spatial error model, y = Xβ + u, u = ρWu + ε, by quasi-maximum likelihood.
 
     Parameters
@@ -107,7 +105,7 @@ class SEM(PanelRegressor):
 
 
 @documented
-class SMA(SpatialLikelihoodRegressor):
+class SMA(LikelihoodRegressor):
     """Moving-average errors, y = Xβ + u, u = ε - ρWε, by quasi-maximum likelihood.
 
     With this sign, that of Liu and Yang (2015), neighbours that are alike give a
@@ -136,9 +134,31 @@ class SMA(SpatialLikelihoodRegressor):
         "Spatial moving-average model (SMA)", (MOVING_AVERAGE,)
     )
 
+    def __init__(
+        self,
+        w: Any = None,
+        *,
+        standardize: str | None = "row",
+        fit_intercept: bool = True,
+        durbin: bool | ColumnList = False,
+        cov_type: str = "qml",
+        bias_order: int | None = None,
+        n_boot: int = 999,
+        random_state: Any = None,
+        unobserved: str = "marginalize",
+        predictor: str = "conditional",
+        n_jobs: int | None = None,
+        verbose: Verbose = "auto",
+        robust: bool = False,
+        solver: str = "auto",
+        formula: str | None = None,
+        nan_policy: str = "raise",
+    ) -> None:
+        self._keep(locals())
+
 
 @documented
-class SARAR(PanelRegressor):
+class SARAR(LikelihoodRegressor):
     """A lag and spatial errors, by quasi-maximum likelihood.
 
     The model is y = Σ λWy + Xβ + u, with u = Σ ρMu + ε.
@@ -192,33 +212,11 @@ class SARAR(PanelRegressor):
         formula: str | None = None,
         nan_policy: str = "raise",
     ) -> None:
-        super().__init__(
-            w,
-            standardize=standardize,
-            fit_intercept=fit_intercept,
-            durbin=durbin,
-            robust=robust,
-            effects=effects,
-            cov_type=cov_type,
-            bias_order=bias_order,
-            n_boot=n_boot,
-            random_state=random_state,
-            unobserved=unobserved,
-            predictor=predictor,
-            n_jobs=n_jobs,
-            verbose=verbose,
-            solver=solver,
-            formula=formula,
-            nan_policy=nan_policy,
-        )
-        self.w_error = w_error
-
-    def _error_weights(self) -> Any:
-        return self.w if self.w_error is None else self.w_error
+        self._keep(locals())
 
 
 @documented
-class HeteroskedasticSAR(SpatialLikelihoodRegressor):
+class HeteroskedasticSAR(LikelihoodRegressor):
     """The spatial lag model with Var ε = σ² exp(z'γ), by quasi-maximum likelihood.
 
     Parameters
@@ -246,7 +244,6 @@ class HeteroskedasticSAR(SpatialLikelihoodRegressor):
     _family = HeteroskedasticFamily(
         "Heteroskedastic spatial lag model", (LAG, VARIANCE)
     )
-    robust = False
 
     def __init__(
         self,
@@ -268,26 +265,4 @@ class HeteroskedasticSAR(SpatialLikelihoodRegressor):
         formula: str | None = None,
         nan_policy: str = "raise",
     ) -> None:
-        super().__init__(
-            w,
-            standardize=standardize,
-            fit_intercept=fit_intercept,
-            durbin=durbin,
-            cov_type=cov_type,
-            bias_order=bias_order,
-            n_boot=n_boot,
-            random_state=random_state,
-            unobserved=unobserved,
-            predictor=predictor,
-            n_jobs=n_jobs,
-            verbose=verbose,
-            solver=solver,
-            formula=formula,
-            nan_policy=nan_policy,
-        )
-        self.variance_features = variance_features
-        del self.robust  # no parameter here, since the variances have a model
-
-    def _input_options(self) -> InputOptions:
-        options = super()._input_options()
-        return replace(options, variance_features=self.variance_features)
+        self._keep(locals())

@@ -1,6 +1,5 @@
 """What the estimators that take spatial weights share."""
 
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import pandas as pd
@@ -10,12 +9,10 @@ from sklearn.base import BaseEstimator
 from skspatial_bc.estimators.base import SpatialRegressor, results_of
 from skspatial_bc.inference.predictors import PREDICTORS
 from skspatial_bc.inputs.arguments import complete_part
-from skspatial_bc.inputs.dependence import CovType
-from skspatial_bc.inputs.options import ColumnList, InputOptions
+from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.models.method_options import LikelihoodOptions, likelihood_options
+from skspatial_bc.predictions.what_if import what_if_frame
 from skspatial_bc.runtime.checks import check_level, check_option
-from skspatial_bc.runtime.progress import Verbose
 from skspatial_bc.weights.geography import holds_rule
 
 
@@ -25,14 +22,7 @@ class WithWeights(SpatialRegressor):
     __metadata_request__predict: ClassVar[dict[str, bool]] = {"ids": True, "w": True}
 
     w: Any
-    standardize: str | None
-    durbin: bool | ColumnList
     predictor: str
-    cov_type: CovType
-
-    def _error_weights(self) -> Any:
-        """The weights of spatial errors, if the family has those."""
-        return self.w
 
     def _input_options(self) -> InputOptions:
         if self.w is None and self._family.needs_weights:
@@ -40,14 +30,10 @@ class WithWeights(SpatialRegressor):
                 f"{type(self).__name__} needs spatial weights: pass w=, such as a "
                 "libpysal W or Graph, a sparse matrix, or KNNWeights(...)."
             )
-        return InputOptions(
-            fit_intercept=self.fit_intercept,
-            w=self.w,
-            w_error=self._error_weights() if self._family.uses_error_weights else None,
-            standardize=self.standardize,
-            durbin=self.durbin,
-            cov_type=self.cov_type,
-        )
+        w_error = vars(self).get("w_error")
+        if w_error is None and self._family.uses_error_weights:
+            w_error = self.w
+        return self._options(InputOptions, w_error=w_error)
 
     def _predictor(self) -> str:
         check_option("predictor", self.predictor, PREDICTORS)
@@ -107,9 +93,27 @@ class WithWeights(SpatialRegressor):
         """
         check_level(alpha)
         results, table = results_of(self), self._read(X, None, ids)
-        frame = results.what_if(complete_part(table, results.sample), alpha)
+        rows = complete_part(table, results.sample)
+        estimated = results.estimated(results.resolve())
+        frame = what_if_frame(results.problem, rows, estimated, alpha)
         values = table.in_all_rows(frame.to_numpy())
         return pd.DataFrame(values, table.rows.values, frame.columns)
+
+    @property
+    def unit_effects_(self) -> pd.Series:
+        """The effect of each unit that the fit saw."""
+        return self._effects("unit")
+
+    @property
+    def time_effects_(self) -> pd.Series:
+        """The effect of each period. Beside unit effects, their mean is zero."""
+        return self._effects("time")
+
+    def _effects(self, kind: str) -> pd.Series:
+        effects = results_of(self).effects
+        if kind not in effects:
+            raise AttributeError(f"This fit has no {kind} effects; see effects=.")
+        return effects[kind].copy()
 
     def __sklearn_clone__(self) -> Self:
         # Fixed weights are never written to, so clones share them; rules are tuned.
@@ -123,81 +127,3 @@ class WithWeights(SpatialRegressor):
         twin = BaseEstimator.__sklearn_clone__(without_weights)
         twin.__dict__.update(shared)
         return twin
-
-
-class SpatialLikelihoodRegressor(WithWeights):
-    """An estimator that has `w`, and fits by quasi-maximum likelihood."""
-
-    __metadata_request__fit: ClassVar[dict[str, bool]] = {
-        "ids": True,
-        "sample_weight": True,
-    }
-    __metadata_request__score: ClassVar[dict[str, bool]] = __metadata_request__fit
-
-    def __init__(
-        self,
-        w: Any = None,
-        *,
-        standardize: str | None = "row",
-        fit_intercept: bool = True,
-        durbin: bool | ColumnList = False,
-        cov_type: CovType = "qml",
-        bias_order: int | None = None,
-        n_boot: int = 999,
-        random_state: Any = None,
-        unobserved: str = "marginalize",
-        predictor: str = "conditional",
-        n_jobs: int | None = None,
-        verbose: Verbose = "auto",
-        robust: bool = False,
-        solver: str = "auto",
-        formula: str | None = None,
-        nan_policy: str = "raise",
-    ) -> None:
-        self.w = w
-        self.standardize = standardize
-        self.fit_intercept = fit_intercept
-        self.durbin = durbin
-        self.robust = robust
-        self.cov_type = cov_type
-        self.bias_order = bias_order
-        self.n_boot = n_boot
-        self.random_state = random_state
-        self.unobserved = unobserved
-        self.predictor = predictor
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.formula = formula
-        self.nan_policy = nan_policy
-        self.solver = solver
-
-    def fit(
-        self,
-        X: Any,
-        y: Any = None,
-        ids: ArrayLike | None = None,
-        *,
-        sample_weight: ArrayLike | None = None,
-    ) -> Self:
-        """Estimate the model. If that fails, the estimator stays as it was.
-
-        Parameters
-        ----------
-        X : DataFrame or array-like of shape (n_rows, n_features)
-            The regressors, without a constant. The rows may be any of the weights'
-            units, in any order, if they are labelled. With a formula, the raw table.
-        y : Series or array-like of shape (n_rows,)
-            The response, unless a formula has it on its left side.
-        ids : array-like of shape (n_rows,), optional
-            The unit of each row. By default, the index of X or y.
-        sample_weight : array-like of shape (n_rows,), optional
-            Precisions: the error of a row has the variance ``sigma2 / weight``. A row
-            of weight zero has no response, but lends its regressors to a fixed map.
-        """
-        return self._fit(X, y, ids, sample_weight)
-
-    def _input_options(self) -> InputOptions:
-        return replace(super()._input_options(), unobserved=self.unobserved)
-
-    def _method_options(self) -> LikelihoodOptions:
-        return likelihood_options(self._family, self.cov_type, self.robust, self.solver)

@@ -26,6 +26,7 @@ class FittedUnits:
     size: int
     match: Match
     features: Array
+    y: Array
 
     @property
     def training(self) -> Placed:

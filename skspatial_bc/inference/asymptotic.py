@@ -5,7 +5,6 @@ import numpy as np
 from skspatial_bc.likelihood.concentrated import Likelihood, Parameters, is_identified
 from skspatial_bc.linalg.arrays import Array, symmetric_inverse
 
-COV_TYPES = ("qml", "normal")
 SINGULAR = (
     "There are no standard errors: the information matrix is singular, so these data "
     "and weights cannot tell some of the parameters apart. Try a simpler model, or "
@@ -14,9 +13,9 @@ SINGULAR = (
 
 
 def asymptotic_covariance(
-    likelihood: Likelihood, parameters: Parameters, cov_type: str
+    likelihood: Likelihood, parameters: Parameters, is_normal: bool
 ) -> Array:
-    """The sandwich J⁻¹ΣJ⁻¹ ("qml"), or J⁻¹ alone ("normal").
+    """The sandwich J⁻¹ΣJ⁻¹, or for normal errors J⁻¹ alone.
 
     J is the information matrix and Σ the covariance of the score. They are equal
     if the errors are normal.
@@ -25,7 +24,7 @@ def asymptotic_covariance(
     if not is_identified(information, parameters):
         raise ValueError(SINGULAR)
     inverse = symmetric_inverse(information)
-    return inverse if cov_type == "normal" else inverse @ score_covariance @ inverse
+    return inverse if is_normal else inverse @ score_covariance @ inverse
 
 
 def with_variances(covariance: Array, chosen: slice, variances: Array) -> Array:

@@ -15,6 +15,7 @@ from skspatial_bc.inputs.coordinates import (
     coordinate_columns,
     longitude_first,
 )
+from skspatial_bc.inputs.cross_section import CrossSection
 from skspatial_bc.inputs.dependence import Conley, Reach, read_groups
 from skspatial_bc.inputs.features import Table
 from skspatial_bc.inputs.formula.fitted import FittedFormula
@@ -29,7 +30,7 @@ from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.placement import missing_notes, place
 from skspatial_bc.inputs.response import Response, read_response
 from skspatial_bc.inputs.sample import Sample
-from skspatial_bc.inputs.shape import CrossSection, arrange
+from skspatial_bc.inputs.shape import arrange
 from skspatial_bc.inputs.source import Source, listed, read_source
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import listing, warn
@@ -55,7 +56,7 @@ def read_training(
     table.check_metrics(geography)
     has_response = response.is_observed
     is_partial = geography.is_fixed and has_response.sum() < geography.size
-    dropped = bool(is_partial and options.unobserved == "drop" and not geography.cells)
+    dropped = bool(is_partial and options.unobserved == "drop")
 
     columns = completed(columns, options, table.values, geography)
     keys = None if table.groups is None else pd.Index(table.groups, copy=True)

@@ -9,6 +9,7 @@ import numpy as np
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.source import Source, listed
 from skspatial_bc.linalg.arrays import Array, Matrix
+from skspatial_bc.linalg.cells import FIXED_EFFECTS
 from skspatial_bc.linalg.precision import constant_columns
 from skspatial_bc.runtime.checks import listing
 from skspatial_bc.weights.geography import Geography
@@ -131,10 +132,9 @@ def completed(
     durbin = or_all_that_vary(columns.durbin, options.durbin)
     if durbin and not geography.main:
         raise ValueError("durbin needs weights: pass w, or set durbin=False.")
-    has_fixed_effects = geography.cells is not None and geography.cells.are_fixed
     return replace(
         columns,
-        intercept=columns.intercept and not has_fixed_effects,
+        intercept=columns.intercept and options.effects not in FIXED_EFFECTS,
         durbin=durbin,
         variance=or_all_that_vary(columns.variance, options.variance_features),
     )

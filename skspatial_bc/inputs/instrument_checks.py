@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from skspatial_bc.inputs.columns import Columns
-from skspatial_bc.inputs.shape import CrossSection
+from skspatial_bc.inputs.cross_section import CrossSection
 from skspatial_bc.linalg.arrays import Array, Mask
 from skspatial_bc.linalg.design import CentredQR
 from skspatial_bc.linalg.precision import constant_columns, new_columns, rounding_noise

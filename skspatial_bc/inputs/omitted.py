@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from skspatial_bc.inputs.columns import Columns
-from skspatial_bc.inputs.shape import CrossSection
+from skspatial_bc.inputs.cross_section import CrossSection
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.design import CentredQR, Design
 from skspatial_bc.linalg.precision import constant_columns, new_columns

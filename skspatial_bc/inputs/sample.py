@@ -10,12 +10,12 @@ from skspatial_bc.identity.later_rows import FittedUnits
 from skspatial_bc.identity.rows import Match
 from skspatial_bc.identity.weights import or_positions
 from skspatial_bc.inputs.columns import Columns
+from skspatial_bc.inputs.cross_section import CrossSection
 from skspatial_bc.inputs.dependence import Reach
 from skspatial_bc.inputs.formula.fitted import FittedFormula
 from skspatial_bc.inputs.omitted import Terms, choose_terms
-from skspatial_bc.inputs.shape import CrossSection, imputed
+from skspatial_bc.inputs.shape import imputed
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
-from skspatial_bc.linalg.cells import Demeaning
 from skspatial_bc.linalg.design import CentredQR, Design
 from skspatial_bc.weights.geography import Geography
 
@@ -67,18 +67,12 @@ class Sample:
     @property
     def size(self) -> int:
         """The number of units on the whole map."""
-        has_map = self.geography.layers or self.geography.cells
-        return self.geography.size if has_map else len(self.y)
+        return self.geography.size or len(self.features)
 
     @property
     def ids_of_rows(self) -> pd.Index:
         """Labels that prove the match of the rows, as `ids=`."""
-        cells, match = self.geography.cells, self.match
-        if cells is None or match.periods is None:
-            return match.ids_of_rows(self.geography.ids)
-        periods, units = np.divmod(match.units, cells.n_units)
-        of_units = Match(units).ids_of_rows(self.geography.ids)
-        return pd.MultiIndex.from_arrays([of_units, match.periods[periods]])
+        return self.on_map.ids_of_rows(self.geography.ids)
 
     @property
     def fitted_units(self) -> FittedUnits:
@@ -86,15 +80,16 @@ class Sample:
         match, labels = self.match, self.row_labels
         if not self.geography.layers and labels is not None and labels.is_unique:
             match = replace(match, unit_labels=labels)
-        return FittedUnits(self.geography.ids, self.size, match, self.features)
+        return FittedUnits(
+            self.geography.ids, self.size, match, self.features, self.padded_y
+        )
 
     @cached_property
     def design(self) -> Design:
         """The kept terms of all units of `on_map`."""
         if self.on_map.is_complete:
             return self.observed_design
-        terms, cells = self.on_map.terms[:, self.kept], self.geography.cells
-        return CentredQR(terms if cells is None else Demeaning(cells) @ terms).design()
+        return CentredQR(self.on_map.demeaned(self.on_map.terms[:, self.kept])).design()
 
     @cached_property
     def design_in_levels(self) -> Design:
@@ -151,9 +146,9 @@ class Sample:
 
 def with_effects(sample: Sample, effects: str) -> Sample:
     """A panel's sample under other effects, less the terms that these absorb."""
-    assert sample.geography.cells is not None
-    if effects == sample.geography.cells.effects:
+    if effects == sample.on_map.effects:
         return sample
+    assert sample.geography.cells is not None
     cells = replace(sample.geography.cells, effects=effects)
     geography = replace(sample.geography, cells=cells)
     columns = replace(sample.columns, intercept=not cells.are_fixed)

@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from skspatial_bc.linalg.arrays import Array, Indices, Sparse
 
-EFFECTS = ("pooled", "unit", "time", "both", "random")
+FIXED_EFFECTS = ("unit", "time", "both")
+EFFECTS = ("pooled", *FIXED_EFFECTS, "random")
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,13 @@ class RepeatedMatrix(SpatialMatrix):
         return self.base.radius
 
 
+def like(matrix: SpatialMatrix, base: SpatialMatrix) -> SpatialMatrix:
+    """Other weights among the units, repeated as often as the `matrix` is."""
+    if isinstance(matrix, RepeatedMatrix):
+        return RepeatedMatrix(base, matrix.size // base.size)
+    return base
+
+
 def one_period(matrix: SpatialMatrix) -> SpatialMatrix:
     """The weights among the units, whether or not they are repeated."""
     return matrix.base if isinstance(matrix, RepeatedMatrix) else matrix

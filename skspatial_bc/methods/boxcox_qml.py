@@ -1,31 +1,31 @@
-"""The results of a Box-Cox regression, which is not linear in y."""
+"""Quasi-maximum likelihood for a Box-Cox regression, which is not linear in y."""
+
+from functools import partial
 
 import numpy as np
-import pandas as pd
 from scipy.special import inv_boxcox
 
 from skspatial_bc.exceptions import BoundaryWarning
-from skspatial_bc.inference.hypotheses import HypothesisTest
+from skspatial_bc.inference.hypotheses import Estimated
 from skspatial_bc.inputs.features import Table
 from skspatial_bc.likelihood.boxcox import BoxCoxLikelihood
-from skspatial_bc.methods import specification_tests as diagnostics
-from skspatial_bc.methods.qml import LikelihoodResults
+from skspatial_bc.methods import specification_tests as tests
+from skspatial_bc.methods.qml import QML
+from skspatial_bc.predictions.impacts import Impacts
 from skspatial_bc.predictions.predict import Prediction, Request
 from skspatial_bc.runtime.checks import warn
 
 
-class BoxCoxResults(LikelihoodResults):
+class BoxCoxQML(QML):
     """Predicts the median (1 + p·x'β)^(1/p), with its error by the delta method."""
 
-    def impacts(self, alpha: float, method: str) -> pd.DataFrame:
+    def impacts(self, estimated: Estimated, alpha: float) -> Impacts:
         raise ValueError("Impacts need a model that is linear in y; Box-Cox is not.")
 
-    def diagnostics(self) -> list[HypothesisTest]:
-        residuals = self.likelihood.residuals(self.parameters("uncorrected"))
-        return [
-            diagnostics.against_least_squares(self.record),
-            *diagnostics.residual_tests(self.sample, residuals, ""),
-        ]
+    def diagnostics(self) -> tests.Tests:
+        ratio = partial(tests.against_least_squares, self.record)
+        residuals = self.residuals("uncorrected")
+        return {"lr_vs_ols": ratio} | tests.of_residuals(self.sample, residuals, "")
 
     def predict(self, table: Table, request: Request) -> Prediction:
         # On the likelihood's own scale: that of the user's y can leave no digits.

@@ -1,11 +1,11 @@
-"""Estimation by generalized moments, and its results."""
+"""Estimation by generalized moments."""
 
 from functools import cached_property
 
 import numpy as np
 
 from skspatial_bc.correction.correct import Correction
-from skspatial_bc.correction.many_regressors import shortfall_notes, variance_factor
+from skspatial_bc.correction.many_regressors import shortfall_notes
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.correction.wild import wild_correction
 from skspatial_bc.exceptions import (
@@ -15,47 +15,52 @@ from skspatial_bc.exceptions import (
 )
 from skspatial_bc.inference.diagnostics import residual_test
 from skspatial_bc.inference.hypotheses import HypothesisTest, not_applicable
-from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.likelihood.imputation import trend_noise
 from skspatial_bc.linalg.arrays import Array, Mask, independent_columns
 from skspatial_bc.linalg.design import Level
 from skspatial_bc.linalg.newton import EDGE
-from skspatial_bc.methods.method import Results
-from skspatial_bc.methods.sandwiches import Sandwich
-from skspatial_bc.methods.specification_tests import residual_tests
-from skspatial_bc.models.families import Family
-from skspatial_bc.models.method_options import DEPENDENT, MomentOptions
+from skspatial_bc.methods import specification_tests as tests
+from skspatial_bc.methods.method import CovarianceAt, Method
+from skspatial_bc.methods.record import Record
+from skspatial_bc.models.method_options import MomentOptions
 from skspatial_bc.models.parameters import LAG
 from skspatial_bc.models.problem import Problem
-from skspatial_bc.models.record import Record
-from skspatial_bc.moments.generalized import MomentEstimate, MomentEstimator
+from skspatial_bc.moments.generalized import (
+    MomentEstimate,
+    MomentEstimator,
+    SandwichRule,
+)
 from skspatial_bc.moments.instruments import first_stage_f, spatial_instruments
 from skspatial_bc.moments.variants import ThreeStepEstimator
 from skspatial_bc.runtime.checks import listing, warn
+from skspatial_bc.runtime.parallel import Workers
 
 # The rule of thumb of Staiger and Stock (1997).
 _WEAK_F = 10
 
 
-class MomentProblem(Problem):
-    """Estimate by instruments and quadratic moments.
+class GMM(Method):
+    """Instruments and quadratic moments, which hold under any heteroskedasticity.
 
     The record's `estimates` hold β too, on the design's basis, before λ and ρ.
     """
 
-    def __init__(self, family: Family, sample: Sample, options: MomentOptions) -> None:
-        super().__init__(family, sample)
-        self.options = options
-        if options.cov_type in DEPENDENT and sample.geography.error:
-            raise ValueError(
-                "A cov_type of Clustered or Conley takes the place of an error "
-                "process, whose moments need independent errors. Pass w_error=[]."
-            )
-        lags = family.lag_layers(sample.on_map.geography)
-        row_sums = [layer.matrix.row_sums for layer in lags]
-        self.level = Level.of(sample.on_map.y, sample.design, row_sums)
-        self.y = sample.on_map.y - self.level.value
-        self.regressors = sample.design.basis
+    has_t_tests = False
+
+    def __init__(
+        self, problem: Problem, workers: Workers, record: Record | None = None
+    ) -> None:
+        assert isinstance(problem.options, MomentOptions)
+        self._options, data = problem.options, problem.sample.on_map
+        row_sums = [W.row_sums for W in problem.filters(data.geography).lags.matrices]
+        self.level = Level.of(data.y, problem.sample.design, row_sums)
+        self.y = data.y - self.level.value
+        self.regressors = problem.sample.design.basis
+        super().__init__(problem, workers, record)
+
+    @property
+    def name(self) -> str:
+        return "generalized moments"
 
     @cached_property
     def _is_endogenous(self) -> Mask:
@@ -69,8 +74,8 @@ class MomentProblem(Problem):
     @cached_property
     def estimator(self) -> MomentEstimator:
         """The estimator with its instruments, ready for any response."""
-        data, options = self.sample.on_map, self.options
-        lags, errors = self.filters(data.geography)
+        data, options = self.sample.on_map, self._options
+        lags, errors = self.problem.filters(data.geography)
         outside = data.features[:, self.sample.columns.instruments]
         exogenous = np.hstack([self._exogenous, outside])
         instruments = spatial_instruments(
@@ -85,7 +90,7 @@ class MomentProblem(Problem):
         """The residuals ε of a fit."""
         return self.estimator.innovations(self.y, self.regressors, fit)
 
-    def solve(self) -> Record:
+    def _solve(self) -> Record:
         sample, k = self.sample, self.layout.n_linear
         notes = self._check_instruments()
         fit = self.estimator.estimate(self.y, self.regressors)
@@ -104,7 +109,7 @@ class MomentProblem(Problem):
             variance = float(np.mean(self.innovations(fit) ** 2))
             noise = trend_noise(sample.term_errors(), coefs, variance)
         estimates = np.concatenate([fit.coefs, fit.error_coefs])
-        return Record(sample, self.options, estimates, trend_noise=noise, notes=notes)
+        return Record(sample, self._options, estimates, trend_noise=noise, notes=notes)
 
     def _check_instruments(self) -> list[str]:
         """Refuse too few instruments, and warn of weak ones. Gives the notes."""
@@ -143,81 +148,51 @@ class MomentProblem(Problem):
         warn(note, WeakInstrumentWarning)
         return [note]
 
-
-class MomentResults(Results):
-    """Results whose covariance holds under any heteroskedasticity."""
-
-    methods = ("uncorrected", "plug_in")
-    problem: MomentProblem
-
-    @property
-    def method_name(self) -> str:
-        return "generalized moments"
-
-    @cached_property
-    def _sandwich(self) -> Sandwich:
-        n_coefs = self.layout.n_linear + self.layout.count(LAG)
-        return Sandwich(self.problem.options.cov_type, self.sample, n_coefs)
-
-    def degrees_of_freedom(self, method: str, slopes: Array) -> float:
-        is_clustered = self.problem.options.cov_type == "clustered"
-        return self._sandwich.degrees_of_freedom() if is_clustered else np.inf
-
-    def _fit(self, method: str) -> MomentEstimate:
-        problem, n_lags = self.problem, self.layout.count(LAG)
-        if method == "uncorrected" or self.correction is None:
+    def _fit(self, stage: str) -> MomentEstimate:
+        n_lags = self.layout.count(LAG)
+        if stage == "uncorrected" or self.correction is None:
             first_error = self.layout.n_linear + n_lags
             coefs, error_coefs = np.split(self.record.estimates, [first_error])
             return MomentEstimate(coefs, error_coefs)
         # β follows the corrected values, by generalized 2SLS with the lags known.
         lag_coefs, error_coefs = np.split(self.correction.corrected, [n_lags])
-        rest = problem.estimator.lags.at(lag_coefs) @ problem.y
-        stage = problem.estimator.generalized_stage(
-            rest, problem.regressors, error_coefs
-        )
-        return MomentEstimate(np.concatenate([stage.coefs, lag_coefs]), error_coefs)
+        rest = self.estimator.lags.at(lag_coefs) @ self.y
+        last = self.estimator.generalized_stage(rest, self.regressors, error_coefs)
+        return MomentEstimate(np.concatenate([last.coefs, lag_coefs]), error_coefs)
 
     def correct(self, order: int, resampling: Resampling) -> Correction:
         if order != 2:
             raise ValueError(
                 "GMSARAR's wild bootstrap is of second order: use order=2."
             )
-        problem, fit = self.problem, self._fit("uncorrected")
-        if problem.options.cov_type in DEPENDENT:
-            raise ValueError(
-                "bias_correct draws independent errors, which a cov_type of Clustered "
-                "or Conley denies. Leave the fit uncorrected."
-            )
-        return wild_correction(
-            problem.estimator, problem.y, problem.regressors, fit, resampling
-        )
+        fit = self._fit("uncorrected")
+        return wild_correction(self.estimator, self.y, self.regressors, fit, resampling)
 
-    def values(self, method: str) -> Array:
-        fit = self._fit(method)
+    def values(self, stage: str) -> Array:
+        fit = self._fit(stage)
         on_basis, lag_coefs = np.split(fit.coefs, [self.layout.n_linear])
-        shift = self.problem.level.coef_shift(lag_coefs)
+        shift = self.level.coef_shift(lag_coefs)
         coefs = self.sample.design.to_coef @ on_basis + shift
-        variance = np.mean(self.problem.innovations(fit) ** 2)
+        variance = np.mean(self.innovations(fit) ** 2)
         return np.concatenate([coefs, lag_coefs, fit.error_coefs, [variance]])
 
-    def _covariance(self, method: str) -> Array:
-        problem, fit = self.problem, self._fit(method)
-        internal = problem.estimator.covariance(
-            problem.y, problem.regressors, fit, self._sandwich
-        )
-        if method != "uncorrected" and problem.options.cov_type == "HC0":
-            internal *= variance_factor(len(problem.y), self.layout.n_linear)
-        jacobian = problem.level.jacobian(self.sample.design, len(self.layout.names))
+    def residuals(self, stage: str) -> Array:
+        return self.innovations(self._fit(stage))
+
+    def sandwich(self, rule: SandwichRule, stage: str) -> Array:
+        """The covariance of the `values`."""
+        fit, count = self._fit(stage), len(self.layout.names)
+        internal = self.estimator.covariance(self.y, self.regressors, fit, rule)
+        jacobian = self.level.jacobian(self.sample.design, count)
         return jacobian @ internal @ jacobian.T
 
-    def describe(self, method: str) -> list[str]:
-        count = self.problem.estimator.instruments.shape[1]
-        kind = (
-            "filtered" if self.problem.options.transform_instruments else "unfiltered"
-        )
+    def describe_sandwich(self, assumption: str, stage: str) -> list[str]:
+        """What a summary says of it, and of the instruments and steps behind it."""
+        count = self.estimator.instruments.shape[1]
+        kind = "filtered" if self._options.transform_instruments else "unfiltered"
         notes = [
-            f"Standard errors: {self._sandwich.describe()}, with {count} {kind} "
-            "instruments. sigma2 is the mean variance."
+            f"Standard errors: {assumption}, with {count} {kind} instruments. sigma2 "
+            "is the mean variance."
         ]
         columns, names = self.sample.columns, np.array(self.sample.names)
         if columns.endogenous:
@@ -226,44 +201,42 @@ class MomentResults(Results):
             notes.append(
                 f"Outside instruments: {listing(names[columns.instruments], 20)}."
             )
-        if self.problem.estimator.errors.order:
+        if self.estimator.errors.order:
             again = ", with the error coefficients estimated again at the end"
-            again = again if self.problem.options.reestimate else ""
+            again = again if self._options.reestimate else ""
             notes.append(f"Steps: those of Badinger and Egger (2008){again}.")
-        if method == "uncorrected":
-            return notes + shortfall_notes(len(self.sample.y), self.layout.n_linear)
-        refits = f"{self.record.n_boot:,} refits"
-        return [f"Bias correction: a wild bootstrap with {refits}.", *notes]
+        if stage == "uncorrected":
+            notes += shortfall_notes(len(self.y), self.layout.n_linear)
+        return notes
 
-    def correction_table(self) -> dict[str, Array]:
-        assert self.correction is not None
+    def describe_correction(self, correction: Correction) -> str:
+        return f"a wild bootstrap with {self.record.n_boot:,} refits"
+
+    def correction_table(
+        self, correction: Correction, covariance: CovarianceAt
+    ) -> dict[str, Array]:
         nonlinear = self.layout.nonlinear
         return {
-            "uncorrected": self.correction.by_order[0],
-            "bc2": self.correction.corrected,
-            "se1": np.sqrt(self.covariance("uncorrected").diagonal()[nonlinear]),
-            "se2": np.sqrt(self.covariance(self.resolve(None)).diagonal()[nonlinear]),
-            "mc_error": self.correction.mc_error,
+            "uncorrected": correction.by_order[0],
+            "bc2": correction.corrected,
+            "se1": np.sqrt(covariance("uncorrected").diagonal()[nonlinear]),
+            "se2": np.sqrt(covariance(self.resolve(None)).diagonal()[nonlinear]),
+            "mc_error": correction.mc_error,
         }
 
-    def residuals(self) -> Array:
-        return self.problem.innovations(self._fit(self.resolve(None)))
+    def diagnostics(self) -> tests.Tests:
+        fit, reason = self._fit("uncorrected"), "it needs a likelihood; use wald_test"
 
-    def diagnostics(self) -> list[HypothesisTest]:
-        problem, fit = self.problem, self._fit("uncorrected")
-        reason, residuals = (
-            "it needs a likelihood; use wald_test",
-            problem.innovations(fit),
-        )
-        remaining = not_applicable("lm_residual", "there are no weights")
-        if self.sample.geography.layers:
-            found = problem.estimator.remaining_dependence(
-                problem.y, problem.regressors, fit
-            )
-            remaining = residual_test(*found, " (Anselin and Kelejian)")
-        return [
-            not_applicable("lr_vs_ols", reason),
-            remaining,
-            not_applicable("hausman", reason),
-            *residual_tests(self.sample, residuals, "GMSARAR allows for it."),
-        ]
+        def remaining() -> HypothesisTest:
+            if not self.sample.geography.layers:
+                return not_applicable("lm_residual", "there are no weights")
+            found = self.estimator.remaining_dependence(self.y, self.regressors, fit)
+            return residual_test(*found, " (Anselin and Kelejian)")
+
+        advice = "GMSARAR allows for it."
+        own: tests.Tests = {
+            "lr_vs_ols": reason,
+            "lm_residual": remaining,
+            "hausman": reason,
+        }
+        return own | tests.of_residuals(self.sample, self.innovations(fit), advice)

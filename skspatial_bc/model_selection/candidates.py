@@ -9,23 +9,22 @@ from sklearn.base import BaseEstimator, clone
 
 from skspatial_bc.estimators.base import SpatialRegressor, family_of, results_of
 from skspatial_bc.estimators.gmsarar import GMSARAR
-from skspatial_bc.estimators.panel import PanelRegressor
-from skspatial_bc.estimators.with_weights import SpatialLikelihoodRegressor
+from skspatial_bc.estimators.likelihood_base import LikelihoodRegressor
 from skspatial_bc.inference.nonnested.bootstrap import PairwiseTests
 from skspatial_bc.inference.nonnested.nesting import Candidate
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.matrix import SpatialMatrix
-from skspatial_bc.linalg.repeated import RepeatedMatrix, filter_of, one_period
-from skspatial_bc.methods.method import Results
+from skspatial_bc.linalg.repeated import filter_of, like, one_period
 from skspatial_bc.models.families import AutoregressiveFamily
-from skspatial_bc.models.method_options import DEPENDENT, likelihood_options
+from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.checks import (
     MAX_RESAMPLES,
     check_integer,
     check_n_boot,
     listing,
 )
+from skspatial_bc.standard_errors.choice import STRUCTURES, name_of
 from skspatial_bc.weights.links import cut
 from skspatial_bc.wrappers import fit_with_ids, inner_model
 
@@ -87,7 +86,7 @@ def fit_candidates(
         model = inner_model(estimator)
         _check_kind(model, sarar_only)
         model.set_params(bias_order=None)
-        if isinstance(model, SpatialLikelihoodRegressor):
+        if isinstance(model, LikelihoodRegressor):
             model.set_params(unobserved="drop")
             robust |= _strip_robustness(model)
         fit_with_ids(estimator, X, y, ids)
@@ -119,7 +118,7 @@ def _check_same_response(results: list[Results]) -> None:
 
 
 def _check_effects(models: list[SpatialRegressor]) -> None:
-    kinds = {one.effects if isinstance(one, PanelRegressor) else None for one in models}
+    kinds = {vars(one).get("effects") for one in models}
     if len(kinds) > 1:
         listed = listing(sorted(map(repr, kinds)))
         raise ValueError(
@@ -131,19 +130,18 @@ def _check_effects(models: list[SpatialRegressor]) -> None:
         raise ValueError("Tests between models cannot go with effects='random'.")
 
 
-def _strip_robustness(model: SpatialLikelihoodRegressor) -> bool:
+def _strip_robustness(model: SpatialRegressor) -> bool:
     """The statistics are those of the likelihood; only the resamples are robust."""
-    options = likelihood_options(
-        family_of(model), model.cov_type, model.robust, model.solver
-    )
-    if options.cov_type in DEPENDENT:
+    named = STRUCTURES[name_of(model.cov_type, family_of(model), by_likelihood=True)]
+    if not named.is_independent:
         raise ValueError(
             "Tests between models draw independent errors, which a cov_type of "
             "Clustered or Conley denies. Use wald_test, or robust=True."
         )
-    if options.allows_unequal_variances:
+    is_robust = bool(vars(model).get("robust")) or not named.has_one_variance
+    if is_robust:
         model.set_params(robust=False, cov_type="qml")
-    return options.allows_unequal_variances
+    return is_robust
 
 
 def _check_kind(model: SpatialRegressor, sarar_only: bool) -> None:
@@ -162,10 +160,7 @@ def _candidate(results: Results, rows: Indices) -> Candidate:
         return Candidate(design, lags, errors, cells)
 
     def reordered(W: SpatialMatrix) -> SpatialMatrix:
-        if cells is None:
-            return cut(W, units, None)
-        in_order = cut(one_period(W), units[: cells.n_units], None)
-        return RepeatedMatrix(in_order, cells.n_periods)
+        return like(W, cut(one_period(W), units[: one_period(W).size], None))
 
     return Candidate(
         Design(design.basis[units], design.to_coef, design.constant),

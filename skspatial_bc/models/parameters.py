@@ -60,8 +60,8 @@ class Layout:
     """The order of a summary: the kept terms, each group's members, then σ²."""
 
     def __init__(self, groups: Sequence[ParameterGroup], sample: Sample) -> None:
-        cells, self._kept = sample.geography.cells, sample.kept
-        self.groups = [*groups, EFFECT] if cells and cells.are_random else list(groups)
+        self._kept, is_random = sample.kept, sample.on_map.effects == "random"
+        self.groups = [*groups, EFFECT] if is_random else list(groups)
         self.names = [sample.terms.names[j] for j in np.flatnonzero(sample.kept)]
         self.n_linear = len(self.names)
         self._places: dict[ParameterGroup, slice] = {}

@@ -3,13 +3,13 @@
 import numpy as np
 
 from skspatial_bc.exceptions import ConstantColumnWarning
+from skspatial_bc.identity.values import Placed
 from skspatial_bc.inference.restrictions import Restrictions
 from skspatial_bc.inputs.features import Table
 from skspatial_bc.inputs.omitted import Terms
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.linalg.arrays import Array, Mask
-from skspatial_bc.linalg.cells import FixedEffects
-from skspatial_bc.predictions.panel_effects import on_panel
+from skspatial_bc.predictions.scenarios import on_fitted_map
 from skspatial_bc.runtime.checks import listing, warn
 
 
@@ -61,21 +61,11 @@ def check_prediction(sample: Sample, table: Table) -> None:
 
     gaps = gaps_of(table.values)
     if sample.on_map.fixed_effects is not None:
-        scenario = on_panel(sample, table)
-        cells = scenario.geography.cells
-        assert cells is not None
-        fixed = FixedEffects(cells, scenario.observed)
-        effects = fixed.fit(gaps_of(scenario.baseline[scenario.observed]))
-        periods, units = np.divmod(scenario.units, cells.n_units)
-        for own, counts, asked, is_fixed in (
-            (effects[0], fixed.unit_counts, units, cells.by_unit),
-            (effects[1], fixed.period_counts, periods, cells.by_period),
-        ):
-            own[counts == 0] = own[counts > 0].mean(axis=0)
-            gaps -= own[asked]
-            # An effect that was never seen has a stand-in, whatever it would absorb.
-            is_new = is_fixed & (counts[asked] == 0)
-            gaps[np.outer(is_new, ~terms.partners.any(axis=0))] = np.nan
+        scenario = on_fitted_map(sample, table)
+        held = Placed(gaps_of(scenario.baseline[scenario.observed]), scenario.observed)
+        asked = Placed(gaps, scenario.units)
+        is_absorbed = terms.partners.sum(axis=0) == 0
+        gaps = sample.on_map.less_effects(scenario.geography, held, asked, is_absorbed)
     broken = _breaks(terms, gaps)
     if (rows := np.asarray(broken.any(axis=1))).any():
         warn(

@@ -1,6 +1,6 @@
 """From rows of X to predictions: at the units of a map, or at new places."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,7 +13,6 @@ from skspatial_bc.likelihood.imputation import trend_noise
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.models.parameters import VARIANCE, Estimates
 from skspatial_bc.models.problem import Problem
-from skspatial_bc.predictions.panel_effects import on_panel, without_lone_cells
 from skspatial_bc.predictions.scenarios import (
     Scenario,
     on_fitted_map,
@@ -46,24 +45,18 @@ def predict_rows(
 ) -> Prediction:
     """Predict with a model that is linear in y. `noise` is the fit's trend noise."""
     sample, estimates = problem.sample, request.estimates
-    if request.w is not None and not sample.geography.layers:
-        raise ValueError("This model was fitted without weights, so it takes no w.")
-    cells = sample.geography.cells
-    if request.w is not None and cells:
-        raise ValueError("w= cannot go with effects=. For new units, fit with a rule.")
-    has_effects = cells is not None and cells.are_fixed
+    if request.w is not None:
+        sample.on_map.check_other_map()
+    has_effects = sample.on_map.fixed_effects is not None
     if not (estimates.nonlinear.size or sample.columns.durbin or has_effects):
         terms = sample.columns.terms(table.values, [], table.values)
         means, variances = terms @ estimates.coefs, np.ones(len(terms))
         variances *= typical_variance(sample.weights)
-    elif cells:
-        means, variances = _on_panel(problem, noise, table, request).at_units()
-    elif request.w is not None:
-        means, variances = _on_other_map(problem, noise, table, request).at_units()
-    elif sample.geography.rules:
+    elif request.w is None and sample.on_map.has_places_beside_map:
         means, variances = _by_rules(problem, table, request)
     else:
-        scenario = on_fitted_map(sample, table)
+        scenario = _scenario(problem, table, request)
+        noise = _noise_in(problem, noise, scenario, estimates)
         means, variances = _Forecast(problem, noise, request, scenario).at_units()
     return Prediction(means, np.sqrt(problem.central_variance(estimates) * variances))
 
@@ -126,11 +119,8 @@ class _Forecast:
 
     def at_new_places(self, table: Table) -> tuple[Array, Array]:
         """Predict rows that a rule links to the map, but that are no part of it."""
-        problem, scenario, estimates = (
-            self.problem,
-            self.scenario,
-            self.request.estimates,
-        )
+        problem, scenario = self.problem, self.scenario
+        estimates = self.request.estimates
         columns, geography = problem.sample.columns, scenario.geography
         main = [geography.links_from(layer, table.locate) for layer in geography.main]
         error = [geography.links_from(layer, table.locate) for layer in geography.error]
@@ -145,26 +135,19 @@ class _Forecast:
         return trend + mean, variance
 
 
-def _on_other_map(
-    problem: Problem, noise: float, table: Table, request: Request
-) -> _Forecast:
-    sample, estimates = problem.sample, request.estimates
+def _scenario(problem: Problem, table: Table, request: Request) -> Scenario:
+    sample, nonlinear = problem.sample, request.estimates.nonlinear
+    if request.w is None:
+        scenario = on_fitted_map(sample, table)
+        kept = sample.on_map.is_informative(scenario.geography, scenario.observed)
+        return replace(scenario, observed=scenario.observed[kept], y=scenario.y[kept])
     scenario = on_other_map(sample, table, request.w, request.kind == "conditional")
-    if problem.filters(scenario.geography).margin(estimates.nonlinear) <= 0:
+    if problem.filters(scenario.geography).margin(nonlinear) <= 0:
         raise ValueError(
             "On the map w, the fitted spatial coefficients are outside the parameter "
             "space, where effects do not settle. Fit with standardize='row'."
         )
-    noise = _noise_in(problem, noise, scenario, estimates)
-    return _Forecast(problem, noise, request, scenario)
-
-
-def _on_panel(
-    problem: Problem, noise: float, table: Table, request: Request
-) -> _Forecast:
-    scenario = without_lone_cells(on_panel(problem.sample, table))
-    noise = _noise_in(problem, noise, scenario, request.estimates)
-    return _Forecast(problem, noise, request, scenario)
+    return scenario
 
 
 def _noise_in(

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.identity.held_units import MapWithRows, held_units
-from skspatial_bc.identity.later_rows import match_prediction_rows
 from skspatial_bc.identity.places import Located, Recognition, recognize
 from skspatial_bc.identity.rows import Match
 from skspatial_bc.identity.values import Placed
@@ -82,15 +81,13 @@ def scenario_at(
 
 
 def on_fitted_map(sample: Sample, table: Table) -> Scenario:
-    """Rows that are units of the fit's fixed weights, or training rows without any."""
-    values, fitted = table.values, sample.fitted_units
-    if table.response is not None:
-        values = np.column_stack([values, table.response])
-        fitted = replace(
-            fitted, features=np.column_stack([sample.features, sample.padded_y])
-        )
-    units = match_prediction_rows(table.rows, values, fitted)
-    return with_edits(sample, table.values, units)
+    """Rows that are units of the fit's map, or that extend it as its shape allows."""
+    geography, held, units = sample.on_map.locate(
+        table, sample.geography, sample.fitted_units
+    )
+    if geography is not sample.geography:
+        check_crs(sample, table)
+    return scenario_at(sample, geography, held, Placed(table.values, units))
 
 
 def on_other_map(sample: Sample, table: Table, w: Any, uses_y: bool) -> Scenario:

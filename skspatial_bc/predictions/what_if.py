@@ -14,7 +14,6 @@ from skspatial_bc.models.parameters import LAG
 from skspatial_bc.models.problem import Problem
 from skspatial_bc.predictions.impacts import check_effects_settle
 from skspatial_bc.predictions.omitted_terms import check_change
-from skspatial_bc.predictions.panel_effects import on_panel
 from skspatial_bc.predictions.scenarios import (
     Scenario,
     on_fitted_map,
@@ -47,17 +46,14 @@ def what_if_frame(
 
 
 def _scenario(sample: Sample, table: Table) -> Scenario:
-    if sample.geography.cells:
-        scenario = on_panel(sample, table)
-        if scenario.geography.cells != sample.geography.cells:
-            raise ValueError(
-                "what_if changes training rows, but X has new periods or units. Use "
-                "predict for those."
-            )
-    elif sample.geography.rules:
+    if sample.on_map.has_places_beside_map:
         return _at_training_places(sample, table)
-    else:
-        scenario = on_fitted_map(sample, table)
+    scenario = on_fitted_map(sample, table)
+    if scenario.geography is not sample.geography:
+        raise ValueError(
+            "what_if changes training rows, but X has new periods or units. Use "
+            "predict for those."
+        )
     unseen = ~np.isin(scenario.units, sample.match.units)
     if unseen.any():
         warn(

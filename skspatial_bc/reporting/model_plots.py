@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from skspatial_bc.estimators.base import results_of
 from skspatial_bc.likelihood.concentrated import Likelihood
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.methods.qml import LikelihoodResults
+from skspatial_bc.methods.qml import QML
 from skspatial_bc.reporting.display import (
     BLUE,
     GREY,
@@ -100,12 +100,12 @@ class ProfileLikelihoodDisplay(Display):
         model = inner_model(estimator)
         results = results_of(model)
         names = results.layout.nonlinear_names
-        if not isinstance(results, LikelihoodResults) or len(names) not in (1, 2):
+        if not isinstance(results.method, QML) or len(names) not in (1, 2):
             raise ValueError(
                 "This plot needs a likelihood with one or two nonlinear parameters; "
                 f"{type(model).__name__} has {listing(names) or 'none'}."
             )
-        frames, likelihood = summaries(model), results.likelihood
+        frames, likelihood = summaries(model), results.method.likelihood
         best = frames["uncorrected"].loc[names, "estimate"].to_numpy()
         errors = frames["uncorrected"].loc[names, "std_error"].to_numpy()
         bounds = _frame(likelihood, best, errors, model.loglik_)
@@ -203,7 +203,7 @@ class MoranScatterDisplay(Display):
         layers = results.sample.on_map.observed_geography().layers
         if not layers:
             raise ValueError("This plot needs a model with weights: pass w.")
-        residuals = results.residuals()
+        residuals = results.method.residuals(results.resolve())
         residuals = (residuals - residuals.mean()) / residuals.std()
         W = layers[0].matrix
         lagged = W.operator @ residuals

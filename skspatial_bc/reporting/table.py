@@ -10,10 +10,10 @@ from sklearn.base import BaseEstimator
 
 from skspatial_bc.estimators.base import results_of
 from skspatial_bc.inputs.omitted import LEVEL
-from skspatial_bc.methods.method import Results
 from skspatial_bc.rendering.frames import IMPACTS
 from skspatial_bc.rendering.grid import Grid, Report
 from skspatial_bc.results import reports
+from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.checks import check_integer, check_option, listing
 from skspatial_bc.wrappers import inner_model
 
@@ -32,7 +32,7 @@ class _Column:
     """One model, with its corrected or its uncorrected estimates."""
 
     results: Results
-    method: str
+    stage: str
 
     @property
     def omitted(self) -> list[str]:
@@ -40,11 +40,12 @@ class _Column:
         return [terms.names[j] for j in terms.omitted]
 
     def parameters(self) -> pd.DataFrame:
-        return reports.summarize(self.results, 0.05, self.method).to_frame()
+        return reports.summarize(self.results, 0.05, self.stage).to_frame()
 
     def impacts(self, effect: str) -> pd.DataFrame:
         """One kind of effect, in the columns of a summary."""
-        frame, p_values, _ = self.results.impacts(0.05, self.method)
+        estimated = self.results.estimated(self.stage)
+        frame, p_values, _ = self.results.method.impacts(estimated, 0.05)
         columns = {
             "estimate": frame[effect],
             "p_value": p_values[:, IMPACTS.index(effect)],
@@ -139,7 +140,7 @@ class SummaryTable(Report):
             for heading, own in omitted.items()
         ]
         facts = [
-            reports.table_facts(one.results, one.method) for one in columns.values()
+            reports.table_facts(one.results, one.stage) for one in columns.values()
         ]
         if len({own["Response"] for own in facts}) == 1:
             self._notes.insert(0, f"Response: {facts[0].pop('Response')}.")
@@ -244,10 +245,10 @@ def summary_table(
     columns = {}
     for heading, model in models.items():
         results = results_of(inner_model(model))
-        method = results.resolve(None)
-        if uncorrected and method != "uncorrected":
+        stage = results.resolve()
+        if uncorrected and stage != "uncorrected":
             columns[f"{heading}{_UNCORRECTED}"] = _Column(results, "uncorrected")
-        columns[heading] = _Column(results, method)
+        columns[heading] = _Column(results, stage)
     selection = _Selection(_as_names(keep), _as_names(drop) or [])
     return SummaryTable(
         columns,

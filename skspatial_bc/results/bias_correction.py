@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skspatial_bc.methods.method import Results
+from skspatial_bc.results.results import Results
 
 
 class BiasCorrection:

@@ -3,37 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.linalg.matrix import SpatialMatrix
-from skspatial_bc.methods.adjusted_qml import RobustResults
-from skspatial_bc.methods.method import Results
-from skspatial_bc.methods.qml import LikelihoodResults
-from skspatial_bc.models.method_options import SANDWICHES
 from skspatial_bc.models.parameters import EFFECT, VARIANCE
-from skspatial_bc.rendering.frames import printed_impacts, printed_tests
+from skspatial_bc.rendering.frames import printed_impacts
 from skspatial_bc.rendering.summary import Summary
-from skspatial_bc.results.panel_diagnostics import with_panel_tests
 from skspatial_bc.results.pseudo_r2 import pseudo_r2
+from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.checks import listing
 from skspatial_bc.weights.geography import Geography, Layer
 from skspatial_bc.weights.rules import default_threshold
 
 _CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
 _PSEUDO_R2 = "Pseudo R2"
-_SHORT_EFFECTS = {
-    "pooled": "none",
-    "unit": "unit",
-    "time": "time",
-    "both": "unit, time",
-    "random": "random",
-}
-_EFFECTS = {
-    "pooled": "none (pooled)",
-    "unit": "fixed, for units",
-    "time": "fixed, for periods",
-    "both": "fixed, for units and periods",
-    "random": "random, for units",
-}
+_SHORT_EFFECTS = {None: "", "pooled": "none", "both": "unit, time"}
 _SCALINGS = {
     "row": "row-standardized",
     "spectral": "divided by the spectral radius",
@@ -41,24 +23,24 @@ _SCALINGS = {
 }
 
 
-def summarize(results: Results, alpha: float, method: str, digits: int = 4) -> Summary:
+def summarize(results: Results, alpha: float, stage: str, digits: int = 4) -> Summary:
     """The facts, the estimates and the notes of one model."""
-    sample, corrected = results.sample, method != "uncorrected"
+    sample, corrected = results.sample, stage != "uncorrected"
     observations = f"{len(sample.y):,}"
     if len(sample.y) < sample.size:
-        observations += f" of {sample.size:,} {_kind_of_unit(sample)}"
+        observations += f" of {sample.size:,} {sample.on_map.noun}"
     facts = [("Response", sample.response_name), ("Observations", observations)]
-    facts.append((_PSEUDO_R2, _pseudo_r2(results, method)))
+    facts.append((_PSEUDO_R2, _pseudo_r2(results, stage)))
     facts += [(_CRITERIA[key], f"{x:.3f}") for key, x in results.criteria().items()]
-    facts += _panel_facts(results, method)
+    facts += _shape_facts(results, stage)
     if sample.weights is not None:
         given = sample.weights[sample.has_response]
         span = f"{given.min():.4g} to {given.max():.4g}"
         facts.append(("Sample weights", f"{span}; a variance is sigma2 / weight"))
     facts += _weights_facts(sample.on_map.geography.one_period())
-    estimated = results.estimated(method)
+    estimated = results.estimated(stage)
     return Summary(
-        title=f"{results.problem.family.title}, by {results.method_name}",
+        title=f"{results.problem.family.title}, by {results.method.name}",
         facts=facts,
         names=results.layout.names,
         estimates=estimated.values,
@@ -66,52 +48,40 @@ def summarize(results: Results, alpha: float, method: str, digits: int = 4) -> S
         degrees=estimated.degrees_of_each(),
         uncorrected=results.values("uncorrected") if corrected else None,
         alpha=alpha,
-        notes=_method_notes(results, method)
-        + results.numerical_notes(method)
+        notes=_method_notes(results, stage)
+        + results.method.numerical_notes(stage, results.covariance)
         + _sample_notes(results)
         + results.record.notes,
         digits=digits,
     )
 
 
-def _pseudo_r2(results: Results, method: str) -> str:
-    value = pseudo_r2(results.problem, results.values(method))
+def _pseudo_r2(results: Results, stage: str) -> str:
+    value = pseudo_r2(results.problem, results.values(stage))
     if np.isnan(value):
         return "none"
     is_within = results.sample.on_map.fixed_effects is not None
     return f"{value:.3f} within" if is_within else f"{value:.3f}"
 
 
-def table_facts(results: Results, method: str) -> dict[str, str]:
+def table_facts(results: Results, stage: str) -> dict[str, str]:
     """What stands below a model's estimates in a table; empty if it does not apply."""
     sample, criteria = results.sample, results.criteria()
     facts = {"Response": sample.response_name, "Observations": f"{len(sample.y):,}"}
-    facts[_PSEUDO_R2] = _pseudo_r2(results, method)
+    facts[_PSEUDO_R2] = _pseudo_r2(results, stage)
     for key, label in _CRITERIA.items():
         facts[label] = f"{criteria[key]:.2f}" if key in criteria else ""
-    facts["Standard errors"] = _kind_of_errors(results, method)
-    facts["Effects"] = (
-        _SHORT_EFFECTS[sample.geography.cells.effects] if sample.geography.cells else ""
-    )
+    facts["Standard errors"] = results.errors.label_at(stage)
+    effects = sample.on_map.effects
+    facts["Effects"] = _SHORT_EFFECTS.get(effects, str(effects))
     facts["Sample weights"] = "" if sample.weights is None else "yes"
-    correction = None if method == "uncorrected" else results.correction
+    correction = None if stage == "uncorrected" else results.correction
     order = 1 if correction is None else correction.order
     facts["Bias correction"] = f"order {order}" if order > 1 else "none"
     return facts
 
 
-def _kind_of_errors(results: Results, method: str) -> str:
-    options = results.record.options
-    if options.cov_type in SANDWICHES:
-        return "Conley" if options.cov_type == "conley" else options.cov_type
-    if isinstance(results, RobustResults):
-        return "by unit" if results.sample.geography.cells else "robust"
-    if method != "uncorrected" and results.record.estimates.size:
-        return "bootstrap"
-    return "QML" if options.cov_type == "qml" else "normal"
-
-
-def impacts_frame(results: Results, alpha: float, method: str) -> pd.DataFrame:
+def impacts_frame(results: Results, alpha: float, stage: str) -> pd.DataFrame:
     """A row for each feature."""
     notes = ["Intervals are Fieller's, and the p-values agree with them."]
     formula = results.sample.formula
@@ -120,26 +90,17 @@ def impacts_frame(results: Results, alpha: float, method: str) -> pd.DataFrame:
             f"Each row is for one term alone. {listing(shared, 10)}: a change moves "
             "several terms, so use what_if for its effect."
         )
-    frame, p_values, of_omissions = results.impacts(alpha, method)
+    frame, p_values, of_omissions = results.method.impacts(
+        results.estimated(stage), alpha
+    )
     return printed_impacts(frame, p_values, alpha, notes + of_omissions)
 
 
-def _kind_of_unit(sample: Sample) -> str:
-    return "cells" if sample.geography.cells else "units"
-
-
-def _panel_facts(results: Results, method: str) -> list[tuple[str, str]]:
-    cells = results.sample.geography.cells
-    if cells is None:
-        return []
-    effects = _EFFECTS[cells.effects]
-    if cells.are_random:
-        ratio = np.exp(results.values(method)[results.layout.place(EFFECT)][0])
-        effects += f", with {ratio:.6g} times the variance sigma2"
-    return [
-        ("Panel", f"{cells.n_units:,} units in {cells.n_periods:,} periods"),
-        ("Effects", effects),
-    ]
+def _shape_facts(results: Results, stage: str) -> list[tuple[str, str]]:
+    facts = results.sample.on_map.facts()
+    for ratio in np.exp(results.values(stage)[results.layout.place(EFFECT)]):
+        facts["Effects"] += f", with {ratio:.6g} times the variance sigma2"
+    return list(facts.items())
 
 
 def _weights_facts(geography: Geography) -> list[tuple[str, str]]:
@@ -176,17 +137,21 @@ def _describe(matrix: SpatialMatrix, standardize: str | None) -> str:
     )
 
 
-def _method_notes(results: Results, method: str) -> list[str]:
-    notes, correction = results.describe(method), results.correction
+def _method_notes(results: Results, stage: str) -> list[str]:
+    method, correction = results.method, results.correction
     names = results.layout.nonlinear_names
+    notes = results.errors.describe(stage)
     if correction is None:
         if names:
             notes.append("Not corrected for small-sample bias: see bias_correct().")
         return notes
-    if method != "uncorrected" and correction.mc_error.size:
+    if stage != "uncorrected" and names:
         errors = zip(names, correction.mc_error, strict=True)
         listed = ", ".join(f"{error:.2g} for {name}" for name, error in errors)
-        notes.insert(1, f"Monte Carlo error of the correction: {listed}.")
+        notes[:0] = [
+            f"Bias correction: {method.describe_correction(correction)}.",
+            f"Monte Carlo error of the correction: {listed}.",
+        ]
     return notes + correction.notes
 
 
@@ -200,7 +165,7 @@ def _sample_notes(results: Results) -> list[str]:
             if sample.dropped
             else "integrated out, so the weights stay whole"
         )
-        kind = _kind_of_unit(sample)
+        kind = sample.on_map.noun
         notes.append(f"The {missing:,} unobserved {kind} are {treatment}.")
     if sample.columns.durbin and len(sample.on_map.known) < len(sample.on_map.features):
         notes.append(
@@ -216,20 +181,9 @@ def _sample_notes(results: Results) -> list[str]:
         )
     if sample.columns.variance:
         variances = results.problem.variances
-        coefs = results.values(results.resolve(None))[results.layout.place(VARIANCE)]
+        coefs = results.values(results.resolve())[results.layout.place(VARIANCE)]
         if variances.centre @ coefs and not variances.log_shift(coefs):
             notes.append(
                 "sigma2 is at the mean of z, since at z = 0 it would overflow."
             )
     return notes + sample.notes
-
-
-def diagnostics_frame(results: Results) -> pd.DataFrame:
-    """A row for each specification test."""
-    tests = results.diagnostics()
-    if results.sample.geography.cells and isinstance(results, LikelihoodResults):
-        tests = with_panel_tests(results, tests)
-    rows = [(test.statistic, test.df, test.p_value, test.note) for test in tests]
-    names = [test.name for test in tests]
-    frame = pd.DataFrame(rows, names, ["statistic", "df", "p_value", "note"])
-    return printed_tests(frame.astype({"df": "Int64"}))

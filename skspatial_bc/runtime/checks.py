@@ -2,7 +2,9 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from numbers import Integral, Real
 
@@ -18,6 +20,7 @@ MAX_RESAMPLES = 1_000_000
 MAX_CORRECTED_PARAMETERS = 12
 
 _LIBRARIES = ("skspatial_bc", "sklearn", "joblib", "functools", "contextlib")
+_HEARD: ContextVar[list[str] | None] = ContextVar("heard", default=None)
 
 
 def check_option(name: str, value: object, valid: Sequence[object]) -> None:
@@ -68,8 +71,21 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
 
 
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """The texts that `warn` is given in this thread, whatever the user's filters."""
+    heard: list[str] = []
+    token = _HEARD.set(heard)
+    try:
+        yield heard
+    finally:
+        _HEARD.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn from the user's own line, however deep the cause lies."""
+    if (heard := _HEARD.get()) is not None:
+        heard.append(message)
     frame = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):

@@ -178,7 +178,7 @@ def _estimate_twice(
     y = sampler(rng)
     model = clone(estimator).set_params(bias_order=order, random_state=rng)
     results = results_of(model.fit(X, y, ids))
-    methods = {"before": "uncorrected", "after": results.resolve(None)}
+    methods = {"before": "uncorrected", "after": results.resolve()}
     return {
         key: dict(zip(results.layout.names, results.values(method), strict=True))
         for key, method in methods.items()

@@ -17,12 +17,12 @@ from skspatial_bc.inputs.shape import arrange
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.design import CentredQR
 from skspatial_bc.linalg.matrix import spatial_matrix
+from skspatial_bc.methods.record import Record
 from skspatial_bc.models.method_options import (
     LikelihoodOptions,
     MethodOptions,
     MomentOptions,
 )
-from skspatial_bc.models.record import Record
 from skspatial_bc.storage import schema
 from skspatial_bc.weights.geography import Geography, Layer
 

@@ -8,12 +8,12 @@ from skspatial_bc.inputs.formula.encoding import Encoding
 from skspatial_bc.inputs.formula.fitted import FittedFormula
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.linalg.repeated import one_period
+from skspatial_bc.methods.record import Record
 from skspatial_bc.models.method_options import (
     LikelihoodOptions,
     MethodOptions,
     MomentOptions,
 )
-from skspatial_bc.models.record import Record
 from skspatial_bc.storage import schema
 from skspatial_bc.weights.geography import Layer
 

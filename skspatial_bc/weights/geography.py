@@ -67,8 +67,10 @@ class Geography:
 
     @property
     def size(self) -> int:
-        """The number of units."""
-        return self.cells.size if self.cells else self.layers[0].matrix.size
+        """The number of units; zero if there is no map."""
+        if self.cells:
+            return self.cells.size
+        return self.layers[0].matrix.size if self.layers else 0
 
     @property
     def rules(self) -> list[WeightsRule]:

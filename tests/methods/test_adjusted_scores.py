@@ -90,8 +90,8 @@ def test_the_noise_of_the_scores_is_that_of_the_dense_forms(centred, columbus):
         for P in forms
     ]
     results = results_of(model)
-    point, clusters = results.record.estimates, results.problem.clusters
-    scores = AdjustedScores(results.likelihood, point, clusters, centred)
+    point, clusters = results.record.estimates, results.method.clusters
+    scores = AdjustedScores(results.method.likelihood, point, clusters, centred)
     assert_allclose(scores.noise(np.sqrt(v)).covariance, expected)
 
 
@@ -185,7 +185,10 @@ def test_folds_score_about_as_well(columbus):
 def test_with_holes_the_scores_have_mean_zero_for_equal_variances(kind, columbus):
     seen = columbus.X.index % 4 > 0
     results = results_of(kind(columbus.w).fit(columbus.X[seen], columbus.y[seen]))
-    likelihood, truth = results.likelihood, results.parameters("uncorrected")
+    likelihood, truth = (
+        results.method.likelihood,
+        results.method.parameters("uncorrected"),
+    )
     size = likelihood.n_innovations
     scores = AdjustedScores(
         likelihood, truth.nonlinear, clusters_for(likelihood.process)

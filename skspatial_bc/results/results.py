@@ -1,0 +1,82 @@
+"""A fitted model: a method's estimates, and the standard errors of a structure."""
+
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from skspatial_bc.inference.hypotheses import Estimated, HypothesisTest, wald_test
+from skspatial_bc.inference.restrictions import read_restrictions
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.methods.method import Method
+from skspatial_bc.predictions.omitted_terms import check_test
+from skspatial_bc.standard_errors.choice import structure_for
+
+
+class Results:
+    """Estimates and covariances in the user's units, in the order of the layout.
+
+    A `stage` says which estimates and covariance are meant, as `summary(method=)` does.
+    """
+
+    def __init__(self, method: Method) -> None:
+        self.method = method
+        self.problem, self.record = method.problem, method.record
+        self.sample, self.layout = method.sample, method.layout
+        self.correction = method.record.correction
+        self.errors = structure_for(self.problem.options, self.sample)(method)
+
+    def resolve(self, stage: str | None = None) -> str:
+        """The stage to use: by default, the one behind the public attributes."""
+        return self.method.resolve(stage)
+
+    def values(self, stage: str) -> Array:
+        """The estimates of all parameters."""
+        return self.method.values(stage)
+
+    def covariance(self, stage: str) -> Array:
+        """The covariance of `values`."""
+        return self.errors.covariance(stage)
+
+    def criteria(self) -> dict[str, float]:
+        """The log-likelihood, AIC and BIC, if there is a likelihood."""
+        loglik, count = self.record.loglik, len(self.layout.names)
+        if loglik is None:
+            return {}
+        return {
+            "loglik": loglik,
+            "aic": 2 * (count - loglik),
+            "bic": count * float(np.log(self.sample.on_map.n_contrasts)) - 2 * loglik,
+        }
+
+    def estimated(self, stage: str) -> Estimated:
+        """All that a test or an interval needs."""
+        degrees = partial(self.errors.degrees_of_freedom, stage)
+        return Estimated(self.values(stage), self.covariance(stage), degrees)
+
+    def wald_test(
+        self, equations: ArrayLike, value: ArrayLike | None, stage: str
+    ) -> HypothesisTest:
+        """A joint test of equations in the parameters' names, or of a matrix."""
+        terms = self.sample.terms
+        omitted = [terms.names[j] for j in terms.omitted]
+        restrictions = read_restrictions(equations, value, self.layout.names, omitted)
+        check_test(self.sample, restrictions)
+        return wald_test(restrictions, self.estimated(stage))
+
+    def correction_table(self) -> dict[str, Array]:
+        """The columns of `BiasCorrection.to_frame`."""
+        assert self.correction is not None
+        return self.method.correction_table(self.correction, self.errors.covariance)
+
+    @cached_property
+    def effects(self) -> dict[str, pd.Series]:
+        """A panel's effects, under the estimates of the public attributes."""
+        data, process = self.sample.on_map, self.problem.own_process
+        estimates = self.layout.estimates(self.values(self.resolve()))
+        return data.fitted_effects(
+            process(self.record.trend_noise),
+            estimates.nonlinear,
+            data.terms @ estimates.coefs,
+        )

@@ -1,0 +1,1 @@
+"""Internal: what the errors are taken to be, and the covariances that follow."""

@@ -1,0 +1,86 @@
+"""From `cov_type` and `robust` to the errors' structure, and what cannot go with it."""
+
+from skspatial_bc.inputs.dependence import Clustered, Conley
+from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.models.families import Family
+from skspatial_bc.models.method_options import MethodOptions
+from skspatial_bc.standard_errors import sandwiches
+from skspatial_bc.standard_errors.equal_variances import EqualVariances, NormalErrors
+from skspatial_bc.standard_errors.structure import ErrorStructure
+from skspatial_bc.standard_errors.unknown_variances import ByRow, ByUnit
+
+# By the name under which they are stored.
+STRUCTURES: dict[str, type[ErrorStructure]] = {
+    "qml": EqualVariances,
+    "normal": NormalErrors,
+    "HC0": sandwiches.HC0,
+    "HC1": sandwiches.HC1,
+    "HC2": sandwiches.HC2,
+    "HC3": sandwiches.HC3,
+    "clustered": sandwiches.ByGroup,
+    "conley": sandwiches.ByDistance,
+}
+# Users ask for these by an object, and for the others by their name.
+_NAMES: dict[type, str] = {Clustered: "clustered", Conley: "conley"}
+
+
+def name_of(cov_type: object, family: Family, by_likelihood: bool) -> str:
+    """The stored name of a `cov_type`, if this kind of model takes it."""
+    only_equal = by_likelihood and bool(family.groups)
+    for kind, name in _NAMES.items():
+        if isinstance(cov_type, kind) and only_equal:
+            raise ValueError(
+                f"cov_type={kind.__name__}(...) is for OLS, and for a lag by "
+                "GMSARAR(w, w_error=[]): a likelihood's estimates need independent "
+                "errors. For heteroskedasticity alone, use robust=True."
+            )
+        if isinstance(cov_type, kind):
+            return name
+    valid = [
+        name
+        for name, kind in STRUCTURES.items()
+        if (by_likelihood if kind.has_one_variance else not only_equal)
+        and name not in _NAMES.values()
+    ]
+    if isinstance(cov_type, str) and cov_type in valid:
+        return cov_type
+    others = ", or Clustered(...) or Conley(...) of skspatial_bc.covariance"
+    advice = " For a robust fit, use robust=True." if by_likelihood else ""
+    if only_equal:
+        others = ""
+        advice = (
+            " Here heteroskedasticity biases the estimates too, not only their errors: "
+            "use robust=True, on SAR, SEM, SARAR or SMA."
+        )
+    raise ValueError(
+        f"cov_type must be one of {', '.join(map(repr, valid))}{others}; got "
+        f"{cov_type!r}.{advice}"
+    )
+
+
+def structure_for(options: MethodOptions, sample: Sample) -> type[ErrorStructure]:
+    """`robust` has standard errors of its own, unless `cov_type` names others."""
+    named = STRUCTURES[options.cov_type]
+    if options.robust and named.has_one_variance:
+        return ByUnit if sample.on_map.repeats_units else ByRow
+    return named
+
+
+def check_structure(options: MethodOptions, sample: Sample) -> None:
+    """Refuse options that say different things of the errors."""
+    structure = structure_for(options, sample)
+    if options.robust and options.cov_type == "normal":
+        raise ValueError(
+            "cov_type='normal' assumes equal variances, and robust=True does not. "
+            "Drop one of them."
+        )
+    if sample.on_map.effects == "random" and not structure.has_one_variance:
+        raise ValueError(
+            "effects='random' is a model of the errors' variances, so it cannot go "
+            "with robust=True or a robust cov_type. Use effects='unit' or 'pooled'."
+        )
+    if sample.geography.error and not structure.is_independent:
+        raise ValueError(
+            "A cov_type of Clustered or Conley takes the place of an error "
+            "process, whose moments need independent errors. Pass w_error=[]."
+        )

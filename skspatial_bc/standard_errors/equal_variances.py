@@ -1,0 +1,112 @@
+"""Independent errors of one variance: the likelihood's own standard errors."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from skspatial_bc.correction import refined
+from skspatial_bc.correction.many_regressors import shortfall_notes
+from skspatial_bc.inference.asymptotic import asymptotic_covariance, with_variances
+from skspatial_bc.inference.diagnostics import breusch_pagan
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.methods.qml import ORDINALS, QML
+from skspatial_bc.runtime.blas import single_threaded
+from skspatial_bc.standard_errors.structure import ErrorStructure
+
+_FEW_RESAMPLES = 100
+
+
+class EqualVariances(ErrorStructure):
+    """From the scores' moments, and after a correction from its resamples."""
+
+    has_one_variance = True
+    method: QML
+    _is_normal: ClassVar[bool] = False
+    label = "QML"
+    _asymptotic = "QML, for errors of equal variance that need not be normal"
+
+    def _is_resampled(self, stage: str) -> bool:
+        return stage != "uncorrected" and self.method.record.estimates.size > 0
+
+    def label_at(self, stage: str) -> str:
+        return "bootstrap" if self._is_resampled(stage) else self.label
+
+    def _covariance(self, stage: str) -> Array:
+        if stage == "bootstrap":
+            return self.covariance("second_order")
+        method, correction = self.method, self.method.correction
+        parameters, likelihood = method.parameters(stage), method.likelihood
+        if self._is_resampled(stage) and stage == "second_order":
+            internal = refined.second_stage_covariance(
+                likelihood, parameters, method.resampling
+            )
+        else:
+            internal = asymptotic_covariance(likelihood, parameters, self._is_normal)
+        jacobian = likelihood.report(parameters)[1]
+        covariance = jacobian @ internal @ jacobian.T
+        if not self._is_resampled(stage) or correction is None:
+            return covariance
+        is_second = correction.order == 2
+        resampled = correction.covariances[1] if is_second else method.of_third_order
+        return with_variances(covariance, method.layout.nonlinear, resampled.diagonal())
+
+    def describe(self, stage: str) -> list[str]:
+        notes, n_boot = self._sources(stage), self.method.record.n_boot
+        if stage in ("uncorrected", "plug_in"):
+            notes += shortfall_notes(self.data.n_contrasts, self.method.layout.n_linear)
+        if self._is_resampled(stage) and n_boot < _FEW_RESAMPLES:
+            # The relative error of the deviation of that many normal draws.
+            noise = 1 / np.sqrt(2 * (n_boot - 1))
+            notes.append(
+                f"So few resamples can leave {noise:.0%} of noise in a standard "
+                "error: raise n_boot."
+            )
+        return notes + self._doubts()
+
+    def _sources(self, stage: str) -> list[str]:
+        """Where each kind of standard error comes from."""
+        method, correction = self.method, self.method.correction
+        if not self._is_resampled(stage) or correction is None:
+            is_unbiased = stage in ("bootstrap", "second_order")
+            where = ", at the unbiased variance" if is_unbiased else ""
+            return [f"Standard errors: {self._asymptotic}{where}."]
+        two_stage, n_boot = "two-stage bootstrap", method.record.n_boot
+        size = refined.second_stage_size(n_boot, len(method.layout.names))
+        if size > n_boot:
+            two_stage += f" of {size:,} resamples"
+        others = {
+            "plug_in": f"{self._asymptotic}, at the corrected values",
+            "bootstrap": f"{two_stage}, second order, for equal variances",
+            "second_order": f"{two_stage}; these estimates are of second order too",
+        }[stage]
+        own = (
+            f"Standard error of {', '.join(method.layout.nonlinear_names)}: bootstrap, "
+            f"{ORDINALS[correction.order]} order."
+        )
+        return [own] * (not correction.n_refits) + [f"Other standard errors: {others}."]
+
+    def _doubts(self) -> list[str]:
+        """A line if a test rejects this structure, for models that could be robust."""
+        method, test = self.method, ""
+        if not method.problem.family.can_be_robust:
+            return []
+        with single_threaded():
+            residuals, design = (
+                method.residuals("uncorrected"),
+                method.sample.design_in_levels,
+            )
+            if self.data.serial_correlation(residuals, "").p_value < 0.05:
+                test = "A test of serial correlation"
+            elif breusch_pagan(residuals, design, "").p_value < 0.05:
+                test = "Breusch-Pagan"
+        fix = " with effects='unit'" if self.data.effects == "random" else ""
+        note = f"{test} rejects: these errors may be too small. Use robust=True{fix}."
+        return [note] if test else []
+
+
+class NormalErrors(EqualVariances):
+    """The same, if the errors are also normal."""
+
+    _is_normal = True
+    label = "normal"
+    _asymptotic = "information matrix, for normal errors of equal variance"

@@ -1,0 +1,182 @@
+"""Sandwich covariances of estimates that are linear in the errors.
+
+If the estimates err by Σᵢ aᵢεᵢ, their covariance is estimated by Σᵢⱼ kᵢⱼ sᵢsⱼ', where
+sᵢ is aᵢ times a scaled residual, and kᵢⱼ says how far two errors may be correlated.
+"""
+
+import numpy as np
+
+from skspatial_bc.correction.many_regressors import variance_factor
+from skspatial_bc.exceptions import BoundaryWarning
+from skspatial_bc.inputs.dependence import Reach
+from skspatial_bc.linalg.arrays import Array, Indices, generalized_inverse
+from skspatial_bc.linalg.cells import indicators
+from skspatial_bc.methods.adjusted_qml import AdjustedQML
+from skspatial_bc.methods.gmm import GMM
+from skspatial_bc.models.parameters import LAG
+from skspatial_bc.runtime.checks import warn
+from skspatial_bc.standard_errors.structure import ErrorStructure
+from skspatial_bc.weights.kernels import kernel_products
+
+_FEW_GROUPS = 30
+
+
+class Sandwich(ErrorStructure):
+    """Independent errors with unscaled residuals, unless a subclass says otherwise.
+
+    Arrays have a row for each of the m responses, in the order of `data.y`.
+    """
+
+    method: AdjustedQML | GMM
+
+    def scaled(self, residuals: Array, leverages: Array) -> Array:
+        """The residuals (m,), made larger for what the fit has taken out of them."""
+        return residuals
+
+    def products(self, scores: Array) -> Array:
+        """Σᵢⱼ kᵢⱼ sᵢsⱼ', (p, p), for the rows s of `scores`, (m, p)."""
+        return scores.T @ scores
+
+    def assumption(self) -> str:
+        """What follows "Standard errors:" in a summary."""
+        return f"robust to heteroskedasticity ({self.label})"
+
+    def degrees_of_freedom(self, stage: str, slopes: Array) -> float:
+        return self.n_free if self.method.has_t_tests else np.inf
+
+    @property
+    def n_free(self) -> int:
+        """The number of responses, less those of the effects and the coefficients."""
+        layout = self.method.layout
+        return self.data.n_contrasts - layout.n_linear - layout.count(LAG)
+
+    def _covariance(self, stage: str) -> Array:
+        return self.method.sandwich(self, stage)
+
+    def describe(self, stage: str) -> list[str]:
+        return self.method.describe_sandwich(self.assumption(), stage)
+
+
+class HC0(Sandwich):
+    """After a correction it allows for many regressors, as the others always do."""
+
+    label = "HC0"
+
+    def _covariance(self, stage: str) -> Array:
+        covariance, method = super()._covariance(stage), self.method
+        if stage == "uncorrected" or not method.record.estimates.size:
+            return covariance
+        return covariance * variance_factor(len(self.data.y), method.layout.n_linear)
+
+
+class HC1(Sandwich):
+    """With the factor m / (m − k)."""
+
+    label = "HC1"
+
+    def scaled(self, residuals: Array, leverages: Array) -> Array:
+        return np.sqrt(len(residuals) / self.n_free) * residuals
+
+
+class HC2(Sandwich):
+    """Each residual over √(1 − leverage)."""
+
+    label, _power = "HC2", 0.5
+
+    def scaled(self, residuals: Array, leverages: Array) -> Array:
+        # A row of leverage one has no residual, and adds nothing.
+        left = np.where(leverages < 1 - 1e-8, 1 - leverages, np.inf)
+        return residuals / left**self._power
+
+
+class HC3(HC2):
+    """Each residual over 1 − leverage."""
+
+    label, _power = "HC3", 1.0
+
+
+class ByGroup(Sandwich):
+    """Errors may be correlated within each of G groups."""
+
+    label = "clustered"
+    is_independent = False
+
+    @property
+    def groups(self) -> Indices:
+        """The group of each response, from 0."""
+        assert self.data.clusters is not None
+        return self.data.clusters
+
+    @property
+    def _count(self) -> int:
+        return int(self.groups.max()) + 1
+
+    def scaled(self, residuals: Array, leverages: Array) -> Array:
+        of_rows = (self.data.n_contrasts - 1) / self.n_free
+        return np.sqrt(self._count / (self._count - 1) * of_rows) * residuals
+
+    def products(self, scores: Array) -> Array:
+        totals = indicators(self.groups, self._count) @ scores
+        return totals.T @ totals
+
+    def assumption(self) -> str:
+        text = f"clustered in {self._count:,} independent groups"
+        if self._count < _FEW_GROUPS:
+            text += "; with so few, tests can reject too often"
+        return text
+
+    def degrees_of_freedom(self, stage: str, slopes: Array) -> float:
+        return self._count - 1
+
+
+class ByDistance(Sandwich):
+    """Errors may be correlated up to a distance."""
+
+    label = "Conley"
+    is_independent = False
+
+    @property
+    def _reach(self) -> Reach:
+        assert self.method.sample.reach is not None
+        return self.method.sample.reach
+
+    def products(self, scores: Array) -> Array:
+        sample, reach = self.method.sample, self._reach
+        places = reach.places[sample.has_response][np.argsort(sample.ranks)]
+        products = kernel_products(
+            scores, places, reach.cutoff, reach.metric, reach.kernel
+        )
+        return _without_negative_variances(products, scores.T @ scores)
+
+    def assumption(self) -> str:
+        unit = " km" if self._reach.metric == "haversine" else ""
+        return (
+            f"Conley's, with a {self._reach.kernel} kernel; errors more than "
+            f"{self._reach.cutoff:g}{unit} apart are taken as independent"
+        )
+
+    def degrees_of_freedom(self, stage: str, slopes: Array) -> float:
+        return np.inf  # no rule gives them
+
+
+def _without_negative_variances(products: Array, independent: Array) -> Array:
+    """No kernel on a plane keeps all variances positive. Mend those that are not.
+
+    They are judged against the `independent` ones, which makes that free of units,
+    and a negative one gives way to its independent counterpart.
+    """
+    scale = np.sqrt(np.maximum(independent.diagonal(), 1e-300))
+    values, axes = np.linalg.eigh(independent / np.outer(scale, scale))
+    kept = values > 1e-12
+    root = scale[:, None] * axes[:, kept] * np.sqrt(values[kept])
+    inverse = root.T @ generalized_inverse(independent, 1e-12)[0]
+    ratios, directions = np.linalg.eigh(inverse @ products @ inverse.T)
+    if ratios.min() >= 0:
+        return products
+    warn(
+        "Conley's covariance has negative variances, which are replaced by those of "
+        "independent errors. Use the triangular kernel, or a shorter cutoff.",
+        BoundaryWarning,
+    )
+    mended = root @ directions * np.sqrt(np.where(ratios < 0, 1, ratios))
+    return mended @ mended.T

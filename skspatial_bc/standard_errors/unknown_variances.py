@@ -1,0 +1,81 @@
+"""The standard errors of `robust=True`: adjusted for leverage, with Student's t."""
+
+import numpy as np
+
+from skspatial_bc.inference.influence import effective_count
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.methods.adjusted_qml import AdjustedQML
+from skspatial_bc.runtime.checks import listing
+from skspatial_bc.standard_errors.structure import ErrorStructure
+
+_FEW_UNITS = 6
+_HOLES = (
+    "Each unobserved unit is taken to have about the variance of its neighbours, so "
+    "the robustness is approximate."
+)
+
+
+class UnknownVariances(ErrorStructure):
+    """Each of the method's independent clusters has any covariance."""
+
+    method: AdjustedQML
+    _source: str
+
+    def _covariance(self, stage: str) -> Array:
+        return self.method.influence(stage).covariance
+
+    def describe(self, stage: str) -> list[str]:
+        if not self.method.record.estimates.size:
+            return [f"Standard errors: {self._source}."]
+        notes = [f"Standard errors: {self._source}. sigma2 is the mean variance."]
+        return notes if self.data.is_complete else [*notes, _HOLES]
+
+
+class ByRow(UnknownVariances):
+    """Each row has a variance of its own."""
+
+    label = "robust"
+    _source = (
+        "robust to any heteroskedasticity (HC3), for independent errors. Tests use "
+        "Student's t on Satterthwaite's degrees of freedom"
+    )
+
+    def degrees_of_freedom(self, stage: str, slopes: Array) -> float:
+        estimated = self.method.influence(stage).through(slopes).degrees_of_freedom()
+        return min(estimated, len(self.data.y) - len(self.method.layout.names) + 1)
+
+    def describe(self, stage: str) -> list[str]:
+        sample, scores = self.method.sample, self.method.scores(stage)
+        rows = np.flatnonzero(scores.exactly_fitted[self.data.observed][sample.ranks])
+        if not rows.size:
+            return super().describe(stage)
+        labels = sample.observed_labels
+        return [
+            *super().describe(stage),
+            f"Rows that the regressors fit exactly "
+            f"({listing(rows if labels is None else labels[rows])}) are given the "
+            "mean variance, so a coefficient that rests on one has no robust error.",
+        ]
+
+
+class ByUnit(UnknownVariances):
+    """The rows of one unit may be correlated in any way."""
+
+    label = "by unit"
+    _source = (
+        "clustered by unit (CR2), so robust to any variances and to errors that "
+        "persist within units"
+    )
+
+    def degrees_of_freedom(self, stage: str, slopes: Array) -> float:
+        """One less than the units, unless a few of them carry an estimate.
+
+        Satterthwaite's rule on the residuals is far too cautious on real panels.
+        """
+        method, counts = self.method, np.bincount(self.data.units)
+        # Under unit effects, a unit with one row adds nothing.
+        absorbed = self.data.effects in ("unit", "both")
+        most = max(np.count_nonzero(counts > absorbed) - 1.0, 1.0)
+        loadings = method.loadings @ slopes[:, : method.layout.n_linear].T
+        carrying = effective_count(method.clusters.totals(loadings**2))
+        return min(carrying, most) if carrying < _FEW_UNITS else most
