@@ -1,8 +1,7 @@
 """The correction of a robust fit: the same expansion, on residuals with random signs.
 
 Each unit keeps the size of its own residual, so the resamples keep the pattern of the
-variances. In a panel a unit's whole series has one sign. What is expanded is the root
-of the centred scores, so a corrected estimate does not depend on the origin of y.
+variances. In a panel a unit's whole series has one sign.
 """
 
 from collections.abc import Callable
@@ -62,11 +61,11 @@ def correct_by_signs(
     """Subtract the bias of this order, or as much of it as is safe."""
     if not uncorrected.size:
         return no_correction(uncorrected)
-    root = robust_root(likelihood, uncorrected, clusters, centred=True)
+    root = robust_root(likelihood, uncorrected, clusters)
     if root is None:
         return no_correction(uncorrected, NO_ROOT)
-    expansion = _expand(likelihood, root.point, clusters, resampling)
-    return subtract_bias(likelihood, uncorrected, root.point, expansion, order)
+    expansion = _expand(likelihood, root, clusters, resampling)
+    return subtract_bias(likelihood, uncorrected, root, expansion, order)
 
 
 def _expand(

@@ -9,15 +9,15 @@ residuals. The concentrated score of a spatial coefficient is then t'Pt − σ²
 If unit i has the variance σᵢ², t'Pt has the mean Σ Pᵢᵢσᵢ², which σ² tr G is not. So the
 adjusted score subtracts an estimate of that sum, with D = diag(Pᵢᵢ / Qᵢᵢ):
 
-    raw       t'Pt − e'Dt    a form with a zero diagonal, and so of mean zero
-    centred   t'Pt − e'De    of mean Σᵢⱼ Qᵢⱼ²Dᵢ(σᵢ² − σⱼ²), which does not grow with n
+    t'Pt − e'De,    of mean Σᵢⱼ Qᵢⱼ²Dᵢ(σᵢ² − σⱼ²), which does not grow with n.
 
-The idea and the raw form are Liu and Yang's (2015, Regional Science and Urban
-Economics 52). The two differ by e'DXβ, which is noise that depends on the origin of y.
+The idea is Liu and Yang's (2015, Regional Science and Urban Economics 52). Their raw
+form t'Pt − e'Dt has a mean of exactly zero, but adds e'DXβ to this centred one, which
+is noise that depends on the origin of y. Only stored fits can have been made with it.
 
-On part of a map, Q also removes what the unobserved units can explain. There only the
-centred form exists, and takes an unobserved unit's variance from its neighbours. In a
-panel it is the centred form too, with Pᵢᵢ and Qᵢᵢ summed over each unit's periods.
+On part of a map, Q also removes what the unobserved units can explain, so an unobserved
+unit takes its variance from its neighbours. In a panel, Pᵢᵢ and Qᵢᵢ are summed over
+each unit's periods.
 """
 
 from collections.abc import Sequence
@@ -194,23 +194,15 @@ class AdjustedScores:
         """e'e / m."""
         return float(self.residuals @ self.residuals / self._likelihood.n_contrasts)
 
-    @cached_property
-    def _raw_mean(self) -> Array:
-        """t − e, with the level of y put back, (N,)."""
-        likelihood = self._likelihood
-        y = likelihood.y + likelihood.level.value
-        return self.whitened(y[:, None])[:, 0] - self.residuals
-
     def values(self) -> Array:
-        """The adjusted scores over σ̂², (p,): on the scale of the likelihood's."""
-        values = self.centred_values(*self.unadjusted(self._observed))[:, 0]
-        if self.centred:
-            return values
-        return values - self.origin_noise().T @ self.residuals / self.variance
+        """The centred scores over σ̂², (p,): on the scale of the likelihood's."""
+        return self.centred_values(*self.unadjusted(self._observed))[:, 0]
 
-    def origin_noise(self) -> Array:
+    def _origin_noise(self) -> Array:
         """QDXβ, (N, p): the raw scores are the centred ones less this times ε."""
-        return self._residual_maker(self._adjustments * self._raw_mean[:, None])
+        y = self._likelihood.y + self._likelihood.level.value
+        mean = self.whitened(y[:, None]) - self.residuals[:, None]
+        return self._residual_maker(self._adjustments * mean)
 
     def lagged(self) -> Array:
         """(K + CU')t, (N, p): minus the slope of t − Vβ in each coefficient."""
@@ -245,7 +237,7 @@ class AdjustedScores:
         mean = self._observed - self.residuals[:, None]
         moved = [self._moved(r, mean) for r in range(count)]
         signal = self._off_regressors(np.hstack([mean[:, :0], *moved]))
-        linear = signal if self.centred else signal - self.origin_noise()
+        linear = signal if self.centred else signal - self._origin_noise()
         quadratic, traces = np.zeros((2, count, count))
         for block in self.clusters.sign_blocks() if count else ():
             plain, symmetric = self._images(sizes[:, None] * block)

@@ -1,7 +1,6 @@
 """The robust estimate: a root of the adjusted scores near the likelihood's maximum."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,49 +17,29 @@ _HALVINGS = 4
 # In standard errors. The last step is taken too, and leaves far less than this.
 _TOLERANCE = 1e-4
 _PROBED_TOLERANCE = 0.1
-# The raw scores give way to the centred ones if they add this share to a variance.
-_MOST_ORIGIN_NOISE = 0.5
-
-
-class Root(NamedTuple):
-    """Where the adjusted scores vanish, and whether those were the centred ones."""
-
-    point: Array
-    centred: bool
 
 
 def robust_root(
-    likelihood: LinearLikelihood,
-    start: Array,
-    clusters: Clusters,
-    centred: bool = False,
-) -> Root | None:
-    """The root near `start`, or None if there is none inside the parameter space.
-
-    The raw scores are used unless `centred`, or unless they are undefined, noisy or
-    without a root.
-    """
+    likelihood: LinearLikelihood, start: Array, clusters: Clusters
+) -> Array | None:
+    """The root near `start`, or None if there is none inside the parameter space."""
     if not start.size:
-        return Root(start, centred=True)
+        return start
     errors = error_axes(likelihood, start)
-    process = likelihood.process
-    centred = centred or not process.is_complete or process.cells is not None
-    first = AdjustedScores(likelihood, start, clusters, centred)
-    if not centred and _origin_noise(first, errors) > _MOST_ORIGIN_NOISE:
-        centred, first.centred = True, True
 
     # In these units the likelihood's score falls by one with each step of one.
+    def at(point: Array) -> Array:
+        return AdjustedScores(likelihood, point, clusters).values() @ errors
+
     def scores(step: Array) -> Array | None:
         point = start + errors @ step
-        if likelihood.margins(point).min() < EDGE:
-            return None
-        return AdjustedScores(likelihood, point, clusters, centred).values() @ errors
+        return None if likelihood.margins(point).min() < EDGE else at(point)
 
     tolerance = _TOLERANCE if clusters.count <= ONE_BLOCK else _PROBED_TOLERANCE
-    step = _broyden(scores, first.values() @ errors, tolerance)
-    if step is not None and likelihood.margins(start + errors @ step).min() >= EDGE:
-        return Root(start + errors @ step, centred)
-    return None if centred else robust_root(likelihood, start, clusters, centred=True)
+    step = _broyden(scores, at(start), tolerance)
+    if step is None or likelihood.margins(start + errors @ step).min() < EDGE:
+        return None
+    return start + errors @ step
 
 
 def error_axes(likelihood: LinearLikelihood, point: Array) -> Array:
@@ -71,13 +50,6 @@ def error_axes(likelihood: LinearLikelihood, point: Array) -> Array:
     curvatures, axes = np.linalg.eigh(rule.derivative(2, values))
     # Away from the maximum it may bend upwards, and on a ridge not at all.
     return steps[:, None] * axes / np.sqrt(np.maximum(np.abs(curvatures), 1e-6))
-
-
-def _origin_noise(scores: AdjustedScores, errors: Array) -> float:
-    """The largest share that the raw scores add to the variance of an estimate."""
-    covariance = errors @ errors.T
-    added = ((scores.origin_noise() @ covariance) ** 2).sum(axis=0) / scores.variance
-    return float((added / covariance.diagonal()).max())
 
 
 def _broyden(

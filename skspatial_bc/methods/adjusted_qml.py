@@ -31,7 +31,6 @@ _NO_ROOT = (
     "likelihood's estimates, which heteroskedasticity can bias. The dependence may be "
     "close to its limit, or the model too rich for the data."
 )
-_CENTRED = "The adjusted scores are centred, since the mean of y would disturb them."
 
 
 class AdjustedQML(QML):
@@ -65,13 +64,7 @@ class AdjustedQML(QML):
         if root is None:
             warn(_NO_ROOT, ConvergenceWarning)
             return replace(record, notes=[*record.notes, _NO_ROOT])
-        notes = list(record.notes)
-        could_be_raw = likelihood.process.is_complete and not likelihood.process.cells
-        if root.centred and root.point.size and could_be_raw:
-            notes.append(_CENTRED)
-        return replace(
-            record, estimates=root.point, notes=notes, raw_scores=not root.centred
-        )
+        return replace(record, estimates=root)
 
     def correct(self, order: int, resampling: Resampling) -> Correction:
         self._check_correctable()

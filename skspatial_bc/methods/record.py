@@ -24,4 +24,4 @@ class Record:
     n_boot: int = 0
     seed: int = 0
     raw_scores: bool = False
-    """Whether robust `estimates` are a root of the raw scores, not the centred."""
+    """Whether robust `estimates` are a root of the raw scores, as in format 2."""

@@ -46,18 +46,6 @@ IN_COMPANY = [
         lambda s: s.estimator == "GMSARAR" and s.standardize is None and s.recipes[1],
     ),
     fault(
-        "Raw robust scores depend on the origin of y",
-        "origin of y",
-        "",
-        lambda s: s.robust and s.estimator != "OLS" and not s.effects,
-    ),
-    fault(
-        "Robust scores are not always centred",
-        "dense",
-        "estimates|std_error|covariance",
-        lambda s: s.robust and s.estimator != "OLS" and not s.effects and s.is_whole,
-    ),
-    fault(
         "Random effects depend on the scale of the sample weights",
         "scale of the sample weights",
         "",

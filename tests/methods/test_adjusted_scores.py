@@ -59,7 +59,7 @@ def dense_forms(model, matrices, X):
 
 @pytest.mark.parametrize("listed", [False, True])
 @pytest.mark.parametrize("kind", [SAR, SEM, SMA])
-def test_the_estimate_is_a_root_of_forms_without_a_diagonal(kind, listed):
+def test_the_estimate_is_a_root_of_the_centred_forms(kind, listed):
     points = np.random.default_rng(0).random((90, 2))
     matrices = [rows_to_one(nearest(points, k)) for k in (3, 9)[: 1 + listed]]
     X, y = simulate(matrices[0], 0.2, 0.2)
@@ -69,8 +69,7 @@ def test_the_estimate_is_a_root_of_forms_without_a_diagonal(kind, listed):
     terms = np.hstack([with_ones(X), *(W @ X for W in matrices)])
     whiten, Q, forms = dense_forms(model, matrices, terms)
     for P in forms:
-        adjusted = P - Q * (P.diagonal() / Q.diagonal())
-        assert abs(adjusted.diagonal()).max() < 1e-12
+        adjusted = P - Q * (P.diagonal() / Q.diagonal()) @ Q
         assert (whiten @ y) @ adjusted @ (whiten @ y) == pytest.approx(0, abs=1e-4)
 
 
@@ -126,8 +125,9 @@ def test_a_joint_test_does_not_depend_on_how_it_is_written(columbus):
 
 
 @pytest.mark.parametrize("kind", [SAR, SEM, SMA, SARAR])
-def test_a_corrected_fit_ignores_the_origin_and_the_unit_of_y(kind, columbus):
-    model = kind(columbus.w, robust=True, bias_order=2, n_boot=99, random_state=0)
+@pytest.mark.parametrize("order", [None, 2])
+def test_a_fit_ignores_the_origin_and_the_unit_of_y(kind, order, columbus):
+    model = kind(columbus.w, robust=True, bias_order=order, n_boot=99, random_state=0)
     first = table(clone(model).fit(columbus.X, columbus.y)).iloc[1:-1]
     second = table(model.fit(columbus.X, 1e4 + columbus.y / 10)).iloc[1:-1]
     columns = ["statistic", "df"]
@@ -140,7 +140,6 @@ def test_a_high_level_of_y_does_not_drown_the_scores(columbus):
     )
     assert low.error_coef_ == pytest.approx(high.error_coef_)
     assert low.error_coef_ == pytest.approx(0.6454242, abs=1e-6)
-    assert "centred" in str(high.summary())
 
 
 def test_a_dummy_for_one_unit(columbus):

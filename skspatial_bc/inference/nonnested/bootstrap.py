@@ -178,8 +178,8 @@ class PairwiseTests:
         if not self.robust:
             return _Shuffles(likelihood, likelihood.parameters_at(point))
         clusters = clusters_for(likelihood.process)
-        root = robust_root(likelihood, point, clusters, centred=True)
-        return SignFlips(likelihood, point if root is None else root.point, clusters)
+        root = robust_root(likelihood, point, clusters)
+        return SignFlips(likelihood, point if root is None else root, clusters)
 
     def _resample_all(
         self, bootstraps: list[_Bootstrap], blocks: list[Block], workers: Workers
