@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.special import chdtrc, fdtrc, ndtri, stdtrit
 
 from skspatial_bc.inference.restrictions import Restrictions
@@ -86,21 +87,13 @@ def wald_test(restrictions: Restrictions, estimated: Estimated) -> HypothesisTes
     If V has η degrees of freedom it is Hotelling's T², which is F(q, η − q + 1) once it
     is multiplied by (η − q + 1) / ηq.
     """
-    R, target, title = restrictions
-    gap = R @ estimated.values - target
-    spread = R @ estimated.covariance @ R.T
-    inverse, rank = generalized_inverse(spread)
-    # A restriction that repeats others is harmless, unless it contradicts them.
-    leftover = np.abs(gap - spread @ inverse @ gap)
-    tolerance = 1e-6 * (np.abs(gap) + np.sqrt(spread.diagonal()))
-    if not rank or (leftover > tolerance).any():
-        if R.any() and np.linalg.matrix_rank(R) == len(R):
-            raise ValueError(
-                f"The covariance has rank {rank} for these {len(R)} restrictions, as "
-                "when there are too few clusters. Test fewer at once."
-            )
+    R, target = _solved(restrictions, np.sqrt(estimated.covariance.diagonal()))
+    gap, title = R @ estimated.values - target, restrictions.title
+    inverse, rank = generalized_inverse(R @ estimated.covariance @ R.T)
+    if rank < len(R):
         raise ValueError(
-            f"The restrictions are empty or contradict each other: {title}."
+            f"The covariance has rank {rank} for these {len(R)} restrictions, as "
+            "when there are too few clusters. Test fewer at once."
         )
     name, statistic = f"Wald test of {title}", float(gap @ inverse @ gap)
     degrees = estimated.degrees_of_freedom(R)
@@ -115,3 +108,26 @@ def wald_test(restrictions: Restrictions, estimated: Estimated) -> HypothesisTes
     ratio = max(statistic, 0) * denominator / (degrees * rank)
     p_value = float(fdtrc(rank, denominator, ratio))
     return HypothesisTest(name, ratio, p_value, rank, df_denominator=denominator)
+
+
+def _solved(restrictions: Restrictions, errors: Array) -> tuple[Array, Array]:
+    """The same hypothesis in independent rows, solved for the least precise estimates.
+
+    As written, a − b = b = 0 would lose a in rounding if b's `errors` were far larger.
+    """
+    R, target, title = restrictions
+    sizes = np.maximum(np.abs(R).max(axis=0), 1e-300)
+    lengths = np.maximum(np.linalg.norm(R / sizes, axis=1), 1e-300)
+    R, target = R / lengths[:, None], target / lengths
+    axes, values, _ = np.linalg.svd(R / sizes, full_matrices=False)
+    axes = axes[:, values > 1e-10]
+    # A restriction that repeats others is harmless, unless it contradicts them.
+    leftover = np.abs(target - axes @ (target @ axes)).max()
+    if not axes.size or leftover > 1e-9 * np.abs(target).max():
+        raise ValueError(
+            f"The restrictions are empty or contradict each other: {title}."
+        )
+    rows = qr(axes.T, mode="r", pivoting=True)[1][: axes.shape[1]]
+    leading = qr(R[rows] * errors, mode="r", pivoting=True)[1][: len(rows)]
+    solved = np.linalg.solve(R[np.ix_(rows, leading)], np.c_[R, target][rows])
+    return solved[:, :-1], solved[:, -1]

@@ -34,12 +34,6 @@ def fault(kind, checks, answers, where):
 
 IN_COMPANY = [
     fault(
-        "A chained Wald test loses a restriction when columns differ in scale",
-        "unit of X",
-        "wald",
-        lambda s: True,
-    ),
-    fault(
         "Moments depend on the unit of W",
         "scale of W, coordinates",
         "",
