@@ -83,10 +83,13 @@ def _upper_half(symmetric: Sparse) -> Sparse:
 
 
 def error_moments(errors: SpatialFilter) -> QuadraticMoments:
-    """M'M less its diagonal, and M, for each M (Badinger and Egger, eq. 6)."""
+    """M'M less its diagonal, and M, for each M (Badinger and Egger, eq. 6).
+
+    M is over its radius, or its unit would set the weights of the two in a first step.
+    """
     matrices: list[Sparse] = []
     for matrix in errors.matrices:
-        M = matrix.csr
+        M = matrix.csr / matrix.radius
         square = sparse_product(M.T, M)
         off_diagonal = square - sparse.diags_array(square.diagonal())
         matrices += [sparse.csr_array(off_diagonal), M]

@@ -20,8 +20,9 @@ class Moments:
         for _ in range(study.instrument_order):
             H = linalg.orth(np.hstack([H, *(W @ H for W in law.lags)]), 1e-10)
         self.H = H
-        squares = [M.T @ M - np.diag((M**2).sum(axis=0)) for M in law.errors]
-        self.Q = [*squares, *((M + M.T) / 2 for M in law.errors)]
+        scaled = [M / dense_weights.radius(M) for M in law.errors]
+        squares = [M.T @ M - np.diag((M**2).sum(axis=0)) for M in scaled]
+        self.Q = [*squares, *((M + M.T) / 2 for M in scaled)]
         self.is_inside = True
         self._estimate()
 

@@ -34,12 +34,6 @@ def fault(kind, checks, answers, where):
 
 IN_COMPANY = [
     fault(
-        "Moments depend on the unit of W",
-        "scale of W, coordinates",
-        "",
-        lambda s: s.estimator == "GMSARAR" and s.standardize is None and s.recipes[1],
-    ),
-    fault(
         "Random effects depend on the scale of the sample weights",
         "scale of the sample weights",
         "",

@@ -167,3 +167,15 @@ def test_an_error_coefficient_at_the_edge_stays_inside_and_warns(side):
     with pytest.warns(BoundaryWarning, match="edge"):
         model = GMSARAR(pairs).fit(X, X.sum(axis=1) + errors)
     assert 0.999 < side * model.error_coef_ < 1
+
+
+@pytest.mark.parametrize("reestimate", [True, False])
+def test_the_unit_of_the_weights_only_scales_their_coefficients(reestimate, columbus):
+    first, second = (
+        GMSARAR(unit * (columbus.dense > 0), standardize=None, reestimate=reestimate)
+        .fit(columbus.X, columbus.y)
+        .summary()
+        .to_frame()
+        for unit in (1.0, 0.01)
+    )
+    assert_allclose(first.statistic, second.statistic, rtol=1e-6)
