@@ -259,10 +259,10 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         coefs = self.coef_
         if self._results.sample.columns.intercept:
             coefs = np.concatenate([[self.intercept_], coefs])
-        groups = [
-            getattr(self, f"{group.name}_") for group in self._results.layout.groups
-        ]
-        return Estimates(coefs, np.hstack([[], *groups]), self.sigma2_)
+        layout = self._results.layout
+        groups = [getattr(self, f"{group.name}_") for group in layout.groups]
+        nonlinear = np.hstack([[], *groups]) - layout.shifts[layout.nonlinear]
+        return Estimates(coefs, nonlinear, self.sigma2_ / layout.scales[-1])
 
     def summary(
         self, alpha: float = 0.05, method: str | None = None, *, digits: int = 4
@@ -333,10 +333,13 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         return diagnostics_frame(results_of(self))
 
     def residuals(self) -> pd.Series:
-        """The estimated innovations ε of the training rows."""
+        """The estimated innovations ε of the training rows, in the units of y.
+
+        Under `variance_features` each is scaled to the variance at their mean.
+        """
         results = results_of(self)
-        values = results.method.residuals(results.resolve())[results.sample.ranks]
-        return pd.Series(values, results.sample.observed_labels, name="residual")
+        labels = results.sample.observed_labels
+        return pd.Series(results.residuals(), labels, name="residual")
 
     if not TYPE_CHECKING:  # or any misspelt attribute would pass the type check
 

@@ -30,7 +30,7 @@ from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.placement import missing_notes, place
 from skspatial_bc.inputs.response import Response, read_response
 from skspatial_bc.inputs.sample import Sample
-from skspatial_bc.inputs.shape import arrange
+from skspatial_bc.inputs.shape import arrange, typical_variance
 from skspatial_bc.inputs.source import Source, listed, read_source
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import listing, warn
@@ -60,7 +60,9 @@ def read_training(
 
     columns = completed(columns, options, table.values, geography)
     keys = None if table.groups is None else pd.Index(table.groups, copy=True)
-    observed, weights = response.values[has_response], response.weights
+    observed = response.values[has_response]
+    weight_unit = 1 / typical_variance(response.weights)
+    weights = None if response.weights is None else response.weights / weight_unit
 
     def on_map_with(features: Array) -> CrossSection:
         arguments = observed, has_response, weights, keys, match, geography
@@ -94,6 +96,7 @@ def read_training(
         + [note for note in [doubt or match.note] if note]
         + omissions,
         weights=weights,
+        weight_unit=weight_unit,
         groups=keys,
         reach=_reach(options.cov_type, table),
         formula=formula,

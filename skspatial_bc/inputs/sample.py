@@ -42,6 +42,8 @@ class Sample:
     """Whether unobserved units are cut out of the weights."""
     notes: list[str]
     weights: Array | None = None
+    weight_unit: float = 1.0
+    """The user's weights are these times this, which leaves a mean variance of σ²."""
     groups: pd.Index | None = None
     reach: Reach | None = None
     formula: FittedFormula | None = None

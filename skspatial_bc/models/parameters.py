@@ -45,7 +45,7 @@ VARIANCE = ParameterGroup("variance_coef", _by_variance_feature)
 
 @dataclass(frozen=True)
 class Estimates:
-    """Values in the user's units, as the estimator's attributes hold them.
+    """Values in the user's units, but for those of the sample weights.
 
     coefs     : one for each term, the intercept first; zero if it is not estimated
     nonlinear : the groups' members, one group after another
@@ -76,6 +76,10 @@ class Layout:
             self._places[group] = slice(start, len(self.names))
         self.nonlinear = slice(self.n_linear, len(self.names))
         self.names.append("sigma2")
+        # A value times its scale, plus its shift, refers to the user's sample weights.
+        self.scales, self.shifts = np.ones(len(self.names)), np.zeros(len(self.names))
+        self.scales[-1] = sample.weight_unit
+        self.shifts[self.place(EFFECT)] = -np.log(sample.weight_unit)
 
     @property
     def nonlinear_names(self) -> list[str]:

@@ -108,7 +108,8 @@ class ProfileLikelihoodDisplay(Display):
         frames, likelihood = summaries(model), results.method.likelihood
         best = frames["uncorrected"].loc[names, "estimate"].to_numpy()
         errors = frames["uncorrected"].loc[names, "std_error"].to_numpy()
-        bounds = _frame(likelihood, best, errors, model.loglik_)
+        shifts = results.layout.shifts[results.layout.nonlinear]
+        bounds = _frame(likelihood, best - shifts, errors, model.loglik_)
         grids = np.linspace(
             bounds[:, 0], bounds[:, 1], 101 if len(names) == 1 else 61
         ).T
@@ -116,7 +117,9 @@ class ProfileLikelihoodDisplay(Display):
         estimates = {
             key: frame["estimate"][names].to_numpy() for key, frame in frames.items()
         }
-        return cls(dict(zip(names, grids, strict=True)), values, estimates).plot(ax)
+        return cls(
+            dict(zip(names, grids + shifts[:, None], strict=True)), values, estimates
+        ).plot(ax)
 
     def _draw(self, ax: Axes) -> None:
         names, grids = plain(self.axes), list(self.axes.values())

@@ -34,7 +34,7 @@ def summarize(results: Results, alpha: float, stage: str, digits: int = 4) -> Su
     facts += [(_CRITERIA[key], f"{x:.3f}") for key, x in results.criteria().items()]
     facts += _shape_facts(results, stage)
     if sample.weights is not None:
-        given = sample.weights[sample.has_response]
+        given = sample.weights[sample.has_response] * sample.weight_unit
         span = f"{given.min():.4g} to {given.max():.4g}"
         facts.append(("Sample weights", f"{span}; a variance is sigma2 / weight"))
     facts += _weights_facts(sample.on_map.geography.one_period())

@@ -1,6 +1,6 @@
 """A fitted model: a method's estimates, and the standard errors of a structure."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -33,11 +33,19 @@ class Results:
 
     def values(self, stage: str) -> Array:
         """The estimates of all parameters."""
-        return self.method.values(stage)
+        return self.method.values(stage) * self.layout.scales + self.layout.shifts
 
     def covariance(self, stage: str) -> Array:
         """The covariance of `values`."""
-        return self.errors.covariance(stage)
+        scales = self.layout.scales
+        return self.errors.covariance(stage) * np.outer(scales, scales)
+
+    def residuals(self) -> Array:
+        """The innovations of the training rows that have a response, in y's units."""
+        data, residuals = self.sample.on_map, self.method.residuals(self.resolve())
+        if data.weights is not None:
+            residuals = residuals / np.sqrt(data.weights[data.observed])
+        return residuals[self.sample.ranks]
 
     def criteria(self) -> dict[str, float]:
         """The log-likelihood, AIC and BIC, if there is a likelihood."""
@@ -52,7 +60,10 @@ class Results:
 
     def estimated(self, stage: str) -> Estimated:
         """All that a test or an interval needs."""
-        degrees = partial(self.errors.degrees_of_freedom, stage)
+
+        def degrees(slopes: Array) -> float:
+            return self.errors.degrees_of_freedom(stage, slopes * self.layout.scales)
+
         return Estimated(self.values(stage), self.covariance(stage), degrees)
 
     def wald_test(
@@ -68,13 +79,16 @@ class Results:
     def correction_table(self) -> dict[str, Array]:
         """The columns of `BiasCorrection.to_frame`."""
         assert self.correction is not None
-        return self.method.correction_table(self.correction, self.errors.covariance)
+        table = self.method.correction_table(self.correction, self.errors.covariance)
+        for name in table.keys() & {"uncorrected", "bc2", "bc3"}:
+            table[name] = table[name] + self.layout.shifts[self.layout.nonlinear]
+        return table
 
     @cached_property
     def effects(self) -> dict[str, pd.Series]:
         """A panel's effects, under the estimates of the public attributes."""
         data, process = self.sample.on_map, self.problem.own_process
-        estimates = self.layout.estimates(self.values(self.resolve()))
+        estimates = self.layout.estimates(self.method.values(self.resolve()))
         return data.fitted_effects(
             process(self.record.trend_noise),
             estimates.nonlinear,

@@ -109,6 +109,7 @@ def _sample(stored: schema.Sample) -> Sample:
         dropped=stored["dropped"],
         notes=stored["notes"],
         weights=rows["weights"],
+        weight_unit=rows["weight_unit"],
         groups=groups,
         reach=None if reach is None else _reach(reach),
         formula=None if formula is None else _formula(formula),

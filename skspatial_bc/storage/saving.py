@@ -82,6 +82,7 @@ def _sample(sample: Sample) -> schema.Sample:
             "y": sample.y,
             "lacks_y": sample.lacks_y,
             "weights": sample.weights,
+            "weight_unit": sample.weight_unit,
             "labels": _any_labels(sample.row_labels),
             "groups": _any_labels(sample.groups),
             "taken": sample.taken,

@@ -54,12 +54,16 @@ class Map(TypedDict):
 
 
 class Rows(TypedDict):
-    """The training rows, in the order of the fit. `y` skips those that lack it."""
+    """The training rows, in the order of the fit. `y` skips those that lack it.
+
+    The user's weights are `weight_unit` times `weights`, to which all estimates refer.
+    """
 
     features: np.ndarray
     y: np.ndarray
     lacks_y: np.ndarray | None
     weights: np.ndarray | None
+    weight_unit: float
     labels: Labels | None
     groups: Labels | None
     taken: np.ndarray | None

@@ -163,7 +163,7 @@ def a_plot_with_the_summary(answers):
         yield "MapDisplay", plot.values, model.residuals()
     elif turn == 3 and law.main and not (study.is_partial or study.has_ties):
         plot = reporting.MoranScatterDisplay.from_estimator(model, ax=ax)
-        e = stats.zscore(answers.get("residuals"))
+        e = stats.zscore(answers.get("residuals") / np.sqrt(law.variances))
         yield (
             "MoranScatterDisplay",
             plot.morans_i,

@@ -34,28 +34,10 @@ def fault(kind, checks, answers, where):
 
 IN_COMPANY = [
     fault(
-        "Random effects depend on the scale of the sample weights",
-        "scale of the sample weights",
-        "",
-        lambda s: s.effects == "random",
-    ),
-    fault(
-        "Hausman's test depends on that scale, through its random effects",
-        "scale of the sample weights",
-        "diagnostics",
-        lambda s: s.effects == "unit",
-    ),
-    fault(
         "Imputed dummies depend on the base level",
         "base level",
         "",
         lambda s: s.holes and s.has_matrix and not s.effects,
-    ),
-    fault(
-        "Weighted residuals are not in the units of y",
-        "dense, agreement, scale of the sample weights",
-        "residuals",
-        lambda s: s.is_weighted,
     ),
     fault(
         "Least squares gives every weighted row the typical deviation",

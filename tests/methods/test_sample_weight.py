@@ -13,8 +13,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM, SMA, HeteroskedasticSAR
+from skspatial_bc.datasets import load_produc
 from skspatial_bc.weights import KNNWeights
-from tests.support import KINDS, load, reference, table, with_ones
+from tests.support import KINDS, load, reference, rows_to_one, table, with_ones
 
 LIKELIHOODS = [OLS, SAR, SEM, SMA, SARAR]
 
@@ -152,3 +153,30 @@ def test_bad_weights(change, message, columbus):
 def test_moments_refuse_weights_by_name(columbus):
     with pytest.raises(TypeError, match="sample_weight"):
         GMSARAR(columbus.w).fit(columbus.X, columbus.y, sample_weight=np.ones(49))
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_random_effects_refer_to_the_user_s_scale_and_do_not_depend_on_it(scale):
+    data = load_produc()
+    X = data.X.query("year < 1974")
+    options = {"effects": "random", "bias_order": 2, "n_boot": 50, "random_state": 0}
+    plain, scaled = (
+        SAR(data.w, **options).fit(X, data.y[X.index], sample_weight=c * X.unemployment)
+        for c in (1, scale)
+    )
+    assert scaled.lag_coef_ == pytest.approx(plain.lag_coef_)
+    assert scaled.sigma2_ == pytest.approx(scale * plain.sigma2_)
+    ratio = pytest.approx(plain.log_effect_ratio_ - np.log(scale))
+    assert scaled.log_effect_ratio_ == ratio
+    assert scaled.bias_correction_.to_frame().bc2["log_effect_ratio"] == ratio
+    assert_allclose(
+        *(x.predict(data.X, return_std=True) for x in (plain, scaled)), 1e-6
+    )
+    assert_allclose(scaled.unit_effects_, plain.unit_effects_, atol=1e-7)
+
+
+def test_weighted_residuals_are_in_the_units_of_y(columbus):
+    X, y = columbus.X, columbus.y
+    model = SAR(columbus.w).fit(X, y, sample_weight=1e4 * X.HOVAL)
+    lag = model.lag_coef_ * rows_to_one(columbus.dense) @ y
+    assert_allclose(model.residuals(), y - lag - model.intercept_ - X @ model.coef_)
