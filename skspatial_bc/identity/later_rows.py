@@ -4,13 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from pandas.util import hash_pandas_object
 
 from skspatial_bc.identity import errors
 from skspatial_bc.identity.labels import count_from_zero, find
 from skspatial_bc.identity.rows import Match, RowLabels
 from skspatial_bc.identity.training import match_training_rows
 from skspatial_bc.identity.values import Comparison, Placed, in_training_order
+from skspatial_bc.identity.weights import or_positions
 from skspatial_bc.linalg.arrays import Array, Indices
+from skspatial_bc.runtime.checks import MAX_UNITS
 
 _ELSEWHERE = (
     " To predict other units, give predict their map as w=, or fit with a rule such "
@@ -124,3 +127,28 @@ def _match_unlabelled(features: Array, fitted: FittedUnits) -> Indices:
         "The rows have no labels, and the training rows are among them in another "
         f"order, so their units are in doubt. {errors.KEEP_LABELS}"
     )
+
+
+def find_training_rows(
+    rows: RowLabels, features: Array, labels: pd.Index | None, training: Array
+) -> Indices:
+    """The training row that each row is, or -1, for a model that takes any rows.
+
+    Labels settle it, unless they may be row numbers. Then the values must be equal.
+    """
+    found = find_labels(rows, labels, len(training))
+    if rows.values is not None and not rows.may_be_row_numbers(MAX_UNITS):
+        return found
+    own, new = (
+        hash_pandas_object(pd.DataFrame(x), False) for x in (training, features)
+    )
+    single = own.drop_duplicates(keep=False)
+    by_values = np.append(single.index, -1)[pd.Index(single).get_indexer(new)]
+    return np.where((found >= 0) & (own.to_numpy()[found] == new), found, by_values)
+
+
+def find_labels(rows: RowLabels, labels: pd.Index | None, count: int) -> Indices:
+    """Each row among `count` others, or -1. Positions stand in for unfit labels."""
+    if labels is None or not labels.is_unique:
+        return np.where(np.arange(rows.count) < count, np.arange(rows.count), -1)
+    return find(or_positions(rows.values, rows.count), labels)

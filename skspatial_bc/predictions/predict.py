@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skspatial_bc.identity.later_rows import find_training_rows
 from skspatial_bc.inference.predictors import Predictor
 from skspatial_bc.inputs.features import Table
+from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.shape import typical_variance
 from skspatial_bc.likelihood.imputation import trend_noise
 from skspatial_bc.linalg.arrays import Array
@@ -51,7 +53,8 @@ def predict_rows(
     if not (estimates.nonlinear.size or sample.columns.durbin or has_effects):
         terms = sample.columns.terms(table.values, [], table.values)
         means, variances = terms @ estimates.coefs, np.ones(len(terms))
-        variances *= typical_variance(sample.weights)
+        if request.with_variance and sample.weights is not None:
+            variances = _of_weighted_rows(sample, table, sample.weights)
     elif request.w is None and sample.on_map.has_places_beside_map:
         means, variances = _by_rules(problem, table, request)
     else:
@@ -133,6 +136,16 @@ class _Forecast:
         if self.request.with_variance:
             variance += self.after(scenario).variance_from_neighbours(lags, error)
         return trend + mean, variance
+
+
+def _of_weighted_rows(sample: Sample, table: Table, weights: Array) -> Array:
+    """1/w for a training row, and the typical variance for any other."""
+    rows = table.rows
+    if sample.match.overruled_index and not rows.explicit:
+        rows = replace(rows, values=None)
+    found = find_training_rows(rows, table.values, sample.row_labels, sample.features)
+    own = np.append(weights, 0)[found]
+    return 1 / np.where(own > 0, own, 1 / typical_variance(weights))
 
 
 def _scenario(problem: Problem, table: Table, request: Request) -> Scenario:

@@ -40,12 +40,6 @@ IN_COMPANY = [
         lambda s: s.holes and s.has_matrix and not s.effects,
     ),
     fault(
-        "Least squares gives every weighted row the typical deviation",
-        "dense",
-        "deviations",
-        lambda s: s.estimator == "OLS" and s.sample_weight,
-    ),
-    fault(
         "An HC type undoes the clustering of a robust panel",
         "dense",
         "std_error|covariance",

@@ -180,3 +180,18 @@ def test_weighted_residuals_are_in_the_units_of_y(columbus):
     model = SAR(columbus.w).fit(X, y, sample_weight=1e4 * X.HOVAL)
     lag = model.lag_coef_ * rows_to_one(columbus.dense) @ y
     assert_allclose(model.residuals(), y - lag - model.intercept_ - X @ model.coef_)
+
+
+@pytest.mark.parametrize("has_map", [False, True])
+def test_least_squares_gives_a_training_row_its_own_deviation(has_map, columbus):
+    X, people = columbus.X.reset_index(drop=True), np.arange(1.0, 50)
+    model = OLS(columbus.w if has_map else None)
+    model.fit(X, columbus.y.to_numpy(), sample_weight=people)
+    own, typical = model.sigma2_ / people, model.sigma2_ * np.mean(1 / people)
+    for rows, right in [
+        (X, own),
+        (X[5:9], own[5:9]),
+        (X[::-1].reset_index(drop=True), own[::-1]),
+        (X + 1, typical),
+    ]:
+        assert_allclose(model.predict(rows, return_std=True)[1] ** 2, right)
