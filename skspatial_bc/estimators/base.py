@@ -50,6 +50,7 @@ from skspatial_bc.runtime.checks import (
     check_level,
     check_n_boot,
     check_option,
+    collected_warnings,
 )
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.pickling import default_parameters
@@ -133,8 +134,9 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         return self._fit(X, y, ids, None)
 
     def _fit(self, X: Any, y: Any, ids: Any, sample_weight: Any) -> Self:
-        source, problem = self._pose(X, y, ids, sample_weight)
-        results = fitting.fit(problem, self._workers)
+        with collected_warnings() as warnings:
+            source, problem = self._pose(X, y, ids, sample_weight)
+        results = fitting.fit(problem, self._workers, warnings)
         if self.bias_order is not None:
             results = self._corrected(results, self.bias_order, None, None)
         attributes = fitted_attributes(results) | column_attributes(source)

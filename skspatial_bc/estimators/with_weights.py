@@ -12,6 +12,7 @@ from skspatial_bc.inputs.arguments import complete_part
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.predictions.what_if import what_if_frame
+from skspatial_bc.rendering.frames import PrintedFrame
 from skspatial_bc.runtime.checks import check_level, check_option
 from skspatial_bc.weights.geography import holds_rule
 
@@ -97,7 +98,8 @@ class WithWeights(SpatialRegressor):
         estimated = results.estimated(results.resolve())
         frame = what_if_frame(results.problem, rows, estimated, alpha)
         values = table.in_all_rows(frame.to_numpy())
-        return pd.DataFrame(values, table.rows.values, frame.columns)
+        frame = pd.DataFrame(values, table.rows.values, frame.columns)
+        return PrintedFrame.of(frame, results.warnings())
 
     @property
     def unit_effects_(self) -> pd.Series:

@@ -63,7 +63,7 @@ class AdjustedQML(QML):
         root = robust_root(likelihood, record.estimates, self.clusters)
         if root is None:
             warn(_NO_ROOT, ConvergenceWarning)
-            return replace(record, notes=[*record.notes, _NO_ROOT])
+            return record
         return replace(record, estimates=root)
 
     def correct(self, order: int, resampling: Resampling) -> Correction:

@@ -92,32 +92,33 @@ class GMM(Method):
 
     def _solve(self) -> Record:
         sample, k = self.sample, self.layout.n_linear
-        notes = self._check_instruments()
+        self._check_instruments()
         fit = self.estimator.estimate(self.y, self.regressors)
         if min(self.estimator.margins(fit.coefs[k:], fit.error_coefs)) < EDGE:
-            notes.append(
+            warn(
                 "The estimates are at or beyond the edge of the parameter space, "
-                "where standard errors and impacts do not hold."
+                "where standard errors and impacts do not hold.",
+                BoundaryWarning,
             )
-            warn(notes[-1], BoundaryWarning)
         if not fit.converged:
-            notes.append("The iteration did not converge; try iterate=False.")
-            warn(notes[-1], ConvergenceWarning)
+            warn(
+                "The iteration did not converge; try iterate=False.", ConvergenceWarning
+            )
         noise = 0.0
         if sample.dropped:
             coefs = sample.design.to_coef @ fit.coefs[:k]
             variance = float(np.mean(self.innovations(fit) ** 2))
             noise = trend_noise(sample.term_errors(), coefs, variance)
         estimates = np.concatenate([fit.coefs, fit.error_coefs])
-        return Record(sample, self._options, estimates, trend_noise=noise, notes=notes)
+        return Record(sample, self._options, estimates, trend_noise=noise)
 
-    def _check_instruments(self) -> list[str]:
-        """Refuse too few instruments, and warn of weak ones. Gives the notes."""
+    def _check_instruments(self) -> None:
+        """Refuse too few instruments, and warn of weak ones."""
         sample, layout, H = self.sample, self.layout, self.estimator.instruments
         names = [sample.terms.names[j] for j in np.flatnonzero(self._is_endogenous)]
         names += layout.names[layout.place(LAG)]
         if not names:
-            return []
+            return
         relevant = H.T @ self.estimator.with_lags(self.y, self.regressors)
         if H.shape[1] < relevant.shape[1] or not independent_columns(relevant).all():
             raise ValueError(
@@ -138,15 +139,13 @@ class GMM(Method):
             for name, F in zip(names, strengths, strict=True)
             if F < _WEAK_F
         ]
-        if not weak:
-            return []
-        note = (
-            f"Weak instruments: the first-stage F is below {_WEAK_F} for "
-            f"{listing(weak, 10)}. The estimates lean towards OLS, and tests reject "
-            "too often."
-        )
-        warn(note, WeakInstrumentWarning)
-        return [note]
+        if weak:
+            warn(
+                f"Weak instruments: the first-stage F is below {_WEAK_F} for "
+                f"{listing(weak, 10)}. The estimates lean towards OLS, and tests "
+                "reject too often.",
+                WeakInstrumentWarning,
+            )
 
     def _fit(self, stage: str) -> MomentEstimate:
         n_lags = self.layout.count(LAG)

@@ -55,23 +55,19 @@ class QML(Method):
 
     def _solve(self) -> Record:
         peak, noise = maximum(self.problem)
-        notes = []
         if peak.at_edge:
             advice = "Look for a missing intercept or trend, or try another model."
             if self.layout.count(EFFECT) and peak.point[-1] < -10:
                 advice = "The random effects have no variance: use effects='pooled'."
-            notes.append(
+            warn(
                 "The likelihood is highest at the edge of the parameter space, where "
-                f"standard errors and tests do not hold. {advice}"
+                f"standard errors and tests do not hold. {advice}",
+                BoundaryWarning,
             )
-            warn(notes[0], BoundaryWarning)
         elif not peak.converged:
-            notes.append("The search for the maximum did not converge.")
-            warn(notes[0], ConvergenceWarning)
-        loglik = float(peak.value)
-        return Record(
-            self.sample, self.problem.options, peak.point, loglik, noise, notes
-        )
+            warn("The search for the maximum did not converge.", ConvergenceWarning)
+        options = self.problem.options
+        return Record(self.sample, options, peak.point, float(peak.value), noise)
 
     @cached_property
     def likelihood(self) -> Likelihood:

@@ -19,7 +19,8 @@ class Record:
     loglik: float | None = None
     trend_noise: float = 0.0
     """The variance that imputed regressors add to the trend, over σ²."""
-    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """All that reading the data and estimating warned of."""
     correction: Correction | None = None
     n_boot: int = 0
     seed: int = 0

@@ -16,6 +16,8 @@ from sklearn.model_selection import KFold, check_cv
 from skspatial_bc.estimators.base import results_of
 from skspatial_bc.identity.rows import labelled
 from skspatial_bc.linalg.arrays import Indices, Mask
+from skspatial_bc.rendering.frames import PrintedFrame
+from skspatial_bc.results.reports import warnings_by_model
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
 from skspatial_bc.wrappers import fit_with_ids, inner_model, last_step
@@ -92,20 +94,22 @@ def compare_weights(
         raise ValueError("cv must give two folds or more, for the standard errors.")
     seeded = _seeded(estimator, seed)
     models = [clone(seeded).set_params(**{keys[0]: w}) for w in weights.values()]
-    tasks, criteria = [], []
-    for model in models:
+    tasks, criteria, warnings = [], [], []
+    for name, model in zip(weights, models, strict=True):
         results = results_of(inner_model(fit_with_ids(clone(model), X, y, ids)))
         # The fit on all rows has settled which unit each row is.
         sample = results.sample
         settled = sample.ids_of_rows
         tasks += [_Fold(model, settled, sample.taken, *fold) for fold in folds]
         criteria.append(results.criteria())
+        warnings += warnings_by_model({name: results})
     score = partial(_fold_score, X, y, scoring)
     found = Workers(n_jobs, verbose).map(score, tasks, "Folds")
     names = pd.Index(list(weights), name="weights", tupleize_cols=False)
     table = _compared(pd.DataFrame(np.reshape(found, (len(models), -1)), names))
     table = table.join(pd.DataFrame(criteria, table.index))
-    return table.sort_values("score", ascending=False, kind="stable")
+    table = table.sort_values("score", ascending=False, kind="stable")
+    return PrintedFrame.of(table, warnings)
 
 
 def _seeded(estimator: BaseEstimator, seed: int) -> BaseEstimator:

@@ -26,6 +26,7 @@ from skspatial_bc.model_selection.naming import (
     without_names,
 )
 from skspatial_bc.rendering.selection import SelectionSummary, verdict
+from skspatial_bc.results.reports import warnings_by_model
 from skspatial_bc.runtime.checks import check_level, check_option, warn
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.pickling import default_parameters
@@ -161,6 +162,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             f"{name}: {describe_weights(w)}." for name, w in weights.items()
         ]
         self._notes += untested
+        self._notes += warnings_by_model(dict(zip(names, fitted.results, strict=True)))
         return self
 
     def _candidate(self, params: dict[str, Any]) -> BaseEstimator:

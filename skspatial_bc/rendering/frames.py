@@ -1,32 +1,39 @@
 """Data frames that print whole, however many columns they have."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.rendering.grid import Grid, number, p_value
+from skspatial_bc.rendering.grid import Grid, html_notes, number, p_value, text_notes
 
 IMPACTS = ("direct", "indirect", "total")
 
 
 class PrintedFrame(pd.DataFrame):
-    """A data frame that prints as a `Grid`, for as long as it is unchanged.
+    """A data frame that shows its fit's warnings, and while unchanged any `Grid`.
 
     Whatever is derived from it, a pickle included, is a plain data frame.
     """
 
-    _metadata: ClassVar[list[str]] = ["_grid", "_as_built"]
+    _metadata: ClassVar[list[str]] = ["_grid", "_as_built", "_warnings"]
     _grid: Grid
     _as_built: pd.DataFrame | None = None
+    _warnings: Sequence[str] = ()
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, grid: Grid) -> pd.DataFrame:
-        """The frame, to be shown as the grid."""
+    def of(
+        cls, frame: pd.DataFrame, warnings: list[str], grid: Grid | None = None
+    ) -> pd.DataFrame:
+        """The frame, to be shown with these warnings below it."""
         printed = cls(frame.copy())
-        printed._grid, printed._as_built = grid, frame
+        printed._warnings = warnings
+        if grid is not None:
+            printed._grid = replace(grid, notes=[*grid.notes, *warnings])
+            printed._as_built = frame
         return printed
 
     @property
@@ -39,17 +46,26 @@ class PrintedFrame(pd.DataFrame):
         return as_built is not None and as_built.equals(pd.DataFrame(self))
 
     def __repr__(self) -> str:
-        return self._grid.text() if self._is_unchanged else super().__repr__()
+        if self._is_unchanged:
+            return self._grid.text()
+        return "\n".join([super().__repr__(), *text_notes(self._warnings)])
 
     def _repr_html_(self) -> str | None:
-        return self._grid.html() if self._is_unchanged else super()._repr_html_()
+        if self._is_unchanged:
+            return self._grid.html()
+        table = super()._repr_html_()
+        return table and table + html_notes(self._warnings)
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return pd.DataFrame, (pd.DataFrame(self),)
 
 
 def printed_impacts(
-    frame: pd.DataFrame, p_values: Array, alpha: float, notes: list[str]
+    frame: pd.DataFrame,
+    p_values: Array,
+    alpha: float,
+    notes: list[str],
+    warnings: list[str],
 ) -> pd.DataFrame:
     """Each effect on a line, with its error, p-value and interval."""
     level = f"{100 * (1 - alpha):g}%"
@@ -65,11 +81,11 @@ def printed_impacts(
             tested = "" if np.isnan(p) else p_value(p)
             rows.append([label, effect, estimate, error, tested, low, high])
     return PrintedFrame.of(
-        frame, Grid("Average impacts", [[header], rows], notes=notes)
+        frame, warnings, Grid("Average impacts", [[header], rows], notes=notes)
     )
 
 
-def printed_tests(frame: pd.DataFrame) -> pd.DataFrame:
+def printed_tests(frame: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
     """The tests that apply, then all notes."""
     rows = []
     notes: dict[str, list[str]] = {}
@@ -81,4 +97,6 @@ def printed_tests(frame: pd.DataFrame) -> pd.DataFrame:
         notes.setdefault(test["note"], []).append(str(name))
     lines = [f"{', '.join(names)}: {note}" for note, names in notes.items() if note]
     header = ["", "statistic", "df", "p"]
-    return PrintedFrame.of(frame, Grid("Diagnostics", [[header], rows], notes=lines))
+    return PrintedFrame.of(
+        frame, warnings, Grid("Diagnostics", [[header], rows], notes=lines)
+    )

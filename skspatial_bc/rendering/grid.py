@@ -79,10 +79,7 @@ class Grid:
                 lines.append("-" * total)
             for row in section:
                 lines += _text_row(row, widths)
-        lines.append("=" * total)
-        for note in self.notes:
-            lines += _wrapped(note, "  ")
-        return "\n".join(lines)
+        return "\n".join([*lines, "=" * total, *text_notes(self.notes)])
 
     def _column_widths(self) -> list[int]:
         rows = [row for section in self.sections for row in section]
@@ -117,15 +114,12 @@ class Grid:
             f"<tr>{_html_cell(label, header=True)}{_html_cell(value)}</tr>"
             for label, value in self.facts
         )
-        notes = "".join(
-            f'<p style="margin:0.3em 0">{html.escape(note)}</p>' for note in self.notes
-        )
         parts = [
             '<div style="max-width:52em;overflow-x:auto">',
             f"<strong>{html.escape(self.title)}</strong>",
             _html_table(facts, "") if facts else "",
             _html_table("\n".join(rows), _RULE.replace("top", "bottom")),
-            f'<div style="font-size:90%">{notes}</div></div>',
+            f'<div style="font-size:90%">{html_notes(self.notes)}</div></div>',
         ]
         return "".join(parts)
 
@@ -145,6 +139,16 @@ class Grid:
             small = rf"\footnotesize {line.translate(_LATEX)}"
             lines.append(rf"\multicolumn{{{count}}}{{l}}{{{small}}} \\")
         return "\n".join([*lines, r"\end{tabular}"])
+
+
+def text_notes(notes: Sequence[str]) -> list[str]:
+    """The lines of some notes."""
+    return [line for note in notes for line in _wrapped(note, "  ")]
+
+
+def html_notes(notes: Sequence[str]) -> str:
+    """A paragraph for each."""
+    return "".join(f'<p style="margin:0.3em 0">{html.escape(x)}</p>' for x in notes)
 
 
 def _hanging(cell: str) -> tuple[str, str]:

@@ -139,6 +139,12 @@ class SummaryTable(Report):
             f"Omitted in {heading}: {listing(own, 8)}. Its summary says why."
             for heading, own in omitted.items()
         ]
+        self._notes += reports.warnings_by_model(
+            {
+                str(x).removesuffix(_UNCORRECTED): one.results
+                for x, one in columns.items()
+            }
+        )
         facts = [
             reports.table_facts(one.results, one.stage) for one in columns.values()
         ]

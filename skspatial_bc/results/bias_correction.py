@@ -37,7 +37,7 @@ class BiasCorrection:
         self.order = results.correction.order
         self.n_boot = results.record.n_boot
         self.fallback = results.correction.fallback
-        self._notes = results.correction.notes
+        self._notes = results.record.warnings + results.correction.notes
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each nonlinear parameter.

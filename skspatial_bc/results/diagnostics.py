@@ -33,7 +33,7 @@ def diagnostics_frame(results: Results) -> pd.DataFrame:
     outcomes = map(run, tests, tests.values())
     rows = [(test.statistic, test.df, test.p_value, test.note) for test in outcomes]
     frame = pd.DataFrame(rows, list(tests), ["statistic", "df", "p_value", "note"])
-    return printed_tests(frame.astype({"df": "Int64"}))
+    return printed_tests(frame.astype({"df": "Int64"}), results.record.warnings)
 
 
 def _serial_correlation(results: Results) -> HypothesisTest:

@@ -1,5 +1,9 @@
 """From results to the tables that users read."""
 
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -39,6 +43,9 @@ def summarize(results: Results, alpha: float, stage: str, digits: int = 4) -> Su
         facts.append(("Sample weights", f"{span}; a variance is sigma2 / weight"))
     facts += _weights_facts(sample.on_map.geography.one_period())
     estimated = results.estimated(stage)
+    notes = _method_notes(results, stage)
+    notes += results.method.numerical_notes(stage, results.covariance)
+    notes += _sample_notes(results)
     return Summary(
         title=f"{results.problem.family.title}, by {results.method.name}",
         facts=facts,
@@ -48,12 +55,27 @@ def summarize(results: Results, alpha: float, stage: str, digits: int = 4) -> Su
         degrees=estimated.degrees_of_each(),
         uncorrected=results.values("uncorrected") if corrected else None,
         alpha=alpha,
-        notes=_method_notes(results, stage)
-        + results.method.numerical_notes(stage, results.covariance)
-        + _sample_notes(results)
-        + results.record.notes,
+        notes=_with_warnings(notes, results),
         digits=digits,
     )
+
+
+def _with_warnings(notes: list[str], results: Results) -> list[str]:
+    """The notes, and then each warning that is not made up of them."""
+
+    def is_new(warning: str) -> bool:
+        return bool(reduce(lambda rest, x: rest.replace(x, ""), notes, warning).strip())
+
+    return notes + list(filter(is_new, results.warnings()))
+
+
+def warnings_by_model(models: Mapping[Any, Results]) -> list[str]:
+    """Each warning once, with the names of the fits that gave it."""
+    names: dict[str, list[object]] = {}
+    for name, results in models.items():
+        for warning in results.warnings():
+            names.setdefault(warning, []).append(name)
+    return [f"Warning for {listing(own, 20)}: {text}" for text, own in names.items()]
 
 
 def _pseudo_r2(results: Results, stage: str) -> str:
@@ -93,7 +115,9 @@ def impacts_frame(results: Results, alpha: float, stage: str) -> pd.DataFrame:
     frame, p_values, of_omissions = results.method.impacts(
         results.estimated(stage), alpha
     )
-    return printed_impacts(frame, p_values, alpha, notes + of_omissions)
+    return printed_impacts(
+        frame, p_values, alpha, notes + of_omissions, results.warnings()
+    )
 
 
 def _shape_facts(results: Results, stage: str) -> list[tuple[str, str]]:

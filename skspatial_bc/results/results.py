@@ -47,6 +47,12 @@ class Results:
             residuals = residuals / np.sqrt(data.weights[data.observed])
         return residuals[self.sample.ranks]
 
+    def warnings(self) -> list[str]:
+        """Those of the fit, its correction and its standard errors, for every table."""
+        corrected = [] if self.correction is None else self.correction.notes
+        found = self.record.warnings + corrected + self.errors.warnings
+        return list(dict.fromkeys(found))
+
     def criteria(self) -> dict[str, float]:
         """The log-likelihood, AIC and BIC, if there is a likelihood."""
         loglik, count = self.record.loglik, len(self.layout.names)

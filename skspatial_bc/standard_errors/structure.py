@@ -7,6 +7,7 @@ import numpy as np
 
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.methods.method import Method
+from skspatial_bc.runtime.checks import collected_warnings
 
 
 class ErrorStructure(ABC):
@@ -20,6 +21,8 @@ class ErrorStructure(ABC):
 
     def __init__(self, method: Method) -> None:
         self.method, self.data = method, method.sample.on_map
+        self.warnings: list[str] = []
+        """Those of the covariances that were asked for so far."""
         self._covariances: dict[str, Array] = {}
 
     def label_at(self, stage: str) -> str:
@@ -38,8 +41,10 @@ class ErrorStructure(ABC):
         """The covariance of the method's `values`."""
         if stage not in self._covariances:
             method = self.method
-            with method.problem.working("Standard errors", method.workers.verbose):
+            working = method.problem.working("Standard errors", method.workers.verbose)
+            with working, collected_warnings() as heard:
                 covariance = self._covariance(stage)
+            self.warnings += heard
             self._covariances[stage] = (covariance + covariance.T) / 2
         return self._covariances[stage]
 

@@ -36,7 +36,7 @@ def loaded_record(fit: schema.Fit) -> Record:
         estimates=fit["estimates"],
         loglik=fit["loglik"],
         trend_noise=fit["trend_noise"],
-        notes=fit["notes"],
+        warnings=fit["warnings"],
         correction=None if correction is None else _correction(correction),
         n_boot=0 if correction is None else correction["n_boot"],
         seed=0 if correction is None else correction["seed"],

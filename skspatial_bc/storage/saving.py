@@ -28,7 +28,7 @@ def stored_fit(record: Record) -> schema.Fit:
         "raw_scores": record.raw_scores,
         "loglik": record.loglik,
         "trend_noise": record.trend_noise,
-        "notes": record.notes,
+        "warnings": record.warnings,
         "correction": _correction(record),
     }
 

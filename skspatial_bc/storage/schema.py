@@ -191,7 +191,7 @@ class Fit(TypedDict):
     raw_scores: bool
     loglik: float | None
     trend_noise: float
-    notes: list[str]
+    warnings: list[str]
     correction: Correction | None
 
 

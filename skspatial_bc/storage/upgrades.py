@@ -82,7 +82,8 @@ def _fit(record: Stored) -> schema.Fit:
     by_moments = "instrument_order" in options
     return _part(
         record,
-        "estimates raw_scores loglik trend_noise notes",
+        "estimates raw_scores loglik trend_noise",
+        warnings=[note for note in record["notes"] if "are centred" not in note],
         sample=_sample(record["sample"]),
         likelihood=None if by_moments else _LIKELIHOOD_IN_1 | options,
         moments=_MOMENTS_IN_1 | options if by_moments else None,

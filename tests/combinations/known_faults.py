@@ -74,12 +74,6 @@ IN_COMPANY = [
         lambda s: s.missing_y and not s.has_matrix,
     ),
     fault(
-        "A table does not repeat the warnings of a fit",
-        "agreement",
-        "summary_table repeats warnings",
-        lambda s: True,
-    ),
-    fault(
         "Without a fixed map, a seeded correction depends on the order of the rows",
         "row order",
         "",
