@@ -50,7 +50,7 @@ from skspatial_bc.runtime.checks import (
     check_level,
     check_n_boot,
     check_option,
-    collected_warnings,
+    keeping_warnings,
 )
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.pickling import default_parameters
@@ -134,7 +134,8 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         return self._fit(X, y, ids, None)
 
     def _fit(self, X: Any, y: Any, ids: Any, sample_weight: Any) -> Self:
-        with collected_warnings() as warnings:
+        warnings: list[str] = []
+        with keeping_warnings(warnings):
             source, problem = self._pose(X, y, ids, sample_weight)
         results = fitting.fit(problem, self._workers, warnings)
         if self.bias_order is not None:

@@ -89,7 +89,7 @@ def error_moments(errors: SpatialFilter) -> QuadraticMoments:
     """
     matrices: list[Sparse] = []
     for matrix in errors.matrices:
-        M = matrix.csr / matrix.radius
+        M = sparse.csr_array(matrix.csr / matrix.radius)
         square = sparse_product(M.T, M)
         off_diagonal = square - sparse.diags_array(square.diagonal())
         matrices += [sparse.csr_array(off_diagonal), M]

@@ -17,7 +17,7 @@ from skspatial_bc.models.method_options import MomentOptions
 from skspatial_bc.models.problem import Problem
 from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.blas import single_threaded
-from skspatial_bc.runtime.checks import collected_warnings, warn
+from skspatial_bc.runtime.checks import keeping_warnings, warn
 from skspatial_bc.runtime.parallel import Workers
 from skspatial_bc.standard_errors.choice import check_structure, structure_for
 
@@ -31,13 +31,13 @@ def _method_for(problem: Problem) -> type[Method]:
 
 
 def fit(problem: Problem, workers: Workers, warnings: list[str]) -> Results:
-    """The uncorrected results, which keep the `warnings` of reading beside their own."""
-    with problem.working("Fitting", workers.verbose), collected_warnings() as own:
+    """The uncorrected results, which add their own `warnings` to those of reading."""
+    with problem.working("Fitting", workers.verbose), keeping_warnings(warnings):
         check_structure(problem.options, problem.sample)
         kind = _method_for(problem)
         check_estimable(problem, kind.stops_at_edge)
         method = kind(kind.cheapest(problem), workers)
-    method.record.warnings.extend(dict.fromkeys(warnings + own))
+    method.record.warnings.extend(dict.fromkeys(warnings))
     return Results(method)
 
 

@@ -13,7 +13,7 @@ from skspatial_bc.rendering.frames import printed_impacts
 from skspatial_bc.rendering.summary import Summary
 from skspatial_bc.results.pseudo_r2 import pseudo_r2
 from skspatial_bc.results.results import Results
-from skspatial_bc.runtime.checks import listing
+from skspatial_bc.runtime.checks import keeping_warnings, listing
 from skspatial_bc.weights.geography import Geography, Layer
 from skspatial_bc.weights.rules import default_threshold
 
@@ -44,7 +44,8 @@ def summarize(results: Results, alpha: float, stage: str, digits: int = 4) -> Su
     facts += _weights_facts(sample.on_map.geography.one_period())
     estimated = results.estimated(stage)
     notes = _method_notes(results, stage)
-    notes += results.method.numerical_notes(stage, results.covariance)
+    with keeping_warnings(results.errors.warnings):
+        notes += results.method.numerical_notes(stage, results.covariance)
     notes += _sample_notes(results)
     return Summary(
         title=f"{results.problem.family.title}, by {results.method.name}",

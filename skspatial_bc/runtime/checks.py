@@ -72,12 +72,11 @@ def listing(items: Iterable[object], most: int = 5) -> str:
 
 
 @contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """The texts that `warn` is given in this thread, whatever the user's filters."""
-    heard: list[str] = []
+def keeping_warnings(heard: list[str]) -> Iterator[None]:
+    """Add what `warn` is given in this thread, whatever the user's filters."""
     token = _HEARD.set(heard)
     try:
-        yield heard
+        yield
     finally:
         _HEARD.reset(token)
 

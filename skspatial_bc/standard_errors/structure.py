@@ -7,7 +7,7 @@ import numpy as np
 
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.methods.method import Method
-from skspatial_bc.runtime.checks import collected_warnings
+from skspatial_bc.runtime.checks import keeping_warnings
 
 
 class ErrorStructure(ABC):
@@ -42,9 +42,8 @@ class ErrorStructure(ABC):
         if stage not in self._covariances:
             method = self.method
             working = method.problem.working("Standard errors", method.workers.verbose)
-            with working, collected_warnings() as heard:
+            with working, keeping_warnings(self.warnings):
                 covariance = self._covariance(stage)
-            self.warnings += heard
             self._covariances[stage] = (covariance + covariance.T) / 2
         return self._covariances[stage]
 

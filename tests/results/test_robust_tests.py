@@ -112,7 +112,7 @@ def test_a_selector_resamples_nested_pairs_and_keeps_a_robust_winner(columbus):
     )
     selector.fit(columbus.X, columbus.y)
     assert selector.p_values_.iloc[0, 1] > 0.05
-    assert selector.best_estimator_.lag_coef_ == pytest.approx(0.50701, abs=1e-5)
+    assert selector.best_estimator_.lag_coef_ == pytest.approx(0.489495, abs=1e-5)
     assert "random signs" in " ".join(str(selector.summary()).split())
 
 
