@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from skspatial_bc.linalg.arrays import Array, Indices, Sparse
+from skspatial_bc.linalg.arrays import Array, Indices, Mask, Sparse
 
 FIXED_EFFECTS = ("unit", "time", "both")
 EFFECTS = ("pooled", *FIXED_EFFECTS, "random")
@@ -80,6 +80,12 @@ def indicators(groups: Indices, count: int) -> Sparse:
     """The sparse (count, m) matrix that sums m rows by group."""
     rows = np.arange(len(groups))
     return sparse.csr_array((np.ones(len(rows)), (groups, rows)), (count, len(rows)))
+
+
+def is_nested(inner: Indices, outer: Indices) -> Mask:
+    """For each `inner` group that has rows, whether all lie in one `outer` group."""
+    pairs = np.unique(inner * (outer.max() + 1) + outer)
+    return np.unique(pairs // (outer.max() + 1), return_counts=True)[1] == 1
 
 
 class FixedEffects:

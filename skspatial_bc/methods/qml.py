@@ -46,7 +46,7 @@ class QML(Method):
         if options.solver == "auto" and prefers_factorization(
             problem.likelihood(), problem.filters(sample.on_map.geography)
         ):
-            return Problem(problem.family, sample, replace(options, solver="direct"))
+            return problem.with_options(replace(options, solver="direct"))
         return problem
 
     @property

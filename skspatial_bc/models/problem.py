@@ -47,6 +47,11 @@ class Problem:
         self.family, self.sample, self.options = family, sample, options
         self.layout = Layout(family.groups, sample)
 
+    def with_options(self, options: MethodOptions) -> "Problem":
+        """The same model and data."""
+        is_same = options is self.options
+        return self if is_same else Problem(self.family, self.sample, options)
+
     @contextmanager
     def working(self, title: str, verbose: Verbose) -> Iterator[None]:
         """Show progress, and spare thin algebra the overhead of BLAS threads."""

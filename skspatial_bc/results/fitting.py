@@ -19,7 +19,7 @@ from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.blas import single_threaded
 from skspatial_bc.runtime.checks import keeping_warnings, warn
 from skspatial_bc.runtime.parallel import Workers
-from skspatial_bc.standard_errors.choice import check_structure, structure_for
+from skspatial_bc.standard_errors.choice import reconciled, structure_for
 
 
 def _method_for(problem: Problem) -> type[Method]:
@@ -33,7 +33,7 @@ def _method_for(problem: Problem) -> type[Method]:
 def fit(problem: Problem, workers: Workers, warnings: list[str]) -> Results:
     """The uncorrected results, which add their own `warnings` to those of reading."""
     with problem.working("Fitting", workers.verbose), keeping_warnings(warnings):
-        check_structure(problem.options, problem.sample)
+        problem = problem.with_options(reconciled(problem.options, problem.sample))
         kind = _method_for(problem)
         check_estimable(problem, kind.stops_at_edge)
         method = kind(kind.cheapest(problem), workers)

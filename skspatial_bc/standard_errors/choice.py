@@ -1,9 +1,14 @@
 """From `cov_type` and `robust` to the errors' structure, and what cannot go with it."""
 
+from dataclasses import replace
+
+from skspatial_bc.exceptions import SpatialWarning
 from skspatial_bc.inputs.dependence import Clustered, Conley
 from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.linalg.cells import is_nested
 from skspatial_bc.models.families import Family
 from skspatial_bc.models.method_options import MethodOptions
+from skspatial_bc.runtime.checks import warn
 from skspatial_bc.standard_errors import sandwiches
 from skspatial_bc.standard_errors.equal_variances import EqualVariances, NormalErrors
 from skspatial_bc.standard_errors.structure import ErrorStructure
@@ -66,8 +71,8 @@ def structure_for(options: MethodOptions, sample: Sample) -> type[ErrorStructure
     return named
 
 
-def check_structure(options: MethodOptions, sample: Sample) -> None:
-    """Refuse options that say different things of the errors."""
+def reconciled(options: MethodOptions, sample: Sample) -> MethodOptions:
+    """Refuse options that say different things of the errors, or settle for one."""
     structure = structure_for(options, sample)
     if options.robust and options.cov_type == "normal":
         raise ValueError(
@@ -84,3 +89,21 @@ def check_structure(options: MethodOptions, sample: Sample) -> None:
             "A cov_type of Clustered or Conley takes the place of an error "
             "process, whose moments need independent errors. Pass w_error=[]."
         )
+    data = sample.on_map
+    if not (options.robust and data.repeats_units) or structure is ByUnit:
+        return options
+    persists = "In a panel, robust=True lets the errors of a unit persist"
+    if structure.is_independent:
+        warn(
+            f"{persists}, and cov_type={options.cov_type!r} does not. The standard "
+            "errors are clustered by unit; for the others, drop robust=True.",
+            SpatialWarning,
+        )
+        return replace(options, cov_type="qml")
+    if data.clusters is not None and not is_nested(data.units, data.clusters).all():
+        warn(
+            f"{persists}, but the standard errors follow Clustered, whose groups part "
+            "a unit's rows. Cluster by groups of whole units, or drop one of the two.",
+            SpatialWarning,
+        )
+    return options

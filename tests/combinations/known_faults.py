@@ -40,12 +40,6 @@ IN_COMPANY = [
         lambda s: s.holes and s.has_matrix and not s.effects,
     ),
     fault(
-        "An HC type undoes the clustering of a robust panel",
-        "dense",
-        "std_error|covariance",
-        lambda s: s.robust and s.effects and s.hc,
-    ),
-    fault(
         "Clustered errors take every fixed effect to lie inside a cluster",
         "dense",
         "std_error|covariance",
