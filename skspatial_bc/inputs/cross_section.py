@@ -103,6 +103,10 @@ class CrossSection:
         """The number of responses, less that of the fixed effects."""
         return len(self.y)
 
+    def n_effects_within(self, groups: Indices) -> int:
+        """How many of those effects have all their responses in one of the groups."""
+        return 0
+
     def within(self, values: Array) -> Array:
         """What the fixed effects leave of values at the observed units."""
         return values

@@ -21,7 +21,8 @@ class Clustered:
     """As a ``cov_type``: errors may be correlated in any way within groups of rows.
 
     The covariance has the factor G/(G − 1) · (n − 1)/(n − k) for G groups, and tests
-    use Student's t on G − 1 degrees of freedom.
+    use Student's t on G − 1 degrees of freedom. Fixed effects count in k, unless each
+    lies within one group; those come off n.
 
     Parameters
     ----------

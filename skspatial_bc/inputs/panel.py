@@ -25,7 +25,7 @@ from skspatial_bc.inputs.placement import places_of_units
 from skspatial_bc.likelihood.panel_process import panel_process
 from skspatial_bc.likelihood.process import Process
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
-from skspatial_bc.linalg.cells import Cells, Demeaning, FixedEffects
+from skspatial_bc.linalg.cells import Cells, Demeaning, FixedEffects, is_nested
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.repeated import one_period
 from skspatial_bc.runtime.checks import listing
@@ -110,6 +110,10 @@ class Panel(CrossSection):
     @property
     def n_contrasts(self) -> int:
         return len(self.y) - (self.fixed_effects.rank if self.fixed_effects else 0)
+
+    def n_effects_within(self, groups: Indices) -> int:
+        count = self.cells.by_unit * is_nested(self.units, groups).sum()
+        return int(count + self.cells.by_period * is_nested(self.periods, groups).sum())
 
     def within(self, values: Array) -> Array:
         if self.fixed_effects is None:

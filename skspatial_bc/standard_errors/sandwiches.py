@@ -112,7 +112,9 @@ class ByGroup(Sandwich):
         return int(self.groups.max()) + 1
 
     def scaled(self, residuals: Array, leverages: Array) -> Array:
-        of_rows = (self.data.n_contrasts - 1) / self.n_free
+        # An effect that lies within one group costs the groups' totals nothing.
+        inside = self.data.n_effects_within(self.groups)
+        of_rows = (len(residuals) - inside - 1) / self.n_free
         return np.sqrt(self._count / (self._count - 1) * of_rows) * residuals
 
     def products(self, scores: Array) -> Array:

@@ -40,16 +40,6 @@ IN_COMPANY = [
         lambda s: s.holes and s.has_matrix and not s.effects,
     ),
     fault(
-        "Clustered errors take every fixed effect to lie inside a cluster",
-        "dense",
-        "std_error|covariance",
-        lambda s: (
-            s.column
-            and s.has_fixed_effects
-            and (s.effects != "unit" or s.column == "groups across units")
-        ),
-    ),
-    fault(
         "Durbin terms depend on the base level if rows have unequal sums",
         "base level",
         "",

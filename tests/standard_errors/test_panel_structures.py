@@ -26,3 +26,25 @@ def test_groups_that_part_a_unit_contradict_robust():
     fitted(effects="unit", robust=True, cov_type=Clustered("state"))
     with pytest.warns(SpatialWarning, match="part a unit's rows"):
         fitted(effects="unit", robust=True, cov_type=Clustered("year"))
+
+
+@pytest.mark.parametrize(
+    ("effects", "column", "inside"),
+    [
+        ("unit", "state", 48),
+        ("unit", "year", 0),
+        ("both", "state", 48),
+        ("both", "year", 17),
+    ],
+)
+def test_only_effects_within_a_group_are_free_of_cost(effects, column, inside):
+    keys = STATES.X.index.to_frame().astype(str)
+    dummies = pd.get_dummies(keys if effects == "both" else keys.state).to_numpy(float)
+    rest = np.eye(816) - dummies @ np.linalg.pinv(dummies)
+    X, y = rest @ STATES.X.to_numpy(), rest @ STATES.y.to_numpy()
+    scores = np.linalg.pinv(X) * (y - X @ np.linalg.lstsq(X, y)[0])
+    totals = pd.DataFrame(scores.T).groupby(keys[column].to_numpy()).sum().to_numpy()
+    count, free = len(totals), rest.trace() - 4
+    right = totals.T @ totals * count / (count - 1) * (816 - inside - 1) / free
+    found = fitted(effects=effects, cov_type=Clustered(column)).cov_params()
+    assert_allclose(found.iloc[:4, :4], right, rtol=1e-6)
