@@ -7,13 +7,18 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
+from skspatial_bc.exceptions import SpatialWarning
 from skspatial_bc.identity.keys import check_one_spelling
 from skspatial_bc.inputs.source import Source
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.runtime.checks import check_option
-from skspatial_bc.weights.distances import embed
+from skspatial_bc.runtime.checks import check_option, warn
+from skspatial_bc.weights.distances import arc, embed
 from skspatial_bc.weights.kernels import KERNELS
+
+# A cutoff that gives fewer places a neighbour is likely in the wrong unit.
+_FEW_LINKED = 0.1
 
 
 @dataclass(frozen=True)
@@ -102,6 +107,15 @@ class Reach:
                 f"Conley's cutoff of {cutoff:g} reaches across the whole map, which "
                 "makes the standard errors collapse. It is in the coordinates' own "
                 "unit, or in kilometres for metric='haversine'."
+            )
+        distinct = embed(np.unique(places, axis=0), conley.metric)
+        gaps = arc(KDTree(distinct).query(distinct, [2])[0], conley.metric)
+        if (n_linked := np.count_nonzero(gaps <= cutoff)) < _FEW_LINKED * len(gaps):
+            warn(
+                f"Within Conley's cutoff of {cutoff:g}, only {n_linked:,} of {len(gaps):,} "
+                "places have a neighbour, so places count as independent. The median "
+                f"distance to the nearest is {np.median(gaps):.4g}, in the same unit.",
+                SpatialWarning,
             )
         return cls(places, float(cutoff), conley.metric, conley.kernel)
 

@@ -13,7 +13,7 @@ from sklearn.model_selection import KFold, cross_val_score
 
 from skspatial_bc import GMSARAR, OLS, SAR
 from skspatial_bc.covariance import Clustered, Conley
-from skspatial_bc.exceptions import BoundaryWarning, WeightsWarning
+from skspatial_bc.exceptions import BoundaryWarning, SpatialWarning, WeightsWarning
 from skspatial_bc.model_selection import nonnested_test
 from skspatial_bc.weights import kernels
 from tests.support import reference, rows_to_one, table, with_ones
@@ -158,3 +158,10 @@ def test_two_clusters_allow_an_interval_but_no_joint_test(columbus):
     )
     with pytest.raises(ValueError, match="too few clusters"):
         model.wald_test("INC = HOVAL = 0")
+
+
+@pytest.mark.parametrize(("metric", "cutoff"), [("euclidean", 0.008), ("haversine", 8)])
+def test_a_cutoff_that_reaches_no_pair_warns(metric, cutoff, columbus):
+    model = OLS(cov_type=Conley(cutoff, ["x", "y"], metric))
+    with pytest.warns(SpatialWarning, match="only 0 of 49 places"):
+        model.fit(columbus.X.join(columbus.coords), columbus.y)
