@@ -34,8 +34,11 @@ _WITH_LAG = "with a lag, OLS is inconsistent anyway"
 
 
 def run(name: str, test: Callable[[], HypothesisTest] | str) -> HypothesisTest:
-    """The outcome of one of the `Tests`."""
-    return not_applicable(name, test) if isinstance(test, str) else test()
+    """The outcome of one of the `Tests`. One that fails must not stop the others."""
+    try:
+        return not_applicable(name, test) if isinstance(test, str) else test()
+    except ValueError as error:
+        return HypothesisTest(name, np.nan, np.nan, note=f"Could not run. {error}")
 
 
 def _together(names: Sequence[str], test: Callable[[], list[HypothesisTest]]) -> Tests:

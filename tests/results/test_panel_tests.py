@@ -221,3 +221,15 @@ def test_labels_that_are_new_only_by_their_form_are_refused():
         model.predict(X.rename(index=lambda year: pd.Period(str(year)), level=1))
     with pytest.raises(ValueError, match="swaplevel"):
         model.predict(X[:30].swaplevel())
+
+
+def test_a_test_that_cannot_run_spares_the_others(monkeypatch, columbus):
+    def fail(*arguments):
+        raise np.linalg.LinAlgError("Singular matrix")
+
+    model = SEM(columbus.w).fit(columbus.X, columbus.y)
+    right = model.diagnostics().drop("hausman")
+    monkeypatch.setattr("skspatial_bc.inference.diagnostics.hausman", fail)
+    tests = model.diagnostics()
+    assert tests.note["hausman"] == "Could not run. Singular matrix"
+    assert tests.drop("hausman").equals(right)
