@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.rendering.grid import Grid, html_notes, number, p_value, text_notes
+from skspatial_bc.rendering.grid import (
+    Grid,
+    html_notes,
+    latex_text,
+    number,
+    p_value,
+    text_notes,
+)
 
 IMPACTS = ("direct", "indirect", "total")
 
@@ -54,6 +61,18 @@ class PrintedFrame(pd.DataFrame):
         if self._is_unchanged:
             return self._grid.html()
         table = super()._repr_html_()
+        return table and table + html_notes(self._warnings)
+
+    def to_latex(self, *arguments: Any, **options: Any) -> Any:
+        """What is printed; or with any argument pandas' table, with names escaped."""
+        if self._is_unchanged and not (arguments or options):
+            return self._grid.latex()
+        table = super().to_latex(*arguments, **{"escape": True} | options)
+        return table and table + "".join(f"\n{latex_text(x)}\n" for x in self._warnings)
+
+    def to_html(self, *arguments: Any, **options: Any) -> Any:
+        """pandas' table, and below it the warnings."""
+        table = super().to_html(*arguments, **options)
         return table and table + html_notes(self._warnings)
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:

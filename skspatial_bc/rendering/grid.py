@@ -121,6 +121,8 @@ class Grid:
             _html_table("\n".join(rows), _RULE.replace("top", "bottom")),
             f'<div style="font-size:90%">{html_notes(self.notes)}</div></div>',
         ]
+        if "$" in "".join(parts):  # a notebook would set what lies between as a formula
+            parts = ['<div class="tex2jax_ignore mathjax_ignore">', *parts, "</div>"]
         return "".join(parts)
 
     def latex(self) -> str:
@@ -132,13 +134,18 @@ class Grid:
             lines.append(r"\hline")
             for name, *cells in section:
                 shown = [_latex_cell(cell, self.has_stars) for cell in cells]
-                lines.append(" & ".join([name.translate(_LATEX), *shown]) + r" \\")
+                lines.append(" & ".join([latex_text(name), *shown]) + r" \\")
         lines.append(r"\hline")
         below = [f"{label}: {value}" for label, value in self.facts] + list(self.notes)
         for line in (part for text in below for part in textwrap.wrap(text, WIDTH)):
-            small = rf"\footnotesize {line.translate(_LATEX)}"
+            small = rf"\footnotesize {latex_text(line)}"
             lines.append(rf"\multicolumn{{{count}}}{{l}}{{{small}}} \\")
         return "\n".join([*lines, r"\end{tabular}"])
+
+
+def latex_text(text: str) -> str:
+    """LaTeX that prints the text as it is."""
+    return text.translate(_LATEX)
 
 
 def text_notes(notes: Sequence[str]) -> list[str]:
@@ -164,7 +171,7 @@ def _padded(row: Sequence[str]) -> list[str]:
 def _latex_cell(cell: str, hangs: bool) -> str:
     body, tail = _hanging(cell)
     if not _STARRED.fullmatch(cell):
-        return cell.translate(_LATEX)
+        return latex_text(cell)
     if tail.startswith("*"):
         tail = f"$^{{{tail}}}$"
     return body.replace("-", "$-$") + (rf"\rlap{{{tail}}}" if tail and hangs else tail)

@@ -64,12 +64,6 @@ IN_COMPANY = [
         lambda s: s.bias_order and not s.has_matrix and not s.effects,
     ),
     fault(
-        "Names are not escaped in the LaTeX of impacts",
-        "names",
-        "markup",
-        lambda s: s.names == "signs",
-    ),
-    fault(
         "A model that takes no sample_weight ends in a bare TypeError",
         "refusal",
         "not by name: TypeError",

@@ -266,3 +266,16 @@ def test_a_plot_shows_each_interval_whole_and_in_its_row(columbus):
     assert_allclose(ends[:, 0, 1], ax.get_yticks())
     low, high = ends[:, :, 0].min(), ends[:, :, 0].max()
     assert_allclose(ax.get_xlim(), [low, high] + (high - low) * np.array([-0.05, 0.05]))
+
+
+def test_names_stay_text_in_the_frames_that_methods_give(columbus):
+    name = "R&D_% <b>$"
+    X = columbus.X.set_axis([name, "b"], axis=1)
+    impacts = SAR(columbus.w).fit(X, columbus.y).impacts()
+    ranked = compare_weights(SAR(), {name: columbus.w}, X, columbus.y, cv=2)
+    assert r"R\&D\_\% \textless{}b\textgreater{}\$" in impacts.to_latex()
+    assert "mathjax_ignore" in impacts._repr_html_()
+    for frame in (impacts, ranked):
+        assert "<b>" not in frame.to_html() + frame._repr_html_()
+        pytest.importorskip("jinja2")
+        assert r"R\&D\_\%" in frame.to_latex(float_format="%.2f")
