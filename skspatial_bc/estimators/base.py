@@ -17,7 +17,7 @@ from skspatial_bc.estimators.attributes import (
     fitted_attributes,
     handles,
 )
-from skspatial_bc.estimators.habits import refuse_habit
+from skspatial_bc.estimators.habits import refuse_habit, refusing_sample_weight
 from skspatial_bc.identity.rows import RowLabels
 from skspatial_bc.inference.hypotheses import HypothesisTest
 from skspatial_bc.inputs.arguments import (
@@ -118,6 +118,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
     def _workers(self) -> Workers:
         return Workers(self.n_jobs, self.verbose)
 
+    @refusing_sample_weight
     def fit(self, X: Any, y: Any = None, ids: ArrayLike | None = None) -> Self:
         """Estimate the model. If that fails, the estimator stays as it was.
 

@@ -1,5 +1,11 @@
 """Names that people bring from statsmodels, spreg and R, and ours for them."""
 
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+Fit = TypeVar("Fit", bound=Callable[..., Any])
+
 _FRAME = "summary().to_frame()"
 _SPATIAL = (
     "lag_coef_ for the lag of y, or error_coef_ for that of the errors. Packages and "
@@ -34,3 +40,18 @@ def refuse_habit(owner: object, name: str) -> None:
     ours = _OURS.get(name.removesuffix("_"))
     if ours is not None and ours != name:
         raise AttributeError(f"{type(owner).__name__} has no {name!r}. Use {ours}.")
+
+
+def refusing_sample_weight(fit: Fit) -> Fit:
+    """Refuse it by name. In the signature, scikit-learn would take it as allowed."""
+
+    @wraps(fit)
+    def checked(model: object, *arguments: Any, **options: Any) -> Any:
+        if options.pop("sample_weight", None) is not None:
+            raise ValueError(
+                f"{type(model).__name__} takes no sample_weight. OLS, SAR, SEM and SARAR "
+                "do, and with robust=True they allow for unknown variances too."
+            )
+        return fit(model, *arguments, **options)
+
+    return cast(Fit, checked)

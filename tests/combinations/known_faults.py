@@ -8,8 +8,6 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tests.combinations.options import UNWEIGHTED
-
 
 @dataclass
 class Fault:
@@ -62,12 +60,6 @@ IN_COMPANY = [
         "row order",
         "",
         lambda s: s.bias_order and not s.has_matrix and not s.effects,
-    ),
-    fault(
-        "A model that takes no sample_weight ends in a bare TypeError",
-        "refusal",
-        "not by name: TypeError",
-        lambda s: s.estimator in UNWEIGHTED and s.is_weighted,
     ),
 ]
 PLACES = [
