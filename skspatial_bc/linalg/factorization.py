@@ -136,9 +136,10 @@ class _SparseLU:
 
         try:
             self._lu = Owned(decompose)
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError(_SINGULAR) from error
-        except MemoryError as error:
+        except (RuntimeError, MemoryError) as error:
+            # SuperLU reports a failed allocation as either.
+            if "singular" in str(error):
+                raise np.linalg.LinAlgError(_SINGULAR) from error
             raise MemoryError(f"{_TOO_LARGE} {_WAYS_OUT}") from error
         self._order = order
         count_step()

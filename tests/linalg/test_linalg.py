@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 from skspatial_bc import SAR, SARAR, SEM
 from skspatial_bc.likelihood import linear
+from skspatial_bc.linalg import factorization
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.forms import Forms
@@ -103,3 +105,16 @@ def test_four_nodes_suffice_at_large_n():
     assert_allclose(
         spatial.log_determinant(coefs, Accuracy.INTERPOLATED), exact, atol=1e-3
     )
+
+
+def test_superlu_out_of_memory_is_not_called_singular(monkeypatch):
+    ring = sparse.csr_array(np.roll(np.eye(400), 1, axis=1))
+    with pytest.raises(np.linalg.LinAlgError, match="singular"):
+        factorization.factorize(sparse.eye_array(400) - ring)
+
+    def fail(*arguments, **options):
+        raise RuntimeError("SUPERLU_MALLOC fails for buf in intCalloc()")
+
+    monkeypatch.setattr(factorization, "splu", fail)
+    with pytest.raises(MemoryError, match="iterative"):
+        factorization.factorize(sparse.eye_array(400) - ring / 2)
