@@ -3,6 +3,7 @@
 from typing import Any
 
 from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from skspatial_bc.estimators.base import SpatialRegressor
@@ -18,6 +19,8 @@ def inner_model(estimator: object) -> SpatialRegressor:
         return estimator
     if isinstance(estimator, Pipeline):
         return inner_model(estimator[-1])
+    if isinstance(estimator, FrozenEstimator):
+        return inner_model(estimator.estimator)
     for name in _FITTED_INSIDE:
         inner = getattr(estimator, name, None)
         if inner is not None:

@@ -84,6 +84,10 @@ def fit_candidates(
     results, robust = [], False
     for estimator in map(clone, estimators):
         model = inner_model(estimator)
+        if model.__sklearn_is_fitted__():  # so the clone is the user's own
+            raise ValueError(
+                "These tests fit their models anew, so none may be frozen."
+            )
         _check_kind(model, sarar_only)
         model.set_params(bias_order=None)
         if isinstance(model, LikelihoodRegressor):

@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
 
 from skspatial_bc import GMSARAR, OLS, SAR, SARAR, reporting, summary_table
-from skspatial_bc.model_selection import NonNestedSelector, compare_weights
+from skspatial_bc.model_selection import NonNestedSelector, compare_weights, lr_test
 from tests.support import ALL, build, load, table
 
 
@@ -279,3 +280,12 @@ def test_names_stay_text_in_the_frames_that_methods_give(columbus):
         assert "<b>" not in frame.to_html() + frame._repr_html_()
         pytest.importorskip("jinja2")
         assert r"R\&D\_\%" in frame.to_latex(float_format="%.2f")
+
+
+def test_a_frozen_model_can_be_reported_but_is_never_fitted_again(columbus):
+    model = SAR(columbus.w, robust=True).fit(columbus.X, columbus.y)
+    frozen = make_pipeline(FrozenEstimator(model))
+    assert str(summary_table({"": frozen})) == str(summary_table({"": model}))
+    with pytest.raises(ValueError, match="frozen"):
+        lr_test(OLS(), frozen, columbus.X, columbus.y)
+    assert model.robust
