@@ -156,6 +156,9 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         check_n_boot(self.n_boot)
         self._predictor()
         inputs, method = self._input_options(), self._method_options()
+        # Least squares without weights draws nothing, so any order will do for it.
+        draws = bool(self._family.groups) or inputs.w is not None
+        inputs = replace(inputs, sorts_units=has_data and draws)
         source, sample = read_training(X, y, ids, sample_weight, inputs, has_data)
         self._family.check_response(
             sample.y, RowLabels(len(sample.y), sample.observed_labels)

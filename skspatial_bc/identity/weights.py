@@ -22,12 +22,14 @@ def or_positions(ids: pd.Index | None, size: int) -> pd.Index:
 def labels_of_units(
     ids: pd.Index | None, size: int, match: Match, row_labels: pd.Index | None
 ) -> pd.Index:
-    """The best name for each unit: its id, its row's label, or else its position."""
+    """The best name for each unit: its id, its row's label, or else a position."""
     if ids is not None:
         return ids
-    if row_labels is not None and len(row_labels) == size and row_labels.is_unique:
-        return row_labels[np.argsort(match.units)]
-    return pd.RangeIndex(size)
+    if len(match.units) != size:
+        return pd.RangeIndex(size)
+    if row_labels is None or not row_labels.is_unique:
+        row_labels = pd.RangeIndex(size)
+    return row_labels[np.argsort(match.units)]
 
 
 def places_among(ids: pd.Index, first_ids: pd.Index) -> Indices | None:

@@ -126,9 +126,8 @@ def check_match(match: Match, evidence: Evidence, geography: Geography) -> str:
         with single_threaded():
             doubt = _doubt_on_fixed_map(match, evidence, geography)
     elif geography.rules and evidence.panel is None:
-        doubt = doubt_about_places(
-            table.rows, geography.points, table.values, evidence.y
-        )
+        places = geography.points[match.units]
+        doubt = doubt_about_places(table.rows, places, table.values, evidence.y)
     if doubt:
         warn(doubt, RowMatchWarning)
     return doubt

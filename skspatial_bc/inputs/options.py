@@ -30,6 +30,8 @@ class InputOptions:
     """It may name columns of X, as groups or as coordinates."""
     nan_policy: str = "raise"
     formula: str | None = None
+    sorts_units: bool = False
+    """Whether, where the rows make the map, its order must not be theirs."""
 
     def __post_init__(self) -> None:
         check_option("fit_intercept", self.fit_intercept, (True, False))

@@ -1,6 +1,7 @@
 """The map, and the unit or the cell of each row. Rows with holes come out here."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from skspatial_bc.weights.geography import (
     build_geography,
     holds_rule,
 )
+from skspatial_bc.weights.rules import WeightsRule
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,24 @@ def place(table: Table, response: Response, options: InputOptions) -> Placement:
         table, y = table.take(taken), y[taken]
     # A whole table may rest on its order, so the holes come out only after the match.
     how, evidence = options.standardize, Evidence(table, y)
-    geography = build_geography(options.w, options.w_error, how, table.locate)
+    order = np.arange(len(y))
+    if options.sorts_units and not has_fixed_map:
+        order = _by_values(table, y, given)
+    geography = build_geography(
+        options.w, options.w_error, how, lambda rule: table.locate(rule)[order]
+    )
     of_units = match_rows(evidence, geography)
+    if not has_fixed_map:
+        of_units = replace(of_units, units=np.argsort(order))
     match = replace(of_units, units=of_units.units[table.is_complete])
     return Placement(geography, taken, match, evidence, of_units, geography)
+
+
+def _by_values(table: Table, y: Array, rules: list[Any]) -> Indices:
+    """Rows by their place, then by y and X. Draws and probes follow this order."""
+    places = [table.locate(rule) for rule in rules[:1] if isinstance(rule, WeightsRule)]
+    of_X = (table.values * np.sin(np.arange(1, len(table.names) + 1))).sum(axis=1)
+    return np.lexsort(np.column_stack([*places, y, of_X]).T[::-1])
 
 
 def _in_panel(table: Table, y: Array, taken: Mask, options: InputOptions) -> Placement:

@@ -136,8 +136,10 @@ def recognize_rows(sample: Sample, table: Table) -> Recognition:
     if sample.match.overruled_index and rows.may_be_row_numbers(2 * sample.size):
         rows = replace(rows, values=None)
     places = np.hstack([table.locate(rule) for rule in geography.rules])
-    training = Located(geography.points, sample.features)
-    return recognize(Located(places, table.values), rows, training, sample.row_labels)
+    training = Located(geography.points[sample.match.units], sample.features)
+    found = recognize(Located(places, table.values), rows, training, sample.row_labels)
+    units = sample.match.units.tolist()
+    return replace(found, groups=[[units[row] for row in x] for x in found.groups])
 
 
 def with_edits(sample: Sample, features: Array, units: Indices) -> Scenario:

@@ -79,5 +79,6 @@ def _at_training_places(sample: Sample, table: Table) -> Scenario:
             "Several rows are versions of one training unit, or cannot be told apart. "
             "Give each unit one row, under the index that it had at fit."
         )
-    features = np.where(found.edited[:, None], table.values, sample.features[units])
+    before = sample.on_map.features[units]
+    features = np.where(found.edited[:, None], table.values, before)
     return with_edits(sample, features, units)

@@ -55,12 +55,6 @@ IN_COMPANY = [
         "what_if|warns: RowMatchWarning.The fit never saw",
         lambda s: s.missing_y and not s.has_matrix,
     ),
-    fault(
-        "Without a fixed map, a seeded correction depends on the order of the rows",
-        "row order",
-        "",
-        lambda s: s.bias_order and not s.has_matrix and not s.effects,
-    ),
 ]
 PLACES = [
     fault(

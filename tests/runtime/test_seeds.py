@@ -3,17 +3,20 @@
 # ruff: noqa: NPY002
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
-from skspatial_bc import GMSARAR, SAR
+from skspatial_bc import GMSARAR, SAR, SEM, BoxCoxRegression
 from skspatial_bc import simulation as sim
 from skspatial_bc.model_selection import (
     NonNestedSelector,
     compare_weights,
     nonnested_test,
 )
+from skspatial_bc.weights import DistanceWeights, KNNWeights
 
 GROUPS = sim.group_layout(50, random_state=0)
 TRUTH = {"intercept": 40, "INC": -1, "HOVAL": 0, "lag_coef": 0.4}
@@ -87,3 +90,22 @@ def test_a_seed_leaves_the_global_state_alone(name, columbus):
     np.random.seed(5)
     RANDOM_WORK[name](columbus, 0)
     assert np.random.random() == np.random.RandomState(5).random()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        SAR(KNNWeights(4, ["x", "y"])),
+        SEM(DistanceWeights(coords=["x", "y"]), robust=True),
+        GMSARAR(KNNWeights(4, ["x", "y"])),
+        BoxCoxRegression(),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.SpatialWarning")
+def test_without_a_fixed_map_the_order_of_the_rows_changes_nothing(model, columbus):
+    X, y = columbus.X.join(columbus.coords // 2), columbus.y // 5 + 1  # with ties
+    model = clone(model).set_params(bias_order=2, n_boot=40, random_state=0)
+    first, second = (clone(model).fit(X[::step], y[::step]) for step in (1, -1))
+    pd.testing.assert_frame_equal(first.cov_params(), second.cov_params(), rtol=1e-10)
+    pd.testing.assert_series_equal(first.residuals(), second.residuals()[::-1])
+    assert first.predict(X) == pytest.approx(second.predict(X), rel=1e-10)
