@@ -32,6 +32,8 @@ class Columns:
     instruments: list[int]
     bases: list[int]
     """Levels that were named as a base: the first to go, if a term must."""
+    pools_dummies: bool = True
+    """Whether dummies are imputed together, as they were not up to format 2."""
 
     @property
     def n_plain(self) -> int:

@@ -139,7 +139,9 @@ class Sample:
 
     def term_errors(self) -> Array:
         """The imputation's errors in the kept terms; none in Durbin lags."""
-        of_features = imputed(self.features, self.match.units, self.geography)[1]
+        of_features = imputed(
+            self.features, self.match.units, self.geography, self.columns
+        )[1]
         errors = np.zeros((len(self.features), len(self.kept)))
         plain = slice(int(self.columns.intercept), self.columns.n_plain)
         errors[:, plain] = of_features[:, self.columns.regressors]

@@ -9,6 +9,7 @@ from skspatial_bc.inputs.cross_section import CrossSection
 from skspatial_bc.inputs.panel import Panel
 from skspatial_bc.likelihood.imputation import impute, impute_cells
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
+from skspatial_bc.linalg.precision import dummy_columns
 from skspatial_bc.linalg.repeated import one_period
 from skspatial_bc.weights.geography import Geography
 
@@ -39,7 +40,7 @@ def arrange(
         has_response = has_response[has_response]
     # In the map's order, so that the rounding cannot depend on that of the rows.
     by_unit = np.argsort(units)
-    everywhere = features_on_map(features[by_unit], units[by_unit], geography)
+    everywhere = features_on_map(features[by_unit], units[by_unit], geography, columns)
     return (CrossSection if geography.cells is None else Panel)(
         geography=geography,
         match=match,
@@ -69,19 +70,22 @@ def weights_on_map(weights: Array | None, units: Indices, size: int) -> Array | 
 
 
 def imputed(
-    features: Array, units: Indices, geography: Geography
+    features: Array, units: Indices, geography: Geography, columns: Columns
 ) -> tuple[Array, Array]:
     """The features of every unit, and the errors of the same rule at `units`."""
+    dummies = dummy_columns(features) & columns.pools_dummies
     if geography.cells is None:
-        return impute(features, units, geography.layers[0].matrix.operator)
+        return impute(features, units, geography.layers[0].matrix.operator, dummies)
     W = one_period(geography.layers[0].matrix).operator if geography.layers else None
-    return impute_cells(features, units, geography.cells, W)
+    return impute_cells(features, units, geography.cells, W, dummies)
 
 
-def features_on_map(features: Array, units: Indices, geography: Geography) -> Array:
+def features_on_map(
+    features: Array, units: Indices, geography: Geography, columns: Columns
+) -> Array:
     """The features of every unit, from rows at `units`, and imputed elsewhere."""
     if len(units) < geography.size:
-        return imputed(features, units, geography)[0]
+        return imputed(features, units, geography, columns)[0]
     complete = np.empty_like(features)
     complete[units] = features
     return complete

@@ -7,19 +7,29 @@ import numpy as np
 
 from skspatial_bc.likelihood.concentrated import Likelihood
 from skspatial_bc.likelihood.optimize import maximize
-from skspatial_bc.linalg.arrays import Array, Indices, Matrix, column_dots
+from skspatial_bc.linalg.arrays import (
+    Array,
+    Indices,
+    Mask,
+    Matrix,
+    column_dots,
+    generalized_inverse,
+)
 from skspatial_bc.linalg.cells import Cells, FixedEffects
 from skspatial_bc.linalg.newton import Peak
 
 _UPDATES = 3
 
 
-def impute(values: Array, units: Indices, W: Matrix) -> tuple[Array, Array]:
+def impute(
+    values: Array, units: Indices, W: Matrix, dummies: Mask
+) -> tuple[Array, Array]:
     """Extend rows of `values` at `units` to the whole map.
 
     Each column is predicted from its lag over the known neighbours, so a smooth one
     follows them and a rough one stays at its mean. Also returns the errors that this
-    rule makes at the known units.
+    rule makes at the known units. The `dummies` share one slope, in the metric of their
+    covariance, so that it cannot matter which level is the base.
     """
     means = values.mean(axis=0)
     filled = np.zeros((W.shape[0], values.shape[1]))
@@ -28,6 +38,10 @@ def impute(values: Array, units: Indices, W: Matrix) -> tuple[Array, Array]:
     squares = column_dots(lagged[units], lagged[units])
     squares[squares == 0] = 1  # a lag of zeros gets a slope of zero
     slopes = column_dots(lagged[units], filled[units]) / squares
+    if dummies.sum() > 1:
+        own, lags = filled[units][:, dummies], lagged[units][:, dummies]
+        weighted = lags @ generalized_inverse(own.T @ own)[0]
+        slopes[dummies] = np.vdot(weighted, own) / (np.vdot(weighted, lags) or 1)
     filled = means + lagged * np.maximum(slopes, 0)
     errors = values - filled[units]
     filled[units] = values
@@ -35,7 +49,7 @@ def impute(values: Array, units: Indices, W: Matrix) -> tuple[Array, Array]:
 
 
 def impute_cells(
-    values: Array, known: Indices, cells: Cells, W: Matrix | None
+    values: Array, known: Indices, cells: Cells, W: Matrix | None, dummies: Mask
 ) -> tuple[Array, Array]:
     """As `impute`, for a panel: by the sum of a unit's and a period's mean.
 
@@ -49,7 +63,7 @@ def impute_cells(
     if W is None:
         of_units[fixed.unit_counts == 0] = of_units[seen].mean(axis=0)
     else:
-        of_units = impute(of_units[seen], seen, W)[0]
+        of_units = impute(of_units[seen], seen, W, dummies)[0]
     filled = (of_periods[:, None] + of_units).reshape(cells.size, values.shape[1])
     filled[known] = values
     # The means follow the cells that they were fitted to, and miss others by more.

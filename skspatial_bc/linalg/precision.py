@@ -131,3 +131,11 @@ def with_equal_sums(values: Array, rows: Indices) -> Array:
     if (np.abs(sums[linked] - common) > bounds).any():
         return values
     return values * (1.0 if abs(common - 1) <= bounds.max() else common) / sums[rows]
+
+
+def dummy_columns(values: Array) -> Mask:
+    """Those with two values, in any unit, and those of a coding by −1, 0 and 1."""
+    lowest, highest = values.min(axis=0), values.max(axis=0)
+    is_middle = (values == 0) & (lowest == -1) & (highest == 1)
+    is_coded = ((values == lowest) | (values == highest) | is_middle).all(axis=0)
+    return is_coded & ~constant_columns(values)

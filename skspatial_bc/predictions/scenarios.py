@@ -64,7 +64,7 @@ def scenario_at(
     is_news = ~np.isin(asked.units, held)
     known = np.concatenate([held[rows], asked.units[is_news]])
     features = np.vstack([sample.features[rows], asked.features[is_news]])
-    baseline = features_on_map(features, known, geography)
+    baseline = features_on_map(features, known, geography, sample.columns)
     changed = baseline.copy()
     changed[asked.units] = asked.features
     with_y = rows[sample.has_response[rows]]

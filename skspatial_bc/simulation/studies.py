@@ -88,7 +88,9 @@ def make_sampler(
         )
     values = _in_order(truth, layout.names)
     estimates = layout.estimates(values)
-    features = features_on_map(sample.features, sample.match.units, geography)
+    features = features_on_map(
+        sample.features, sample.match.units, geography, sample.columns
+    )
     everyone = np.arange(sample.size)
     process = problem.process(geography, features, everyone, everyone, 0.0)
     if problem.filters(geography).margin(estimates.nonlinear) <= 0:

@@ -164,6 +164,7 @@ def _columns(stored: schema.Columns) -> Columns:
         endogenous=stored["endogenous"],
         instruments=stored["instruments"],
         bases=stored["bases"],
+        pools_dummies=stored["pools_dummies"],
     )
 
 

@@ -106,6 +106,7 @@ def _sample(sample: Sample) -> schema.Sample:
             "endogenous": columns.endogenous,
             "instruments": columns.instruments,
             "bases": columns.bases,
+            "pools_dummies": columns.pools_dummies,
             "kept": sample.kept,
         },
         "reach": None if reach is None else _reach(reach),

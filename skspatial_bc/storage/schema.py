@@ -92,6 +92,7 @@ class Columns(TypedDict):
     endogenous: list[int]
     instruments: list[int]
     bases: list[int]
+    pools_dummies: bool
     kept: np.ndarray
 
 

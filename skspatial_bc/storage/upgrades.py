@@ -131,6 +131,7 @@ def _sample(old: Stored) -> schema.Sample:
             names=old["feature_names"],
             source_names=[] if old["formula"] else old["feature_names"],
             bases=[],
+            pools_dummies=False,
             **old["columns"],
         ),
         reach=reach,

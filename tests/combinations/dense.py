@@ -43,6 +43,13 @@ def impute(values, known, W):
     centred = np.where(known[:, None], values - means, 0)
     lags = W @ centred
     slopes = (lags * centred).sum(axis=0) / (lags[known] ** 2).sum(axis=0)
+    # After a and b come the zones. All three share a slope, each over its frequency.
+    if values.shape[1] > 2:
+        own, lagged = (
+            x[known, -2:] @ [[1, 0, -1], [0, 1, -1]] for x in (centred, lags)
+        )
+        weighted = lagged / np.append(means[-2:], 1 - means[-2:].sum())
+        slopes[2:] = (weighted * own).sum() / (weighted * lagged).sum()
     guesses = means + lags * np.maximum(slopes, 0)
     return np.where(known[:, None], values, guesses), (values - guesses)[known]
 

@@ -32,12 +32,6 @@ def fault(kind, checks, answers, where):
 
 IN_COMPANY = [
     fault(
-        "Imputed dummies depend on the base level",
-        "base level",
-        "",
-        lambda s: s.holes and s.has_matrix and not s.effects,
-    ),
-    fault(
         "Durbin terms depend on the base level if rows have unequal sums",
         "base level",
         "",

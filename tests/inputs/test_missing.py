@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -88,3 +89,13 @@ def test_the_error_names_the_column_and_the_option(columbus, holed):
         SAR(columbus.w, nan_policy="omit").fit(columbus.X, columbus.y * np.inf)
     with pytest.raises(ValueError, match="Every row has a missing value"):
         SAR(columbus.w, nan_policy="omit").fit(columbus.X, columbus.y * np.nan)
+
+
+def test_imputed_dummies_do_not_depend_on_their_coding(columbus):
+    zone = pd.qcut(columbus.coords.x, 3, list("pqr")).astype(str)
+    table = columbus.X.assign(y=columbus.y, zone=zone)[columbus.X.index % 4 > 0]
+    first, *others = (
+        SAR(columbus.w, formula=f"y ~ INC + C(zone, contr.{coding})").fit(table).loglik_
+        for coding in ("treatment('p')", "treatment('q')", "sum")
+    )
+    assert others == pytest.approx([first, first], abs=1e-7)
