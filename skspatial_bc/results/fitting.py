@@ -15,6 +15,7 @@ from skspatial_bc.models.estimability import check_estimable
 from skspatial_bc.models.families import BoxCoxFamily, Family
 from skspatial_bc.models.method_options import MomentOptions
 from skspatial_bc.models.problem import Problem
+from skspatial_bc.models.row_sums import check_row_sums
 from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.blas import single_threaded
 from skspatial_bc.runtime.checks import keeping_warnings, warn
@@ -36,6 +37,7 @@ def fit(problem: Problem, workers: Workers, warnings: list[str]) -> Results:
         problem = problem.with_options(reconciled(problem.options, problem.sample))
         kind = _method_for(problem)
         check_estimable(problem, kind.stops_at_edge)
+        check_row_sums(problem)
         method = kind(kind.cheapest(problem), workers)
     method.record.warnings.extend(dict.fromkeys(warnings))
     return Results(method)

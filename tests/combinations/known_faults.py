@@ -32,18 +32,6 @@ def fault(kind, checks, answers, where):
 
 IN_COMPANY = [
     fault(
-        "Durbin terms depend on the base level if rows have unequal sums",
-        "base level",
-        "",
-        lambda s: s.durbin is True and not s.has_even_rows,
-    ),
-    fault(
-        "With islands, a lag depends on the origin of y in silence",
-        "origin of y",
-        "",
-        lambda s: s.has_lag and not s.has_even_rows,
-    ),
-    fault(
         "Without a fixed map, what_if disowns a row that lacks y",
         "calls, agreement",
         "what_if|warns: RowMatchWarning.The fit never saw",
