@@ -136,7 +136,8 @@ def find_training_rows(
 
     Labels settle it, unless they may be row numbers. Then the values must be equal.
     """
-    found = find_labels(rows, labels, len(training))
+    asked = or_positions(rows.values, rows.count)
+    found = find(asked, RowLabels(len(training), labels).unique_labels)
     if rows.values is not None and not rows.may_be_row_numbers(MAX_UNITS):
         return found
     own, new = (
@@ -145,10 +146,3 @@ def find_training_rows(
     single = own.drop_duplicates(keep=False)
     by_values = np.append(single.index, -1)[pd.Index(single).get_indexer(new)]
     return np.where((found >= 0) & (own.to_numpy()[found] == new), found, by_values)
-
-
-def find_labels(rows: RowLabels, labels: pd.Index | None, count: int) -> Indices:
-    """Each row among `count` others, or -1. Positions stand in for unfit labels."""
-    if labels is None or not labels.is_unique:
-        return np.where(np.arange(rows.count) < count, np.arange(rows.count), -1)
-    return find(or_positions(rows.values, rows.count), labels)

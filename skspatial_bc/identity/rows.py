@@ -41,6 +41,12 @@ class RowLabels:
         return f"ids {listing(self.values[chosen])}"
 
     @property
+    def unique_labels(self) -> pd.Index:
+        """The labels if there are such, or else the positions."""
+        is_unique = self.values is not None and self.values.is_unique
+        return self.values if is_unique else pd.RangeIndex(self.count)
+
+    @property
     def is_named(self) -> bool:
         """Whether the index has a name that a person chose."""
         return self.values is not None and self.values.name not in _MADE_UP_NAMES

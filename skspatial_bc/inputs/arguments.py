@@ -29,10 +29,10 @@ from skspatial_bc.inputs.omitted import (
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.placement import missing_notes, place
 from skspatial_bc.inputs.response import Response, read_response
-from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.inputs.sample import LeftOut, Sample
 from skspatial_bc.inputs.shape import arrange, typical_variance
 from skspatial_bc.inputs.source import Source, listed, read_source
-from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.arrays import Array, Mask
 from skspatial_bc.runtime.checks import listing, warn
 from skspatial_bc.weights.geography import as_list, holds_rule, is_list_of_weights
 from skspatial_bc.weights.rules import WeightsRule
@@ -102,6 +102,7 @@ def read_training(
         formula=formula,
         lacks_y=None if has_response.all() else ~has_response,
         taken=None if taken.all() else taken,
+        left_out=_left_out(whole, whole.is_complete & ~taken),
         on_map=on_map,
         terms=terms,
     )
@@ -168,6 +169,12 @@ def _terms(
     if surprises := surprises + unexpected + idle:
         warn(" ".join(surprises), ConstantColumnWarning)
     return terms, replace(columns, variance=variance), notes + of_variances + idle
+
+
+def _left_out(table: Table, chosen: Mask) -> LeftOut | None:
+    if not chosen.any():
+        return None
+    return LeftOut(table.rows.unique_labels[chosen], table.values[chosen])
 
 
 def _reach(cov_type: object, table: Table) -> Reach | None:

@@ -21,10 +21,11 @@ from skspatial_bc.weights.geography import Geography
 
 
 class Whereabouts(NamedTuple):
-    """A map, with the unit on it of each training row and of each row asked about."""
+    """A map, with the unit on it of each row asked about."""
 
     geography: Geography
-    held: Indices
+    moved: Indices
+    """Where each unit of the fit's map is on this one."""
     asked: Indices
 
 
@@ -179,7 +180,15 @@ class CrossSection:
             values = np.column_stack([values, table.response])
             fitted = replace(fitted, features=np.c_[fitted.features, fitted.y])
         units = match_prediction_rows(table.rows, values, fitted)
-        return Whereabouts(geography, self.match.units, units)
+        return Whereabouts(geography, np.arange(fitted.size), units)
+
+    def make_room(
+        self, table: Table, geography: Geography, fitted: FittedUnits
+    ) -> Whereabouts:
+        """A map that holds these rows, which the fit left out, beside its own."""
+        units = np.arange(fitted.size + table.rows.count)
+        wider = geography.with_places(table.locate)
+        return Whereabouts(wider, *np.split(units, [fitted.size]))
 
     def is_informative(self, geography: Geography, observed: Indices) -> Mask:
         """Which responses on a map can help to predict another."""

@@ -189,7 +189,7 @@ class Panel(CrossSection):
         cells, match = self.cells, self.match
         is_unlabelled = two_levels(table.rows.values) is None
         if is_unlabelled and in_training_order(table.values, fitted.training):
-            return Whereabouts(geography, match.units, match.units)
+            return Whereabouts(geography, np.arange(cells.size), match.units)
         assert match.unit_labels is not None
         labels = cell_labels(table.rows)
         check_like_training(labels, match.unit_labels, self.period_labels)
@@ -206,10 +206,11 @@ class Panel(CrossSection):
                 lambda rule: places_of_units(table, labels, rule)[is_new]
             )
             geography = extended.repeated(wider)
-        old_periods, old_units = np.divmod(match.units, cells.n_units)
+        old_periods, old_units = np.divmod(np.arange(cells.size), cells.n_units)
         asked = periods[labels.period_of_row] * n_units + units[labels.unit_of_row]
-        held = old_periods * n_units + old_units
-        return Whereabouts(geography, held, asked)
+        return Whereabouts(geography, old_periods * n_units + old_units, asked)
+
+    make_room = locate
 
     def is_informative(self, geography: Geography, observed: Indices) -> Mask:
         """Not one that is all there is to estimate its own effect from.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,14 @@ from skspatial_bc.inputs.shape import imputed
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.design import CentredQR, Design
 from skspatial_bc.weights.geography import Geography
+
+
+class LeftOut(NamedTuple):
+    """Rows that lack only y, where no fixed map could take their features."""
+
+    labels: pd.Index
+    """Their own, or their positions if the labels are not unique."""
+    features: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +60,7 @@ class Sample:
     """The rows that only lend their features, if there are any."""
     taken: Mask | None = None
     """Which rows of the table these are, if some were left out."""
+    left_out: LeftOut | None = None
 
     # These two follow from the rest, and are not stored.
     on_map: CrossSection

@@ -82,11 +82,12 @@ def scenario_at(
 
 def on_fitted_map(sample: Sample, table: Table) -> Scenario:
     """Rows that are units of the fit's map, or that extend it as its shape allows."""
-    geography, held, units = sample.on_map.locate(
+    geography, moved, units = sample.on_map.locate(
         table, sample.geography, sample.fitted_units
     )
     if geography is not sample.geography:
         check_crs(sample, table)
+    held = moved[sample.match.units]
     return scenario_at(sample, geography, held, Placed(table.values, units))
 
 

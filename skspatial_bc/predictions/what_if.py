@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.exceptions import RowMatchWarning
+from skspatial_bc.identity.labels import find
+from skspatial_bc.identity.values import Placed
 from skspatial_bc.inference.hypotheses import Estimated, critical_value
 from skspatial_bc.inference.interventions import Intervention
 from skspatial_bc.inputs.features import Table
@@ -16,8 +18,10 @@ from skspatial_bc.predictions.impacts import check_effects_settle
 from skspatial_bc.predictions.omitted_terms import check_change
 from skspatial_bc.predictions.scenarios import (
     Scenario,
+    check_crs,
     on_fitted_map,
     recognize_rows,
+    scenario_at,
     with_edits,
 )
 from skspatial_bc.runtime.checks import warn
@@ -46,6 +50,32 @@ def what_if_frame(
 
 
 def _scenario(sample: Sample, table: Table) -> Scenario:
+    """Rows that the fit left out for lack of y come back, with the features they had."""
+    left, rows = sample.left_out, table.rows
+    if left is None:
+        return _of_training_rows(sample, table)
+    found = find(rows.unique_labels, left.labels)
+    is_left = found >= 0
+    is_whole = rows.count == len(sample.features) + len(left.labels)
+    is_renumbered = not is_whole and (rows.values is None or rows.may_be_made_up)
+    if is_renumbered or not is_left.any():
+        return _of_training_rows(sample, table)
+    check_crs(sample, table)
+    features, units = table.values.copy(), np.empty(rows.count, np.intp)
+    geography, moved, units[is_left] = sample.on_map.make_room(
+        table.take(is_left), sample.geography, sample.fitted_units
+    )
+    if not is_left.all():
+        others = _of_training_rows(sample, table.take(~is_left))
+        units[~is_left] = moved[others.units]
+        features[~is_left] = others.changed[others.units]
+    held = moved[sample.match.units]
+    scenario = scenario_at(sample, geography, held, Placed(features, units))
+    scenario.baseline[units[is_left]] = left.features[found[is_left]]
+    return scenario
+
+
+def _of_training_rows(sample: Sample, table: Table) -> Scenario:
     if sample.on_map.has_places_beside_map:
         return _at_training_places(sample, table)
     scenario = on_fitted_map(sample, table)

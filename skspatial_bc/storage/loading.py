@@ -12,7 +12,7 @@ from skspatial_bc.inputs.formula.fitted import FittedFormula
 from skspatial_bc.inputs.formula.symbols import Symbols
 from skspatial_bc.inputs.formula.variables import Variable
 from skspatial_bc.inputs.omitted import terms_of
-from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.inputs.sample import LeftOut, Sample
 from skspatial_bc.inputs.shape import arrange
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.design import CentredQR
@@ -80,7 +80,7 @@ def _sample(stored: schema.Sample) -> Sample:
     lacks_y = rows["lacks_y"]
     geography, columns = _geography(stored["map"]), _columns(stored["columns"])
     match = _match(stored["match"], stored["map"]["panel"])
-    reach, formula = stored["reach"], stored["formula"]
+    reach, formula, left = stored["reach"], stored["formula"], stored["left_out"]
     names, groups = stored["columns"]["names"], _index(rows["groups"])
     on_map = arrange(
         rows["features"],
@@ -115,6 +115,7 @@ def _sample(stored: schema.Sample) -> Sample:
         formula=None if formula is None else _formula(formula),
         lacks_y=lacks_y,
         taken=rows["taken"],
+        left_out=left and LeftOut(_index(left["labels"]), left["features"]),
         on_map=on_map,
         terms=terms_of(on_map, columns, names, kept, design),
     )

@@ -75,7 +75,7 @@ def _correction(record: Record) -> schema.Correction | None:
 
 def _sample(sample: Sample) -> schema.Sample:
     match, columns = sample.match, sample.columns
-    reach, formula = sample.reach, sample.formula
+    reach, formula, left = sample.reach, sample.formula, sample.left_out
     return {
         "rows": {
             "features": sample.features,
@@ -88,6 +88,8 @@ def _sample(sample: Sample) -> schema.Sample:
             "taken": sample.taken,
             "crs": sample.crs,
         },
+        "left_out": left
+        and {"labels": _labels(left.labels), "features": left.features},
         "match": {
             "units": match.units,
             "unit_labels": _any_labels(match.unit_labels),

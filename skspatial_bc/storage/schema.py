@@ -70,6 +70,13 @@ class Rows(TypedDict):
     crs: str | None
 
 
+class LeftOut(TypedDict):
+    """Rows that lack only y, and are no part of the map."""
+
+    labels: Labels
+    features: np.ndarray
+
+
 class Match(TypedDict):
     """The unit or the cell of each row."""
 
@@ -140,6 +147,7 @@ class Sample(TypedDict):
     """All that `fit` saw."""
 
     rows: Rows
+    left_out: LeftOut | None
     match: Match
     map: Map
     columns: Columns

@@ -135,6 +135,7 @@ def _sample(old: Stored) -> schema.Sample:
             **old["columns"],
         ),
         reach=reach,
+        left_out=None,
         formula=old["formula"] and _formula(old["formula"]),
     )
     if dependence is not None and reach is None:

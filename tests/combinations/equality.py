@@ -108,10 +108,8 @@ class Equality:
         step = (answers.changed.a - answers.case.given.a).reindex(study.cells.index)
         if study.formula == "transforms":
             step /= study.cells.a[study.cells.has_x].std()
-        is_fitted = study.cells.has_x if study.has_matrix else study.cells.has_y
-        if not (study.is_partial and not study.has_matrix and study.missing_y):
-            moved = step.where(is_fitted, 0).to_numpy()
-            change = dense.effects_matrix(whole, self.values, "a") @ moved
-            change = pd.Series(change).where(step.notna())[study.cells.is_given]
-            found = answers.get("what_if")
-            yield "what_if", getattr(found, "change", found), change
+        moved = step.where(study.cells.has_x, 0).to_numpy()
+        change = dense.effects_matrix(whole, self.values, "a") @ moved
+        change = pd.Series(change).where(step.notna())[study.cells.is_given]
+        found = answers.get("what_if")
+        yield "what_if", getattr(found, "change", found), change

@@ -30,14 +30,6 @@ def fault(kind, checks, answers, where):
     return Fault(kind, tuple(checks.split(", ")), answers, where)
 
 
-IN_COMPANY = [
-    fault(
-        "Without a fixed map, what_if disowns a row that lacks y",
-        "calls, agreement",
-        "what_if|warns: RowMatchWarning.The fit never saw",
-        lambda s: s.missing_y and not s.has_matrix,
-    ),
-]
 PLACES = [
     fault(
         "Rounding decides a distance that equals the threshold, or another distance",
@@ -106,4 +98,4 @@ PREDICTION = [
         lambda s: s.has_fixed_effects and s.is_partial and s.predictor == "conditional",
     ),
 ]
-KNOWN_FAULTS = IN_COMPANY + PLACES + SELECTION + PREDICTION
+KNOWN_FAULTS = PLACES + SELECTION + PREDICTION

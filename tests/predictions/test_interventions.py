@@ -1,5 +1,7 @@
 """A change of X spreads as the reduced form says, in `predict` and in `what_if`."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -192,3 +194,15 @@ def test_intervals_cover_near_and_far():
     shares = np.mean(covered, axis=0)[truth > 1e-9]
     assert shares.min() > 0.91
     assert shares.max() < 0.98
+
+
+@pytest.mark.parametrize("w", [None, KNNWeights(4, ["x", "y"])])
+@pytest.mark.parametrize("rows", [slice(None), slice(2, 9), slice(3, 4)])
+def test_a_row_that_lacked_y_is_changed_like_any_other(w, rows, columbus):
+    X = columbus.X.join(columbus.coords).reset_index(drop=True)
+    y = columbus.y.reset_index(drop=True).drop([3, 20]).reindex(X.index)
+    model = SAR(w, durbin=True) if w else OLS()
+    model = pickle.loads(pickle.dumps(model.set_params(nan_policy="omit").fit(X, y)))
+    changed = X.assign(INC=X.INC + X.index.isin(X.index[rows]))
+    right = model.predict(changed) - model.predict(X)
+    assert_allclose(model.what_if(changed[rows]).change, right[rows])
