@@ -1,7 +1,6 @@
 """The map, and the unit or the cell of each row. Rows with holes come out here."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -65,7 +64,7 @@ def place(table: Table, response: Response, options: InputOptions) -> Placement:
     how, evidence = options.standardize, Evidence(table, y)
     order = np.arange(len(y))
     if options.sorts_units and not has_fixed_map:
-        order = _by_values(table, y, given)
+        order = _by_values(table, y, [x for x in given if isinstance(x, WeightsRule)])
     geography = build_geography(
         options.w, options.w_error, how, lambda rule: table.locate(rule)[order]
     )
@@ -76,11 +75,14 @@ def place(table: Table, response: Response, options: InputOptions) -> Placement:
     return Placement(geography, taken, match, evidence, of_units, geography)
 
 
-def _by_values(table: Table, y: Array, rules: list[Any]) -> Indices:
-    """Rows by their place, then by y and X. Draws and probes follow this order."""
-    places = [table.locate(rule) for rule in rules[:1] if isinstance(rule, WeightsRule)]
+def _by_values(table: Table, y: Array, rules: list[WeightsRule]) -> Indices:
+    """Rows from south to north, then by y and X. Draws and probes follow this order.
+
+    Longitude would jump at the date line.
+    """
+    north = [table.locate(rule)[:, -1] for rule in rules[:1]]
     of_X = (table.values * np.sin(np.arange(1, len(table.names) + 1))).sum(axis=1)
-    return np.lexsort(np.column_stack([*places, y, of_X]).T[::-1])
+    return np.lexsort([of_X, y, *north])
 
 
 def _in_panel(table: Table, y: Array, taken: Mask, options: InputOptions) -> Placement:
