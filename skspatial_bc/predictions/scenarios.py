@@ -57,13 +57,21 @@ class Scenario:
 
 
 def scenario_at(
-    sample: Sample, geography: Geography, held: Indices, asked: Placed
+    sample: Sample,
+    geography: Geography,
+    held: Indices,
+    asked: Placed,
+    before: Array | None = None,
 ) -> Scenario:
-    """Rows on a map where the training rows are at the units `held`, or absent (-1)."""
+    """Rows on a map where the training rows are at the units `held`, or absent (-1).
+
+    Any other row is news, unless it is known to have had other features `before`.
+    """
     rows = np.argsort(held)[np.count_nonzero(held < 0) :]
     is_news = ~np.isin(asked.units, held)
+    news = asked.features if before is None else before
     known = np.concatenate([held[rows], asked.units[is_news]])
-    features = np.vstack([sample.features[rows], asked.features[is_news]])
+    features = np.vstack([sample.features[rows], news[is_news]])
     baseline = features_on_map(features, known, geography, sample.columns)
     changed = baseline.copy()
     changed[asked.units] = asked.features
@@ -87,8 +95,8 @@ def on_fitted_map(sample: Sample, table: Table) -> Scenario:
     )
     if geography is not sample.geography:
         check_crs(sample, table)
-    held = moved[sample.match.units]
-    return scenario_at(sample, geography, held, Placed(table.values, units))
+    held, before = moved[sample.match.units], sample.find_left_out(table)[1]
+    return scenario_at(sample, geography, held, Placed(table.values, units), before)
 
 
 def on_other_map(sample: Sample, table: Table, w: Any, uses_y: bool) -> Scenario:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.exceptions import RowMatchWarning
-from skspatial_bc.identity.labels import find
 from skspatial_bc.identity.values import Placed
 from skspatial_bc.inference.hypotheses import Estimated, critical_value
 from skspatial_bc.inference.interventions import Intervention
@@ -50,18 +49,12 @@ def what_if_frame(
 
 
 def _scenario(sample: Sample, table: Table) -> Scenario:
-    """Rows that the fit left out for lack of y come back, with the features they had."""
-    left, rows = sample.left_out, table.rows
-    if left is None:
-        return _of_training_rows(sample, table)
-    found = find(rows.unique_labels, left.labels)
-    is_left = found >= 0
-    is_whole = rows.count == len(sample.features) + len(left.labels)
-    is_renumbered = not is_whole and (rows.values is None or rows.may_be_made_up)
-    if is_renumbered or not is_left.any():
+    """Rows that the fit left out for lack of y come back to the map."""
+    is_left, before = sample.find_left_out(table)
+    if not is_left.any():
         return _of_training_rows(sample, table)
     check_crs(sample, table)
-    features, units = table.values.copy(), np.empty(rows.count, np.intp)
+    features, units = table.values.copy(), np.empty(len(before), np.intp)
     geography, moved, units[is_left] = sample.on_map.make_room(
         table.take(is_left), sample.geography, sample.fitted_units
     )
@@ -70,9 +63,7 @@ def _scenario(sample: Sample, table: Table) -> Scenario:
         units[~is_left] = moved[others.units]
         features[~is_left] = others.changed[others.units]
     held = moved[sample.match.units]
-    scenario = scenario_at(sample, geography, held, Placed(features, units))
-    scenario.baseline[units[is_left]] = left.features[found[is_left]]
-    return scenario
+    return scenario_at(sample, geography, held, Placed(features, units), before)
 
 
 def _of_training_rows(sample: Sample, table: Table) -> Scenario:

@@ -6,7 +6,7 @@ import pandas as pd
 from skspatial_bc.inputs.dependence import Reach
 from skspatial_bc.inputs.formula.encoding import Encoding
 from skspatial_bc.inputs.formula.fitted import FittedFormula
-from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.inputs.sample import LeftOut, Sample
 from skspatial_bc.linalg.repeated import one_period
 from skspatial_bc.methods.record import Record
 from skspatial_bc.models.method_options import (
@@ -88,8 +88,7 @@ def _sample(sample: Sample) -> schema.Sample:
             "taken": sample.taken,
             "crs": sample.crs,
         },
-        "left_out": left
-        and {"labels": _labels(left.labels), "features": left.features},
+        "left_out": None if left is None else _left_out(left),
         "match": {
             "units": match.units,
             "unit_labels": _any_labels(match.unit_labels),
@@ -164,6 +163,10 @@ def _labels(index: pd.Index) -> schema.Labels:
 
 def _any_labels(index: pd.Index | None) -> schema.Labels | None:
     return None if index is None else _labels(index)
+
+
+def _left_out(left: LeftOut) -> schema.LeftOut:
+    return {"labels": _labels(left.labels), "features": left.features}
 
 
 def _reach(reach: Reach) -> schema.Reach:

@@ -82,7 +82,7 @@ PREDICTION = [
     fault(
         "At a repeated place, a prediction depends on the row's label and its batch",
         "dense, agreement, row order, column order, table",
-        "predictions|deviations|held_out|batch",
+        "predictions|deviations|held_out|batch|what_if",
         lambda s: s.places == "repeated" and s.ids == "positions" and not s.effects,
     ),
     fault(
