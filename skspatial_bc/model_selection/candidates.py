@@ -26,7 +26,7 @@ from skspatial_bc.runtime.checks import (
 )
 from skspatial_bc.standard_errors.choice import STRUCTURES, name_of
 from skspatial_bc.weights.links import cut
-from skspatial_bc.wrappers import fit_with_ids, inner_model
+from skspatial_bc.wrappers import check_unweighted, fit_with_ids, inner_model
 
 _DROPPED = "Units without a row were dropped, and the weights cut down to the rest."
 _BY_SIGNS = "Resamples have random signs, which allows for any heteroskedasticity."
@@ -81,6 +81,7 @@ def fit_candidates(
 ) -> FittedCandidates:
     """Fit uncorrected clones, on the observed part of the map alone."""
     _check_effects([inner_model(estimator) for estimator in estimators])
+    check_unweighted(estimators)
     results, robust = [], False
     for estimator in map(clone, estimators):
         model = inner_model(estimator)

@@ -14,6 +14,8 @@ from sklearn.preprocessing import StandardScaler
 
 from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM, SMA, HeteroskedasticSAR
 from skspatial_bc.datasets import load_produc
+from skspatial_bc.exceptions import SpatialWarning
+from skspatial_bc.model_selection import lr_test
 from skspatial_bc.weights import KNNWeights
 from tests.support import KINDS, load, reference, rows_to_one, table, with_ones
 
@@ -151,7 +153,7 @@ def test_bad_weights(change, message, columbus):
 
 
 def test_moments_refuse_weights_by_name(columbus):
-    with pytest.raises(TypeError, match="sample_weight"):
+    with pytest.raises(ValueError, match="GMSARAR takes no sample_weight"):
         GMSARAR(columbus.w).fit(columbus.X, columbus.y, sample_weight=np.ones(49))
 
 
@@ -195,3 +197,12 @@ def test_least_squares_gives_a_training_row_its_own_deviation(has_map, columbus)
         (X + 1, typical),
     ]:
         assert_allclose(model.predict(rows, return_std=True)[1] ** 2, right)
+
+
+def test_a_test_between_weighted_fits_says_that_it_drops_the_weights(columbus):
+    X, y = columbus.X, columbus.y
+    small, large = (
+        kind(columbus.w).fit(X, y, sample_weight=X.HOVAL) for kind in (OLS, SAR)
+    )
+    with pytest.warns(SpatialWarning, match="fitted again here without"):
+        lr_test(small, large, X, y)
