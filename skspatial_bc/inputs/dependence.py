@@ -112,9 +112,9 @@ class Reach:
         gaps = arc(KDTree(distinct).query(distinct, [2])[0], conley.metric)
         if (n_linked := np.count_nonzero(gaps <= cutoff)) < _FEW_LINKED * len(gaps):
             warn(
-                f"Within Conley's cutoff of {cutoff:g}, only {n_linked:,} of {len(gaps):,} "
-                "places have a neighbour, so places count as independent. The median "
-                f"distance to the nearest is {np.median(gaps):.4g}, in the same unit.",
+                f"Within Conley's cutoff of {cutoff:g}, only {n_linked:,} of "
+                f"{len(gaps):,} places have a neighbour, so places count as "
+                f"independent. The nearest is typically {np.median(gaps):.4g} away.",
                 SpatialWarning,
             )
         return cls(places, float(cutoff), conley.metric, conley.kernel)

@@ -47,9 +47,9 @@ def _check_islands(sums: Array, lagged: Array) -> None:
     share = (sums @ lagged) ** 2 / (sums @ sums) / (lagged @ lagged)
     if share > _LARGE_SHARE:
         warn(
-            f"Units without neighbours have the lag zero, which makes {share:.0%} of the "
-            "variation in the lag of y. So the estimates depend on the origin of y. Link "
-            "those islands, or add a dummy for them to X.",
+            f"Islands have the lag zero, which makes {share:.0%} of the variation in "
+            "the lag of y. So the estimates depend on the origin of y. Link the units "
+            "that have no neighbour in the fit, or add a dummy for them to X.",
             WeightsWarning,
         )
 

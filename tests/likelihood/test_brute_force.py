@@ -42,6 +42,7 @@ def awkward_weights(kind, n):
 @pytest.mark.parametrize(
     "kind", ["asymmetric", "islands", "disconnected", "triangular", "all pairs"]
 )
+@pytest.mark.filterwarnings("ignore:Islands have the lag zero")
 def test_awkward_weights(kind, standardize, n):
     w = awkward_weights(kind, n)
     radius = np.abs(np.linalg.eigvals(w)).max() or w.sum(axis=1).max()

@@ -30,6 +30,7 @@ def test_reference_values(columbus):
     assert_allclose(model.predict(columbus.X[:5]), seen["predicted"], atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:Islands have the lag zero")
 def test_folds_keep_the_boston_lag():
     X, y, w = load("boston", "soi")
     folds = [train for train, _ in KFold(5, shuffle=True, random_state=0).split(X)]
@@ -41,6 +42,7 @@ def test_folds_keep_the_boston_lag():
     assert mean_lag(SAR(w, unobserved="drop")) < 0.3
 
 
+@pytest.mark.filterwarnings("ignore:Islands have the lag zero")
 def test_dropping_cuts_and_standardizes_again(columbus):
     seen = np.flatnonzero(np.arange(49) % 5)
     X, y = columbus.X.iloc[seen], columbus.y.iloc[seen]

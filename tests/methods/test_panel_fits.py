@@ -159,7 +159,9 @@ def test_least_squares_needs_no_weights_and_equals_dummies():
     plain = peer.fit(
         cov_type="cluster", cov_kwds={"groups": units, "use_correction": False}
     )
-    assert_allclose(table(model)["std_error"][:2], plain.bse[:2], rtol=0.06)
+    count, free = len(set(units)), peer.fit().df_resid
+    factor = count / (count - 1) * (len(y) - count - 1) / free
+    assert_allclose(table(model)["std_error"][:2], plain.bse[:2] * np.sqrt(factor))
 
 
 def test_the_robust_covariance_is_bell_and_mccaffrey_s():

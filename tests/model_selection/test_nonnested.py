@@ -221,6 +221,7 @@ def test_a_selector_that_rejects_everything():
     assert selector.best_index_ == selector.results_["bic"].idxmin()
 
 
+@pytest.mark.filterwarnings("ignore:Islands have the lag zero")
 def test_the_selector_in_folds(columbus):
     folds, data = KFold(3, shuffle=True, random_state=0), (columbus.X, columbus.y)
     selector = NonNestedSelector(

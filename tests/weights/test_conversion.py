@@ -111,6 +111,7 @@ def test_a_plain_matrix_is_in_the_order_of_the_other_weights(columbus):
         assert model.error_coef_ == pytest.approx(0.1666792)
 
 
+@pytest.mark.filterwarnings("ignore:Islands have the lag zero")
 def test_a_graphs_isolate_is_an_island(columbus):
     columbus.dense[0] = columbus.dense[:, 0] = 0
     model = SAR(Graph.from_sparse(sparse.csr_array(columbus.dense))).fit(
