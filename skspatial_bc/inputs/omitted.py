@@ -159,7 +159,9 @@ class Terms:
         if j >= self.n_plain:
             return True
         if self._is_constant[j]:
-            return bool(np.isclose(self.raw[0, j], 1) or self._full_sets[j] >= 0)
+            # An absent level is zero, or once it is centred less.
+            is_absent = self._full_sets[j] >= 0 and self.raw[0, j] <= 0
+            return bool(np.isclose(self.raw[0, j], 1) or is_absent)
         # Dummies also sum to one where the rows of their base level all lack y.
         relation = self.relations[: self.n_plain, r] + self._is_unused(j)
         sums = plain @ relation

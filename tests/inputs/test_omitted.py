@@ -243,3 +243,9 @@ def test_rounded_percentages_are_the_exact_weights(raw, columbus):
         for w in (exact.round(3), exact)
     )
     assert_allclose(found, expected, rtol=1e-6)
+
+
+def test_a_constant_beside_a_full_set_of_dummies_is_no_absent_level(columbus):
+    X = pd.get_dummies(columbus.X.INC > 12, prefix="rich").assign(rate=0.1)
+    with pytest.warns(ConstantColumnWarning, match="rate: omitted, as constant"):
+        OLS().fit(X, columbus.y)
