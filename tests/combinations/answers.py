@@ -207,9 +207,11 @@ class Answers:
         return frame.div(frame.total_std_error, axis=0)
 
     def wald(self):
-        """A name needs backticks only if it is like a number, or has odd spaces."""
+        """A name needs backticks only if it is like a number, or has odd spaces or them."""
         mark = "`" * (self.case.trial("names") in ("numbers", "spaces"))
-        equations = " = ".join([*(mark + self.shown[x] + mark for x in "ab"), "0"])
+        shown = (self.shown[x] for x in "ab")
+        quoted = (f"`{x}`" if x.startswith("`") else mark + x + mark for x in shown)
+        equations = " = ".join([*quoted, "0"])
         names = self.summary.to_frame().index
         spatial = [x for x in names if x.startswith(("lag_coef", "error_coef"))]
         all_equations = [equations, *(f"{name} = 0" for name in spatial[:1])]
