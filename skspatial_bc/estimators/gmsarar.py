@@ -6,14 +6,9 @@ from skspatial_bc.estimators.docstrings import documented
 from skspatial_bc.estimators.with_weights import WithWeights
 from skspatial_bc.inputs.dependence import CovType
 from skspatial_bc.inputs.options import ColumnList
-from skspatial_bc.models.families import (
-    AutoregressiveFamily,
-)
+from skspatial_bc.models.families import AutoregressiveFamily
 from skspatial_bc.models.method_options import MomentOptions
-from skspatial_bc.models.parameters import (
-    AUTOREGRESSIVE,
-    LAG,
-)
+from skspatial_bc.models.parameters import AUTOREGRESSIVE, LAG
 from skspatial_bc.runtime.progress import Verbose
 from skspatial_bc.standard_errors.choice import name_of
 

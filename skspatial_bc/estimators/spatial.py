@@ -10,12 +10,7 @@ from skspatial_bc.models.families import (
     HeteroskedasticFamily,
     MovingAverageFamily,
 )
-from skspatial_bc.models.parameters import (
-    AUTOREGRESSIVE,
-    LAG,
-    MOVING_AVERAGE,
-    VARIANCE,
-)
+from skspatial_bc.models.parameters import AUTOREGRESSIVE, LAG, MOVING_AVERAGE, VARIANCE
 from skspatial_bc.runtime.progress import Verbose
 
 

@@ -21,11 +21,7 @@ from skspatial_bc.inputs.features import Table
 from skspatial_bc.inputs.formula.fitted import FittedFormula
 from skspatial_bc.inputs.formula.roles import fit_formula
 from skspatial_bc.inputs.instrument_checks import useful_instruments
-from skspatial_bc.inputs.omitted import (
-    Terms,
-    choose_terms,
-    variance_features,
-)
+from skspatial_bc.inputs.omitted import Terms, choose_terms, variance_features
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.placement import missing_notes, place
 from skspatial_bc.inputs.response import Response, read_response

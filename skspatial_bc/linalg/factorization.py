@@ -200,9 +200,7 @@ class CommonPattern(NamedTuple):
     """(matrices, places), with zeros where a matrix has no entry."""
 
 
-def on_common_pattern(
-    terms: Sequence[AnyFormat],
-) -> CommonPattern:
+def on_common_pattern(terms: Sequence[AnyFormat]) -> CommonPattern:
     """Line up the entries of matrices, so that sums of them are array sums."""
     size = np.int64(terms[0].shape[0])
     # By columns each term's keys are already sorted, so a stable sort only merges.

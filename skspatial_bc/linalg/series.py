@@ -19,12 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
-from skspatial_bc.linalg.arrays import (
-    Array,
-    Matrix,
-    block_width,
-    diagonal_scale,
-)
+from skspatial_bc.linalg.arrays import Array, Matrix, block_width, diagonal_scale
 from skspatial_bc.linalg.powers import HIGHEST_POWER, Powers
 from skspatial_bc.linalg.resolvent import Ellipse, OutOfReach, Resolvent, add_to
 

@@ -14,9 +14,7 @@ from skspatial_bc.inference.hypotheses import (
 )
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.likelihood.adjusted import AdjustedScores, clusters_for
-from skspatial_bc.likelihood.autoregressive import (
-    sarar_likelihood,
-)
+from skspatial_bc.likelihood.autoregressive import sarar_likelihood
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.linalg.arrays import Array

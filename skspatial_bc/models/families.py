@@ -26,12 +26,7 @@ from skspatial_bc.likelihood.process import ErrorModel, Process
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.filters import SpatialFilter
-from skspatial_bc.models.parameters import (
-    AUTOREGRESSIVE,
-    LAG,
-    VARIANCE,
-    ParameterGroup,
-)
+from skspatial_bc.models.parameters import AUTOREGRESSIVE, LAG, VARIANCE, ParameterGroup
 from skspatial_bc.weights.geography import Geography, Layer
 
 

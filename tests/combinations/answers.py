@@ -207,7 +207,7 @@ class Answers:
         return frame.div(frame.total_std_error, axis=0)
 
     def wald(self):
-        """A name needs backticks only if it is like a number, or has odd spaces or them."""
+        """A name needs backticks if it is like a number, or has odd spaces or some."""
         mark = "`" * (self.case.trial("names") in ("numbers", "spaces"))
         shown = (self.shown[x] for x in "ab")
         quoted = (f"`{x}`" if x.startswith("`") else mark + x + mark for x in shown)
