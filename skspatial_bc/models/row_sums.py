@@ -13,13 +13,13 @@ from skspatial_bc.linalg.precision import dummy_columns
 from skspatial_bc.models.problem import Problem
 from skspatial_bc.runtime.checks import listing, warn
 
-# The lag coefficient moves by about the share of Wy's variation that islands make.
+# A lag's coefficient moves by about the share of its variation that islands make.
 _LARGE_SHARE = 0.1
 _ROUNDING = 1e-4
 
 
 def check_row_sums(problem: Problem) -> None:
-    """Warn if the origin of y or the base level of a category matters."""
+    """Warn if a lagged variable's origin or base level matters."""
     sample, data = problem.sample, problem.sample.on_map
     if sample.observed_design.constant is None and data.fixed_effects is None:
         return  # without a level, every origin is part of the model
@@ -33,23 +33,42 @@ def check_row_sums(problem: Problem) -> None:
             continue
         _check_lagged_dummies(sample)
         # Other unequal sums are the user's choice: more neighbours, more influence.
-        if has_lag and np.ptp(W.row_sums[W.row_sums != 0]) <= _ROUNDING * W.norm:
-            y = np.full(W.size, data.y.mean())
-            y[data.observed] = data.y
-            _check_islands(rest, _unexplained(sample, (W.operator @ y)[data.observed]))
+        if np.ptp(W.row_sums[W.row_sums != 0]) <= _ROUNDING * W.norm:
+            shares = _shares_of_durbin_terms(sample, sums, rest)
+            if has_lag:
+                y = np.full(W.size, data.y.mean())
+                y[data.observed] = data.y
+                lag = _unexplained(sample, (W.operator @ y)[data.observed])
+                shares["y"] = (rest @ lag) ** 2 / (rest @ rest) / (lag @ lag)
+            _check_islands(shares)
 
 
 def _unexplained(sample: Sample, values: Array) -> Array:
     return sample.observed_design.residuals(sample.on_map.within(values))
 
 
-def _check_islands(sums: Array, lagged: Array) -> None:
-    share = (sums @ lagged) ** 2 / (sums @ sums) / (lagged @ lagged)
-    if share > _LARGE_SHARE:
+def _shares_of_durbin_terms(
+    sample: Sample, sums: Array, rest: Array
+) -> dict[str, float]:
+    """Their squared partial correlations with r, of which they leave the `rest`."""
+    design, kept = sample.observed_design, np.flatnonzero(sample.kept)
+    along = design.to_coef @ (sample.on_map.within(sums) @ design.basis)
+    gains = along**2 / (design.to_coef**2).sum(axis=1) / len(sums)
+    return {
+        sample.names[sample.term_columns[j]]: gain / (gain + rest @ rest)
+        for j, gain in zip(kept, gains, strict=True)
+        if j >= sample.columns.n_plain
+    }
+
+
+def _check_islands(shares: dict[str, float]) -> None:
+    name = max(shares, key=shares.__getitem__, default="")
+    if shares and shares[name] > _LARGE_SHARE:
         warn(
-            f"Islands have the lag zero, which makes {share:.0%} of the variation in "
-            "the lag of y. So the estimates depend on the origin of y. Link the units "
-            "that have no neighbour in the fit, or add a dummy for them to X.",
+            f"Islands have the lag zero, which makes {shares[name]:.0%} of the "
+            f"variation in the lag of {name}. So the estimates depend on the origin of "
+            f"{name}. Link the units without a neighbour in the fit, or add a dummy "
+            "for them to X.",
             WeightsWarning,
         )
 

@@ -57,7 +57,9 @@ def takes_extra_column(study):
         has_own_lag = study.durbin is True and study.effects == "time"
         return study.has_fixed_effects and (not has_own_lag or study.has_even_rows)
     if study.extra_column == "sum":
-        return study.formula != "transforms" or has_level(study)
+        # Beside scaled columns, the lag of their raw sum adds that of a constant.
+        has_own_lag = study.durbin is True and not study.has_even_rows
+        return study.formula != "transforms" or (has_level(study) and not has_own_lag)
     return has_level(study)
 
 

@@ -135,7 +135,11 @@ class Study:
 
     @cached_property
     def has_even_rows(self):
-        """Whether each matrix of `w` has equal row sums."""
+        """Whether each matrix of `w` has equal row sums, and no cut leaves an island."""
+        if self.has_matrix and self.is_partial and self.is_whole:
+            among = np.ix_(self.training_units, self.training_units)
+            if not all(self.links(x)[among].any(axis=1).all() for x in self.recipes[0]):
+                return False
         units = self.training_units if self.has_rule else slice(None)
         sums = [self.standardized(one)[units].sum(axis=1) for one in self.recipes[0]]
         return all(np.ptp(one) < 1e-9 for one in sums)

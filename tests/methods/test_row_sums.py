@@ -3,6 +3,7 @@ import pytest
 
 from skspatial_bc import SAR, SEM
 from skspatial_bc.exceptions import WeightsWarning
+from tests.support import rows_to_one, with_ones
 
 
 def test_islands_warn_until_a_dummy_frees_the_fit_of_the_origin(columbus):
@@ -31,3 +32,14 @@ def test_lagged_dummies_warn_until_the_row_sums_free_the_fit_of_the_base(columbu
     with pytest.warns(WeightsWarning, match="depends on the base level"):
         loglik("p")
     assert loglik("p", "+ sums") == pytest.approx(loglik("q", "+ sums"))
+
+
+def test_the_share_of_islands_in_a_durbin_term_is_its_partial_r2(columbus):
+    is_island = np.arange(49) % 10 == 0
+    W = rows_to_one(columbus.dense * np.outer(~is_island, ~is_island))
+    X = columbus.X.add([30, 0])
+    both = np.column_stack([W @ X.INC, W.any(axis=1)])
+    rest = both - with_ones(X) @ np.linalg.lstsq(with_ones(X), both)[0]
+    share = np.corrcoef(rest.T)[0, 1] ** 2
+    with pytest.warns(WeightsWarning, match=f"{share:.0%} .* origin of INC"):
+        SEM(W, durbin=["INC"]).fit(X, columbus.y)
