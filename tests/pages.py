@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from tests.combinations.manual import table
+
 ROOT = Path(__file__).resolve().parents[1]
 # A block of code, and the block of text after it, if there is one.
 BLOCK = re.compile(
@@ -43,6 +45,9 @@ def with_outputs(text):
 
 
 if __name__ == "__main__":
+    page = ROOT / "docs" / "combinations.md"
+    rewritten = re.sub(r"(?m)(^\|.*\n)+", table(), page.read_text("utf-8"), count=1)
+    page.write_text(rewritten, "utf-8")
     os.environ.setdefault("MPLBACKEND", "Agg")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         for page in PAGES:

@@ -6,6 +6,7 @@ import warnings
 
 import pytest
 
+from tests.combinations.manual import table
 from tests.pages import BLOCK, PAGES, ROOT, with_outputs
 from tests.support import assert_same_text, quick_for
 
@@ -75,3 +76,7 @@ def test_an_example_runs(name, tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert EXAMPLES[name] in printed
     assert "nan" not in printed
+
+
+def test_the_table_of_combinations_is_the_test_s_own():
+    assert table() in (ROOT / "docs" / "combinations.md").read_text(encoding="utf-8")

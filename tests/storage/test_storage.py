@@ -7,6 +7,8 @@ from typing import get_args, get_origin, get_type_hints, is_typeddict
 import joblib
 import pandas as pd
 import pytest
+import skops.io
+from libpysal.graph import Graph
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skspatial_bc import SAR
@@ -134,3 +136,13 @@ def test_a_parameter_that_is_newer_than_the_file_takes_its_default(newer):
     name = "verbose" if hasattr(newer, "verbose") else "metric"
     delattr(older, name)
     assert getattr(pickle.loads(pickle.dumps(older)), name) == getattr(newer, name)
+
+
+def test_the_two_ways_from_a_graph_through_skops(columbus):
+    graph, X, y = Graph.from_W(columbus.w), columbus.X, columbus.y
+    right = SAR(graph).fit(X, y)
+    for model in (SAR(graph.to_W()).fit(X, y), copy(right).set_params(w=None)):
+        stored = skops.io.dumps(model)
+        twin = skops.io.loads(stored, skops.io.get_untrusted_types(data=stored))
+        assert_allclose(twin.predict(X), right.predict(X))
+        assert_allclose(twin.cov_params(), right.cov_params())
