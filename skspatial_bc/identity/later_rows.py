@@ -134,15 +134,15 @@ def find_training_rows(
 ) -> Indices:
     """The training row that each row is, or -1, for a model that takes any rows.
 
-    Labels settle it, unless they may be row numbers. Then the values must be equal.
+    Labels settle it, unless they are unknown or may be row numbers. Then values do.
     """
-    asked = or_positions(rows.values, rows.count)
-    found = find(asked, RowLabels(len(training), labels).unique_labels)
-    if rows.values is not None and not rows.may_be_row_numbers(MAX_UNITS):
-        return found
-    own, new = (
+    asked, own = or_positions(rows.values, rows.count), RowLabels(len(training), labels)
+    found = find(asked, own.unique_labels)
+    old, new = (
         hash_pandas_object(pd.DataFrame(x), False) for x in (training, features)
     )
-    single = own.drop_duplicates(keep=False)
+    labels_tell = rows.values is not None and not rows.may_be_row_numbers(MAX_UNITS)
+    is_settled = (found >= 0) & (labels_tell | (old.to_numpy()[found] == new))
+    single = old.drop_duplicates(keep=False)
     by_values = np.append(single.index, -1)[pd.Index(single).get_indexer(new)]
-    return np.where((found >= 0) & (own.to_numpy()[found] == new), found, by_values)
+    return np.where(is_settled, found, by_values)
