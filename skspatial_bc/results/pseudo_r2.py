@@ -19,9 +19,9 @@ def pseudo_r2(problem: Problem, values: Array) -> float:
     trend = data.terms[:, sample.kept] @ values[: layout.n_linear]
     fitted = lags.solve_once(lag_coefs, trend)[data.observed]
     y = problem.family.on_linear_scale(data.y, values[layout.nonlinear])
-    weights = None if data.weights is None else data.weights[data.observed]
-    (of_y, shared), (_, of_fitted) = np.cov(
-        data.within(y), data.within(fitted), aweights=weights
-    )
+    weights = np.ones(len(y)) if data.weights is None else data.weights[data.observed]
+    both, shares = data.within(np.column_stack([y, fitted])), weights / weights.sum()
+    both -= shares @ both
+    (of_y, shared), (_, of_fitted) = both.T * shares @ both
     explains_nothing = of_fitted <= 1e-16 * np.mean(fitted**2)
     return 0.0 if explains_nothing else float(shared**2 / (of_y * of_fitted))

@@ -26,6 +26,7 @@ class Results:
         self.sample, self.layout = method.sample, method.layout
         self.correction = method.record.correction
         self.errors = structure_for(self.problem.options, self.sample)(method)
+        self._values: dict[str, Array] = {}
 
     def resolve(self, stage: str | None = None) -> str:
         """The stage to use: by default, the one behind the public attributes."""
@@ -33,7 +34,9 @@ class Results:
 
     def values(self, stage: str) -> Array:
         """The estimates of all parameters."""
-        return self.method.values(stage) * self.layout.scales + self.layout.shifts
+        if stage not in self._values:
+            self._values[stage] = self.method.values(stage)
+        return self._values[stage] * self.layout.scales + self.layout.shifts
 
     def covariance(self, stage: str) -> Array:
         """The covariance of `values`."""

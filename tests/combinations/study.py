@@ -135,7 +135,7 @@ class Study:
 
     @cached_property
     def has_even_rows(self):
-        """Whether each matrix of `w` has equal row sums, and no cut leaves an island."""
+        """Whether each matrix of `w` has equal row sums, and no island once cut."""
         if self.has_matrix and self.is_partial and self.is_whole:
             among = np.ix_(self.training_units, self.training_units)
             if not all(self.links(x)[among].any(axis=1).all() for x in self.recipes[0]):
