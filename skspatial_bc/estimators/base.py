@@ -160,9 +160,8 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         draws = bool(self._family.groups) or inputs.w is not None
         inputs = replace(inputs, sorts_units=has_data and draws)
         source, sample = read_training(X, y, ids, sample_weight, inputs, has_data)
-        self._family.check_response(
-            sample.y, RowLabels(len(sample.y), sample.observed_labels)
-        )
+        rows = RowLabels(len(sample.y), sample.observed_labels)
+        self._family.check_response(sample.y, rows)
         return source, Problem(self._family, sample, method)
 
     def _set(self, attributes: dict[str, object]) -> None:
@@ -196,11 +195,9 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         self, results: Results, order: int, n_boot: int | None, random_state: Any
     ) -> Results:
         check_option("order", order, (2, 3))
-        resampling = Resampling(
-            check_n_boot(self.n_boot if n_boot is None else n_boot),
-            draw_seed(self.random_state if random_state is None else random_state),
-            self._workers,
-        )
+        n_boot = check_n_boot(self.n_boot if n_boot is None else n_boot)
+        seed = draw_seed(self.random_state if random_state is None else random_state)
+        resampling = Resampling(n_boot, seed, self._workers)
         return fitting.corrected(results, int(order), resampling)
 
     def predict(
@@ -236,9 +233,8 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         predicted = self._predict(replace(table, response=observed), False).means
         counted = table.is_complete & response.is_observed
         weights = None if response.weights is None else response.weights[counted]
-        return float(
-            r2_score(observed[counted], predicted[counted], sample_weight=weights)
-        )
+        r2 = r2_score(observed[counted], predicted[counted], sample_weight=weights)
+        return float(r2)
 
     @property
     def _omits(self) -> bool:

@@ -3,12 +3,11 @@
 from typing import Any
 
 from skspatial_bc.estimators.docstrings import documented
+from skspatial_bc.estimators.spatial import SARAR
 from skspatial_bc.estimators.with_weights import WithWeights
 from skspatial_bc.inputs.dependence import CovType
 from skspatial_bc.inputs.options import ColumnList
-from skspatial_bc.models.families import AutoregressiveFamily
 from skspatial_bc.models.method_options import MomentOptions
-from skspatial_bc.models.parameters import AUTOREGRESSIVE, LAG
 from skspatial_bc.runtime.progress import Verbose
 from skspatial_bc.standard_errors.choice import name_of
 
@@ -41,9 +40,7 @@ class GMSARAR(WithWeights):
     0.453
     """
 
-    _family = AutoregressiveFamily(
-        "Spatial lag and error model (SARAR)", (LAG, AUTOREGRESSIVE)
-    )
+    _family = SARAR._family
 
     def __init__(
         self,

@@ -25,10 +25,10 @@ from skspatial_bc.inputs.omitted import Terms, choose_terms, variance_features
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.placement import missing_notes, place
 from skspatial_bc.inputs.response import Response, read_response
-from skspatial_bc.inputs.sample import LeftOut, Sample
+from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.shape import arrange, typical_variance
 from skspatial_bc.inputs.source import Source, listed, read_source
-from skspatial_bc.linalg.arrays import Array, Mask
+from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import listing, warn
 from skspatial_bc.weights.geography import as_list, holds_rule, is_list_of_weights
 from skspatial_bc.weights.rules import WeightsRule
@@ -98,7 +98,7 @@ def read_training(
         formula=formula,
         lacks_y=None if has_response.all() else ~has_response,
         taken=None if taken.all() else taken,
-        left_out=_left_out(whole, whole.is_complete & ~taken),
+        left_out=whole.left_out(taken),
         on_map=on_map,
         terms=terms,
     )
@@ -107,12 +107,9 @@ def read_training(
 def _with_ordered_coordinates(options: InputOptions, source: Source) -> InputOptions:
     w = longitude_first(options.w, source)
     is_shared = options.w_error is options.w
-    return replace(
-        options,
-        w=w,
-        w_error=w if is_shared else longitude_first(options.w_error, source),
-        cov_type=longitude_first(options.cov_type, source),
-    )
+    w_error = w if is_shared else longitude_first(options.w_error, source)
+    cov_type = longitude_first(options.cov_type, source)
+    return replace(options, w=w, w_error=w_error, cov_type=cov_type)
 
 
 def _row_labels(source: Source, X: Any, y: Any, ids: Any) -> RowLabels:
@@ -134,10 +131,8 @@ def _features(
     if options.formula is None:
         return None, *plain_columns(source, options, *roles)
     # Later tables may have other columns, such as none for y.
-    given = (
-        x for user in placed if user.coords is not None for x in listed(user.coords)
-    )
-    if not all(isinstance(column, str) for column in given):
+    given = [listed(user.coords) for user in placed if user.coords is not None]
+    if not all(isinstance(column, str) for own in given for column in own):
         raise ValueError("With a formula, coords takes names, not positions.")
     formula, columns = fit_formula(source, options, *roles)
     return formula, formula.names, columns
@@ -165,12 +160,6 @@ def _terms(
     if surprises := surprises + unexpected + idle:
         warn(" ".join(surprises), ConstantColumnWarning)
     return terms, replace(columns, variance=variance), notes + of_variances + idle
-
-
-def _left_out(table: Table, chosen: Mask) -> LeftOut | None:
-    if not chosen.any():
-        return None
-    return LeftOut(table.rows.unique_labels[chosen], table.values[chosen])
 
 
 def _reach(cov_type: object, table: Table) -> Reach | None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,14 @@ _INFINITE = (
     "These are infinite or undefined, as the logarithm of zero is. If they should "
     "count as missing, set the data to NaN and pass nan_policy='omit'."
 )
+
+
+class LeftOut(NamedTuple):
+    """Rows that lack only y, where no fixed map could take their features."""
+
+    labels: pd.Index
+    """Their own, or their positions if the labels are not unique."""
+    features: Array
 
 
 @dataclass(frozen=True)
@@ -45,9 +54,8 @@ class Table:
     def holes(self) -> dict[str, Mask]:
         """The rows that lack a value, for each column that has such rows."""
         is_nan = np.isnan(self.values)
-        holes = {
-            self.names[j]: is_nan[:, j] for j in np.flatnonzero(is_nan.any(axis=0))
-        }
+        columns = np.flatnonzero(is_nan.any(axis=0))
+        holes = {self.names[j]: is_nan[:, j] for j in columns}
         if self.groups is not None and (lacking := is_missing(self.groups)).any():
             holes[str(self.groups.name)] = lacking
         return holes
@@ -61,9 +69,8 @@ class Table:
         """Refuse infinite values, and missing ones unless they are to be omitted."""
         if (is_infinite := np.isinf(self.values)).any():
             names = np.array(self.names)[is_infinite.any(axis=0)].tolist()
-            raise not_finite(
-                "X", names, np.asarray(is_infinite.any(axis=1)), self.rows, False
-            )
+            faulty = np.asarray(is_infinite.any(axis=1))
+            raise not_finite("X", names, faulty, self.rows, False)
         if self.holes and not omit:
             raise not_finite("X", list(self.holes), ~self.is_complete, self.rows, True)
         return self
@@ -81,6 +88,13 @@ class Table:
             groups=None if self.groups is None else self.groups[chosen],
             response=None if self.response is None else self.response[chosen],
         )
+
+    def left_out(self, taken: Mask) -> LeftOut | None:
+        """The complete rows that a fit has not `taken`, if there are any."""
+        rest = self.is_complete & ~taken
+        if not rest.any():
+            return None
+        return LeftOut(self.rows.unique_labels[rest], self.values[rest])
 
     def in_all_rows(self, values: np.ndarray) -> np.ndarray:
         """Values of the complete rows, with NaN in the others."""

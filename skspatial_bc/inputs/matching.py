@@ -140,10 +140,8 @@ def _doubt_on_fixed_map(match: Match, evidence: Evidence, geography: Geography) 
         return ""
     own = [layer.matrix for layer in layers if not layer.borrows_ids]
     bare = [layer.matrix for layer in layers if layer.borrows_ids]
-    rows, ids = (
-        replace(evidence.units, explicit=evidence.table.rows.explicit),
-        geography.ids,
-    )
+    rows = replace(evidence.units, explicit=evidence.table.rows.explicit)
+    ids = geography.ids
     doubt = ""
     if not is_proven(rows, ids, geography.size):
         doubt = doubt_about(match, rows, ids, evidence.moran_check(own))

@@ -134,9 +134,7 @@ class Terms:
     @cached_property
     def in_full_set(self) -> Mask:
         """For each omitted term, whether it is the base of dummies or splines."""
-        return np.array(
-            list(map(self._completes_a_set, range(len(self.omitted)))), bool
-        )
+        return np.fromiter(map(self._completes_a_set, range(len(self.omitted))), bool)
 
     def reason(self, r: int) -> str:
         """Why the omitted term r went."""
@@ -147,11 +145,9 @@ class Terms:
             return f"the base of {partners}"
         if self.data.fixed_effects is None:
             return f"a combination of {partners or 'the other terms'}"
-        return (
-            f"a combination of {partners} and the fixed effects"
-            if partners
-            else "absorbed by the fixed effects"
-        )
+        if partners:
+            return f"a combination of {partners} and the fixed effects"
+        return "absorbed by the fixed effects"
 
     def _is_expected(self, r: int, plain: Array) -> bool:
         """A full set, a column of ones and a redundant lag are no one's mistake."""
@@ -233,9 +229,8 @@ def choose_terms(
         return errors
 
     origins = np.array(columns.term_columns(len(data.geography.main)))
-    order = np.lexsort(
-        [np.isin(origins, columns.bases), np.arange(len(origins)) >= n_plain]
-    )
+    is_lag = np.arange(len(origins)) >= n_plain
+    order = np.lexsort([np.isin(origins, columns.bases), is_lag])
     kept, design = _new_terms(data, raw, order, of_terms)
     # Imputed one by one, columns lose their relation, which a lag would then estimate.
     is_orphan = np.isin(origins, origins[:n_plain][~kept[:n_plain]])

@@ -115,9 +115,8 @@ def _in_panel(table: Table, y: Array, taken: Mask, options: InputOptions) -> Pla
             "map."
         )
     match = match_cells(labels, of_units, size)
-    return Placement(
-        geography.repeated(cells), taken, match, evidence, of_units, geography
-    )
+    repeated = geography.repeated(cells)
+    return Placement(repeated, taken, match, evidence, of_units, geography)
 
 
 def _sorting(labels: pd.Index) -> Indices:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,21 +13,13 @@ from skspatial_bc.identity.weights import or_positions
 from skspatial_bc.inputs.columns import Columns
 from skspatial_bc.inputs.cross_section import CrossSection
 from skspatial_bc.inputs.dependence import Reach
-from skspatial_bc.inputs.features import Table
+from skspatial_bc.inputs.features import LeftOut, Table
 from skspatial_bc.inputs.formula.fitted import FittedFormula
 from skspatial_bc.inputs.omitted import Terms, choose_terms
 from skspatial_bc.inputs.shape import imputed
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.design import CentredQR, Design
 from skspatial_bc.weights.geography import Geography
-
-
-class LeftOut(NamedTuple):
-    """Rows that lack only y, where no fixed map could take their features."""
-
-    labels: pd.Index
-    """Their own, or their positions if the labels are not unique."""
-    features: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,9 +85,8 @@ class Sample:
         match, labels = self.match, self.row_labels
         if not self.geography.layers and labels is not None and labels.is_unique:
             match = replace(match, unit_labels=labels)
-        return FittedUnits(
-            self.geography.ids, self.size, match, self.features, self.padded_y
-        )
+        ids = self.geography.ids
+        return FittedUnits(ids, self.size, match, self.features, self.padded_y)
 
     @cached_property
     def design(self) -> Design:
@@ -162,9 +152,8 @@ class Sample:
 
     def term_errors(self) -> Array:
         """The imputation's errors in the kept terms; none in Durbin lags."""
-        of_features = imputed(
-            self.features, self.match.units, self.geography, self.columns
-        )[1]
+        units, columns = self.match.units, self.columns
+        of_features = imputed(self.features, units, self.geography, columns)[1]
         errors = np.zeros((len(self.features), len(self.kept)))
         plain = slice(int(self.columns.intercept), self.columns.n_plain)
         errors[:, plain] = of_features[:, self.columns.regressors]

@@ -68,12 +68,10 @@ class AdjustedQML(QML):
 
     def correct(self, order: int, resampling: Resampling) -> Correction:
         self._check_correctable()
-        estimates = self.record.estimates
-        if self.likelihood.margins(estimates).min(initial=1) < EDGE:
+        estimates, likelihood = self.record.estimates, self.likelihood
+        if likelihood.margins(estimates).min(initial=1) < EDGE:
             return no_correction(estimates, AT_EDGE)
-        return correct_by_signs(
-            self.likelihood, estimates, self.clusters, resampling, order
-        )
+        return correct_by_signs(likelihood, estimates, self.clusters, resampling, order)
 
     def describe_correction(self, correction: Correction) -> str:
         order, count = ORDINALS[correction.order], self.record.n_boot
@@ -94,12 +92,11 @@ class AdjustedQML(QML):
     def diagnostics(self) -> tests.Tests:
         residuals, point = self.residuals("uncorrected"), self.record.estimates
         if point.size:
-            own = tests.of_robust_model(self.problem, self.record, self.likelihood)
+            own = tests.of_robust_model(self.problem, self.likelihood, point)
         else:
             own = tests.of_least_squares(self.sample, residuals, point, robust=True)
-        return own | tests.of_residuals(
-            self.sample, residuals, "This fit allows for it."
-        )
+        advice = "This fit allows for it."
+        return own | tests.of_residuals(self.sample, residuals, advice)
 
     # What the standard errors are made of.
 
@@ -120,11 +117,11 @@ class AdjustedQML(QML):
         return self._influences[stage]
 
     def _influence_at(self, parameters: Parameters, raw: bool = False) -> Influence:
-        likelihood, n_lags = self.likelihood, self.layout.count(LAG)
-        scores = AdjustedScores(
-            likelihood, parameters.nonlinear, self.clusters, not raw
+        likelihood, point = self.likelihood, parameters.nonlinear
+        scores = AdjustedScores(likelihood, point, self.clusters, not raw)
+        influence = robust_influence(
+            scores, self.layout.count(LAG), likelihood.n_contrasts
         )
-        influence = robust_influence(scores, n_lags, likelihood.n_contrasts)
         return influence.through(likelihood.report(parameters)[1])
 
     @cached_property

@@ -44,9 +44,7 @@ class BoxCoxQML(QML):
                 "outside the transform's range; they get the nearest training y.",
                 BoundaryWarning,
             )
-        centred = (
-            table.values[:, sample.columns.variance] - self.problem.variances.centre
-        )
+        centred = self.problem.centred(table.values)
         deviations = np.sqrt(parameters.variance * np.exp(centred @ variance_coefs))
         slopes = medians ** (1 - power)
         unit = likelihood.unit

@@ -78,13 +78,9 @@ class GMM(Method):
         lags, errors = self.problem.filters(data.geography)
         outside = data.features[:, self.sample.columns.instruments]
         exogenous = np.hstack([self._exogenous, outside])
-        instruments = spatial_instruments(
-            exogenous, lags.matrices, options.instrument_order
-        )
+        H = spatial_instruments(exogenous, lags.matrices, options.instrument_order)
         kind = MomentEstimator if options.reestimate else ThreeStepEstimator
-        return kind(
-            lags, errors, instruments, options.transform_instruments, options.iterate
-        )
+        return kind(lags, errors, H, options.transform_instruments, options.iterate)
 
     def innovations(self, fit: MomentEstimate) -> Array:
         """The residuals ε of a fit."""

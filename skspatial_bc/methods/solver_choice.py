@@ -47,9 +47,8 @@ def accuracy_notes(
     lag_coefs, error_coefs = filters.split(nonlinear)
     lags = filters.lags.numerical_error(lag_coefs)
     errors = filters.errors.numerical_error(error_coefs)
-    in_value = (
-        f"{max(lags.of_value + errors.of_value, 0.001):.2g} in the log-likelihood"
-    )
+    of_value = max(lags.of_value + errors.of_value, 0.001)
+    in_value = f"{of_value:.2g} in the log-likelihood"
     if covariance is None:
         return [f"Iterative solver: the numerical error is about {in_value}."]
     of_slopes = np.concatenate([lags.of_slopes, errors.of_slopes])

@@ -98,23 +98,21 @@ def of_spatial_model(
 
 
 def of_robust_model(
-    problem: Problem, record: Record, likelihood: LinearLikelihood
+    problem: Problem, likelihood: LinearLikelihood, point: Array
 ) -> Tests:
     """The same rows, valid under any heteroskedasticity."""
-    point, remaining = record.estimates, robust_diagnostics.remaining_dependence
+    remaining = robust_diagnostics.remaining_dependence
+    matrices = _residual_weights(problem)
 
     def hausman() -> HypothesisTest:
         scores = AdjustedScores(likelihood, point, clusters_for(likelihood.process))
         deviations = scores.scaled_residuals(jackknife=False)
-        return diagnostics.hausman(
-            likelihood, likelihood.parameters_at(point), deviations
-        )
+        parameters = likelihood.parameters_at(point)
+        return diagnostics.hausman(likelihood, parameters, deviations)
 
     return {
         "lr_vs_ols": "it needs equal variances; use wald_test",
-        "lm_residual": partial(
-            remaining, likelihood, point, _residual_weights(problem)
-        ),
+        "lm_residual": partial(remaining, likelihood, point, matrices),
         "hausman": _WITH_LAG if LAG in problem.family.groups else hausman,
     }
 
@@ -139,10 +137,7 @@ def _sarar_of_residuals(
     sample: Sample, matrices: list[SpatialMatrix]
 ) -> LinearLikelihood:
     """A SARAR likelihood of the observed rows, which is least squares at zero."""
-    data, spatial = (
-        sample.on_map,
-        filter_of(matrices, "auto"),
-    )  # all solvers agree there
-    process = data.sarar_of_residuals(spatial)
+    data = sample.on_map
+    process = data.sarar_of_residuals(filter_of(matrices, "auto"))  # any solver will do
     design = sample.observed_design if process.is_complete else sample.design
     return sarar_likelihood(data.within(data.y), design, process)

@@ -48,7 +48,7 @@ class Family(ABC):
     @property
     def uses_error_weights(self) -> bool:
         """Whether the errors are spatial."""
-        return any(group.needs_error_weights for group in self.groups)
+        return any(group.of_errors for group in self.groups)
 
     @property
     def needs_weights(self) -> bool:

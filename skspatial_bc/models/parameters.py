@@ -16,7 +16,8 @@ class ParameterGroup:
     name: str
     subscripts: Callable[[Sample], Sequence[int | str] | None]
     """What tells the members apart; None if the group is a single number."""
-    needs_error_weights: bool = False
+    of_errors: bool = False
+    """Whether they go with the matrices of `w_error`."""
 
 
 def _by_lag_matrix(sample: Sample) -> range | None:
@@ -32,12 +33,8 @@ def _by_variance_feature(sample: Sample) -> list[str]:
 
 
 LAG = ParameterGroup("lag_coef", _by_lag_matrix)
-AUTOREGRESSIVE = ParameterGroup(
-    "error_coef", _by_error_matrix, needs_error_weights=True
-)
-MOVING_AVERAGE = ParameterGroup(
-    "error_coef", _by_error_matrix, needs_error_weights=True
-)
+AUTOREGRESSIVE = ParameterGroup("error_coef", _by_error_matrix, of_errors=True)
+MOVING_AVERAGE = ParameterGroup("error_coef", _by_error_matrix, of_errors=True)
 EFFECT = ParameterGroup("log_effect_ratio", lambda sample: None)
 POWER = ParameterGroup("power", lambda sample: None)
 VARIANCE = ParameterGroup("variance_coef", _by_variance_feature)

@@ -67,6 +67,10 @@ class Problem:
         features = self.sample.on_map.features
         return VarianceModel.of(features[:, self.sample.columns.variance])
 
+    def centred(self, features: Array) -> Array:
+        """The variance features of some rows, less their mean at the fit."""
+        return features[:, self.sample.columns.variance] - self.variances.centre
+
     def central_variance(self, estimates: Estimates) -> float:
         """σ² at the mean of the variance features, where a process takes it."""
         shift = self.variances.log_shift(self.layout.members(VARIANCE, estimates))
@@ -90,10 +94,9 @@ class Problem:
         weights: Array | None = None,
     ) -> Process:
         """The model on a map where `observed` units have y, and `known` ones X."""
-        size, centre = len(features), self.variances.centre
-        filters = self.filters(geography)
-        centred = features[:, self.sample.columns.variance] - centre
-        errors = self.family.errors(filters.errors, VarianceModel(centred, centre))
+        size, filters = len(features), self.filters(geography)
+        variances = VarianceModel(self.centred(features), self.variances.centre)
+        errors = self.family.errors(filters.errors, variances)
         is_unknown = np.ones(size, dtype=bool)
         is_unknown[known] = False
         unknown = np.flatnonzero(is_unknown)

@@ -86,12 +86,10 @@ def check_test(sample: Sample, restrictions: Restrictions) -> None:
         return
     R = R[:, : terms.kept.sum()]
     relations = (terms.relations * terms.partners)[terms.kept]
-    is_moved = (np.abs(R @ relations) > 1e-3 * np.abs(R) @ np.abs(relations)).any(
-        axis=0
-    )
-    is_zeroed = (
-        np.isclose(np.diag(np.linalg.pinv(R) @ R), 1) & ~restrictions.target.any()
-    )
+    sizes = np.abs(R) @ np.abs(relations)
+    is_moved = (np.abs(R @ relations) > 1e-3 * sizes).any(axis=0)
+    is_zeroed = np.isclose(np.diag(np.linalg.pinv(R) @ R), 1)
+    is_zeroed &= not restrictions.target.any()
     is_moved &= (terms.partners[terms.kept] & ~is_zeroed[:, None]).any(axis=0)
     if (is_moved := is_moved & _in_question(terms)).any():
         warn(

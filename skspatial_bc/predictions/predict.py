@@ -97,14 +97,8 @@ class _Forecast:
             # With nothing to condition on, the mean is the reduced form.
             observed = np.sort(scenario.known)
             kind = "reduced_form" if kind == "conditional" else kind
-        process = self.problem.process(
-            scenario.geography,
-            features,
-            observed,
-            scenario.known,
-            self.noise,
-            scenario.weights,
-        )
+        seen = observed, scenario.known, self.noise, scenario.weights
+        process = self.problem.process(scenario.geography, features, *seen)
         terms = self.problem.sample.columns.terms_on_map(features, scenario.geography)
         trend = terms @ estimates.coefs
         predictor = Predictor(process, estimates.nonlinear, scenario.y, trend, kind)
@@ -113,9 +107,8 @@ class _Forecast:
     def at_units(self) -> tuple[Array, Array]:
         """Predict the scenario's units."""
         scenario, units = self.scenario, self.scenario.units
-        means = (
-            self.before.mean(units) + self.before.shift(self.change(scenario))[units]
-        )
+        shift = self.before.shift(self.change(scenario))
+        means = self.before.mean(units) + shift[units]
         if not self.request.with_variance:
             return means, np.empty(0)
         return means, self.after(scenario).variance(units)
@@ -130,7 +123,7 @@ class _Forecast:
         lags = main if problem.family.lag_layers(geography) else []
         trend = columns.terms(table.values, main, scenario.changed) @ estimates.coefs
         mean = self.before.mean_from_neighbours(lags, error, self.change(scenario))
-        centred = table.values[:, columns.variance] - problem.variances.centre
+        centred = problem.centred(table.values)
         variance = np.exp(centred @ problem.layout.members(VARIANCE, estimates))
         variance *= typical_variance(problem.sample.weights)
         if self.request.with_variance:

@@ -90,9 +90,8 @@ def scenario_at(
 
 def on_fitted_map(sample: Sample, table: Table) -> Scenario:
     """Rows that are units of the fit's map, or that extend it as its shape allows."""
-    geography, moved, units = sample.on_map.locate(
-        table, sample.geography, sample.fitted_units
-    )
+    fitted = sample.geography, sample.fitted_units
+    geography, moved, units = sample.on_map.locate(table, *fitted)
     if geography is not sample.geography:
         check_crs(sample, table)
     held, before = moved[sample.match.units], sample.find_left_out(table)[1]

@@ -66,13 +66,12 @@ class BiasCorrection:
             "t22": ("bc2", "se2"),
             "t33": ("bc3", "se_bc3"),
         }
-        return pd.DataFrame(
-            {
-                name: (table[estimate] - np.asarray(null)) / table[error]
-                for name, (estimate, error) in pairs.items()
-                if estimate in table
-            }
-        )
+        ratios = {
+            name: (table[estimate] - np.asarray(null)) / table[error]
+            for name, (estimate, error) in pairs.items()
+            if estimate in table
+        }
+        return pd.DataFrame(ratios)
 
     def mse(self) -> pd.DataFrame:
         """The uncorrected estimator's mean squared error, to each order."""

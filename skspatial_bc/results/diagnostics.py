@@ -1,5 +1,6 @@
 """The table of a fit's specification tests: the method's, then the shape's own."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +15,6 @@ from skspatial_bc.inputs.sample import with_effects
 from skspatial_bc.methods.qml import QML, maximum
 from skspatial_bc.methods.record import Record
 from skspatial_bc.methods.specification_tests import Tests, run
-from skspatial_bc.models.method_options import LikelihoodOptions
 from skspatial_bc.models.problem import Problem
 from skspatial_bc.rendering.frames import printed_tests
 from skspatial_bc.results.results import Results
@@ -75,9 +75,7 @@ def _hausman(results: Results) -> HypothesisTest:
 
 def _fit_with(results: Results, effects: str) -> Results:
     """The same model under other effects, with the covariance of normal errors."""
-    options = LikelihoodOptions(
-        cov_type="normal", solver=results.problem.options.solver
-    )
+    options = replace(results.problem.options, cov_type="normal")
     sample = with_effects(results.sample, effects)
     problem = Problem(results.problem.family, sample, options)
     estimates, noise = results.record.estimates, results.record.trend_noise

@@ -54,16 +54,11 @@ def corrected(results: Results, order: int, resampling: Resampling) -> Results:
         correction = results.method.correct(order, resampling)
     if notes := correction.notes:
         if correction.order == 1:  # which leaves the standard errors uncorrected too
-            notes += shortfall_notes(
-                results.sample.on_map.n_contrasts, results.layout.n_linear
-            )
+            n_contrasts = results.sample.on_map.n_contrasts
+            notes += shortfall_notes(n_contrasts, results.layout.n_linear)
         warn(" ".join(notes), BiasCorrectionWarning)
-    record = replace(
-        results.record,
-        correction=correction,
-        n_boot=resampling.n_boot,
-        seed=resampling.seed,
-    )
+    n_boot, seed = resampling.n_boot, resampling.seed
+    record = replace(results.record, correction=correction, n_boot=n_boot, seed=seed)
     return Results(type(results.method)(results.problem, resampling.workers, record))
 
 

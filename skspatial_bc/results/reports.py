@@ -113,12 +113,8 @@ def impacts_frame(results: Results, alpha: float, stage: str) -> pd.DataFrame:
             f"Each row is for one term alone. {listing(shared, 10)}: a change moves "
             "several terms, so use what_if for its effect."
         )
-    frame, p_values, of_omissions = results.method.impacts(
-        results.estimated(stage), alpha
-    )
-    return printed_impacts(
-        frame, p_values, alpha, notes + of_omissions, results.warnings()
-    )
+    frame, p_values, own = results.method.impacts(results.estimated(stage), alpha)
+    return printed_impacts(frame, p_values, alpha, notes + own, results.warnings())
 
 
 def _shape_facts(results: Results, stage: str) -> list[tuple[str, str]]:
@@ -181,7 +177,7 @@ def _method_notes(results: Results, stage: str) -> list[str]:
 
 
 def _sample_notes(results: Results) -> list[str]:
-    sample, notes = results.sample, []
+    sample, data, notes = results.sample, results.sample.on_map, []
     missing = sample.size - len(sample.y)
     if missing:
         treatment = (
@@ -190,19 +186,17 @@ def _sample_notes(results: Results) -> list[str]:
             if sample.dropped
             else "integrated out, so the weights stay whole"
         )
-        kind = sample.on_map.noun
-        notes.append(f"The {missing:,} unobserved {kind} are {treatment}.")
-    if sample.columns.durbin and len(sample.on_map.known) < len(sample.on_map.features):
+        notes.append(f"The {missing:,} unobserved {data.noun} are {treatment}.")
+    if sample.columns.durbin and len(data.known) < len(data.features):
         notes.append(
             "The Durbin terms use imputed regressors for the units without a row. The "
             "standard errors do not allow for that, and with many such units the "
             "estimates are biased."
         )
-    if sample.on_map.n_contrasts < len(sample.y):
+    if data.n_contrasts < len(sample.y):
         notes.append(
-            f"The likelihood and sigma2 are those of the {sample.on_map.n_contrasts:,} "
-            "contrasts that the effects leave. Compare AIC or BIC only under the same "
-            "effects."
+            f"The likelihood and sigma2 are those of the {data.n_contrasts:,} contrasts "
+            "that the effects leave. Compare AIC or BIC only under the same effects."
         )
     if sample.columns.variance:
         variances = results.problem.variances

@@ -96,10 +96,7 @@ class Results:
     @cached_property
     def effects(self) -> dict[str, pd.Series]:
         """A panel's effects, under the estimates of the public attributes."""
-        data, process = self.sample.on_map, self.problem.own_process
-        estimates = self.layout.estimates(self.method.values(self.resolve()))
-        return data.fitted_effects(
-            process(self.record.trend_noise),
-            estimates.nonlinear,
-            data.terms @ estimates.coefs,
-        )
+        data, noise = self.sample.on_map, self.record.trend_noise
+        at = self.layout.estimates(self.method.values(self.resolve()))
+        process = self.problem.own_process(noise)
+        return data.fitted_effects(process, at.nonlinear, data.terms @ at.coefs)

@@ -91,10 +91,8 @@ class EqualVariances(ErrorStructure):
         if not method.problem.family.can_be_robust:
             return []
         with single_threaded():
-            residuals, design = (
-                method.residuals("uncorrected"),
-                method.sample.design_in_levels,
-            )
+            residuals = method.residuals("uncorrected")
+            design = method.sample.design_in_levels
             if self.data.serial_correlation(residuals, "").p_value < 0.05:
                 test = "A test of serial correlation"
             elif breusch_pagan(residuals, design, "").p_value < 0.05:

@@ -7,12 +7,13 @@ from skspatial_bc.correction.correct import Correction
 from skspatial_bc.identity.rows import Match
 from skspatial_bc.inputs.columns import Columns
 from skspatial_bc.inputs.dependence import Reach
+from skspatial_bc.inputs.features import LeftOut
 from skspatial_bc.inputs.formula.encoding import Encoding
 from skspatial_bc.inputs.formula.fitted import FittedFormula
 from skspatial_bc.inputs.formula.symbols import Symbols
 from skspatial_bc.inputs.formula.variables import Variable
 from skspatial_bc.inputs.omitted import terms_of
-from skspatial_bc.inputs.sample import LeftOut, Sample
+from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.shape import arrange
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.design import CentredQR

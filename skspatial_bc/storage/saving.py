@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.inputs.dependence import Reach
+from skspatial_bc.inputs.features import LeftOut
 from skspatial_bc.inputs.formula.encoding import Encoding
 from skspatial_bc.inputs.formula.fitted import FittedFormula
-from skspatial_bc.inputs.sample import LeftOut, Sample
+from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.linalg.repeated import one_period
 from skspatial_bc.methods.record import Record
 from skspatial_bc.models.method_options import (
