@@ -39,7 +39,7 @@ def check_row_sums(problem: Problem) -> None:
                 y = np.full(W.size, data.y.mean())
                 y[data.observed] = data.y
                 lag = _unexplained(sample, (W.operator @ y)[data.observed])
-                shares["y"] = (rest @ lag) ** 2 / (rest @ rest) / (lag @ lag)
+                shares["y"] = float((rest @ lag) ** 2 / (rest @ rest) / (lag @ lag))
             _check_islands(shares)
 
 

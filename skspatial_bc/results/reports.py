@@ -195,8 +195,9 @@ def _sample_notes(results: Results) -> list[str]:
         )
     if data.n_contrasts < len(sample.y):
         notes.append(
-            f"The likelihood and sigma2 are those of the {data.n_contrasts:,} contrasts "
-            "that the effects leave. Compare AIC or BIC only under the same effects."
+            f"The likelihood and sigma2 are those of the {data.n_contrasts:,} "
+            "contrasts that the effects leave. Compare AIC or BIC only under the same "
+            "effects."
         )
     if sample.columns.variance:
         variances = results.problem.variances
