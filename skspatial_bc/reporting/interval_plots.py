@@ -104,11 +104,8 @@ class CoefficientDisplay(Display):
         """Plot `parameters`: by default all but the intercept and the variance."""
         frames = summaries(inner_model(estimator), alpha)
         names = frames["uncorrected"].index
-        shown = (
-            names.drop(["intercept", "sigma2"], errors="ignore")
-            if parameters is None
-            else list(parameters)
-        )
+        usual = names.drop(["intercept", "sigma2"], errors="ignore")
+        shown = usual if parameters is None else list(parameters)
         return cls({key: frame.loc[shown] for key, frame in frames.items()}).plot(ax)
 
     def _size(self) -> tuple[float, float]:
@@ -152,9 +149,8 @@ class ImpactsDisplay(Display):
     ) -> Self:
         """Plot the impacts of `features`: by default, of all."""
         impacts = inner_model(estimator).impacts(alpha)
-        return cls(impacts if features is None else impacts.loc[list(features)]).plot(
-            ax
-        )
+        shown = impacts if features is None else impacts.loc[list(features)]
+        return cls(shown).plot(ax)
 
     def _size(self) -> tuple[float, float]:
         return size_for_rows(self.impacts.index, len(IMPACTS))

@@ -110,33 +110,23 @@ class ProfileLikelihoodDisplay(Display):
         errors = frames["uncorrected"].loc[names, "std_error"].to_numpy()
         shifts = results.layout.shifts[results.layout.nonlinear]
         bounds = _frame(likelihood, best - shifts, errors, model.loglik_)
-        grids = np.linspace(
-            bounds[:, 0], bounds[:, 1], 101 if len(names) == 1 else 61
-        ).T
+        n_points = 101 if len(names) == 1 else 61
+        grids = np.linspace(bounds[:, 0], bounds[:, 1], n_points).T
         values = _profile(likelihood, grids) - model.loglik_
         estimates = {
             key: frame["estimate"][names].to_numpy() for key, frame in frames.items()
         }
-        return cls(
-            dict(zip(names, grids + shifts[:, None], strict=True)), values, estimates
-        ).plot(ax)
+        axes = dict(zip(names, grids + shifts[:, None], strict=True))
+        return cls(axes, values, estimates).plot(ax)
 
     def _draw(self, ax: Axes) -> None:
         names, grids = plain(self.axes), list(self.axes.values())
         if len(grids) == 1:
             ax.plot(grids[0], self.values, color=GREY)
-            ax.axhline(
-                _LINE_95,
-                color=GREY,
-                lw=0.8,
-                ls="--",
-                label="95%, if variances\nare equal",
-            )
-            ax.set(
-                xlabel=names[0],
-                ylabel="Log-likelihood, from its maximum",
-                ylim=(_LOWEST, 0.4),
-            )
+            label = "95%, if variances\nare equal"
+            ax.axhline(_LINE_95, color=GREY, lw=0.8, ls="--", label=label)
+            ylabel = "Log-likelihood, from its maximum"
+            ax.set(xlabel=names[0], ylabel=ylabel, ylim=(_LOWEST, 0.4))
         else:
             lines = ax.contour(
                 *grids, self.values.T, _CONTOURS, colors=GREY, linestyles="-"
@@ -217,23 +207,13 @@ class MoranScatterDisplay(Display):
         return cls(residuals, lagged, morans_i=morans_i, p_value=p_value).plot(ax)
 
     def _draw(self, ax: Axes) -> None:
-        crowded = len(self.residuals) > 500
+        size, alpha = (6, 0.3) if len(self.residuals) > 500 else (24, 0.8)
         ax.axhline(0, color=GREY, lw=0.8)
         ax.axvline(0, color=GREY, lw=0.8)
-        ax.scatter(
-            self.residuals,
-            self.lagged,
-            s=6 if crowded else 24,
-            alpha=0.3 if crowded else 0.8,
-            color=BLUE,
-            lw=0,
-        )
+        ax.scatter(self.residuals, self.lagged, s=size, alpha=alpha, color=BLUE, lw=0)
         ax.axline((0, 0), slope=self.slope, color=ORANGE)
-        title = (
-            f"Moran's I = {self.slope if self.morans_i is None else self.morans_i:.3f}"
-        )
-        if self.p_value is not None:
-            title += (
-                ", p < 0.001" if self.p_value < 0.001 else f", p = {self.p_value:.3f}"
-            )
+        morans_i = self.slope if self.morans_i is None else self.morans_i
+        title = f"Moran's I = {morans_i:.3f}"
+        if (p := self.p_value) is not None:
+            title += ", p < 0.001" if p < 0.001 else f", p = {p:.3f}"
         ax.set(xlabel="Standardized residual", ylabel="Its spatial lag", title=title)

@@ -58,9 +58,8 @@ class PValueMatrixDisplay(Display):
     def _size(self) -> tuple[float, float]:
         count = len(self.p_values)
         labels = 0.08 * max(len(str(name)) for name in self.p_values.index)
-        return max(0.7 * count + 1, 4.5) + labels, max(
-            0.4 * count + 1.2, 3
-        ) + labels / 2
+        width, height = max(0.7 * count + 1, 4.5), max(0.4 * count + 1.2, 3)
+        return width + labels, height + labels / 2
 
     def _draw(self, ax: Axes) -> None:
         for (row, column), p in np.ndenumerate(self.p_values.to_numpy()):
@@ -73,11 +72,8 @@ class PValueMatrixDisplay(Display):
         ax.set_xticks(ticks, names, rotation=30, ha="right")
         ax.set_yticks(ticks, names)
         ax.set(xlim=(-0.5, len(names) - 0.5), ylim=(len(names) - 0.5, -0.5))
-        ax.set(
-            xlabel="Rival",
-            ylabel="Null model",
-            title=f"Filled: the rival rejects the null at {100 * self.alpha:g}%",
-        )
+        title = f"Filled: the rival rejects the null at {100 * self.alpha:g}%"
+        ax.set(xlabel="Rival", ylabel="Null model", title=title)
 
 
 class WeightsComparisonDisplay(Display):
@@ -114,17 +110,10 @@ class WeightsComparisonDisplay(Display):
         table, heights = self.table, range(len(self.table))
         ax.axvline(0, color=GREY, lw=0.8)
         ax.locator_params(axis="x", nbins=5)
-        ax.errorbar(
-            table["difference"],
-            heights,
-            xerr=2 * table["difference_std_error"],
-            fmt="o",
-            color=BLUE,
-        )
-        ax.set_yticks(
-            heights,
-            plain(f"{name} ({score:.3f})" for name, score in table["score"].items()),
-        )
+        reach = 2 * table["difference_std_error"]
+        ax.errorbar(table["difference"], heights, xerr=reach, fmt="o", color=BLUE)
+        labels = (f"{name} ({score:.3f})" for name, score in table["score"].items())
+        ax.set_yticks(heights, plain(labels))
         ax.set(
             xlabel="Difference from the best, ± 2 standard errors",
             ylabel="Weights (held-out score)",
