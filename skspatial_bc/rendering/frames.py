@@ -99,9 +99,8 @@ def printed_impacts(
             label = str(name) if effect == IMPACTS[0] else ""
             tested = "" if np.isnan(p) else p_value(p)
             rows.append([label, effect, estimate, error, tested, low, high])
-    return PrintedFrame.of(
-        frame, warnings, Grid("Average impacts", [[header], rows], notes=notes)
-    )
+    grid = Grid("Average impacts", [[header], rows], notes=notes)
+    return PrintedFrame.of(frame, warnings, grid)
 
 
 def printed_tests(frame: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
@@ -116,6 +115,5 @@ def printed_tests(frame: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
         notes.setdefault(test["note"], []).append(str(name))
     lines = [f"{', '.join(names)}: {note}" for note, names in notes.items() if note]
     header = ["", "statistic", "df", "p"]
-    return PrintedFrame.of(
-        frame, warnings, Grid("Diagnostics", [[header], rows], notes=lines)
-    )
+    grid = Grid("Diagnostics", [[header], rows], notes=lines)
+    return PrintedFrame.of(frame, warnings, grid)

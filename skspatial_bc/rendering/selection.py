@@ -34,10 +34,8 @@ class SelectionSummary(Report):
             rows.append([row.name, *criteria, p_value(row.p_value), outcome])
         header = ["", "log-lik.", "BIC", "p", "verdict"]
         notes = [verdict(self._results, self._best, self._alpha), *self._notes]
-        table = Grid(
-            "Model selection by non-nested tests", [[header], rows], notes=notes
-        )
-        return [table, *self._model._grids()]
+        title = "Model selection by non-nested tests"
+        return [Grid(title, [[header], rows], notes=notes), *self._model._grids()]
 
 
 def verdict(results: pd.DataFrame, best: int, alpha: float) -> str:

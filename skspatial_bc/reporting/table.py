@@ -87,19 +87,15 @@ def _named(wanted: str, names: list[str]) -> list[str]:
     if levels := [name for name in names if LEVEL.sub("", name) == wanted]:
         return levels
     wanted = wanted.replace(" ", "")
-    bare = {name: name.replace(" ", "") for name in names}
-    terms = {name: LEVEL.sub("", bare[name]) for name in names}
-    return [
-        name
-        for name, term in terms.items()
-        if wanted
-        in (
-            bare[name],
-            term,
-            _CODED.sub(r"C(\1)", term),
-            _CODED.sub(r"\1", term).replace("`", ""),
-        )
-    ]
+    return [name for name in names if wanted in _spellings(name)]
+
+
+def _spellings(name: str) -> tuple[str, ...]:
+    """What may stand for a row, without blanks: its name, or its term in any form."""
+    bare = name.replace(" ", "")
+    term = LEVEL.sub("", bare)
+    column = _CODED.sub(r"\1", term).replace("`", "")
+    return bare, term, _CODED.sub(r"C(\1)", term), column
 
 
 class SummaryTable(Report):
@@ -121,9 +117,8 @@ class SummaryTable(Report):
         omitted = {
             heading: one.omitted for heading, one in columns.items() if one.omitted
         }
-        known = list(
-            dict.fromkeys(names + [x for own in omitted.values() for x in own])
-        )
+        left_out = [name for own in omitted.values() for name in own]
+        known = list(dict.fromkeys(names + left_out))
         selection.check(known)
         frames = {heading: one.parameters() for heading, one in columns.items()}
         self._blocks = [pd.concat(frames, axis=1).reindex(selection.of(names, known))]
@@ -139,12 +134,10 @@ class SummaryTable(Report):
             f"Omitted in {heading}: {listing(own, 8)}. Its summary says why."
             for heading, own in omitted.items()
         ]
-        self._notes += reports.warnings_by_model(
-            {
-                str(x).removesuffix(_UNCORRECTED): one.results
-                for x, one in columns.items()
-            }
-        )
+        by_model = {
+            str(x).removesuffix(_UNCORRECTED): one.results for x, one in columns.items()
+        }
+        self._notes += reports.warnings_by_model(by_model)
         facts = [
             reports.table_facts(one.results, one.stage) for one in columns.values()
         ]
@@ -164,9 +157,8 @@ class SummaryTable(Report):
         titles = [str(heading) for heading in self._headings]
         header = [["", *(title.removesuffix(_UNCORRECTED) for title in titles)]]
         if header[0][1:] != titles:  # a second line keeps the columns narrow
-            header.append(
-                ["", *("uncorr." if x.endswith(_UNCORRECTED) else "" for x in titles)]
-            )
+            marks = ["uncorr." if x.endswith(_UNCORRECTED) else "" for x in titles]
+            header.append(["", *marks])
         blocks = [self._rows(block) for block in self._blocks if len(block)]
         errors = self.to_frame().xs("std_error", axis=1, level=1).to_numpy()
         notes = list(self._notes)
@@ -179,12 +171,8 @@ class SummaryTable(Report):
         rows = []
         for name, values in block.iterrows():
             cells = [self._cells(name, values[heading]) for heading in self._headings]
-            rows.append(
-                [
-                    self._labels.get(str(name), str(name)),
-                    *(estimate for estimate, _ in cells),
-                ]
-            )
+            label = self._labels.get(str(name), str(name))
+            rows.append([label, *(estimate for estimate, _ in cells)])
             rows.append(["", *(error for _, error in cells)])
         return rows
 
@@ -256,13 +244,8 @@ def summary_table(
             columns[f"{heading}{_UNCORRECTED}"] = _Column(results, "uncorrected")
         columns[heading] = _Column(results, stage)
     selection = _Selection(_as_names(keep), _as_names(drop) or [])
-    return SummaryTable(
-        columns,
-        check_integer("digits", digits, 1, 10),
-        selection,
-        effects,
-        labels or {},
-    )
+    digits = check_integer("digits", digits, 1, 10)
+    return SummaryTable(columns, digits, selection, effects, labels or {})
 
 
 def _as_names(names: str | Sequence[str] | None) -> list[str] | None:
