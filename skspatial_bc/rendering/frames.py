@@ -1,6 +1,6 @@
 """Data frames that print whole, however many columns they have."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -42,10 +42,6 @@ class PrintedFrame(pd.DataFrame):
             printed._grid = replace(grid, notes=[*grid.notes, *warnings])
             printed._as_built = frame
         return printed
-
-    @property
-    def _constructor(self) -> Callable[..., pd.DataFrame]:
-        return pd.DataFrame
 
     @property
     def _is_unchanged(self) -> bool:

@@ -6,7 +6,7 @@ import textwrap
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 WIDTH = 80
 _LATEX = str.maketrans(
@@ -58,8 +58,8 @@ class Grid:
 
     title: str
     sections: Sequence[Sequence[Sequence[str]]]
-    facts: Sequence[tuple[str, str]] = field(default_factory=list)
-    notes: Sequence[str] = field(default_factory=list)
+    facts: Sequence[tuple[str, str]] = ()
+    notes: Sequence[str] = ()
     has_stars: bool = False
     """Whether stars and closing parentheses hang, so that the digits line up."""
 
