@@ -15,7 +15,6 @@ from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.models.families import Family
 from skspatial_bc.runtime.checks import listing
-from skspatial_bc.runtime.parallel import generator
 from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 from skspatial_bc.runtime.progress import Verbose
 from skspatial_bc.simulation.draws import ErrorLaw, draw_errors
@@ -39,9 +38,7 @@ class _Sampler(PicklesWithoutCaches):
         return self.process.at(self.family.process_parameters(self.nonlinear))
 
     def __call__(self, random_state: Any = None) -> Array:
-        draws = draw_errors(
-            self.process.n_innovations, self.errors, generator(random_state)
-        )
+        draws = draw_errors(self.process.n_innovations, self.errors, random_state)
         linear = self._field.responses(self.sigma * draws, self.trend)
         return self.family.responses(linear[self.units], self.nonlinear)
 
