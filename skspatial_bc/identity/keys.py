@@ -26,9 +26,8 @@ def as_pandas(data: Any) -> Any:
 def _from_polars(column: Any) -> Any:
     dtype = column.dtype
     if type(dtype).__name__ == "Enum":
-        return pd.Categorical(
-            column.to_list(), dtype.categories.to_list(), ordered=True
-        )
+        levels = dtype.categories.to_list()
+        return pd.Categorical(column.to_list(), levels, ordered=True)
     if dtype.is_integer() and (column.null_count() or "128" in str(dtype)):
         return np.array(column.to_list(), dtype=object)
     if zone := getattr(dtype, "time_zone", None):

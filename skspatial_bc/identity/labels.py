@@ -39,9 +39,9 @@ def count_from_zero(labels: pd.Index) -> bool:
 
 def are_equal(left: pd.Index, right: pd.Index) -> bool:
     """Whether two indexes hold the same labels in order, whatever their types."""
-    return left.equals(right) or _flat(left).astype(object).equals(
-        _flat(right).astype(object)
-    )
+    if left.equals(right):
+        return True
+    return _flat(left).astype(object).equals(_flat(right).astype(object))
 
 
 def find(labels: pd.Index, ids: pd.Index) -> Indices:

@@ -89,6 +89,6 @@ def _match_with_ids(rows: RowLabels, labels: pd.Index, ids: pd.Index) -> Match:
 
 def _unknown(labels: pd.Index, ids: pd.Index) -> ValueError:
     advice = errors.IF_ISLANDS if 2 * len(labels) < len(ids) else ""
-    return errors.unknown(
-        labels, ids, errors.IF_STACKED if labels.nlevels > 1 else advice
-    )
+    if labels.nlevels > 1:
+        advice = errors.IF_STACKED
+    return errors.unknown(labels, ids, advice)

@@ -142,10 +142,8 @@ def _fold_score(X: Any, y: Any, scoring: Any, fold: _Fold) -> float:
         rows = rows[taken[rows]]
         return X.iloc[rows], None if y is None else y.iloc[rows]
 
-    fitted, (features, target) = (
-        clone(fold.estimator).fit(*part(fold.train)),
-        part(fold.test),
-    )
+    fitted = clone(fold.estimator).fit(*part(fold.train))
+    features, target = part(fold.test)
     model, features = last_step(fitted, features)
     if scoring is None:
         return model.score(features, target)

@@ -131,9 +131,8 @@ def nonnested_test(
             "the non-nested statistics degenerate. Use lr_test for nested models."
         )
     plan = [(1, str(name)) for name in methods]
-    outcomes = fitted.tests(n_boot).run(
-        {0: plan}, n_boot, seed, Workers(n_jobs, verbose)
-    )[0]
+    workers = Workers(n_jobs, verbose)
+    outcomes = fitted.tests(n_boot).run({0: plan}, n_boot, seed, workers)[0]
     tests = {one.method: _result(one, n_boot, fitted) for one in outcomes}
     return tests[method] if isinstance(method, str) else tests
 

@@ -83,9 +83,8 @@ class SpatialKFold(BaseCrossValidator):
         if self.w is not None and self.coords is not None:
             raise ValueError("Give SpatialKFold either coords or w, not both.")
         space, site_of_row = self._space(X, y)
-        count = check_integer(
-            "The number of units", site_of_row.max() + 1, self.n_splits
-        )
+        n_sites = site_of_row.max() + 1
+        count = check_integer("The number of units", n_sites, self.n_splits)
         for test in _bisect(np.arange(count), self.n_splits, space.order):
             excluded = np.zeros(count, dtype=bool)
             if self.buffer:
@@ -114,11 +113,8 @@ class SpatialKFold(BaseCrossValidator):
             raise ValueError("SpatialKFold takes no rule: give it the rule's coords.")
         links = read_weights(self.w)
         has_pairs = two_levels(links.ids) is not None
-        if (
-            pairs is None
-            or has_pairs
-            or (links.ids is None and rows.count == links.size)
-        ):
+        has_unit_a_row = links.ids is None and rows.count == links.size
+        if pairs is None or has_pairs or has_unit_a_row:
             return _Graph(links, rows), alone
         labels = cell_labels(rows)
         return _Graph(links, labels.unit_rows), labels.unit_of_row

@@ -104,9 +104,8 @@ class Geography:
                 changed[layer.matrix.key] = change(layer)
             return replace(layer, matrix=changed[layer.matrix.key])
 
-        return replace(
-            self, main=list(map(of, self.main)), error=list(map(of, self.error))
-        )
+        main, error = list(map(of, self.main)), list(map(of, self.error))
+        return replace(self, main=main, error=error)
 
     def repeated(self, cells: Cells) -> "Geography":
         """These weights in each period of a panel."""
@@ -139,9 +138,8 @@ class Geography:
         def among_units(layers: list[Layer]) -> list[Layer]:
             return [Layer(cut(x.matrix, units, self.standardize)) for x in layers]
 
-        return Geography(
-            among_units(self.main), among_units(self.error), self.standardize
-        )
+        main, error = among_units(self.main), among_units(self.error)
+        return Geography(main, error, self.standardize)
 
     def links_from(self, layer: Layer, locate: Locate) -> Matrix:
         """Standardized weights from new places to the units of a rule's layer."""
@@ -253,9 +251,8 @@ def _check_distinct(names: list[str], layers: list[Layer]) -> None:
         return
     probes = np.random.default_rng(0).normal(size=(layers[0].matrix.size, 4))
     images = [(layer.matrix.operator @ probes).ravel() for layer in layers]
-    independent = independent_columns(
-        np.column_stack(images), 1e-4
-    )  # rounded copies too
+    tolerance = 1e-4  # which finds rounded copies too
+    independent = independent_columns(np.column_stack(images), tolerance)
     if not independent.all():
         first = int(independent.argmin())
         raise ValueError(
