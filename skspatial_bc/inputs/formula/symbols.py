@@ -94,17 +94,12 @@ class Symbols:
     def shown(self, code: object, always_quoted: bool = False) -> str:
         """Code or the name of a term's column, as the user would write it."""
 
-        def as_code(symbol: re.Match[str]) -> str:
+        def as_shown(symbol: re.Match[str]) -> str:
             name = self.names[int(symbol[1])]
             if name in self._written_with_q:
                 return f"Q({name!r})"
-            return name if name.isidentifier() else f"`{name}`"
-
-        def as_shown(symbol: re.Match[str]) -> str:
-            name = self.names[int(symbol[1])]
             is_alone = _LOOKUP.match(text, symbol.start()) and not always_quoted
-            is_bare = is_alone and name not in self._written_with_q
-            return name if is_bare else as_code(symbol)
+            return name if is_alone or name.isidentifier() else f"`{name}`"
 
         text = str(code).replace(_GUARD, "").replace(repr(_GUARD)[1:-1], "")
         return SYMBOL.sub(as_shown, text)
