@@ -29,11 +29,9 @@ class Variable:
     def of(cls, name: str, column: pd.Series, is_key: bool) -> "Variable":
         """From a column without missing values. The numbers of a key stay whole."""
         is_declared = isinstance(column.dtype, pd.CategoricalDtype)
-        if (
-            not is_declared
-            and holds_numbers(column)
-            and not (is_key and _is_vast(column))
-        ):
+        # No array of numbers keeps such codes whole.
+        is_vast = is_key and not is_declared and _largest_exact(column) >= 2**64
+        if not is_declared and holds_numbers(column) and not is_vast:
             return cls(name, _numbers(column, is_key))
         if not (is_declared or is_key):
             _check_meant_as_categories(name, column)
@@ -71,20 +69,15 @@ class Variable:
         return self.values if is_key else self.values.astype(float)
 
 
-def _is_vast(column: pd.Series) -> bool:
-    """Whether it holds codes that no array of numbers keeps whole."""
-    return (
-        pd.api.types.infer_dtype(column) in ("integer", "decimal")
-        and abs(column).max() >= 2**64
-    )
+def _largest_exact(column: pd.Series) -> Any:
+    """The largest size among integers or decimals; zero for any other column."""
+    is_exact = pd.api.types.infer_dtype(column) in ("integer", "decimal")
+    return abs(column).max() if is_exact else 0
 
 
 def check_floats_will_do(name: str, column: pd.Series) -> None:
     """Refuse codes that would lose their last digits in arithmetic."""
-    if (
-        pd.api.types.infer_dtype(column) in ("integer", "decimal")
-        and abs(column).max() > 2**53
-    ):
+    if _largest_exact(column) > 2**53:
         raise ValueError(
             f"{name} has more digits than arithmetic keeps. Compare it inside C(), as "
             f"in C({name} == 1), where it stays whole."
