@@ -62,9 +62,8 @@ def _adds_to(known: Array, columns: Array) -> Mask:
     if len(both) <= both.shape[1]:  # which the estimator refuses by its own count
         return np.ones(columns.shape[1], dtype=bool)
     is_new = new_columns(CentredQR(both).triangle, both, lambda: rounding_noise(both))
-    return is_new[known.shape[1] :] & ~(
-        constant_columns(columns) & constant_columns(known).any()
-    )
+    repeats_constant = constant_columns(columns) & constant_columns(known).any()
+    return is_new[known.shape[1] :] & ~repeats_constant
 
 
 def _rise_together(left: Array, right: Array) -> bool:

@@ -126,9 +126,8 @@ class Source:
                 f"X has the columns {listing(self.names, 20)}, but must have those of "
                 f"the fit in the same order: {listing(fitted, 20)}."
             )
-        return replace(
-            self, places=dict(zip(fitted, self.places.values(), strict=True))
-        )
+        places = dict(zip(fitted, self.places.values(), strict=True))
+        return replace(self, places=places)
 
 
 def listed(columns: object) -> list[Any]:

@@ -132,14 +132,13 @@ class Encoding(PicklesWithoutCaches):
         """The terms of any rows: NaN where a variable is missing, inf if undefined."""
         self._check_totals()
         columns = [source.column(one.name) for one in self.variables]
-        values = np.zeros((len(source), len(self.spec.column_names)))
+        names = self.spec.column_names
+        values = np.zeros((len(source), len(names)))
         is_complete = np.ones(len(source), dtype=bool)
         for one, column in zip(self.variables, columns, strict=True):
             if (lacking := is_missing(column)).any():
                 # Only its own columns are marked, so that a message can name them.
-                own = [
-                    one.name in self.symbols.names_in(x) for x in self.spec.column_names
-                ]
+                own = [one.name in self.symbols.names_in(x) for x in names]
                 values[np.ix_(lacking, np.array(own) | (not any(own)))] = np.nan
                 is_complete &= ~lacking
         if is_complete.any():
@@ -155,9 +154,8 @@ class Encoding(PicklesWithoutCaches):
 
     def _evaluate(self, data: pd.DataFrame) -> Array:
         with explained(self.code, self.symbols):
-            return np.asarray(
-                self.spec.get_model_matrix(data, context=_FUNCTIONS), float
-            )
+            matrix = self.spec.get_model_matrix(data, context=_FUNCTIONS)
+            return np.asarray(matrix, float)
 
     def _check_totals(self) -> None:
         found, stored = self._totals, self.totals
@@ -201,12 +199,10 @@ class Encoding(PicklesWithoutCaches):
             return self
         in_floats = replace(self, code=self.code.replace("__k", "__v"))
         try:
-            is_same = np.array_equal(
-                in_floats._fitted[1], self._fitted[1], equal_nan=True
-            )
+            found, exact = in_floats._fitted[1], self._fitted[1]
         except ValueError:  # the code needs whole numbers
             return self
-        return self if is_same else in_floats
+        return self if np.array_equal(found, exact, equal_nan=True) else in_floats
 
     def _check_row_by_row(self) -> None:
         """Refuse a term whose value in one row depends on which others come with it."""
@@ -215,10 +211,8 @@ class Encoding(PicklesWithoutCaches):
             return
         tried = [np.arange(count)[::-1], self.n_rows - 1 - np.arange(count)]
         # Any few rows may have the mean of all. The extremes, each alone, have not.
-        if any(
-            not isinstance(getattr(np, x, None), np.ufunc)
-            for x in _CALL.findall(self.code)
-        ):
+        called = (getattr(np, name, None) for name in _CALL.findall(self.code))
+        if not all(isinstance(function, np.ufunc) for function in called):
             ends = {
                 f(one.values) for one in self.variables for f in (np.argmin, np.argmax)
             }

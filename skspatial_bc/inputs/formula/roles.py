@@ -40,14 +40,10 @@ def fit_formula(
     response = Encoding.of(left, symbols, source) if left_text else None
     regressors = Encoding.of(right, symbols, source)
     formula = FittedFormula(symbols, response, regressors, [], coordinates)
-    codes = {
-        option: [
-            x
-            for item in _items(options, option)
-            for x in reader.find(item, option, formula)
-        ]
-        for option in ("durbin", "endogenous", "variance_features", "instruments")
-    }
+    codes: dict[str, list[str]] = {}
+    for option in ("durbin", "endogenous", "variance_features", "instruments"):
+        items = _items(options, option)
+        codes[option] = [x for one in items for x in reader.find(one, option, formula)]
     _check_made_of(formula, codes["endogenous"], outside, left)
     for code in codes["variance_features"]:
         if any(symbols.names_in(term) <= symbols.names_in(code) for term in left):
@@ -122,17 +118,16 @@ class _Reader:
         """The features of an item. Some options add their terms to `formula`."""
         regressors, may_be_new = formula.regressors, option in _MAY_BE_NEW
         by_name = dict(zip(formula.names, formula.codes, strict=True))
-        is_term = item in self.source and self.symbols.of(item) in regressors.spec.terms
+        known = regressors.spec.terms
+        is_term = item in self.source and self.symbols.of(item) in known
         if item in by_name and not is_term:
             return [by_name[item]]
         found = []
         for term in self.terms_of(item, option):
             owner = regressors
-            if term not in regressors.spec.terms:
+            if term not in known:
                 if not may_be_new:
-                    own = (
-                        self.symbols.shown(x) for x in regressors.spec.terms if x != "1"
-                    )
+                    own = (self.symbols.shown(x) for x in known if x != "1")
                     raise ValueError(
                         f"{option} names {self.symbols.shown(term)}, which is no term "
                         f"of the formula. Its terms are {listing(own, 20)}."

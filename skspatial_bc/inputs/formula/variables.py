@@ -96,18 +96,15 @@ def _numbers(column: pd.Series, is_key: bool) -> np.ndarray:
 
 def _check_meant_as_categories(name: str, column: pd.Series) -> None:
     """Refuse dates, and numbers stored as text, which would become many dummies."""
-    if column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in (
-        "date",
-        "datetime",
-    ):
+    kind = pd.api.types.infer_dtype(column)
+    if column.dtype.kind in "mM" or kind in ("date", "datetime"):
         raise ValueError(
             f"{name} holds dates. Make a number of them first, as with .dt.year, or "
             f"write C({name}) for a dummy a date."
         )
     texts = pd.Series(column.unique()).astype(str)
-    is_number = pd.to_numeric(
-        texts.str.replace(r"[,%$\s]", "", regex=True), errors="coerce"
-    ).notna()
+    bare = texts.str.replace(r"[,%$\s]", "", regex=True)
+    is_number = pd.to_numeric(bare, errors="coerce").notna()
     if is_number.mean() > 0.5:
         others = f", and also {listing(map(repr, texts[~is_number]), 3)}"
         raise ValueError(
