@@ -34,6 +34,25 @@ class Resampling:
     workers: Workers
 
 
+class Shuffles(PicklesWithoutCaches):
+    """Responses from a fitted model, whose innovations are drawn from its residuals."""
+
+    def __init__(self, likelihood: Likelihood, parameters: Parameters) -> None:
+        self._likelihood, self._parameters = likelihood, parameters
+        self._pool = likelihood.residual_pool(parameters)
+
+    @cached_property
+    def _simulate(self) -> Callable[[Array], Array]:
+        """From standardized innovations to responses, with one factorization."""
+        return self._likelihood.simulator(self._parameters)
+
+    def __call__(self, block: Block) -> Array:
+        """A block of responses, one in each column."""
+        shape = self._likelihood.n_innovations, block.size
+        draws = self._pool.take(block.generator().integers(len(self._pool), size=shape))
+        return self._simulate(draws)
+
+
 @dataclass(frozen=True)
 class ScoreDerivatives:
     """A score ψ(θ) and its derivatives, on B resamples.
@@ -117,7 +136,7 @@ def resample(
     )
 
 
-class _Differentiator(PicklesWithoutCaches):
+class _Differentiator:
     """Central differences of ℓ(θ) = log|J(θ)| − (n/2) log SSR(θ) + constant.
 
     J is the Jacobian from y to ε, and SSR the sum of squares at the best β. A block
@@ -145,20 +164,13 @@ class _Differentiator(PicklesWithoutCaches):
         self._log_determinants = likelihood.log_determinant(
             self._points, Accuracy.EXACT
         )
-        self._pool = likelihood.residual_pool(parameters)
-
-    @cached_property
-    def _simulate(self) -> Callable[[Array], Array]:
-        """From standardized innovations to responses, with one factorization."""
-        return self._likelihood.simulator(self._parameters)
+        self._shuffles = Shuffles(likelihood, parameters)
 
     def __call__(self, block: Block) -> Derivatives:
         """Draw one block of resamples, and differentiate on each."""
         likelihood, parameters = self._likelihood, self._parameters
         n, variance = likelihood.n_contrasts, parameters.variance
-        shape = likelihood.n_innovations, block.size
-        draws = self._pool.take(block.generator().integers(len(self._pool), size=shape))
-        profile = likelihood.profiler(self._simulate(draws), parameters)(self._points)
+        profile = likelihood.profiler(self._shuffles(block), parameters)(self._points)
 
         def derivative(order: int, values: Array) -> Array:
             """Axes: the resamples, what was differentiated, then the directions."""

@@ -8,25 +8,24 @@ test: a rival and a method. A null's plan is the list of its challenges.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from skspatial_bc.correction.resampling import Shuffles
 from skspatial_bc.correction.signs import SignFlips
 from skspatial_bc.inference.nonnested.nesting import Candidate, distinct
 from skspatial_bc.inference.nonnested.outcomes import Outcome
 from skspatial_bc.inference.nonnested.trial import Challenge, Entrants, Trial
 from skspatial_bc.likelihood.adjusted import clusters_for
-from skspatial_bc.likelihood.concentrated import Likelihood, Parameters
 from skspatial_bc.likelihood.roots import robust_root
 from skspatial_bc.linalg.arrays import BLOCK_ENTRIES, Array
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.probes import Probes, coloured_probes
 from skspatial_bc.linalg.repeated import one_period
 from skspatial_bc.runtime.parallel import Block, Workers, split_into_blocks
-from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 
 METHODS = ("cox_o", "cox_a", "j1", "j2", "j1a", "j2a", "aug", "wald", "score")
 # Above this many units traces come from probes. A χ² statistic is on the scale of a
@@ -40,26 +39,6 @@ _RESAMPLES_PER_BLOCK = 10
 
 # A block of responses (n, b), less the null's level.
 Draw = Callable[[Block], Array]
-
-
-@dataclass(frozen=True)
-class _Shuffles(PicklesWithoutCaches):
-    """Responses from a fitted null, whose innovations are drawn from its residuals."""
-
-    likelihood: Likelihood
-    parameters: Parameters
-
-    @cached_property
-    def _pool(self) -> Array:
-        return self.likelihood.residual_pool(self.parameters)
-
-    @cached_property
-    def _simulate(self) -> Callable[[Array], Array]:
-        return self.likelihood.simulator(self.parameters)
-
-    def __call__(self, block: Block) -> Array:
-        shape = len(self._pool), block.size
-        return self._simulate(block.generator().choice(self._pool, shape))
 
 
 class _Bootstrap(NamedTuple):
@@ -176,7 +155,7 @@ class PairwiseTests:
     def _draw_from(self, null: int) -> Draw:
         likelihood, point = self._entrants.likelihoods[null], self.maxima[null]
         if not self.robust:
-            return _Shuffles(likelihood, likelihood.parameters_at(point))
+            return Shuffles(likelihood, likelihood.parameters_at(point))
         clusters = clusters_for(likelihood.process)
         root = robust_root(likelihood, point, clusters)
         return SignFlips(likelihood, point if root is None else root, clusters)
