@@ -50,6 +50,10 @@ class SpatialFilter:
         return np.array([1 / matrix.radius for matrix in self.matrices])
 
     @cached_property
+    def _norms(self) -> Array:
+        return np.array([matrix.norm for matrix in self.matrices])
+
+    @cached_property
     def solver(self) -> Solver:
         """The way to inverses and determinants, for one matrix or more."""
         return solver_for(self.matrices, self.choice, self._copies)
@@ -82,7 +86,7 @@ class SpatialFilter:
 
     def solve_once(self, coefs: Array, vector: Array) -> Array:
         """F(c)⁻¹v to eight digits: by its power series, if that is the quicker."""
-        share = float(np.abs(coefs) @ [matrix.norm for matrix in self.matrices])
+        share = float(np.abs(coefs) @ self._norms)
         if not 0 < share < 0.9 or len(vector) <= SMALL:
             return self.inverse(coefs) @ vector
         solved = vector
@@ -148,7 +152,7 @@ class SpatialFilter:
             if coarse > _COARSE_MARGIN and matrix.eigenvalues is None:
                 return coarse
             return 1 - coef / (matrix.upper_bound if coef > 0 else matrix.lower_bound)
-        coarse = 1 - float(np.abs(coefs) @ [matrix.norm for matrix in self.matrices])
+        coarse = 1 - float(np.abs(coefs) @ self._norms)
         if coarse > _COARSE_MARGIN:
             return coarse
         return 1 - extreme_eigenvalue(weighted_sum(coefs, self.operators), 1)
@@ -159,7 +163,7 @@ class SpatialFilter:
 
     def margins_of_each(self, points: Array) -> Array:
         """Lower bounds on `margins`, (m, order), which are tight near the edge."""
-        found = 1 - np.abs(points) @ [matrix.norm for matrix in self.matrices]
+        found = 1 - np.abs(points) @ self._norms
         close = found <= _COARSE_MARGIN
         found[close] = [self.margin(point) for point in points[close]]
         return found[:, None].repeat(self.order, axis=1)
@@ -168,8 +172,7 @@ class SpatialFilter:
         """Points along a line through the parameter space, closer near its ends."""
         if self.order != 1:
             shares = [-0.4, 0.0, 0.4, 0.8] if self.order else [0.0]
-            norms = np.array([matrix.norm for matrix in self.matrices])
-            return np.outer(shares, 1 / (self.order * norms))
+            return np.outer(shares, 1 / (self.order * self._norms))
         low, high = self.matrices[0].rough_bounds()
         shares = np.sin(np.arange(1, per_side + 1) * (np.pi / 2 / (per_side + 0.5)))
         return np.concatenate([low * shares[::-1], [0], high * shares])[:, None]
