@@ -64,7 +64,7 @@ class CompleteSARAR(LinearLikelihood):
 
     def rough_fit(self) -> Parameters:
         # Least squares with Wy as a regressor: what it leaves cannot cancel.
-        lagged = [W @ self.y for W in self.lag_filter.operators]
+        lagged = self.lag_filter.lagged(self.y)
         columns = np.column_stack([self.y, *lagged])
         slopes = self.design.basis.T @ columns / len(self.y)
         rest = columns - self.design.basis @ slopes

@@ -80,7 +80,7 @@ class LatentSARAR(LinearLikelihood):
         if not gram.is_narrow:
             return None
         y = process.place_observed @ self.y
-        lagged = [W @ y for W in process.lags.operators]
+        lagged = process.lags.lagged(y)
         data = np.column_stack([y, *lagged, self.design.basis])
         filtered, n_lags = np.array([M @ data for M in errors]), len(lagged)
 

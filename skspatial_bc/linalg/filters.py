@@ -67,6 +67,10 @@ class SpatialFilter:
     def _identity(self) -> Matrix:
         return diagonal_matrix(np.ones(self.matrices[0].size))
 
+    def lagged(self, vectors: Array) -> list[Array]:
+        """Each Wᵣ times the vectors."""
+        return [W @ vectors for W in self.operators]
+
     def at(self, coefs: Array) -> Chain:
         """F(c), which is an empty chain at c = 0."""
         if not coefs.any():

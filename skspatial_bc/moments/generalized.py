@@ -86,16 +86,15 @@ class MomentEstimator:
     @cached_property
     def _lagged_instruments(self) -> list[Array]:
         """MH for each M, which gives EH at any ρ without a product."""
-        return [M @ self.instruments for M in self.errors.operators]
+        return self.errors.lagged(self.instruments)
 
     def with_lags(self, y: Array, regressors: Array) -> Array:
         """Z = [X, W₁y, ...]."""
-        return np.column_stack([regressors, *(W @ y for W in self.lags.operators)])
+        return np.column_stack([regressors, *self.lags.lagged(y)])
 
     def filtered(self, columns: Array, error_coefs: Array) -> Array:
         """E @ columns, at these ρ."""
-        lagged = [M @ columns for M in self.errors.operators]
-        return _minus(columns, error_coefs, lagged)
+        return _minus(columns, error_coefs, self.errors.lagged(columns))
 
     def estimate(self, y: Array, regressors: Array) -> MomentEstimate:
         """δ and ρ from both steps; without error weights, plain 2SLS."""
@@ -212,7 +211,7 @@ class MomentEstimator:
         """Add a last row and column for the mean ε², by the delta method."""
         # The mean square moves with the other estimates, and has noise of its own,
         # which is uncorrelated with theirs if the innovations are symmetric.
-        lagged = [M @ disturbances for M in self.errors.operators]
+        lagged = self.errors.lagged(disturbances)
         innovations = _minus(disturbances, error_coefs, lagged)
         effects = np.column_stack([stage.regressors, *lagged])
         slopes = -2 * innovations @ effects / len(innovations)
@@ -223,7 +222,7 @@ class MomentEstimator:
 
     def _tables(self, disturbances: Array) -> Array:
         """The moments' tables on [u, M₁u, ...], whose combination (1, −ρ) is ε."""
-        lagged = (M @ disturbances for M in self.errors.operators)
+        lagged = self.errors.lagged(disturbances)
         return self._moments.tables(np.column_stack([disturbances, *lagged]))
 
     def margins(self, lag_coefs: Array, error_coefs: Array) -> tuple[float, float]:

@@ -57,9 +57,7 @@ class EqualVarianceEstimator(MomentEstimator):
 
     def _after_first_step(self, y: Array, Z: Array, residuals: Array) -> MomentEstimate:
         # ε = Vc, with c = (1, −ρ).
-        V = np.column_stack(
-            [residuals, *(M @ residuals for M in self.errors.operators)]
-        )
+        V = np.column_stack([residuals, *self.errors.lagged(residuals)])
         tables, per_variance = [V.T @ V], [float(len(y))]
         for M in self.errors.matrices:
             lagged = M.operator @ V / M.radius

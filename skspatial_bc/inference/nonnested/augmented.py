@@ -189,8 +189,7 @@ class Augmentation:
         """J₁ₐ or J₂ₐ: the t-ratio of α by GMM with linear and quadratic moments."""
         H, own = self._instruments, self._null
         quadratics, form_moments = self._quadratics
-        lagged = [W @ y for W in own.lags.operators]
-        Z = np.column_stack([own.design.basis, *lagged, prediction])
+        Z = np.column_stack([own.design.basis, *own.lags.lagged(y), prediction])
         if not independent_columns(H.T @ Z).all():
             raise NotApplicableError(_TOO_FEW_INSTRUMENTS)
         # An orthogonal basis keeps the last coefficient, up to a positive factor.
@@ -198,7 +197,7 @@ class Augmentation:
         # The coefficients are departures from the null's estimates, in units of σ.
         u = null.disturbances / np.sqrt(null.parameters.variance)
         plain = np.column_stack([u, basis * np.sign(triangle.diagonal())])
-        columns = np.hstack([plain, *(M @ plain for M in own.errors.operators)])
+        columns = np.hstack([plain, *own.errors.lagged(plain)])
         if quadratics is None:
             tables: Array = np.zeros((1, columns.shape[1], columns.shape[1]))
         else:

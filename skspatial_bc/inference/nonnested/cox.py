@@ -215,9 +215,7 @@ def _observed_information(fit: Fitted) -> Array:
     """
     likelihood, parameters = fit.likelihood, fit.parameters
     lags, errors = likelihood.lag_filter, likelihood.error_filter
-    Z = np.column_stack(
-        [likelihood.design.basis, *(W @ likelihood.y for W in lags.operators)]
-    )
+    Z = np.column_stack([likelihood.design.basis, *lags.lagged(likelihood.y)])
     variance, field = parameters.variance, likelihood.process.at(parameters.nonlinear)
     residuals = field.whiten @ fit.disturbances
     lagged = [field.project @ (M @ fit.disturbances) for M in errors.operators]
