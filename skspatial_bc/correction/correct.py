@@ -71,7 +71,7 @@ def correct(
     uncorrected = estimates.nonlinear
     if not uncorrected.size:
         return no_correction(uncorrected)
-    if likelihood.margins(uncorrected).min() < EDGE:
+    if likelihood.margin(uncorrected) < EDGE:
         return no_correction(uncorrected, AT_EDGE)
     information, _ = likelihood.information(estimates, rough=True)
     if not is_identified(information, estimates):
@@ -109,11 +109,8 @@ def _by_refits(
 ) -> Correction:
     """2θ̂ − mean(θ*), where θ* are estimates on resamples."""
     uncorrected, again = truth.nonlinear, refit(likelihood, truth, resampling)
-    corrected, edge_note = keep_inside(
-        uncorrected,
-        2 * uncorrected - again.mean(axis=0),
-        lambda point: likelihood.margins(point).min(),
-    )
+    unbiased = 2 * uncorrected - again.mean(axis=0)
+    corrected, edge_note = keep_inside(uncorrected, unbiased, likelihood.margin)
     return Correction(
         order=2,
         by_order=[uncorrected, corrected, corrected],
@@ -144,14 +141,9 @@ def subtract_bias(
         )
     if applied == 1:
         return no_correction(uncorrected, fallback)
-
-    def margin(point: Array) -> float:
-        return likelihood.margins(point).min()
-
-    second, second_note = keep_inside(expanded, expanded - expansion.bias(2), margin)
-    third, third_note = keep_inside(
-        expanded, expanded - expansion.bias(safe_order), margin
-    )
+    to_second, to_third = (expanded - expansion.bias(j) for j in (2, safe_order))
+    second, second_note = keep_inside(expanded, to_second, likelihood.margin)
+    third, third_note = keep_inside(expanded, to_third, likelihood.margin)
     edge_note = second_note if applied == 2 else third_note
     return Correction(
         order=applied,

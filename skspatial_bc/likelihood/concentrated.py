@@ -142,6 +142,10 @@ class Likelihood(PicklesWithoutCaches, ABC):
         moments = self.score_moments(parameters, rough)
         return moments.normal, moments.covariance(self.residual_pool(parameters))
 
+    def margin(self, nonlinear: Array) -> float:
+        """The least of the `margins`."""
+        return self.margins(nonlinear).min()
+
     def residual_pool(self, parameters: Parameters) -> Array:
         """The residuals with mean zero and variance one."""
         residuals = self.residuals(parameters)

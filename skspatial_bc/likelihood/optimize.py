@@ -58,7 +58,7 @@ def _ascend(
     def per_unit(points: Array) -> Array:
         return likelihood.log_likelihood(points, accuracy) / len(likelihood.y)
 
-    while likelihood.margins(start).min() < 1e-4:
+    while likelihood.margin(start) < 1e-4:
         start = 0.9 * start
     roughly = roughly or accuracy is Accuracy.ROUGH
     scales, floors = likelihood.scales, likelihood.floors

@@ -33,11 +33,11 @@ def robust_root(
 
     def scores(step: Array) -> Array | None:
         point = start + errors @ step
-        return None if likelihood.margins(point).min() < EDGE else at(point)
+        return None if likelihood.margin(point) < EDGE else at(point)
 
     tolerance = _TOLERANCE if clusters.count <= ONE_BLOCK else _PROBED_TOLERANCE
     step = _broyden(scores, at(start), tolerance)
-    if step is None or likelihood.margins(start + errors @ step).min() < EDGE:
+    if step is None or likelihood.margin(start + errors @ step) < EDGE:
         return None
     return start + errors @ step
 
