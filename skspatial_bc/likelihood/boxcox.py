@@ -45,7 +45,7 @@ class BoxCoxLikelihood(Likelihood):
         self._widest_power = _WIDEST_LOG_RATIO / np.abs(logs).max()
         self._spread = np.sqrt(np.mean(logs**2))
         # A tight fit makes the likelihood sharp in the power.
-        rest = logs - design.basis @ (design.basis.T @ logs) / len(y)
+        rest = design.residuals(logs)
         tightness = np.clip(3 * rest.std() / self._spread, 0.02, 1)
         self.scales = np.r_[tightness / self._spread, variances.scales]
         self.n_innovations = len(y)

@@ -18,8 +18,8 @@ from skspatial_bc.linalg.arrays import (
     SMALL,
     Array,
     Indices,
-    column_dots,
     generalized_inverse,
+    row_dots,
 )
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.factorization import on_common_pattern
@@ -210,7 +210,7 @@ def _probed_sums(chains: Sequence[Chain], probes: Probes) -> _Sums:
     for block in probes.blocks():
         images = [A @ block for A in chains]
         mirrored = [A.T @ block for A in chains]
-        diagonals += np.column_stack([column_dots(z.T, block.T) for z in images])
+        diagonals += np.column_stack([row_dots(z, block) for z in images])
         gram += (_inner(images, images) + _inner(mirrored, mirrored)) / 2
         products += (_inner(images, mirrored) + _inner(mirrored, images)) / 2
     return _Sums(probes.evened(diagonals), gram, products)

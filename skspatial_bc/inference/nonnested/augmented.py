@@ -59,7 +59,7 @@ class Augmentation:
         null, other = self._null, self._alternative
         X = null.design.basis
         n = len(X)
-        rest = other.design.basis - X @ (X.T @ other.design.basis) / n
+        rest = null.design.residuals(other.design.basis)
         basis = np.hstack([X, np.sqrt(n) * orthonormal_span(rest / np.sqrt(n))])
         return Candidate(
             Design(basis, np.eye(basis.shape[1]), None),
@@ -117,7 +117,7 @@ class Augmentation:
         null, other = self._null, self._alternative
         if null.cells and null.cells.are_fixed:
             raise NotApplicableError("J tests cannot go with fixed effects")
-        if not other.lags.order and spans(null.design.basis, other.design.basis):
+        if not other.lags.order and spans(null.design, other.design.basis):
             raise NotApplicableError(
                 "J tests compare predictions, and the alternative's adds nothing to "
                 "the null's regressors"

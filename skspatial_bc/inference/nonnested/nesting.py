@@ -63,7 +63,7 @@ class Candidate:
         if (
             _among(self.lags.matrices, other.lags.matrices)
             and _among(own_errors, other.errors.matrices)
-            and spans(other.design.basis, X)
+            and spans(other.design, X)
         ):
             return True
         # An error model is a Durbin model whose coefficients share a common factor.
@@ -71,13 +71,13 @@ class Candidate:
         return (
             not self.lags.order
             and _among(own_errors, other.lags.matrices)
-            and spans(other.design.basis, self.process.demeaning @ filtered)
+            and spans(other.design, self.process.demeaning @ filtered)
         )
 
 
-def spans(basis: Array, columns: Array) -> bool:
+def spans(design: Design, columns: Array) -> bool:
     """Whether columns of order one lie in the span of a design's basis."""
-    rest = columns - basis @ (basis.T @ columns) / len(basis)
+    rest = design.residuals(columns)
     return bool((rest**2).mean(axis=0).max(initial=0) < 1e-13)
 
 
