@@ -165,8 +165,7 @@ class SpatialMatrix:
     def _reach(self, side: Literal[-1, 1]) -> float:
         """How far the real eigenvalues go below (-1) or above (1) zero; positive."""
         if self.eigenvalues is not None:
-            smallest, largest = spectrum.real_range(self.eigenvalues)
-            extreme = largest if side > 0 else smallest
+            extreme = spectrum.real_extreme(self.eigenvalues, side)
         elif side > 0 and np.abs(self.row_sums - self.norm).max() <= 1e-12 * self.norm:
             extreme = self.norm
         else:

@@ -50,10 +50,10 @@ def eigenvalues(matrix: Matrix) -> RealOrComplex:
     return np.linalg.eigvalsh(dense(twin))
 
 
-def real_range(values: RealOrComplex) -> tuple[float, float]:
-    """The smallest and largest real eigenvalue, widened to include zero."""
+def real_extreme(values: RealOrComplex, side: Literal[-1, 1]) -> float:
+    """The largest (1) or smallest (-1) real eigenvalue, or zero if that is further."""
     real = values.real[np.abs(values.imag) <= _REAL_TOLERANCE * np.abs(values).max()]
-    return float(real.min(initial=0)), float(real.max(initial=0))
+    return float(real.max(initial=0) if side > 0 else real.min(initial=0))
 
 
 def extreme_eigenvalue(matrix: Matrix, side: Literal[-1, 1]) -> float:
@@ -64,8 +64,7 @@ def extreme_eigenvalue(matrix: Matrix, side: Literal[-1, 1]) -> float:
     """
     size: int = matrix.shape[0]
     if size <= _DENSE_UP_TO:
-        smallest, largest = real_range(eigenvalues(matrix))
-        return largest if side > 0 else smallest
+        return real_extreme(eigenvalues(matrix), side)
     cyclic = _links_on_cycles(sparse.csr_array(matrix))
     if cyclic.nnz == 0:
         return 0.0
@@ -90,7 +89,7 @@ def extreme_eigenvalue(matrix: Matrix, side: Literal[-1, 1]) -> float:
             )[0]
         except ArpackNoConvergence:
             return side * _perron_root(abs(cyclic))
-    _, largest = real_range(found)
+    largest = real_extreme(found, 1)
     if largest == 0:
         largest = max(float(found.real.min()), 0.0)
     return side * largest
