@@ -14,7 +14,7 @@ from skspatial_bc.linalg.arrays import (
     Array,
     Indices,
     Matrix,
-    block_width,
+    block_slices,
     column_dots,
     column_squares,
     diagonal_matrix,
@@ -160,9 +160,8 @@ class LatentField(RandomField):
         diagonal = column_squares(columns)
         overlap = sparse.csc_array(projection.effects.T @ columns)
         touching = np.flatnonzero(np.diff(overlap.indptr))
-        width = block_width(overlap.shape[0])
-        for start in range(0, len(touching), width):
-            part = touching[start : start + width]
+        for cut in block_slices(len(touching), overlap.shape[0]):
+            part = touching[cut]
             loads = overlap[:, part].toarray()
             diagonal[part] -= column_dots(loads, projection.precision.solve(loads))
         return diagonal

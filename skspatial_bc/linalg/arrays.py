@@ -26,6 +26,12 @@ def block_width(height: int) -> int:
     return max(4, BLOCK_ENTRIES // height)
 
 
+def block_slices(count: int, height: int) -> list[slice]:
+    """Cut `count` vectors of this length into blocks."""
+    width = block_width(height)
+    return [slice(start, start + width) for start in range(0, count, width)]
+
+
 def dense(matrix: Matrix) -> Array:
     """The matrix as an array; one that already is an array is not copied."""
     return matrix.toarray() if sparse.issparse(matrix) else matrix

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from skspatial_bc.linalg.arrays import SMALL, Array, block_width
+from skspatial_bc.linalg.arrays import SMALL, Array, block_slices
 from skspatial_bc.linalg.determinant import Accuracy, log_determinant
 from skspatial_bc.linalg.factorization import Factorization
 from skspatial_bc.linalg.matrix import CSRParts, SpatialMatrix
@@ -174,9 +174,8 @@ class _SeriesSystem:
 
     def solve(self, vectors: Array, transposed: bool = False) -> Array:
         columns = vectors.reshape(len(vectors), -1)
-        solved, width = np.empty(columns.shape), block_width(len(columns))
-        for start in range(0, columns.shape[1], width):
-            part = slice(start, start + width)
+        solved = np.empty(columns.shape)
+        for part in block_slices(columns.shape[1], len(columns)):
             solved[:, part] = self._solve_block(columns[:, part], transposed)
         return solved.reshape(vectors.shape)
 

@@ -14,7 +14,7 @@ from skspatial_bc.linalg.arrays import (
     Array,
     Indices,
     Matrix,
-    block_width,
+    block_slices,
     column_dots,
     column_squares,
 )
@@ -167,9 +167,8 @@ def weighted_sum(coefs: Array, matrices: Sequence[Matrix]) -> Matrix:
 
 def unit_vectors(size: int, chosen: Indices) -> Iterator[Array]:
     """The columns `chosen` of an identity matrix, a block at a time."""
-    width = block_width(size)
-    for start in range(0, len(chosen), width):
-        part = chosen[start : start + width]
+    for cut in block_slices(len(chosen), size):
+        part = chosen[cut]
         block = np.zeros((size, len(part)))
         block[part, np.arange(len(part))] = 1
         yield block

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skspatial_bc.linalg.arrays import Array, block_width
+from skspatial_bc.linalg.arrays import Array, block_slices
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.factorization import Factorization
@@ -176,7 +176,4 @@ class RepeatedProbes(Probes):
 
 def narrow_blocks(block: Array, height: int) -> list[Array]:
     """A block in parts that will fit in memory once they have this height."""
-    width = block_width(height)
-    return [
-        block[:, start : start + width] for start in range(0, block.shape[1], width)
-    ]
+    return [block[:, part] for part in block_slices(block.shape[1], height)]
