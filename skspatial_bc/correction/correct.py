@@ -99,9 +99,8 @@ def _gains_by_refits(likelihood: Likelihood) -> bool:
 
     Where it fails for other reasons, as in SARAR, refits were found to do no better.
     """
-    return (
-        likelihood.diverges_at_edge and likelihood.n_innovations <= _MOST_UNITS_TO_REFIT
-    )
+    is_small = likelihood.n_innovations <= _MOST_UNITS_TO_REFIT
+    return likelihood.diverges_at_edge and is_small
 
 
 def _by_refits(

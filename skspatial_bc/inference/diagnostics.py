@@ -215,9 +215,8 @@ def hausman(
     values, axes = np.linalg.eigh(relative @ relative.T)
     kept = values > 1e-9
     if not kept.any():
-        return not_applicable(
-            "hausman", "OLS and this model give the same coefficients"
-        )
+        reason = "OLS and this model give the same coefficients"
+        return not_applicable("hausman", reason)
     along = np.linalg.solve(root, gap) @ axes[:, kept]
     statistic = (along**2 / values[kept]).sum()
     note = "Against omitted variables, which would call for Durbin terms."

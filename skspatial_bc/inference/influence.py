@@ -89,8 +89,7 @@ def robust_influence(scores: AdjustedScores, n_lags: int, n_rows: int) -> Influe
     mixing = followers @ np.linalg.inv(slopes)
 
     linear = noise.linear @ mixing.T
-    linear[:, : len(of_coefs)] += (
-        totals(residuals[:, None] * scores.basis) @ scores.to_coef.T
-    )
+    of_basis = totals(residuals[:, None] * scores.basis)
+    linear[:, : len(of_coefs)] += of_basis @ scores.to_coef.T
     linear[:, -1] += totals(scores.excess_squares()) / n_rows
     return Influence(linear, mixing @ noise.quadratic @ mixing.T)

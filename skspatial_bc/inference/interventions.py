@@ -45,9 +45,8 @@ class Intervention:
         change, gradient = self._at(estimates)
         std_error = _deviations(gradient, covariance)
         if not self.lags.order:
-            return Effects(
-                change, std_error, change - z * std_error, change + z * std_error
-            )
+            reach = z * std_error
+            return Effects(change, std_error, change - reach, change + reach)
         return Effects(change, std_error, *self._range(estimates, z**2 * covariance))
 
     def _at(self, parameters: Array) -> tuple[Array, Array]:

@@ -90,9 +90,8 @@ def effects(
     at_zero = variance + 2 * shared * effect + of_denominator * effect**2
     ratio = np.abs(effect) / np.sqrt(np.where(variance > 0, at_zero, np.nan))
     p_values = 2 * stdtr(degrees, -ratio)
-    return np.array(
-        [effect, np.sqrt(variance), effect - below, effect + above, p_values]
-    )
+    lower, upper = effect - below, effect + above
+    return np.array([effect, np.sqrt(variance), lower, upper, p_values])
 
 
 def _fieller(

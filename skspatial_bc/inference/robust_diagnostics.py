@@ -43,9 +43,8 @@ class _ScoreTests:
         mapping = np.eye(len(slopes))[tested]
         mapping[:, nuisance] = -slopes[tested] @ np.linalg.pinv(slopes[nuisance])
         # Rank is judged against the scores' own size, not against what is left of it.
-        mapping /= np.sqrt(np.maximum(self._covariance.diagonal(), 1e-300))[
-            tested, None
-        ]
+        sizes = np.sqrt(np.maximum(self._covariance.diagonal(), 1e-300))
+        mapping /= sizes[tested, None]
         values, axes = np.linalg.eigh(mapping @ self._covariance @ mapping.T)
         kept = values > 1e-9
         along = self._values @ mapping.T @ axes[:, kept]

@@ -31,7 +31,7 @@ from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.process import Process
 from skspatial_bc.linalg.arrays import Array, Mask, Matrix, column_dots, row_dots
 from skspatial_bc.linalg.matrix import SpatialMatrix
-from skspatial_bc.linalg.probes import diagonal_probes
+from skspatial_bc.linalg.probes import Probes, diagonal_probes
 from skspatial_bc.linalg.repeated import one_period
 
 # Below this Qᵢᵢ a unit is fitted exactly, and says nothing about its own variance.
@@ -140,9 +140,8 @@ class AdjustedScores:
     def _diagonals(self) -> Array:
         """The diagonal of each P, (N, p). Only that of K needs the probes."""
         diagonals = np.zeros((len(self.basis), len(self._chains)))
-        for r, (K, mending) in enumerate(
-            zip(self._chains, self._mendings, strict=True)
-        ):
+        for r, K in enumerate(self._chains):
+            mending = self._mendings[r]
             for block in self._probes.blocks():
                 diagonals[:, r] += row_dots(K @ block, block)
             low_rank = -(K.T @ self.basis)
@@ -270,19 +269,14 @@ def clusters_for(process: Process, further: Sequence[SpatialMatrix] = ()) -> Clu
     """The clusters of a process, with probes that suit it and `further` weights."""
     matrices = [*process.lags.matrices, *process.errors.matrices, *further]
     links = [one_period(matrix).operator for matrix in matrices]
-    sites, cells = (
-        np.concatenate([np.arange(process.size), process.noisy]),
-        process.cells,
-    )
+    sites = np.concatenate([np.arange(process.size), process.noisy])
+    cells = process.cells
     if cells is None:
         return Clusters(diagonal_probes(sites, links))
-    sites, of_units = (
-        sites % cells.n_units,
-        diagonal_probes(np.arange(cells.n_units), links),
-    )
-    probes = process.probes(
-        lambda size: (
-            of_units if size == cells.n_units else diagonal_probes(sites, links)
-        )
-    )
-    return UnitClusters(probes, sites, of_units, cells.by_period)
+    sites = sites % cells.n_units
+    of_units = diagonal_probes(np.arange(cells.n_units), links)
+
+    def for_size(size: int) -> Probes:
+        return of_units if size == cells.n_units else diagonal_probes(sites, links)
+
+    return UnitClusters(process.probes(for_size), sites, of_units, cells.by_period)

@@ -139,9 +139,8 @@ class BoxCoxLikelihood(Likelihood):
         log_variances = self.variances.centred @ parameters.nonlinear[1:]
         squares = self.residuals(parameters) ** 2 / parameters.variance
         log_jacobian = parameters.nonlinear[0] * np.log(self.y)
-        return (
-            log_jacobian - (log_variances + np.log(parameters.variance) + squares) / 2
-        )
+        deviance = log_variances + np.log(parameters.variance) + squares
+        return log_jacobian - deviance / 2
 
     def report(self, parameters: Parameters) -> tuple[Array, Array]:
         # h(unit · y) = unitᵖ h(y) + h(unit)

@@ -204,10 +204,8 @@ class WeightedProducts(_Products):
             yy.append((precisions @ squares).reshape(m, r, r, b))
             xy.append((weighted @ Z.reshape(n, -1)).reshape(m, k, r, b))
             xx.append((weighted @ X).reshape(m, k, k))
-        first, second, third = (
-            np.concatenate(x)[position.ravel()] for x in (yy, xy, xx)
-        )
-        return first, second, third
+        rows = position.ravel()
+        return np.vstack(yy)[rows], np.vstack(xy)[rows], np.vstack(xx)[rows]
 
 
 def _outer(left: Array, right: Array) -> Array:

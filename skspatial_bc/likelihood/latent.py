@@ -140,12 +140,10 @@ class LatentField(RandomField):
         self.whiten = Chain(self.project, layout.pad, whitener)
         self.generators = [self.on_innovations(G) for G in self.generators]
         if process.n_random_effects:  # the generator of log φ
-            self.generators.append(
-                Chain(layout.pad, whitener, of_units, layout.tail, scale=0.5)
-            )
-        self.colour = Chain(
-            Sum(Chain(self.colour, layout.pad.T), Chain(noise, layout.tail))
-        )
+            of_ratio = Chain(layout.pad, whitener, of_units, layout.tail, scale=0.5)
+            self.generators.append(of_ratio)
+        from_errors = Chain(self.colour, layout.pad.T)
+        self.colour = Chain(Sum(from_errors, Chain(noise, layout.tail)))
         log_gram = self._projection.precision.log_determinant
         self.log_jacobian = layout.log_offset - log_gram / 2
 

@@ -132,22 +132,16 @@ class LinearLikelihood(Likelihood):
         self, parameters: Parameters, field: RandomField
     ) -> list[Chain | None]:
         of_variance = Chain(field.project, scale=1 / (2 * parameters.variance))
-        return [
-            *[None] * len(parameters.linear),
-            *self.score_chains(field),
-            of_variance,
-        ]
+        of_coefs = [None] * len(parameters.linear)
+        return [*of_coefs, *self.score_chains(field), of_variance]
 
     def score_moments(self, parameters: Parameters, rough: bool = False) -> FormMoments:
         process, point = self.process, parameters.nonlinear
-        forms, size = (
-            self.score_forms(parameters, process.at(point)),
-            self.n_innovations,
-        )
+        forms = self.score_forms(parameters, process.at(point))
+        size = self.n_innovations
         if process.one_period:
-            quadratics = self._score_quadratics(
-                parameters, process.one_period.at(point)
-            )
+            field = process.one_period.at(point)
+            quadratics = self._score_quadratics(parameters, field)
             forms = Forms(quadratics, forms.linear, process.cells)
             size = process.one_period.size
         if rough:

@@ -38,9 +38,7 @@ def maximize(
         starts = [peak.point for peak in rough if peak.value >= lowest]
     peaks = [ascend(point, Accuracy.INTERPOLATED) for point in starts]
     if likelihood.diverges_at_edge:
-        interior = [peak for peak in peaks if not peak.at_edge]
-        if interior:
-            peaks = interior
+        peaks = [peak for peak in peaks if not peak.at_edge] or peaks
     best = max(peaks, key=lambda peak: peak.value)
     return replace(best, value=best.value * n)
 
@@ -95,12 +93,8 @@ def maximize_each(likelihood: CompleteSARAR, products: CrossProducts) -> Array:
         shared = likelihood.log_determinant(rows, Accuracy.INTERPOLATED)
         return (likelihood.concentrated(profile) + shared.reshape(-1, len(modes))) / n
 
-    points, values = climb_each(
-        per_unit,
-        product_grid(axes)[cells],
-        likelihood.scales,
-        likelihood.margins_of_each,
-    )
+    starts, margins = product_grid(axes)[cells], likelihood.margins_of_each
+    points, values = climb_each(per_unit, starts, likelihood.scales, margins)
     # A response's later modes overwrite its earlier ones, and NaN sorts last.
     rising = np.argsort(values)
     winners = dict(zip(owners[rising].tolist(), rising.tolist(), strict=True))

@@ -95,9 +95,8 @@ class LatentSARAR(LinearLikelihood):
             entries = np.outer(c, a).ravel() @ values
             latent, rest, log_gram = gram.regress(entries, table[:, n_lags:])
             stacked = np.vstack([rest, latent[layout.n_free :]])
-            return Whitened(
-                stacked[:, :1], stacked[:, 1:], layout.log_offset - log_gram / 2
-            )
+            log_jacobian = layout.log_offset - log_gram / 2
+            return Whitened(stacked[:, :1], stacked[:, 1:], log_jacobian)
 
         return profile_by_point(whitened, self.rough_fit())
 

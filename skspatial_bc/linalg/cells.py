@@ -159,9 +159,8 @@ class FixedEffects:
         of_periods = np.zeros((self._cells.n_periods, values.shape[1]))
         free = self._free_periods
         if free.size:
-            totals = _totals(
-                self.periods, values - of_units[self.units], len(of_periods)
-            )
+            within = values - of_units[self.units]
+            totals = _totals(self.periods, within, len(of_periods))
             of_periods[free] = np.linalg.solve(self._free_system, totals[free])
             of_units -= self._unit_means(of_periods[self.periods])
         return of_units, of_periods

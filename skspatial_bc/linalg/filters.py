@@ -132,11 +132,8 @@ class SpatialFilter:
             return np.empty(0), np.empty((0, 0))
         rule = stencil(self.order, 2)
         # Each point of a list cuts off a series of its own, which needs longer steps.
-        steps = (
-            (3e-4 if self.is_exact or self.order == 1 else 5e-3)
-            * self.margin(coefs)
-            * self.scales
-        )
+        share = 3e-4 if self.is_exact or self.order == 1 else 5e-3
+        steps = share * self.margin(coefs) * self.scales
         accuracy = Accuracy.INTERPOLATED if self.is_exact else Accuracy.EXACT
         values = self.log_determinant(coefs + rule.offsets * steps, accuracy)
         first, second = rule.derivative(1, values), rule.derivative(2, values)

@@ -122,9 +122,8 @@ class Forms:
         if cells is None:
             return sums
         diagonals = np.tile(cells.share_left * sums.diagonals, (cells.n_periods, 1))
-        return _Sums(
-            diagonals, cells.n_copies * sums.gram, cells.n_copies * sums.products
-        )
+        copies = cells.n_copies
+        return _Sums(diagonals, copies * sums.gram, copies * sums.products)
 
     def moments(
         self,

@@ -119,9 +119,8 @@ def climb_each(
         active, trials, units = active[inside], trials[inside], scales * room[inside]
         if not active.size:
             continue
-        values = function(
-            trials + rule.offsets[:, None] * _RELATIVE_STEP * units, active
-        )
+        around = trials + rule.offsets[:, None] * _RELATIVE_STEP * units
+        values = function(around, active)
         gained = (values[0] >= best[active] - 1e-13) & np.isfinite(values).all(axis=0)
         active, units, values = active[gained], units[gained], values[:, gained]
         if not active.size:

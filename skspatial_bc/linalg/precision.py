@@ -68,10 +68,8 @@ def as_written(values: np.ndarray) -> Array:
     wide = values.astype(float)
     for digits in range(1, 5) if values.dtype == np.float32 else ():
         short = wide.round(digits)
-        if (
-            abs(short).max() < 10 ** (6 - digits)
-            and (short.astype("f4") == values).all()
-        ):
+        has_few_digits = abs(short).max() < 10 ** (6 - digits)
+        if has_few_digits and (short.astype("f4") == values).all():
             return short
     return wide
 

@@ -22,13 +22,10 @@ class RepeatedMatrix(SpatialMatrix):
     def __init__(self, base: SpatialMatrix, count: int) -> None:
         values, columns, starts = base.parts
         steps = np.arange(count, dtype=np.int32)[:, None]
-        parts = CSRParts(
-            np.tile(values, count),
-            (columns + base.size * steps).ravel(),
-            np.append(
-                starts[:-1] + base.n_links * steps, np.int32(count * base.n_links)
-            ),
-        )
+        columns = (columns + base.size * steps).ravel()
+        end = np.int32(count * base.n_links)
+        starts = np.append(starts[:-1] + base.n_links * steps, end)
+        parts = CSRParts(np.tile(values, count), columns, starts)
         super().__init__(parts, base.key + str(count).encode())
         self.base, self.count = base, count
 

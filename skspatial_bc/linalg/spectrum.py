@@ -77,15 +77,10 @@ def extreme_eigenvalue(matrix: Matrix, side: Literal[-1, 1]) -> float:
     if twin is not None:
         found = eigsh(side * twin, 1, which="LA", v0=start, tol=1e-7)[0]
     else:
+        signed = side * cyclic
         try:
             found = eigs(
-                side * cyclic,
-                4,
-                which="LR",
-                v0=start,
-                tol=1e-8,
-                ncv=40,
-                maxiter=_RESTARTS,
+                signed, 4, which="LR", v0=start, tol=1e-8, ncv=40, maxiter=_RESTARTS
             )[0]
         except ArpackNoConvergence:
             return side * _perron_root(abs(cyclic))

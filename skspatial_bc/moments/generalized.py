@@ -107,9 +107,8 @@ class MomentEstimator:
     def _unweighted(self, disturbances: Array) -> Array:
         """ρ from the moments with equal weights."""
         identity = np.eye(2 * self.errors.order)
-        return minimize_moments(
-            self._tables(disturbances), identity, self.errors.scales
-        )
+        tables = self._tables(disturbances)
+        return minimize_moments(tables, identity, self.errors.scales)
 
     def _weighted(
         self, disturbances: Array, stage: TwoStage, error_coefs: Array
@@ -171,9 +170,8 @@ class MomentEstimator:
         covariance = sandwich.products(influence * scaled[:, None])
         first = len(fit.coefs)
         covariance[first:, first:] += quadratic
-        return self._with_variance(
-            covariance, stage, y - Z @ fit.coefs, fit.error_coefs
-        )
+        residuals = y - Z @ fit.coefs
+        return self._with_variance(covariance, stage, residuals, fit.error_coefs)
 
     def remaining_dependence(
         self, y: Array, regressors: Array, fit: MomentEstimate

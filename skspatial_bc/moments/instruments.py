@@ -77,9 +77,8 @@ class TwoStage:
     def leverages(self) -> Array:
         """The diagonal of Ẑ(Ẑ'Ẑ)⁻¹Ẑ', (n,). The influence has the same span as Ẑ."""
         influence = self.influence
-        return row_dots(
-            influence @ symmetric_inverse(influence.T @ influence), influence
-        )
+        inverse = symmetric_inverse(influence.T @ influence)
+        return row_dots(influence @ inverse, influence)
 
 
 def two_stage(

@@ -24,12 +24,8 @@ def sparse_product(left: Sparse | sparse.csc_array, right: Sparse) -> Sparse:
     # Each entry in a column of the left meets each in that row of the right.
     n_terms = np.diff(by_columns.indptr).astype(float) @ np.diff(by_rows.indptr)
     n_cells = float(left.shape[0]) ** 2
-    check_limit(
-        "second-order links",
-        min(n_terms, n_cells),
-        MAX_LINKS,
-        "Give the best-connected units fewer neighbours.",
-    )
+    advice = "Give the best-connected units fewer neighbours."
+    check_limit("second-order links", min(n_terms, n_cells), MAX_LINKS, advice)
     if n_terms > 30 * n_cells:  # dense algebra is then faster
         return sparse.csr_array(by_columns.toarray() @ by_rows.toarray())
     return sparse.csr_array(by_columns) @ by_rows
@@ -49,9 +45,8 @@ class QuadraticMoments:
         self.matrices = [for_products(Q) for Q in symmetric]
         self._halves = [for_products(_upper_half(Q)) for Q in symmetric]
         self._pairs = np.triu_indices(len(symmetric))
-        products = (
-            symmetric[i] * symmetric[j] for i, j in zip(*self._pairs, strict=True)
-        )
+        pairs = zip(*self._pairs, strict=True)
+        products = (symmetric[i] * symmetric[j] for i, j in pairs)
         self._entrywise = [for_products(_upper_half(P)) for P in products]
 
     def tables(self, columns: Array) -> Array:

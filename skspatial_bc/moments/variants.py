@@ -24,9 +24,8 @@ class ThreeStepEstimator(MomentEstimator):
     def _after_first_step(self, y: Array, Z: Array, residuals: Array) -> MomentEstimate:
         first = self._unweighted(residuals)
         error_coefs = self._weighted(residuals, self._first_stage(y, Z, first), first)
-        return MomentEstimate(
-            self.generalized_stage(y, Z, error_coefs).coefs, error_coefs
-        )
+        stage = self.generalized_stage(y, Z, error_coefs)
+        return MomentEstimate(stage.coefs, error_coefs)
 
     def _first_stage(self, y: Array, Z: Array, error_coefs: Array) -> TwoStage:
         """Plain 2SLS, restated in terms of ε: with EZ for Z, and E'⁻¹H for H."""
@@ -66,6 +65,5 @@ class EqualVarianceEstimator(MomentEstimator):
         direction = np.array(per_variance) / np.linalg.norm(per_variance)
         weights = np.eye(len(tables)) - np.outer(direction, direction)
         error_coefs = minimize_moments(np.array(tables), weights, self.errors.scales)
-        return MomentEstimate(
-            self.generalized_stage(y, Z, error_coefs).coefs, error_coefs
-        )
+        stage = self.generalized_stage(y, Z, error_coefs)
+        return MomentEstimate(stage.coefs, error_coefs)

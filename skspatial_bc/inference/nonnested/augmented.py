@@ -26,6 +26,7 @@ from skspatial_bc.linalg.arrays import (
     orthonormal_span,
 )
 from skspatial_bc.linalg.design import Design
+from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.forms import FormMoments, Forms
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.operators import Chain
@@ -61,17 +62,10 @@ class Augmentation:
         n = len(X)
         rest = null.design.residuals(other.design.basis)
         basis = np.hstack([X, np.sqrt(n) * orthonormal_span(rest / np.sqrt(n))])
-        return Candidate(
-            Design(basis, np.eye(basis.shape[1]), None),
-            filter_of(
-                distinct(null.lags.matrices + other.lags.matrices), null.lags.choice
-            ),
-            filter_of(
-                distinct(null.errors.matrices + other.errors.matrices),
-                null.errors.choice,
-            ),
-            null.cells,
-        )
+        design = Design(basis, np.eye(basis.shape[1]), None)
+        lags = _joined(null.lags, other.lags)
+        errors = _joined(null.errors, other.errors)
+        return Candidate(design, lags, errors, null.cells)
 
     def lagrange_multiplier(self, null: Fitted, probes: Probes) -> tuple[float, int]:
         """The LM test of the null within the comprehensive model."""
@@ -131,9 +125,8 @@ class Augmentation:
         Jin and Lee (section 5) use Kelejian and Prucha's, which needs equal variances.
         """
         kind = MomentEstimator if self._robust else EqualVarianceEstimator
-        return _moment_estimator(kind, self._null), _moment_estimator(
-            kind, self._alternative
-        )
+        own = _moment_estimator(kind, self._null)
+        return own, _moment_estimator(kind, self._alternative)
 
     def j_by_two_stages(self, y: Array) -> tuple[float, float]:
         """J₁ and J₂ of Kelejian and Piras (2011): t-ratios from eq. 22 and 23."""
@@ -215,6 +208,11 @@ class Augmentation:
         covariance, _ = generalized_inverse(slopes.T @ slopes, 1e-14)
         last = Z.shape[1] - 1
         return float(found[last] / np.sqrt(covariance[last, last]))
+
+
+def _joined(first: SpatialFilter, second: SpatialFilter) -> SpatialFilter:
+    """The filter with the matrices of both, each once."""
+    return filter_of(distinct(first.matrices + second.matrices), first.choice)
 
 
 def _moment_estimator(kind: type[MomentEstimator], model: Candidate) -> MomentEstimator:

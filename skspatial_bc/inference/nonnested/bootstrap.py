@@ -185,7 +185,6 @@ class PairwiseTests:
         for start in range(0, responses.shape[1], self._batch_size):
             y = responses[:, start : start + self._batch_size]
             found = Trial(self._entrants, null, y).attempt(plan, self._few)
-            parts.append(
-                [[one.value for one in found[challenge]] for challenge in plan]
-            )
+            rows = [[one.value for one in found[challenge]] for challenge in plan]
+            parts.append(rows)
         return np.hstack(parts)

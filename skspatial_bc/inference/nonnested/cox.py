@@ -114,9 +114,8 @@ class _Residuals:
     def _product_with(self, g: Array, J: Chain) -> BatchForms:
         """(g + Je)'(d + Ke) / σ, less its constant."""
         linear = self._over_sigma @ (J.T @ self._d + self._K.T @ g)
-        return BatchForms(
-            [symmetric_part(Chain(self._over_sigma, J.T, self._K))], [linear]
-        )
+        quadratic = symmetric_part(Chain(self._over_sigma, J.T, self._K))
+        return BatchForms([quadratic], [linear])
 
     def log_likelihood(self) -> BatchForms:
         """−‖d + Ke‖² / 2, less its constant."""
@@ -132,13 +131,11 @@ class _Residuals:
         linear = [to_score @ column for column in fits.whitened_regressors()]
         forms = BatchForms([None] * len(linear), linear)
         for W in fits.likelihood.lag_filter.operators:
-            forms += self._product_with(
-                field.whiten @ (W @ self._mean), Chain(field.whiten, W, root)
-            )
+            lagged = field.whiten @ (W @ self._mean)
+            forms += self._product_with(lagged, Chain(field.whiten, W, root))
         for M in fits.likelihood.error_filter.operators:
-            forms += self._product_with(
-                M @ self._disturbance, Chain(M, field.lag_filter, root)
-            )
+            lagged = M @ self._disturbance
+            forms += self._product_with(lagged, Chain(M, field.lag_filter, root))
         return forms + self._squared_length(1 / (2 * fits.variance))
 
 
