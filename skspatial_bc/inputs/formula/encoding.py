@@ -197,7 +197,7 @@ class Encoding(PicklesWithoutCaches):
         is_exact = all(abs(one).max() < 2**53 for one in keys if one.dtype.kind != "f")
         if not (is_exact and re.search(r"C\(.*(\*|np\.)", self.code)):
             return self
-        in_floats = replace(self, code=self.code.replace("__k", "__v"))
+        in_floats = replace(self, code=re.sub(r"__k(?=\d+__)", "__v", self.code))
         try:
             found, exact = in_floats._fitted[1], self._fitted[1]
         except ValueError:  # the code needs whole numbers
