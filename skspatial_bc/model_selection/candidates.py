@@ -140,8 +140,8 @@ def _strip_robustness(model: SpatialRegressor) -> bool:
     named = STRUCTURES[name_of(model.cov_type, family_of(model), by_likelihood=True)]
     if not named.is_independent:
         raise ValueError(
-            "Tests between models draw independent errors, which a cov_type of "
-            "Clustered or Conley denies. Use wald_test, or robust=True."
+            "Tests between models draw independent errors, which the cov_type for "
+            f"{named.label} errors denies. Use wald_test, or robust=True."
         )
     is_robust = bool(vars(model).get("robust")) or not named.has_one_variance
     if is_robust:

@@ -47,8 +47,8 @@ def corrected(results: Results, order: int, resampling: Resampling) -> Results:
     """New results, with this correction in place of any earlier one."""
     if results.record.estimates.size and not results.errors.is_independent:
         raise ValueError(
-            "bias_correct draws independent errors, which a cov_type of Clustered or "
-            "Conley denies. Leave the fit uncorrected."
+            "bias_correct draws independent errors, which the cov_type for "
+            f"{results.errors.label} errors denies. Leave the fit uncorrected."
         )
     with single_threaded():
         correction = results.method.correct(order, resampling)

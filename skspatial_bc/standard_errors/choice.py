@@ -32,23 +32,21 @@ _NAMES: dict[type, str] = {Clustered: "clustered", Conley: "conley"}
 def name_of(cov_type: object, family: Family, by_likelihood: bool) -> str:
     """The stored name of a `cov_type`, if this kind of model takes it."""
     only_equal = by_likelihood and bool(family.groups)
-    for kind, name in _NAMES.items():
-        if isinstance(cov_type, kind) and only_equal:
-            raise ValueError(
-                f"cov_type={kind.__name__}(...) is for OLS, and for a lag by "
-                "GMSARAR(w, w_error=[]): a likelihood's estimates need independent "
-                "errors. For heteroskedasticity alone, use robust=True."
-            )
-        if isinstance(cov_type, kind):
-            return name
-    valid = [
-        name
-        for name, kind in STRUCTURES.items()
-        if (by_likelihood if kind.has_one_variance else not only_equal)
-        and name not in _NAMES.values()
-    ]
-    if isinstance(cov_type, str) and cov_type in valid:
-        return cov_type
+    words = [name for name in STRUCTURES if name not in _NAMES.values()]
+    name = next((_NAMES[x] for x in _NAMES if isinstance(cov_type, x)), "")
+    name = str(cov_type) if str(cov_type) in words else name
+    if name and only_equal and not STRUCTURES[name].is_independent:
+        raise ValueError(
+            f"cov_type={cov_type!r} is for OLS, and for a lag by "
+            "GMSARAR(w, w_error=[]): a likelihood's estimates need independent "
+            "errors. For heteroskedasticity alone, use robust=True."
+        )
+
+    def suits(name: str) -> bool:
+        return by_likelihood if STRUCTURES[name].has_one_variance else not only_equal
+
+    if name and suits(name):
+        return name
     others = ", or Clustered(...) or Conley(...) of skspatial_bc.covariance"
     advice = " For a robust fit, use robust=True." if by_likelihood else ""
     if only_equal:
@@ -57,10 +55,8 @@ def name_of(cov_type: object, family: Family, by_likelihood: bool) -> str:
             " Here heteroskedasticity biases the estimates too, not only their errors: "
             "use robust=True, on SAR, SEM, SARAR or SMA."
         )
-    raise ValueError(
-        f"cov_type must be one of {', '.join(map(repr, valid))}{others}; got "
-        f"{cov_type!r}.{advice}"
-    )
+    valid = ", ".join(map(repr, filter(suits, words))) + others
+    raise ValueError(f"cov_type must be one of {valid}; got {cov_type!r}.{advice}")
 
 
 def structure_for(options: MethodOptions, sample: Sample) -> type[ErrorStructure]:
@@ -86,7 +82,7 @@ def reconciled(options: MethodOptions, sample: Sample) -> MethodOptions:
         )
     if sample.geography.error and not structure.is_independent:
         raise ValueError(
-            "A cov_type of Clustered or Conley takes the place of an error "
+            f"The cov_type for {structure.label} errors takes the place of an error "
             "process, whose moments need independent errors. Pass w_error=[]."
         )
     data = sample.on_map

@@ -33,16 +33,22 @@ class Sandwich(ErrorStructure):
         """The residuals (m,), made larger for what the fit has taken out of them."""
         return residuals
 
-    def products(self, scores: Array) -> Array:
+    def kernel_sums(self, scores: Array) -> Array:
         """Σᵢⱼ kᵢⱼ sᵢsⱼ', (p, p), for the rows s of `scores`, (m, p)."""
         return scores.T @ scores
+
+    def products(self, scores: Array) -> Array:
+        """The `kernel_sums`, less any negative variances."""
+        sums = self.kernel_sums(scores)
+        return sums if self.is_independent else _mended(sums, scores.T @ scores)
 
     def assumption(self) -> str:
         """What follows "Standard errors:" in a summary."""
         return f"robust to heteroskedasticity ({self.label})"
 
     def degrees_of_freedom(self, stage: str, slopes: Array) -> float:
-        return self.n_free if self.method.has_t_tests else np.inf
+        by_t = self.is_independent and self.method.has_t_tests
+        return self.n_free if by_t else np.inf
 
     @property
     def n_free(self) -> int:
@@ -117,7 +123,7 @@ class ByGroup(Sandwich):
         of_rows = (len(residuals) - inside - 1) / self.n_free
         return np.sqrt(self._count / (self._count - 1) * of_rows) * residuals
 
-    def products(self, scores: Array) -> Array:
+    def kernel_sums(self, scores: Array) -> Array:
         totals = indicators(self.groups, self._count) @ scores
         return totals.T @ totals
 
@@ -142,13 +148,10 @@ class ByDistance(Sandwich):
         assert self.method.sample.reach is not None
         return self.method.sample.reach
 
-    def products(self, scores: Array) -> Array:
+    def kernel_sums(self, scores: Array) -> Array:
         sample, reach = self.method.sample, self._reach
         places = reach.places[sample.has_response][np.argsort(sample.ranks)]
-        products = kernel_products(
-            scores, places, reach.cutoff, reach.metric, reach.kernel
-        )
-        return _without_negative_variances(products, scores.T @ scores)
+        return kernel_products(scores, places, reach.cutoff, reach.metric, reach.kernel)
 
     def assumption(self) -> str:
         unit = " km" if self._reach.metric == "haversine" else ""
@@ -157,11 +160,8 @@ class ByDistance(Sandwich):
             f"{self._reach.cutoff:g}{unit} apart are taken as independent"
         )
 
-    def degrees_of_freedom(self, stage: str, slopes: Array) -> float:
-        return np.inf  # no rule gives them
 
-
-def _without_negative_variances(products: Array, independent: Array) -> Array:
+def _mended(products: Array, independent: Array) -> Array:
     """No kernel on a plane keeps all variances positive. Mend those that are not.
 
     They are judged against the `independent` ones, which makes that free of units,
@@ -173,11 +173,11 @@ def _without_negative_variances(products: Array, independent: Array) -> Array:
     root = scale[:, None] * axes[:, kept] * np.sqrt(values[kept])
     inverse = root.T @ generalized_inverse(independent, 1e-12)[0]
     ratios, directions = np.linalg.eigh(inverse @ products @ inverse.T)
-    if ratios.min() >= 0:
+    if ratios.min() >= -1e-9:
         return products
     warn(
-        "Conley's covariance has negative variances, which are replaced by those of "
-        "independent errors. Use the triangular kernel, or a shorter cutoff.",
+        "The covariance has negative variances, which are replaced by those of "
+        "independent errors. For Conley, try the triangular kernel or a lower cutoff.",
         BoundaryWarning,
     )
     mended = root @ directions * np.sqrt(np.where(ratios < 0, 1, ratios))
