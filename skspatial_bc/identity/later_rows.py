@@ -30,6 +30,8 @@ class FittedUnits:
     match: Match
     features: Array
     y: Array
+    n_rows: int
+    """How far row numbers can go: the units, or the rows of the whole table."""
 
     @property
     def training(self) -> Placed:
@@ -74,7 +76,7 @@ def _are_ids(rows: RowLabels, asked: Placed, fitted: FittedUnits) -> bool:
     """Whether an index holds the ids that `fit` got by argument."""
     if asked.units.min() < 0:
         return False
-    if not rows.may_be_row_numbers(fitted.size):
+    if not rows.may_be_row_numbers(fitted.n_rows):
         return True
     return Comparison(asked, fitted.training).is_borne_out
 
@@ -85,7 +87,7 @@ def _check_values(
     """Refuse an index that the training values contradict."""
     assert rows.values is not None
     comparison = Comparison(asked, fitted.training)
-    is_anonymous = rows.may_be_row_numbers(fitted.size)
+    is_anonymous = rows.may_be_row_numbers(fitted.n_rows)
     renumbered = is_anonymous and count_from_zero(rows.values.sort_values())
     is_short = renumbered and rows.count < fitted.size
     if is_short and comparison.n_moved_columns:

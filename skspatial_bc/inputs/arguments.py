@@ -88,7 +88,7 @@ def read_training(
         columns=columns,
         listed=[is_list_of_weights(options.w), is_list_of_weights(options.w_error)],
         dropped=dropped,
-        notes=missing_notes(whole, given, lend=geography.is_fixed and not dropped)
+        notes=missing_notes(whole, given, lend=not (has_response.all() or dropped))
         + [note for note in [doubt or match.note] if note]
         + omissions,
         weights=weights,
@@ -202,6 +202,8 @@ def complete_part(table: Table, sample: Sample) -> Table:
         raise ValueError("Every row of X has a missing value.")
     part = table.take(table.is_complete)
     is_whole_map = sample.geography.is_fixed and table.rows.count == sample.size
-    if table.rows.values is None and not is_whole_map:
+    # Under a rule, row numbers tell no more for the gaps that the holes leave.
+    are_numbers = table.rows.may_be_made_up and bool(sample.geography.rules)
+    if (table.rows.values is None or are_numbers) and not is_whole_map:
         return replace(part, rows=replace(part.rows, values=None))
     return part

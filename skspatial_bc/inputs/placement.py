@@ -10,8 +10,9 @@ from skspatial_bc.identity.panel_labels import (
     cell_labels,
     check_levels,
     match_cells,
+    two_levels,
 )
-from skspatial_bc.identity.rows import Match
+from skspatial_bc.identity.rows import Match, RowLabels
 from skspatial_bc.inputs.coordinates import NeedsPlaces
 from skspatial_bc.inputs.features import Table
 from skspatial_bc.inputs.matching import Evidence, check_match, match_rows
@@ -57,6 +58,8 @@ def place(table: Table, response: Response, options: InputOptions) -> Placement:
     taken = table.is_complete if has_fixed_map else usable
     y = np.where(usable, response.values, np.nan)
     if options.effects is not None:
+        if holds_rule(given):
+            taken = taken | (table.is_complete & _fill_cells(table.rows, usable))
         return _in_panel(table.take(taken), y[taken], taken, options)
     if not has_fixed_map:
         table, y = table.take(taken), y[taken]
@@ -73,6 +76,15 @@ def place(table: Table, response: Response, options: InputOptions) -> Placement:
         of_units = replace(of_units, units=np.argsort(order))
     match = replace(of_units, units=of_units.units[table.is_complete])
     return Placement(geography, taken, match, evidence, of_units, geography)
+
+
+def _fill_cells(rows: RowLabels, usable: Mask) -> Mask:
+    """The rows of a panel whose unit and whose period each have a `usable` row."""
+    pairs = two_levels(rows.values)
+    if pairs is None:
+        return usable
+    is_inside = [np.isin(codes, codes[usable]) for codes in pairs.codes]
+    return is_inside[0] & is_inside[1] & ~pairs.duplicated(keep=False)
 
 
 def _by_values(table: Table, y: Array, rules: list[WeightsRule]) -> Indices:

@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from skspatial_bc.identity.labels import find
 from skspatial_bc.identity.later_rows import FittedUnits
 from skspatial_bc.identity.rows import Match
 from skspatial_bc.identity.weights import or_positions
 from skspatial_bc.inputs.columns import Columns
 from skspatial_bc.inputs.cross_section import CrossSection
 from skspatial_bc.inputs.dependence import Reach
-from skspatial_bc.inputs.features import LeftOut, Table
+from skspatial_bc.inputs.features import LeftOut
 from skspatial_bc.inputs.formula.fitted import FittedFormula
 from skspatial_bc.inputs.omitted import Terms, choose_terms
 from skspatial_bc.inputs.shape import imputed
@@ -85,8 +84,9 @@ class Sample:
         match, labels = self.match, self.row_labels
         if not self.geography.layers and labels is not None and labels.is_unique:
             match = replace(match, unit_labels=labels)
-        ids = self.geography.ids
-        return FittedUnits(ids, self.size, match, self.features, self.padded_y)
+        ids, n_rows = self.geography.ids, 0 if self.taken is None else len(self.taken)
+        rows = self.features, self.padded_y, max(self.size, n_rows)
+        return FittedUnits(ids, self.size, match, *rows)
 
     @cached_property
     def design(self) -> Design:
@@ -138,17 +138,6 @@ class Sample:
         padded = np.full(len(self.features), np.median(self.y))
         padded[self.has_response] = self.y
         return padded
-
-    def find_left_out(self, table: Table) -> tuple[Mask, Array]:
-        """Which rows are among the `left_out`, and the values with theirs put back."""
-        left, rows, before = self.left_out, table.rows, table.values.copy()
-        n_rows = len(self.features) + (len(left.labels) if left else 0)
-        is_numbered = rows.values is None or rows.may_be_made_up
-        if left is None or (is_numbered and rows.count != n_rows):
-            return np.zeros(rows.count, dtype=bool), before
-        found = find(rows.unique_labels, left.labels)
-        before[found >= 0] = left.features[found[found >= 0]]
-        return found >= 0, before
 
     def term_errors(self) -> Array:
         """The imputation's errors in the kept terms; none in Durbin lags."""

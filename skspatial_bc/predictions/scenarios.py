@@ -94,8 +94,8 @@ def on_fitted_map(sample: Sample, table: Table) -> Scenario:
     geography, moved, units = sample.on_map.locate(table, *fitted)
     if geography is not sample.geography:
         check_crs(sample, table)
-    held, before = moved[sample.match.units], sample.find_left_out(table)[1]
-    return scenario_at(sample, geography, held, Placed(table.values, units), before)
+    held = moved[sample.match.units]
+    return scenario_at(sample, geography, held, Placed(table.values, units))
 
 
 def on_other_map(sample: Sample, table: Table, w: Any, uses_y: bool) -> Scenario:

@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.exceptions import RowMatchWarning
-from skspatial_bc.identity.values import Placed
+from skspatial_bc.identity.labels import find
+from skspatial_bc.identity.rows import RowLabels
+from skspatial_bc.identity.values import Comparison, Placed
 from skspatial_bc.inference.hypotheses import Estimated, critical_value
 from skspatial_bc.inference.interventions import Intervention
 from skspatial_bc.inputs.features import Table
 from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.linalg.arrays import Array, Mask
 from skspatial_bc.models.parameters import LAG
 from skspatial_bc.models.problem import Problem
 from skspatial_bc.predictions.impacts import check_effects_settle
@@ -50,7 +53,7 @@ def what_if_frame(
 
 def _scenario(sample: Sample, table: Table) -> Scenario:
     """Rows that the fit left out for lack of y come back to the map."""
-    is_left, before = sample.find_left_out(table)
+    is_left, before = _find_left_out(sample, table)
     if not is_left.any():
         return _of_training_rows(sample, table)
     check_crs(sample, table)
@@ -66,10 +69,39 @@ def _scenario(sample: Sample, table: Table) -> Scenario:
     return scenario_at(sample, geography, held, Placed(features, units), before)
 
 
+def _find_left_out(sample: Sample, table: Table) -> tuple[Mask, Array]:
+    """Which rows those are, and the table's values with theirs as they were."""
+    left, rows, before = sample.left_out, table.rows, table.values.copy()
+    if left is None or sample.taken is None:
+        return np.zeros(rows.count, dtype=bool), before
+    found = find(rows.unique_labels, left.labels)
+    if rows.values is None or rows.may_be_row_numbers(len(sample.taken)):
+        # Numbers may have been reset, so the training rows must be at theirs.
+        own = RowLabels(len(sample.features), sample.row_labels).unique_labels
+        asked = Placed(table.values, find(rows.unique_labels, own))
+        seen = Comparison(asked, Placed(sample.features, np.arange(len(own))))
+        is_short = rows.count < len(sample.features) + len(left.labels)
+        is_reset = is_short and (rows.values is None or rows.may_be_made_up)
+        if (seen.overlaps and seen.is_misplaced) or (
+            is_reset and not seen.is_borne_out
+        ):
+            found[:] = -1
+    before[found >= 0] = left.features[found[found >= 0]]
+    return found >= 0, before
+
+
 def _of_training_rows(sample: Sample, table: Table) -> Scenario:
     if sample.on_map.has_places_beside_map:
         return _at_training_places(sample, table)
-    scenario = on_fitted_map(sample, table)
+    try:
+        scenario = on_fitted_map(sample, table)
+    except ValueError as error:
+        if sample.geography.size:
+            raise
+        raise ValueError(
+            "what_if changes training rows, and those of X do not match them. Keep the "
+            "index that they had at fit, and use predict for new rows."
+        ) from error
     if scenario.geography is not sample.geography:
         raise ValueError(
             "what_if changes training rows, but X has new periods or units. Use "
@@ -93,7 +125,8 @@ def _at_training_places(sample: Sample, table: Table) -> Scenario:
         raise ValueError(
             f"what_if changes training units, but some rows are new places or units "
             f"({table.rows.named(units < 0)}). Keep the coordinates and the index as "
-            "they were at fit, and use predict for new places."
+            "they were at fit: only that tells a row that lacked y from a new one. Use "
+            "predict for new places."
         )
     if not found.together:
         raise ValueError(

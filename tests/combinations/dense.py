@@ -81,10 +81,10 @@ class Law:
         self.seen = cells.has_y.to_numpy()
         self.y = cells.y.to_numpy()[self.seen]
         self.known = (
-            cells.has_x if study.has_matrix else cells.has_y
+            cells.has_x if study.lends_rows else cells.has_y
         ).to_numpy() | whole
         self.variances = 1 / cells.weight.to_numpy()
-        is_lent = study.has_matrix and study.missing_y == "NaN"
+        is_lent = study.lends_rows and study.missing_y == "NaN"
         has_weight = (cells.has_x if is_lent else cells.has_y).to_numpy()
         self.variances[~has_weight] = self.variances[has_weight].mean()
         self.of_units = np.eye(len(study.points))[cells.unit]

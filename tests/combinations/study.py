@@ -23,6 +23,7 @@ class Study:
         self.side = 4 if draw.effects else 10 if draw.estimator == "GMSARAR" else 7
         self.n_units, self.n_periods = self.side**2, 4 if draw.effects else 1
         self.has_rule, self.has_matrix = draw.w in RULES, draw.w in MATRICES
+        self.lends_rows = self.has_matrix or (self.has_rule and bool(draw.effects))
         self.has_lag = draw.estimator in WITH_LAG
         self.has_fixed_effects = draw.effects in FIXED
         self.is_weighted = draw.sample_weight or draw.missing_y == "weight zero"

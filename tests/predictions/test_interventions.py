@@ -206,3 +206,17 @@ def test_a_row_that_lacked_y_is_changed_like_any_other(w, rows, columbus):
     changed = X.assign(INC=X.INC + X.index.isin(X.index[rows]))
     right = model.predict(changed) - model.predict(X)
     assert_allclose(model.what_if(changed[rows]).change, right[rows])
+
+
+def test_holes_at_the_fit_do_not_make_a_reset_index_credible(columbus):
+    X = columbus.X.join(columbus.coords).reset_index(drop=True)
+    y = columbus.y.reset_index(drop=True).mask(X.index == 3)
+    plain = OLS(nan_policy="omit").fit(X, y)
+    assert not plain.what_if(X.head(7)).change.any()
+    with pytest.raises(ValueError, match="Keep the index that they had"):
+        plain.what_if(X.sort_values("INC").reset_index(drop=True))
+    X.loc[3, "INC"] = np.nan
+    model = SAR(KNNWeights(4, ["x", "y"]), nan_policy="omit").fit(X, y)
+    changed = X.assign(INC=X.INC + 1)
+    turned = model.predict(changed[::-1].reset_index(drop=True))
+    assert_allclose(turned[::-1], model.predict(changed))

@@ -18,7 +18,7 @@ from skspatial_bc import OLS, SAR, SARAR, SEM
 from skspatial_bc.model_selection import SpatialKFold, compare_weights
 from skspatial_bc.weights import KNNWeights
 from tests.panels import EFFECTS, Panel
-from tests.support import table
+from tests.support import nearest, table
 
 PANEL = Panel()
 X, Y = PANEL.X, PANEL.y
@@ -123,3 +123,19 @@ def test_weights_are_compared_by_held_out_cells():
     assert found.index[0] == "true"
     expected = cross_val_score(SAR(PANEL.w, effects="both"), X, Y, cv=FOLDS).mean()
     assert found["score"].iloc[0] == pytest.approx(expected)
+
+
+def test_under_a_rule_a_cell_without_y_lends_its_regressors():
+    rng = np.random.default_rng(0)
+    points, index = (
+        rng.random((20, 2)),
+        pd.MultiIndex.from_product([range(20), range(3)]),
+    )
+    X = pd.DataFrame(points.repeat(3, axis=0), index, ["e", "n"]).assign(
+        a=rng.normal(size=60)
+    )
+    y = (X.a + rng.normal(size=60)).mask(np.arange(60) % 17 == 3)
+    options = {"effects": "unit", "durbin": True, "nan_policy": "omit"}
+    by_rule = SAR(KNNWeights(4, ["e", "n"]), **options).fit(X, y)
+    fixed = SAR(nearest(points, 4), **options).fit(X[["a"]], y, ids=index)
+    assert_allclose(by_rule.predict(X[:3]), fixed.predict(X[["a"]])[:3], 1e-6)
