@@ -311,7 +311,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         restrictions : str, list of str or array-like
             Equations in the names of `summary`, such as ``"INC = HOVAL"`` or
             ``"lag_coef = error_coef = 0"``. Any name may stand in backticks. Or a
-            matrix with a column for each.
+            matrix with a column for each, or a frame with columns of those names.
         value : array-like, optional
             The right-hand side for a matrix; zero by default.
         method : str, optional

@@ -1,6 +1,8 @@
 """A fitted model: a method's estimates, and the standard errors of a structure."""
 
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from skspatial_bc.inference.restrictions import read_restrictions
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.methods.method import Method
 from skspatial_bc.predictions.omitted_terms import check_test
+from skspatial_bc.runtime.checks import listing
 from skspatial_bc.standard_errors.choice import structure_for
 
 
@@ -81,6 +84,7 @@ class Results:
         """A joint test of equations in the parameters' names, or of a matrix."""
         terms = self.sample.terms
         omitted = [terms.names[j] for j in terms.omitted]
+        equations = _by_name(equations, self.layout.names)
         restrictions = read_restrictions(equations, value, self.layout.names, omitted)
         check_test(self.sample, restrictions)
         return wald_test(restrictions, self.estimated(stage))
@@ -100,3 +104,24 @@ class Results:
         at = self.layout.estimates(self.method.values(self.resolve()))
         process = self.problem.own_process(noise)
         return data.fitted_effects(process, at.nonlinear, data.terms @ at.coefs)
+
+
+def _by_name(restrictions: Any, names: list[str]) -> Any:
+    """A labelled matrix in the order of the names, and labels alone as equations."""
+    if isinstance(restrictions, Mapping | pd.Series):
+        restrictions = pd.Series(restrictions)
+        if restrictions.dtype.kind in "biuf":
+            restrictions = restrictions.to_frame().T
+    if not isinstance(restrictions, pd.DataFrame):
+        return (
+            restrictions.tolist() if hasattr(restrictions, "tolist") else restrictions
+        )
+    is_known = restrictions.columns.isin(names)
+    if is_known.any() and not is_known.all():
+        raise ValueError(
+            f"The restrictions name {listing(restrictions.columns[~is_known])}, but "
+            f"the parameters are {listing(names, 40)}."
+        )
+    if is_known.any():
+        return restrictions.reindex(columns=names, fill_value=0)
+    return restrictions

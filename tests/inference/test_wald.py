@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from skspatial_bc import SAR
@@ -26,3 +27,12 @@ def test_a_repeated_restriction_counts_once_and_a_contrary_one_is_refused(columb
     assert (test.statistic, test.df) == (pytest.approx(gap @ inverse @ gap), 2)
     with pytest.raises(ValueError, match="contradict"):
         model.wald_test(["INC = HOVAL", "HOVAL = 1e-8", "INC = 2e-8"])
+
+
+def test_labelled_restrictions_go_by_their_names(columbus):
+    model = SAR(columbus.w).fit(columbus.X, columbus.y)
+    row = {"intercept": 0, "HOVAL": 1, "INC": 0, "lag_coef": 0}
+    for labelled in (row, pd.Series(row), pd.DataFrame([row]), pd.Index(["HOVAL"])):
+        assert model.wald_test(labelled).statistic == model.wald_test("HOVAL").statistic
+    with pytest.raises(ValueError, match="name HOVAl, but"):
+        model.wald_test({"INC": 1, "HOVAl": -1})
