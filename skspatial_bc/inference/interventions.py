@@ -77,7 +77,8 @@ class Intervention:
             reach = np.sin(angle) * _deviations(gradient, rest)
             lower.append(change - reach)
             upper.append(change + reach)
-            unbounded.append((share < 1) & gradient[:, k:].any(axis=1))
+            by_lag = np.abs(gradient[:, k:]).sum(axis=1)  # rounding, if out of reach
+            unbounded.append((share < 1) & (by_lag > 1e-13 * by_lag.max()))
         # Angles from π to 2π give the other sign, and close the circle.
         circle = np.array(upper + lower[-2:0:-1])
         at_edge = np.array(unbounded + unbounded[-2:0:-1])
