@@ -34,6 +34,8 @@ def coordinate_columns(source: Source, user: NeedsPlaces) -> list[str]:
     """Those that it names, which may be levels of the index; none for a geometry."""
     if user.coords is None:
         return []
+    if not listed(user.coords):
+        raise ValueError("coords names no column. For a geometry, leave it at None.")
     return [
         x if x in source else source.name_of(x, "coords") for x in listed(user.coords)
     ]

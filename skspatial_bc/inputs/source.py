@@ -143,6 +143,8 @@ def read_source(X: Any) -> Source:
         raise TypeError(
             "X must be a table. A formula goes into the model, as formula=."
         )
+    if isinstance(X, dict):
+        raise TypeError("X must be a table, not a dict: pass pd.DataFrame(X).")
     data = as_pandas(X)
     if sparse.issparse(data) and np.prod(X.shape) > _LARGE_ARRAY:
         check_levels_are_few("X, once encoded,", X.shape[-1], X.shape[0])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from skspatial_bc.inputs.source import listed
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.rendering.frames import IMPACTS
 from skspatial_bc.reporting.display import (
@@ -105,7 +106,7 @@ class CoefficientDisplay(Display):
         frames = summaries(inner_model(estimator), alpha)
         names = frames["uncorrected"].index
         usual = names.drop(["intercept", "sigma2"], errors="ignore")
-        shown = usual if parameters is None else list(parameters)
+        shown = usual if parameters is None else listed(parameters)
         return cls({key: frame.loc[shown] for key, frame in frames.items()}).plot(ax)
 
     def _size(self) -> tuple[float, float]:
@@ -149,7 +150,7 @@ class ImpactsDisplay(Display):
     ) -> Self:
         """Plot the impacts of `features`: by default, of all."""
         impacts = inner_model(estimator).impacts(alpha)
-        shown = impacts if features is None else impacts.loc[list(features)]
+        shown = impacts if features is None else impacts.loc[listed(features)]
         return cls(shown).plot(ax)
 
     def _size(self) -> tuple[float, float]:

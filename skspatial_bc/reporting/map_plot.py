@@ -41,6 +41,8 @@ class MapDisplay(Display):
     """
 
     def __init__(self, values: pd.Series, geometry: pd.DataFrame | pd.Series) -> None:
+        if not isinstance(geometry, pd.DataFrame | pd.Series):
+            raise TypeError("geometry must be a table, indexed as that of the fit.")
         self.values, self.geometry = values, geometry
 
     @classmethod

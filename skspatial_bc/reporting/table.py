@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 
 from skspatial_bc.estimators.base import results_of
 from skspatial_bc.inputs.omitted import LEVEL
+from skspatial_bc.inputs.source import listed
 from skspatial_bc.rendering.frames import IMPACTS
 from skspatial_bc.rendering.grid import Grid, Report
 from skspatial_bc.results import reports
@@ -230,6 +231,8 @@ def summary_table(
     >>> print(table.to_frame().loc["lag_coef", ("Lag", "estimate")].round(3))
     0.431
     """
+    if not isinstance(labels, Mapping | None):
+        raise TypeError("labels must be a dict of row names and what to print.")
     if not isinstance(models, Mapping) or not models:
         raise ValueError("summary_table needs a dict of names and fitted models.")
     check_option("uncorrected", uncorrected, (True, False))
@@ -249,6 +252,4 @@ def summary_table(
 
 
 def _as_names(names: str | Sequence[str] | None) -> list[str] | None:
-    if names is None:
-        return None
-    return [names] if isinstance(names, str) else [str(name) for name in names]
+    return None if names is None else list(map(str, listed(names)))

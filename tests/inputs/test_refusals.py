@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from sklearn.model_selection import KFold
 
 from skspatial_bc import GMSARAR, OLS, SAR, summary_table
@@ -12,6 +13,7 @@ from skspatial_bc.model_selection import (
     SpatialKFold,
     compare_weights,
 )
+from skspatial_bc.reporting import CoefficientDisplay, MapDisplay
 from skspatial_bc.simulation import bias_study
 from skspatial_bc.weights import DistanceWeights, KNNWeights
 
@@ -94,3 +96,21 @@ REFUSALS = {
 def test_a_refusal_names_its_cause(message, raw, columbus):
     with pytest.raises((ValueError, TypeError), match=message):
         REFUSALS[message](raw, columbus.w)
+
+
+def test_arguments_of_the_wrong_type_are_named(columbus):
+    X, y = columbus.X, columbus.y
+    model = SAR(columbus.w).fit(X, y)
+    for words, call in {
+        "not a dict": lambda: model.predict(dict(X)),
+        "coords names no": lambda: SAR(KNNWeights(coords=[])).fit(X, y),
+        "labels must be": lambda: summary_table({"": model}, labels=3),
+        "No model has 3": lambda: summary_table({"": model}, keep=3),
+        "geometry must be": lambda: MapDisplay.from_estimator(model, np.eye(49, 2)),
+    }.items():
+        with pytest.raises((TypeError, ValueError), match=words):
+            call()
+    plot = CoefficientDisplay.from_estimator(
+        model, parameters="INC", ax=Figure().subplots()
+    )
+    assert list(plot.frames["uncorrected"].index) == ["INC"]
