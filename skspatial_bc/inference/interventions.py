@@ -10,9 +10,12 @@ of the estimates, that is, over their confidence ellipsoid.
 """
 
 from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.sparse.csgraph import dijkstra
 
 from skspatial_bc.linalg.arrays import Array, Mask, column_dots
 from skspatial_bc.linalg.filters import SpatialFilter
@@ -77,12 +80,20 @@ class Intervention:
             reach = np.sin(angle) * _deviations(gradient, rest)
             lower.append(change - reach)
             upper.append(change + reach)
-            by_lag = np.abs(gradient[:, k:]).sum(axis=1)  # rounding, if out of reach
-            unbounded.append((share < 1) & (by_lag > 1e-13 * by_lag.max()))
+            is_moved = gradient[:, k:].any(axis=1)
+            unbounded.append(is_moved & (share < 1 and self._is_reached))
         # Angles from π to 2π give the other sign, and close the circle.
         circle = np.array(upper + lower[-2:0:-1])
         at_edge = np.array(unbounded + unbounded[-2:0:-1])
         return -_peak(-circle, at_edge), _peak(circle, at_edge)
+
+    @cached_property
+    def _is_reached(self) -> Mask:
+        """The units that a change can spread to. The others show only rounding."""
+        links = reduce(add, (abs(W.csr) for W in self.lags.matrices))
+        changed = np.flatnonzero(self.terms.any(axis=1))
+        steps = dijkstra(links.T, indices=changed, min_only=True)
+        return np.isfinite(steps)
 
     def _share_inside(self, lag_coefs: Array, step: Array) -> float:
         """How much of a step can be taken within the parameter space."""

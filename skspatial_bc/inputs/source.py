@@ -143,7 +143,7 @@ def read_source(X: Any) -> Source:
         raise TypeError(
             "X must be a table. A formula goes into the model, as formula=."
         )
-    if isinstance(X, dict):
+    if type(X) is dict:  # a sparse dok_array is one too
         raise TypeError("X must be a table, not a dict: pass pd.DataFrame(X).")
     data = as_pandas(X)
     if sparse.issparse(data) and np.prod(X.shape) > _LARGE_ARRAY:

@@ -10,7 +10,10 @@ from scipy import stats
 
 from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM, HeteroskedasticSAR
 from skspatial_bc.exceptions import ConstantColumnWarning, RowMatchWarning
+from skspatial_bc.inference.interventions import Intervention
+from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.weights import KNNWeights
+from skspatial_bc.weights.links import Links
 from tests.support import nearest, rows_to_one, simulate
 
 N, XY = 80, ["east", "north"]
@@ -220,3 +223,14 @@ def test_holes_at_the_fit_do_not_make_a_reset_index_credible(columbus):
     changed = X.assign(INC=X.INC + 1)
     turned = model.predict(changed[::-1].reset_index(drop=True))
     assert_allclose(turned[::-1], model.predict(changed))
+
+
+def test_a_unit_out_of_reach_has_no_change_even_if_the_lag_may_be_one():
+    points = np.random.default_rng(0).random((40, 2))
+    W = rows_to_one(nearest(points, 3))
+    lags, terms = SpatialFilter([Links.of(W).to_matrix()]), np.eye(40)[:, [4]]
+    found = Intervention(lags, terms).effects(np.array([1, 0.8]), np.eye(2) / 25, 2)
+    is_reached = np.linalg.matrix_power(W + np.eye(40), 40)[:, 4] > 0
+    assert 0 < is_reached.sum() < 40
+    assert np.array_equal(np.isinf(found.ci_upper), is_reached)
+    assert_allclose(found.ci_lower[~is_reached], 0, atol=1e-6)
