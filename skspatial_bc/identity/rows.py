@@ -33,6 +33,8 @@ class RowLabels:
     """y carries them, so no transformer made them up."""
     overrule_index: bool = False
     """They came through `ids=`, and the table's own index says something else."""
+    has_gaps_of_holes: bool = False
+    """They counted from zero, until rows with missing values were taken out."""
 
     def named(self, chosen: Mask) -> str:
         """The marked rows, in the user's own labels."""
@@ -63,6 +65,8 @@ class RowLabels:
         """Whether these are the labels that a transformer gives."""
         if self.values is None or self.from_y:
             return False
+        if self.has_gaps_of_holes:
+            return True
         return self.may_be_row_numbers(self.count) and count_from_zero(self.values)
 
 
