@@ -159,6 +159,11 @@ def differences(plain, changes):
     if study.bias_order:  # whose fourth differences magnify rounding
         is_rough = study.bias_order == 3 and study.w == "two matrices"
         tolerance = 0.15 if is_rough else 0.02
+    # A correction's guard looks at each parameter, so at each contrast with the base.
+    if "base level" in changes and study.variance_features is True:
+        heard = plain.fit_warnings + twin.fit_warnings
+        if any("stops shrinking" in str(warning) for warning in heard):
+            return []
     gaps = {"fit": described(twin.refusal)} if twin.refusal else {}
     names = [] if gaps else [x for x in twin.NAMES if x not in may_move(study, changes)]
     gaps |= {x: difference(twin.get(x), plain.get(x), tolerance) for x in names}

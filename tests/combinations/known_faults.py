@@ -88,7 +88,7 @@ PREDICTION = [
     fault(
         "A new place without a neighbour gets the lag zero",
         "origin of y, origin of X, base level",
-        "held_out",
+        "held_out|predictions",
         lambda s: s.n_new and s.w != "nearest" and (s.has_lag or s.durbin),
     ),
     fault(

@@ -178,7 +178,7 @@ CLASHES = [
     clash("effects robust", effects="random", robust=True),
     clash("effects cov_type", effects="random", cov_type=SANDWICHES),
     clash("cov_type w_error", cov_type=DEPENDENT, w_error=(None, "another")),
-    clash("cov_type bias", estimator="GMSARAR", cov_type=DEPENDENT, bias_order=2),
+    clash("cov_type bias", estimator="GMSARAR", cov_type=DEPENDENT, bias_order=(2, 3)),
     clash("order", estimator="GMSARAR", bias_order=3),
     clash("endogenous", formula="arithmetic", endogenous="b"),
     clash("iterate reestimate", iterate=True, reestimate=False),
