@@ -81,7 +81,7 @@ SELECTION = [
 PREDICTION = [
     fault(
         "At a repeated place, a prediction depends on the row's label and its batch",
-        "dense, agreement, row order, column order, table",
+        "dense, agreement, row order, column order, table, extra_column",
         "predictions|deviations|held_out|batch|what_if",
         lambda s: s.places == "repeated" and s.ids == "positions" and not s.effects,
     ),
