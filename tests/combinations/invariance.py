@@ -128,6 +128,8 @@ def may_move(study, changes):
         moved |= {"slopes", "wald", "kept_rows", "residuals"}
     if "origin of y" in changes and not study.has_even_rows:
         moved.add("diagnostics")  # whose rival models have a lag, or no unit effects
+    if "base level" in changes and study.effects == "unit" and not study.has_even_rows:
+        moved.add("diagnostics")  # random effects do not absorb the lag of a constant
     if "extra_column" in changes and study.effects == "unit":
         moved.add("diagnostics")  # Hausman's random effects absorb less
     return moved
