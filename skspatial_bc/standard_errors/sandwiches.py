@@ -173,12 +173,13 @@ def _mended(products: Array, independent: Array) -> Array:
     root = scale[:, None] * axes[:, kept] * np.sqrt(values[kept])
     inverse = root.T @ generalized_inverse(independent, 1e-12)[0]
     ratios, directions = np.linalg.eigh(inverse @ products @ inverse.T)
-    if ratios.min() >= -1e-9:
+    is_negative = ratios < -1e-9  # and not zero, which rounding gives either sign
+    if not is_negative.any():
         return products
     warn(
         "The covariance has negative variances, which are replaced by those of "
         "independent errors. For Conley, try the triangular kernel or a lower cutoff.",
         BoundaryWarning,
     )
-    mended = root @ directions * np.sqrt(np.where(ratios < 0, 1, ratios))
+    mended = root @ directions * np.sqrt(np.where(is_negative, 1, ratios.clip(0)))
     return mended @ mended.T

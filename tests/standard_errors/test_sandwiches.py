@@ -165,3 +165,15 @@ def test_a_cutoff_that_reaches_no_pair_warns(metric, cutoff, columbus):
     model = OLS(cov_type=Conley(cutoff, ["x", "y"], metric))
     with pytest.warns(SpatialWarning, match="only 0 of 49 places"):
         model.fit(columbus.X.join(columbus.coords), columbus.y)
+
+
+@pytest.mark.filterwarnings("ignore:The covariance has negative variances")
+def test_mended_variances_do_not_depend_on_the_order_of_the_columns():
+    # With more columns than places, some variances are zero but for rounding.
+    rng = np.random.default_rng(0)
+    places = np.c_[np.arange(60) % 6, np.zeros(60)]
+    X, y = rng.normal(size=(60, 10)), rng.normal(size=60)
+    model = OLS(cov_type=Conley(1.5, [0, 1], kernel="uniform"))
+    fits = (model.fit(np.c_[places, x], y).cov_params() for x in (X, X[:, ::-1]))
+    forward, backward = (np.diag(one)[1:-1] for one in fits)
+    assert_allclose(forward, backward[::-1])
