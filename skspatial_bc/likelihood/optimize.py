@@ -15,6 +15,7 @@ from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.newton import Peak, climb, climb_each
 
 _MAX_MODES = 4
+_ROWS_PER_PARAMETER = 5
 # A mode is dropped if its rough log-likelihood per unit trails the best by more than
 # this: on the coarse grid, and after a climb.
 _SLACK = 0.05
@@ -37,6 +38,16 @@ def maximize(
         lowest = max(peak.value for peak in rough) - _ROUGH_SLACK - 3 / n
         starts = [peak.point for peak in rough if peak.value >= lowest]
     peaks = [ascend(point, Accuracy.INTERPOLATED) for point in starts]
+    if start is None:
+        others = (
+            ascend(x, Accuracy.INTERPOLATED)
+            for x in _further_starts(likelihood, peaks[0].point)
+        )
+        # Variances can vanish at the edge, where the likelihood has no bound.
+        least = max(peak.value for peak in peaks) + 1e-8
+        peaks += [
+            x for x in others if x.converged and not x.at_edge and x.value > least
+        ]
     if likelihood.diverges_at_edge:
         peaks = [peak for peak in peaks if not peak.at_edge] or peaks
     best = max(peaks, key=lambda peak: peak.value)
@@ -61,6 +72,17 @@ def _ascend(
     roughly = roughly or accuracy is Accuracy.ROUGH
     scales, floors = likelihood.scales, likelihood.floors
     return climb(per_unit, start, scales, likelihood.margins, roughly, floors)
+
+
+def _further_starts(likelihood: Likelihood, mode: Array) -> list[Array]:
+    """With few rows, variance coefficients have several modes, but no grid."""
+    n_parameters = likelihood.design.basis.shape[1] + len(mode)
+    if len(likelihood.y) >= _ROWS_PER_PARAMETER * n_parameters:
+        return []
+    axes = likelihood.search_axes()
+    lacks_grid = np.concatenate([np.full(x.shape[1], len(x) == 1) for x in axes])
+    steps = np.diag(likelihood.scales / 2)[lacks_grid]
+    return [np.where(lacks_grid, step, mode) for step in (*steps, *-steps)]
 
 
 def _grid_modes(likelihood: Likelihood) -> list[Array]:

@@ -44,6 +44,14 @@ def test_a_draw_under_all_changes(draw):
         pytest.fail(text, pytrace=False)
 
 
+def test_few_rows_for_many_variances_give_the_same_peak_under_any_base_level():
+    options = {"w": "nearest", "durbin": True, "category": True, "holes": "NaN in X"}
+    draw = plain(
+        estimator="HeteroskedasticSAR", variance_features=True, seed=402931, **options
+    )
+    assert not findings(Study(draw), ["base level"], is_known=lambda finding: True)
+
+
 def test_the_draws_hold_every_pair_and_every_value():
     assert set().union(*map(pairs_of, DRAWS)) == set(all_pairs())
     for name, values in TABLE.items():
