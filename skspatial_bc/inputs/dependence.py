@@ -7,15 +7,14 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from skspatial_bc.exceptions import SpatialWarning
 from skspatial_bc.identity.keys import check_one_spelling
 from skspatial_bc.inputs.source import Source
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import check_option, warn
-from skspatial_bc.weights.distances import arc, embed
 from skspatial_bc.weights.kernels import KERNELS
+from skspatial_bc.weights.places import Places
 
 # A cutoff that gives fewer places a neighbour is likely in the wrong unit.
 _FEW_LINKED = 0.1
@@ -102,15 +101,17 @@ class Reach:
                 f"Conley's cutoff must be a positive number; got {cutoff!r}."
             )
         check_option("kernel", conley.kernel, tuple(KERNELS))
-        if np.linalg.norm(np.ptp(embed(places, conley.metric), axis=0)) <= cutoff:
+        where = Places(places, conley.metric)
+        if where.is_spanned_by(cutoff):
             raise ValueError(
                 f"Conley's cutoff of {cutoff:g} reaches across the whole map, which "
                 "makes the standard errors collapse. It is in the coordinates' own "
                 "unit, or in kilometres for metric='haversine'."
             )
-        distinct = embed(np.unique(places, axis=0), conley.metric)
-        gaps = arc(KDTree(distinct).query(distinct, [2])[0], conley.metric)
-        if (n_linked := np.count_nonzero(gaps <= cutoff)) < _FEW_LINKED * len(gaps):
+        gaps = where.site_gaps
+        if (
+            n_linked := np.count_nonzero(gaps <= cutoff + where.rounding)
+        ) < _FEW_LINKED * len(gaps):
             warn(
                 f"Within Conley's cutoff of {cutoff:g}, only {n_linked:,} of "
                 f"{len(gaps):,} places have a neighbour, so places count as "

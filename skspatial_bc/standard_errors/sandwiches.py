@@ -17,6 +17,7 @@ from skspatial_bc.models.parameters import LAG
 from skspatial_bc.runtime.checks import warn
 from skspatial_bc.standard_errors.structure import ErrorStructure
 from skspatial_bc.weights.kernels import kernel_products
+from skspatial_bc.weights.places import Places
 
 _FEW_GROUPS = 30
 
@@ -150,8 +151,9 @@ class ByDistance(Sandwich):
 
     def kernel_sums(self, scores: Array) -> Array:
         sample, reach = self.method.sample, self._reach
-        places = reach.places[sample.has_response][np.argsort(sample.ranks)]
-        return kernel_products(scores, places, reach.cutoff, reach.metric, reach.kernel)
+        points = reach.places[sample.has_response][np.argsort(sample.ranks)]
+        places = Places(points, reach.metric)
+        return kernel_products(scores, places, reach.cutoff, reach.kernel)
 
     def assumption(self) -> str:
         unit = " km" if self._reach.metric == "haversine" else ""

@@ -34,7 +34,7 @@ def chord(distance: float, metric: str) -> float:
     if metric == "euclidean":
         return distance
     angle = min(distance / (2 * _EARTH_RADIUS_KM), np.pi / 2)
-    return float(2 * _EARTH_RADIUS_KM * np.sin(angle)) * (1 + 1e-12)
+    return float(2 * _EARTH_RADIUS_KM * np.sin(angle))
 
 
 def arc(chords: Array, metric: str) -> Array:

@@ -32,12 +32,6 @@ def fault(kind, checks, answers, where):
 
 PLACES = [
     fault(
-        "Rounding decides a distance that equals the threshold, or another distance",
-        "coordinates, float32",
-        "",
-        lambda s: s.places == "lattice",
-    ),
-    fault(
         "Blocks part the rows of one place",
         "blocks",
         "places",
