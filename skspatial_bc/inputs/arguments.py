@@ -43,7 +43,10 @@ def read_training(
     rows, groups = _row_labels(source, X, y, ids), read_groups(options.cov_type, source)
     formula, names, columns = _features(source, options, groups)
     values = source.numbers(names) if formula is None else formula.features(source)
-    whole = Table(source, rows, values, names, groups).checked(omit)
+    shapes = omit and any(user.coords is None for user in _placed(options))
+    whole = Table(source, rows, values, names, groups, needs_shapes=shapes).checked(
+        omit
+    )
     given = read_target(X, y, sample_weight, whole, formula, omit)
 
     placement = place(whole, given, options)
@@ -83,6 +86,7 @@ def read_training(
         response_name=response.name,
         row_labels=table.rows.values,
         crs=table.crs,
+        geometry_name=None if source.geometry is None else str(source.geometry.name),
         match=match,
         geography=geography,
         columns=columns,
@@ -118,14 +122,19 @@ def _row_labels(source: Source, X: Any, y: Any, ids: Any) -> RowLabels:
     return row_labels(len(source), X, y, ids)
 
 
+def _placed(options: InputOptions) -> list[WeightsRule | Conley]:
+    """The options that need to know where the rows are."""
+    users = [*as_list(options.w), *as_list(options.w_error), options.cov_type]
+    return [user for user in users if isinstance(user, WeightsRule | Conley)]
+
+
 def _features(
     source: Source, options: InputOptions, groups: pd.Series | None
 ) -> tuple[FittedFormula | None, list[str], Columns]:
     """How the features are made, their names and their roles."""
     if holds_rule(options.w) and source.headers is None and not source.names:
         check_array(source.data)  # which refuses it in scikit-learn's words
-    users = [*as_list(options.w), *as_list(options.w_error), options.cov_type]
-    placed = [user for user in users if isinstance(user, WeightsRule | Conley)]
+    placed = _placed(options)
     named = (name for user in placed for name in coordinate_columns(source, user))
     roles = list(dict.fromkeys(named)), [] if groups is None else [str(groups.name)]
     if options.formula is None:
@@ -175,10 +184,14 @@ def read_later(
 ) -> Table:
     """Rows for a fitted model. With `omit`, they may still hold NaN."""
     rows, names = _row_labels(source, X, y, ids), sample.feature_names
-    if sample.formula is not None:
-        return Table(source, rows, sample.formula.features(source), names).checked(omit)
-    source = source.named(sample.source_names)
-    return Table(source, rows, source.numbers(names), names).checked(omit)
+    source = source.with_geometry(sample.geometry_name)
+    if sample.formula is None:
+        source = source.named(sample.source_names)
+    values = (
+        sample.formula.features(source) if sample.formula else source.numbers(names)
+    )
+    shapes = omit and any(rule.coords is None for rule in sample.geography.rules)
+    return Table(source, rows, values, names, needs_shapes=shapes).checked(omit)
 
 
 def read_target(

@@ -9,10 +9,11 @@ import numpy as np
 
 from skspatial_bc.exceptions import WeightsWarning
 from skspatial_bc.identity.rows import RowLabels
+from skspatial_bc.inputs.centroids import centroids, is_unplaced
 from skspatial_bc.inputs.dependence import Conley
 from skspatial_bc.inputs.source import Source, listed
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.runtime.checks import warn
+from skspatial_bc.runtime.checks import listing, warn
 from skspatial_bc.weights.geography import is_list_of_weights
 from skspatial_bc.weights.rules import WeightsRule
 
@@ -65,14 +66,12 @@ def locate(source: Source, rows: RowLabels, user: NeedsPlaces) -> Array:
             f"{type(user).__name__} needs coordinates: name two columns of X, as "
             "in coords=['x', 'y'], or pass a GeoDataFrame."
         )
-    shapes = np.asarray(source.geometry)
-    empty = np.array([shape is None or shape.is_empty for shape in shapes])
-    if empty.any():
+    if (empty := is_unplaced(source.geometry)).any():
         raise ValueError(
             f"The geometry is missing or empty in {empty.sum()} rows "
-            f"({rows.named(empty)}). Drop them."
+            f"({rows.named(empty)}). Drop them, or give a model nan_policy='omit'."
         )
-    return np.array([shape.centroid.coords[0][:2] for shape in shapes])
+    return centroids(source.geometry, on_sphere=user.metric == "haversine")
 
 
 def crs_of(source: Source) -> Any:
@@ -81,7 +80,14 @@ def crs_of(source: Source) -> Any:
 
 
 def check_metric(source: Source, user: NeedsPlaces, points: Array) -> None:
-    """Warn if the geometry's degrees are taken for planar coordinates."""
+    """Warn if the geometry is a guess, or its degrees are taken for planar."""
+    if user.coords is None and len(others := source.rival_geometries) > 1:
+        warn(
+            f"X has several geometries ({listing(others)}) and none is active, as "
+            f"after a ColumnTransformer, so {type(user).__name__} takes the first. "
+            "Drop the others, or call set_geometry.",
+            WeightsWarning,
+        )
     crs = crs_of(source)
     if source.geometry is None or crs is None or not crs.is_geographic:
         return

@@ -11,6 +11,7 @@ from skspatial_bc.identity.keys import is_missing
 from skspatial_bc.identity.rows import RowLabels
 from skspatial_bc.identity.weights import or_positions
 from skspatial_bc.inputs import coordinates
+from skspatial_bc.inputs.centroids import is_unplaced
 from skspatial_bc.inputs.source import Source
 from skspatial_bc.linalg.arrays import Array, Mask
 from skspatial_bc.runtime.checks import listing
@@ -43,6 +44,8 @@ class Table:
     """The cluster of each training row, under the name of its column."""
     response: Array | None = None
     """y, if it came with rows to be scored. It only helps to identify them."""
+    needs_shapes: bool = False
+    """Whether a row without a geometry counts as having a missing value."""
 
     @property
     def crs(self) -> str | None:
@@ -58,6 +61,9 @@ class Table:
         holes = {self.names[j]: is_nan[:, j] for j in columns}
         if self.groups is not None and (lacking := is_missing(self.groups)).any():
             holes[str(self.groups.name)] = lacking
+        shapes = self.source.geometry
+        if self.needs_shapes and shapes is not None and is_unplaced(shapes).any():
+            holes["geometry"] = is_unplaced(shapes)
         return holes
 
     @cached_property
@@ -104,7 +110,14 @@ class Table:
 
     def locate(self, user: coordinates.NeedsPlaces) -> Array:
         """The coordinates that a rule asks for."""
-        return coordinates.locate(self.source, self.rows, user)
+        key = repr(user.coords), user.metric
+        if key not in self._places:
+            self._places[key] = coordinates.locate(self.source, self.rows, user)
+        return self._places[key]
+
+    @cached_property
+    def _places(self) -> dict[tuple[str, str], Array]:
+        return {}
 
     def check_metrics(self, geography: Geography) -> None:
         """Warn if a rule takes the geometry's degrees for planar coordinates."""

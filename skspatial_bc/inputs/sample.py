@@ -34,6 +34,7 @@ class Sample:
     response_name: str
     row_labels: pd.Index | None
     crs: str | None
+    geometry_name: str | None
     match: Match
     geography: Geography
     columns: Columns

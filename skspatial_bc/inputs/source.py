@@ -107,6 +107,21 @@ class Source:
             return _of_array(self.data if is_whole else self.data[:, places], names)
         return _of_frame(self.data if is_whole else self.data.iloc[:, places], names)
 
+    @property
+    def rival_geometries(self) -> list[str]:
+        """The names of all geometries, unless one of them is the active one."""
+        if self.geometry is None or getattr(self.data, "active_geometry_name", None):
+            return []
+        return [
+            str(x) for x in self.headers or [] if self.data[x].dtype.name == "geometry"
+        ]
+
+    def with_geometry(self, name: str | None) -> "Source":
+        """With the geometry of that name in place of the active one, if it has it."""
+        column = None if self.geometry is None else self.data.get(name)
+        is_shapes = column is not None and column.dtype.name == "geometry"
+        return replace(self, geometry=column) if is_shapes else self
+
     def take(self, rows: Mask | Indices) -> "Source":
         """Some of the rows."""
         data = self.data

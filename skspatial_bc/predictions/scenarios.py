@@ -23,7 +23,7 @@ from skspatial_bc.inputs.matching import Evidence, check_match, match_rows
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.shape import features_on_map, weights_on_map
 from skspatial_bc.linalg.arrays import Array, Indices
-from skspatial_bc.weights.geography import Geography
+from skspatial_bc.weights.geography import Geography, holds_rule
 from skspatial_bc.weights.other_map import build_like
 
 
@@ -101,6 +101,8 @@ def on_fitted_map(sample: Sample, table: Table) -> Scenario:
 def on_other_map(sample: Sample, table: Table, w: Any, uses_y: bool) -> Scenario:
     """Rows that are units of the weights `w`, for a predictor that `uses_y` or not."""
     w = longitude_first(w, table.source)
+    if holds_rule(w):
+        check_crs(sample, table)
     geography = build_like(sample.geography, w, table.locate)
     if sample.geography.is_fixed and geography.equals(sample.geography):
         return on_fitted_map(sample, table)

@@ -103,6 +103,7 @@ def _sample(stored: schema.Sample) -> Sample:
         response_name=stored["columns"]["response_name"],
         row_labels=_index(rows["labels"]),
         crs=rows["crs"],
+        geometry_name=rows["geometry_name"],
         match=match,
         geography=geography,
         columns=columns,

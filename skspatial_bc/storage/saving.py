@@ -88,6 +88,7 @@ def _sample(sample: Sample) -> schema.Sample:
             "groups": _any_labels(sample.groups),
             "taken": sample.taken,
             "crs": sample.crs,
+            "geometry_name": sample.geometry_name,
         },
         "left_out": None if left is None else _left_out(left),
         "match": {

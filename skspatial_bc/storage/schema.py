@@ -68,6 +68,7 @@ class Rows(TypedDict):
     groups: Labels | None
     taken: np.ndarray | None
     crs: str | None
+    geometry_name: str | None
 
 
 class LeftOut(TypedDict):

@@ -114,6 +114,7 @@ def _sample(old: Stored) -> schema.Sample:
             "features y lacks_y weights taken crs",
             labels=old["row_labels"],
             groups=None,
+            geometry_name=None,
             weight_unit=1.0,
         ),
         match=_part(old["match"], "units unit_labels note overruled_index"),
