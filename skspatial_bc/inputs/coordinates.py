@@ -79,8 +79,10 @@ def crs_of(source: Source) -> Any:
     return None if source.geometry is None else source.geometry.array.crs
 
 
-def check_metric(source: Source, user: NeedsPlaces, points: Array) -> None:
-    """Warn if the geometry is a guess, or its degrees are taken for planar."""
+def check_metric(
+    source: Source, user: NeedsPlaces, points: Array, measures: bool = True
+) -> None:
+    """Warn if the geometry is a guess, or if the user `measures` degrees as planar."""
     if user.coords is None and len(others := source.rival_geometries) > 1:
         warn(
             f"X has several geometries ({listing(others)}) and none is active, as "
@@ -97,7 +99,7 @@ def check_metric(source: Source, user: NeedsPlaces, points: Array) -> None:
         ((low - 1e-3 <= ordered) & (ordered <= high + 1e-3)).all()
         for ordered in (points, points[:, ::-1])
     )
-    if in_degrees and user.metric == "euclidean":
+    if in_degrees and measures and user.metric == "euclidean":
         warn(
             f"The coordinates are degrees ({crs.name}), but {type(user).__name__} "
             "measures on a plane, which stretches distances from east to west. "

@@ -30,20 +30,7 @@ def fault(kind, checks, answers, where):
     return Fault(kind, tuple(checks.split(", ")), answers, where)
 
 
-PLACES = [
-    fault(
-        "Blocks part the rows of one place",
-        "blocks",
-        "places",
-        lambda s: s.places == "repeated",
-    ),
-    fault(
-        "Blocks break ties by the order of the rows",
-        "blocks",
-        "row order",
-        lambda s: s.places in ("repeated", "lattice"),
-    ),
-]
+PLACES = []
 SELECTION = [
     fault(
         "Tools that compare models take no sample_weight",
