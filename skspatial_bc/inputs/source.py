@@ -110,17 +110,20 @@ class Source:
     @property
     def rival_geometries(self) -> list[str]:
         """The names of all geometries, unless one of them is the active one."""
-        if self.geometry is None or getattr(self.data, "active_geometry_name", None):
+        if getattr(self.data, "active_geometry_name", None):
             return []
-        return [
-            str(x) for x in self.headers or [] if self.data[x].dtype.name == "geometry"
-        ]
+        return list(self._geometries)
+
+    @property
+    def _geometries(self) -> dict[str, pd.Series]:
+        if self.geometry is None or not isinstance(self.data, pd.DataFrame):
+            return {}
+        return {str(k): x for k, x in self.data.items() if x.dtype.name == "geometry"}
 
     def with_geometry(self, name: str | None) -> "Source":
         """With the geometry of that name in place of the active one, if it has it."""
-        column = None if self.geometry is None else self.data.get(name)
-        is_shapes = column is not None and column.dtype.name == "geometry"
-        return replace(self, geometry=column) if is_shapes else self
+        own = self._geometries.get(name) if name else None
+        return self if own is None else replace(self, geometry=own)
 
     def take(self, rows: Mask | Indices) -> "Source":
         """Some of the rows."""

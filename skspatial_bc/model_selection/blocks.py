@@ -80,9 +80,10 @@ class Graph:
 
 def blocks_of(space: Plane | Graph, groups: Indices, count: int) -> list[Indices]:
     """The sites of each block. Those that share any of the `groups` stay whole."""
-    shared = sparse.csr_array((np.ones(len(groups)), (space.sites, groups)))
-    both = sparse.block_array([[None, shared], [shared.T, None]])
-    wholes = connected_components(both, directed=False)[1][: len(space.sizes)]
+    n_sites, size = len(space.sizes), len(space.sizes) + len(groups)
+    members = np.ones(len(groups)), (space.sites, n_sites + groups)
+    graph = sparse.coo_array(members, (size, size))
+    wholes = connected_components(graph, directed=False)[1][:n_sites]
     if (n_wholes := len(set(wholes))) < count:
         raise ValueError(
             f"n_splits={count} needs as many units that can be parted, but the places "

@@ -100,7 +100,8 @@ class KNNWeights(WeightsRule):
         check_size(count, sizes[chosen].sum())
         to_sites = sparse.csr_array((shares, (rows, chosen)), (count, len(sizes)))
         links = sparse.coo_array(to_sites @ indicators(places.sites, len(sizes)))
-        return _as_matrix(Pairs(links.row, links.col, links.data), n, others)
+        rows, columns = np.array(links.coords, np.intp)
+        return _as_matrix(Pairs(rows, columns, links.data), n, others)
 
 
 class DistanceWeights(WeightsRule):

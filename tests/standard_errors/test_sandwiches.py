@@ -55,7 +55,7 @@ def test_conley_equals_spreg(columbus):
 
 @pytest.mark.parametrize("kernel", ["triangular", "uniform"])
 def test_kilometres_in_small_batches(kernel, monkeypatch):
-    monkeypatch.setattr(kernels, "_PAIRS_AT_ONCE", 50)
+    monkeypatch.setattr("skspatial_bc.weights.places._PAIRS_AT_ONCE", 50)
     rng = np.random.default_rng(0)
     points = rng.uniform([170, 50], [190, 60], (60, 2))[rng.integers(60, size=80)]
     values = rng.normal(size=(80, 2))
