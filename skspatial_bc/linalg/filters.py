@@ -164,7 +164,8 @@ class SpatialFilter:
 
     def margins_of_each(self, points: Array) -> Array:
         """Lower bounds on `margins`, (m, order), which are tight near the edge."""
-        found = 1 - np.abs(points) @ self._norms
+        sizes = 1 / self.scales if self.order == 1 else self._norms
+        found = 1 - np.abs(points) @ sizes
         close = found <= _COARSE_MARGIN
         found[close] = [self.margin(point) for point in points[close]]
         return found[:, None].repeat(self.order, axis=1)
