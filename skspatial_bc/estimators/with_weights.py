@@ -1,5 +1,6 @@
 """What the estimators that take spatial weights share."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import pandas as pd
@@ -10,11 +11,13 @@ from skspatial_bc.estimators.base import SpatialRegressor, results_of
 from skspatial_bc.inference.predictors import PREDICTORS
 from skspatial_bc.inputs.arguments import complete_part
 from skspatial_bc.inputs.options import InputOptions
+from skspatial_bc.inputs.source import listed
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.predictions.what_if import what_if_frame
 from skspatial_bc.rendering.frames import PrintedFrame
 from skspatial_bc.runtime.checks import check_level, check_option
-from skspatial_bc.weights.geography import holds_rule
+from skspatial_bc.weights.geography import as_list, holds_rule
+from skspatial_bc.weights.rules import WeightsRule
 
 
 class WithWeights(SpatialRegressor):
@@ -24,6 +27,8 @@ class WithWeights(SpatialRegressor):
 
     w: Any
     predictor: str
+    _other_coords: Sequence[str | int] = ()
+    """Those of the rules of its rivals, which clones keep: see `share_coordinates`."""
 
     def _input_options(self) -> InputOptions:
         if self.w is None and self._family.needs_weights:
@@ -34,7 +39,9 @@ class WithWeights(SpatialRegressor):
         w_error = vars(self).get("w_error")
         if w_error is None and self._family.uses_error_weights:
             w_error = self.w
-        return self._options(InputOptions, w_error=w_error)
+        return self._options(
+            InputOptions, w_error=w_error, other_coords=self._other_coords
+        )
 
     def _predictor(self) -> str:
         check_option("predictor", self.predictor, PREDICTORS)
@@ -128,4 +135,20 @@ class WithWeights(SpatialRegressor):
         without_weights.__dict__.update(self.__dict__ | dict.fromkeys(shared))
         twin = BaseEstimator.__sklearn_clone__(without_weights)
         twin.__dict__.update(shared)
+        if self._other_coords:
+            twin._other_coords = self._other_coords
         return twin
+
+
+def share_coordinates(models: list[WithWeights]) -> None:
+    """Keep the columns that one model takes as coordinates out of all regressors."""
+
+    def own(model: WithWeights) -> list[str | int]:
+        weights = [*as_list(model.w), *as_list(vars(model).get("w_error"))]
+        rules = (x for x in weights if isinstance(x, WeightsRule))
+        return [c for x in rules if x.coords is not None for c in listed(x.coords)]
+
+    every = list(dict.fromkeys(column for model in models for column in own(model)))
+    for model in models:
+        if others := [column for column in every if column not in own(model)]:
+            model._other_coords = others

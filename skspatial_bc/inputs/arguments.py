@@ -77,6 +77,8 @@ def read_training(
     terms, columns, omissions = _terms(
         on_map, columns, whole, response.name, formula, noise
     )
+    if formula is None and (aside := _other_coordinates(source, options)):
+        omissions.append(f"{listing(aside)}: left out, as another model's coordinates.")
     doubt = placement.check() if has_data else ""
     return source, Sample(
         features=table.values,
@@ -128,6 +130,14 @@ def _placed(options: InputOptions) -> list[WeightsRule | Conley]:
     return [user for user in users if isinstance(user, WeightsRule | Conley)]
 
 
+def _other_coordinates(source: Source, options: InputOptions) -> list[str]:
+    """Those that this table has. A candidate's own steps may have dropped them."""
+    given = options.other_coords
+    by_name = [x for x in given if isinstance(x, str) and x in source.names]
+    by_place = [x for x in given if not isinstance(x, str) and x < len(source.names)]
+    return by_name + [source.name_of(x, "coords") for x in by_place]
+
+
 def _features(
     source: Source, options: InputOptions, groups: pd.Series | None
 ) -> tuple[FittedFormula | None, list[str], Columns]:
@@ -136,7 +146,8 @@ def _features(
         check_array(source.data)  # which refuses it in scikit-learn's words
     placed = _placed(options)
     named = (name for user in placed for name in coordinate_columns(source, user))
-    roles = list(dict.fromkeys(named)), [] if groups is None else [str(groups.name)]
+    coordinates = list(dict.fromkeys([*named, *_other_coordinates(source, options)]))
+    roles = coordinates, [] if groups is None else [str(groups.name)]
     if options.formula is None:
         return None, *plain_columns(source, options, *roles)
     # Later tables may have other columns, such as none for y.

@@ -206,7 +206,7 @@ class Fit(TypedDict):
 
 
 class Model(TypedDict):
-    """An estimator. Its `attributes` have public names."""
+    """An estimator. Its `attributes` have public names, but for `_other_coords`."""
 
     format: int
     attributes: dict[str, Any]
