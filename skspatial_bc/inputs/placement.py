@@ -122,9 +122,8 @@ def _in_panel(table: Table, y: Array, taken: Mask, options: InputOptions) -> Pla
     n_lacking = cells.size - np.count_nonzero(~np.isnan(y))
     if options.unobserved == "drop" and n_lacking:
         raise ValueError(
-            f"The panel lacks {n_lacking:,} of the map's {cells.size:,} cells. Tests "
-            "between models, and unobserved='drop', need a balanced panel on the whole "
-            "map."
+            f"The panel lacks {n_lacking:,} of the map's {cells.size:,} cells, and "
+            "unobserved='drop' needs a balanced panel on the whole map."
         )
     match = match_cells(labels, of_units, size)
     repeated = geography.repeated(cells)

@@ -15,7 +15,7 @@ from skspatial_bc.inputs.dependence import Reach
 from skspatial_bc.inputs.features import LeftOut
 from skspatial_bc.inputs.formula.fitted import FittedFormula
 from skspatial_bc.inputs.omitted import Terms, choose_terms
-from skspatial_bc.inputs.shape import imputed
+from skspatial_bc.inputs.shape import arrange, imputed
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.design import CentredQR, Design
 from skspatial_bc.weights.geography import Geography
@@ -148,6 +148,18 @@ class Sample:
         plain = slice(int(self.columns.intercept), self.columns.n_plain)
         errors[:, plain] = of_features[:, self.columns.regressors]
         return errors[:, self.kept]
+
+
+def on_cut_map(sample: Sample) -> Sample:
+    """The sample as `unobserved="drop"` would have read it."""
+    if sample.on_map.is_complete:
+        return sample
+    rows = sample.features, sample.y, sample.has_response, sample.weights, sample.groups
+    data = arrange(*rows, sample.match, sample.geography, sample.columns, dropped=True)
+    terms = choose_terms(
+        data, sample.columns, sample.feature_names, data.rounding_noise
+    )
+    return replace(sample, dropped=True, on_map=data, terms=terms)
 
 
 def with_effects(sample: Sample, effects: str) -> Sample:

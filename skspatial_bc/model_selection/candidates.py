@@ -2,20 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 
 from skspatial_bc.estimators.base import SpatialRegressor, family_of, results_of
 from skspatial_bc.estimators.gmsarar import GMSARAR
-from skspatial_bc.estimators.likelihood_base import LikelihoodRegressor
+from skspatial_bc.exceptions import SpatialWarning
 from skspatial_bc.inference.nonnested.bootstrap import PairwiseTests
 from skspatial_bc.inference.nonnested.nesting import Candidate
+from skspatial_bc.inference.nonnested.resamples import Resamples, View
+from skspatial_bc.inputs.sample import on_cut_map
+from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.repeated import filter_of, like, one_period
+from skspatial_bc.model_selection.like_for_like import (
+    Data,
+    alike,
+    check_can_fit_anew,
+    check_same_response,
+)
 from skspatial_bc.models.families import AutoregressiveFamily
 from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.checks import (
@@ -23,31 +31,50 @@ from skspatial_bc.runtime.checks import (
     check_integer,
     check_n_boot,
     listing,
+    warn,
 )
 from skspatial_bc.standard_errors.choice import STRUCTURES, name_of
 from skspatial_bc.weights.links import cut
-from skspatial_bc.wrappers import check_unweighted, fit_with_ids, inner_model
+from skspatial_bc.wrappers import inner_model
 
-_DROPPED = "Units without a row were dropped, and the weights cut down to the rest."
+_DROPPED = "Unobserved units were dropped, and the weights cut down to the rest."
 _BY_SIGNS = "Resamples have random signs, which allows for any heteroskedasticity."
+_CUT = "the weights cut down to the observed units"
+_UNWEIGHTED = "the panel without its sample weights"
 
 
 @dataclass(frozen=True)
 class FittedCandidates:
-    """Fitted models of one response, with their units in one order."""
+    """Fitted models of one response.
+
+    The `candidates` are those models on the observed units alone, without any sample
+    weights, and all in the order of the responses `rows`.
+    """
 
     results: list[Results]
     candidates: list[Candidate]
-    y: Array
+    rows: Indices
     robust: bool
     """Whether any of the models allows for unequal variances. The fits never do."""
 
     @property
-    def note(self) -> str:
-        """What a test must say about its resamples, and about units without a row."""
+    def simplification(self) -> str:
+        """What the statistics are made of, if that is not the models themselves."""
+        shapes = [one.sample.on_map for one in self.results]
+        if any(x.weights is not None and x.repeats_units for x in shapes):
+            return _UNWEIGHTED
+        return "" if all(x.is_complete for x in shapes) else _CUT
+
+    def note(self, n_boot: int = 0) -> str:
+        """What a test must say about its resamples, and about unobserved units."""
         notes = [_BY_SIGNS] if self.robust else []
         if any(one.sample.dropped for one in self.results):
             notes.append(_DROPPED)
+        if n_boot and self.simplification:
+            notes.append(
+                f"The statistics are those of {self.simplification}, and the "
+                "resamples come from the models as fitted."
+            )
         return " ".join(notes)
 
     def tests(self, n_boot: int) -> PairwiseTests:
@@ -57,8 +84,33 @@ class FittedCandidates:
                 "The asymptotic p-values of n_boot=0 assume equal variances, and a "
                 "model with robust=True does not. Use resamples, such as n_boot=199."
             )
+        sample, candidates = self.results[0].sample, self.candidates
+        y, scales = sample.y[self.rows], np.ones(len(self.rows))
         maxima = [one.record.estimates for one in self.results]
-        return PairwiseTests(self.candidates, self.y, maxima, self.robust)
+        if sample.weights is None and not self.simplification:
+            return PairwiseTests(candidates, y, maxima, self.robust)
+        if sample.weights is not None and self.simplification != _UNWEIGHTED:
+            scales = np.sqrt(sample.weights[sample.has_response][self.rows])
+            candidates = [one.scaled(scales) for one in candidates]
+        likelihoods = list(map(_likelihood, self.results))
+        if not self.simplification:
+            is_centred = all(one.level.value for one in likelihoods)
+            y = scales * (y - is_centred * y.mean())
+            return PairwiseTests(candidates, y, maxima, self.robust)
+        if not n_boot:
+            warn(
+                "The asymptotic p-values of n_boot=0 are those of "
+                f"{self.simplification}, and reject too often. Use resamples.",
+                SpatialWarning,
+            )
+        # An island of the cut then has the mean for its lag, whatever the origin of y.
+        is_centred = all(x.design.constant is not None for x in self.candidates)
+        resamples = []
+        for one, likelihood, at in zip(self.results, likelihoods, maxima, strict=True):
+            view = View(one.sample.ranks[self.rows], is_centred, scales)
+            resamples.append(Resamples(likelihood, at, self.robust, view))
+        y = scales * (y - is_centred * y.mean())
+        return PairwiseTests(candidates, y, None, self.robust, resamples)
 
     def is_within(self, small: int, large: int) -> bool:
         """Whether restrictions on the second model give the first."""
@@ -76,30 +128,32 @@ def _variance_features(results: Results) -> list[Array]:
     return [sample.features[sample.has_response, j] for j in sample.columns.variance]
 
 
+def _likelihood(results: Results) -> LinearLikelihood:
+    likelihood = results.problem.likelihood(results.record.trend_noise)
+    assert isinstance(likelihood, LinearLikelihood)
+    return likelihood
+
+
 def fit_candidates(
-    estimators: Sequence[BaseEstimator], X: Any, y: Any, ids: Any, sarar_only: bool
+    estimators: Sequence[BaseEstimator], data: Data, seed: int, sarar_only: bool
 ) -> FittedCandidates:
-    """Fit uncorrected clones, on the observed part of the map alone."""
+    """Fit uncorrected clones."""
+    check_can_fit_anew(estimators, data)
     _check_effects([inner_model(estimator) for estimator in estimators])
-    check_unweighted(estimators)
     results, robust = [], False
-    for estimator in map(clone, estimators):
+    for estimator in alike(estimators, seed):
         model = inner_model(estimator)
         if model.__sklearn_is_fitted__():  # so the clone is the user's own
-            raise ValueError(
-                "These tests fit their models anew, so none may be frozen."
-            )
+            raise ValueError("The models are fitted anew here, so none may be frozen.")
         _check_kind(model, sarar_only)
         model.set_params(bias_order=None)
-        if isinstance(model, LikelihoodRegressor):
-            model.set_params(unobserved="drop")
-            robust |= _strip_robustness(model)
-        fit_with_ids(estimator, X, y, ids)
+        robust |= _strip_robustness(model)
+        data.fit(estimator, seed)
         results.append(results_of(model))
+    check_same_response(results)
     # The first map sets the order, so that the order of the rows cannot matter.
     leader = next((one for one in results if one.sample.geography.layers), results[0])
-    _check_same_response(results)
-    rows = np.argsort(leader.sample.match.units[leader.sample.has_response])
+    rows = np.argsort(leader.sample.ranks)
     candidates = [_candidate(one, rows) for one in results]
     if not all(one.process.is_direct for one in candidates):
         raise ValueError(
@@ -107,19 +161,7 @@ def fit_candidates(
             "equal sums. Link any islands, or use effects='unit' and dummies for the "
             "periods."
         )
-    return FittedCandidates(results, candidates, leader.sample.y[rows], robust)
-
-
-def _check_same_response(results: list[Results]) -> None:
-    samples = [one.sample for one in results]
-    if all(np.array_equal(sample.y, samples[0].y) for sample in samples):
-        return
-    found = dict.fromkeys(f"{x.response_name} in {len(x.y):,} rows" for x in samples)
-    raise ValueError(
-        f"The models must explain the same y in the same rows, but they have "
-        f"{listing(found)}. Give them one left side, and drop the rows that any of "
-        "them would omit."
-    )
+    return FittedCandidates(results, candidates, rows, robust)
 
 
 def _check_effects(models: list[SpatialRegressor]) -> None:
@@ -158,7 +200,14 @@ def _check_kind(model: SpatialRegressor, sarar_only: bool) -> None:
 
 def _candidate(results: Results, rows: Indices) -> Candidate:
     """A model with its units in the order of the training rows `rows`."""
-    sample, design = results.sample, results.sample.design
+    data = results.sample.on_map
+    if data.repeats_units and not data.is_complete:
+        raise ValueError(
+            f"The panel lacks {len(data.features) - len(data.y):,} cells. Tests "
+            "between models need a balanced panel on the whole map."
+        )
+    sample = on_cut_map(results.sample)
+    design = sample.design
     lags, errors = results.problem.filters(sample.on_map.geography)
     units, cells = sample.ranks[rows], sample.geography.cells
     if (np.diff(units) > 0).all():

@@ -17,6 +17,7 @@ from skspatial_bc.model_selection.candidates import (
     check_resamples,
     fit_candidates,
 )
+from skspatial_bc.model_selection.like_for_like import Data
 from skspatial_bc.runtime.checks import check_option
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
@@ -36,13 +37,14 @@ class NonNestedTest:
         From the bootstrap, unless `n_boot` is 0.
     p_value_asymptotic : float
         From the limiting distribution, which rejects too often in small samples. It
-        assumes equal variances, so it is NaN if a model is robust.
+        assumes equal variances, so it is NaN if a model is robust; and beside resamples
+        also where units are unobserved.
     df : int or None
         The degrees of freedom of "aug", "wald" and "score".
     n_boot : int
         The number of resamples.
     note : str
-        Says so if the resamples were robust, or units without a row were dropped.
+        Says so if the resamples were robust, or how unobserved units were treated.
     """
 
     method: str
@@ -80,6 +82,7 @@ def nonnested_test(
     *,
     ids: ArrayLike | None = None,
     verbose: Verbose = "auto",
+    sample_weight: ArrayLike | None = None,
 ) -> NonNestedTest | dict[str, NonNestedTest]:
     """Test a model against one that neither holds it nor lies within it.
 
@@ -90,8 +93,8 @@ def nonnested_test(
     ----------
     null, alternative : OLS, SAR, SEM or SARAR, or a pipeline that ends in one
         They are cloned and fitted here. If either is robust, so are the resamples.
-    X, y, ids
-        As in ``fit``. Units without a row are cut out of the weights.
+    X, y, ids, sample_weight
+        As in ``fit``.
     method : str or list of str, default="cox_a"
         The Cox tests "cox_o" and "cox_a", which are one-sided and usually the most
         powerful; the J tests "j1", "j2", "j1a" and "j2a"; "aug", an LM test in the
@@ -99,7 +102,8 @@ def nonnested_test(
     n_boot : int, default=199
         The number of resamples. 0 gives asymptotic p-values.
     random_state : int or numpy generator, optional
-        The seed. With it, the result is the same for any `n_jobs`.
+        The seed, also of a pipeline's random steps.
+        With it, the result is the same for any `n_jobs`.
     n_jobs : int, optional
         The number of joblib workers.
     verbose : bool or "auto", default="auto"
@@ -124,7 +128,8 @@ def nonnested_test(
     for name in methods:
         check_option("method", name, METHODS)
     n_boot, seed = check_resamples(n_boot), draw_seed(random_state)
-    fitted = fit_candidates([null, alternative], X, y, ids, sarar_only=True)
+    data = Data(X, y, ids, sample_weight)
+    fitted = fit_candidates([null, alternative], data, seed, sarar_only=True)
     if fitted.is_within(0, 1) or fitted.is_within(1, 0):
         raise ValueError(
             "These models are identical, or one is nested in the other, which makes "
@@ -143,14 +148,15 @@ def _result(outcome: Outcome, n_boot: int, fitted: FittedCandidates) -> NonNeste
             f"method={outcome.method!r} does not apply to these models: "
             f"{outcome.problem}. The Cox tests apply most widely."
         )
+    is_void = fitted.robust or (n_boot > 0 and bool(fitted.simplification))
     return NonNestedTest(
         outcome.method,
         outcome.statistic,
         outcome.p_value,
-        math.nan if fitted.robust else outcome.p_value_asymptotic,
+        math.nan if is_void else outcome.p_value_asymptotic,
         outcome.df,
         n_boot,
-        fitted.note,
+        fitted.note(n_boot),
     )
 
 
@@ -161,6 +167,7 @@ def lr_test(
     y: Any = None,
     *,
     ids: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
 ) -> HypothesisTest:
     """The likelihood-ratio test of a model within a larger one.
 
@@ -169,8 +176,8 @@ def lr_test(
     restricted, full : estimators or pipelines with a likelihood
         They are cloned and fitted here, and checked for being nested. An SEM is
         nested in the SAR model with Durbin terms.
-    X, y, ids
-        As in ``fit``. Units without a row are cut out of the weights.
+    X, y, ids, sample_weight
+        As in ``fit``.
 
     Examples
     --------
@@ -180,7 +187,8 @@ def lr_test(
     >>> round(lr_test(SAR(w=data.w), SARAR(w=data.w), data.X, data.y).p_value, 2)
     0.58
     """
-    fitted = fit_candidates([restricted, full], X, y, ids, sarar_only=False)
+    data = Data(X, y, ids, sample_weight)
+    fitted = fit_candidates([restricted, full], data, seed=0, sarar_only=False)
     if fitted.robust:
         raise ValueError(
             "The likelihood ratio assumes equal variances, and a model with "
@@ -195,4 +203,4 @@ def lr_test(
     if df <= 0:
         raise ValueError("These models are identical, so there is nothing to test.")
     statistic = 2 * (large.criteria()["loglik"] - small.criteria()["loglik"])
-    return chi_square_test("Likelihood-ratio test", statistic, df, fitted.note)
+    return chi_square_test("Likelihood-ratio test", statistic, df, fitted.note())

@@ -10,7 +10,7 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from skspatial_bc.exceptions import AllRejectedWarning
+from skspatial_bc.exceptions import AllRejectedWarning, SpatialWarning
 from skspatial_bc.inference.nonnested.bootstrap import METHODS
 from skspatial_bc.inference.nonnested.outcomes import Outcome, joint_p_value
 from skspatial_bc.inference.nonnested.trial import Challenge
@@ -20,6 +20,7 @@ from skspatial_bc.model_selection.candidates import (
     check_resamples,
     fit_candidates,
 )
+from skspatial_bc.model_selection.like_for_like import Data, alike
 from skspatial_bc.model_selection.naming import (
     describe_weights,
     name_candidates,
@@ -27,16 +28,16 @@ from skspatial_bc.model_selection.naming import (
 )
 from skspatial_bc.rendering.selection import SelectionSummary, verdict
 from skspatial_bc.results.reports import warnings_by_model
-from skspatial_bc.runtime.checks import check_level, check_option, warn
+from skspatial_bc.runtime.checks import check_level, check_option, listing, warn
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.pickling import default_parameters
 from skspatial_bc.runtime.progress import Verbose
 from skspatial_bc.storage import schema
 from skspatial_bc.storage.upgrades import Stored, upgraded_selector
-from skspatial_bc.wrappers import fit_with_ids, inner_model, last_step
+from skspatial_bc.wrappers import inner_model, last_step
 
 # Attributes that are stored as a `schema.Selection`.
-_SELECTION = ("results_", "p_values_", "_level", "_notes")
+_SELECTION = ("results_", "p_values_", "_verdicts", "_level", "_notes")
 
 
 class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
@@ -60,7 +61,8 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     n_boot : int, default=199
         The number of resamples for each candidate. 0 gives asymptotic p-values.
     random_state : int or numpy generator, optional
-        The seed. With it, the result is the same for any `n_jobs`.
+        The seed, also of a pipeline's random steps.
+        With it, the result is the same for any `n_jobs`.
     n_jobs : int, optional
         The number of joblib workers.
     verbose : bool or "auto", default="auto"
@@ -74,7 +76,8 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         The survivor with the lowest BIC, or if none survives, the candidate with it.
     results_ : DataFrame
         A row for each candidate: ``name``, ``params``, ``loglik``, ``aic``, ``bic``,
-        the ``p_value`` against all rivals, and whether it ``survives``.
+        the ``p_value`` against all rivals, and whether it ``survives``. One that no
+        test reached, as by holding all its rivals, has no p-value and is not rejected.
     p_values_ : DataFrame
         The p-value of each null (row) against each single rival (column). It is
         NaN where there is no test, as against a model within the null.
@@ -89,9 +92,12 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     array([1])
     """
 
-    __metadata_request__fit: ClassVar[dict[str, bool]] = {"ids": True}
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {
+        "ids": True,
+        "sample_weight": True,
+    }
     __metadata_request__predict: ClassVar[dict[str, bool]] = {"ids": True, "w": True}
-    __metadata_request__score: ClassVar[dict[str, bool]] = {"ids": True}
+    __metadata_request__score: ClassVar[dict[str, bool]] = __metadata_request__fit
 
     def __init__(
         self,
@@ -114,7 +120,14 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, ids: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        ids: ArrayLike | None = None,
+        *,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
         """Test every candidate, and fit the best. The arguments are the model's."""
         check_option("method", self.method, METHODS)
         check_level(self.alpha)
@@ -129,35 +142,39 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         if not grid:
             raise ValueError("param_grid holds no candidates.")
         estimators = [self._candidate(params) for params in grid]
-        fitted = fit_candidates(estimators, X, y, ids, sarar_only=True)
+        data = Data(X, y, ids, sample_weight)
+        fitted = fit_candidates(estimators, data, seed, sarar_only=True)
         plans = {null: self._challenges(fitted, null) for null in range(len(grid))}
         workers = Workers(self.n_jobs, self.verbose)
-        outcomes = fitted.tests(n_boot).run(plans, n_boot, seed, workers)
+        outcomes = fitted.tests(n_boot).run(plans, n_boot, seed, workers, reports=False)
 
         names, weights = name_candidates(grid, given_names)
         p_values, untested = _pairwise(names, plans, outcomes)
         results = pd.DataFrame({"name": names, "params": grid})
         results = results.join(pd.DataFrame(one.criteria() for one in fitted.results))
         results["p_value"] = [joint_p_value(outcomes[null]) for null in plans]
-        results["survives"] = results["p_value"] > self.alpha
+        results["survives"] = ~(results["p_value"] <= self.alpha)
         survivors = np.flatnonzero(results["survives"])
         eligible = results.iloc[survivors] if survivors.size else results
         best = int(eligible["bic"].idxmin())
-        best_estimator = fit_with_ids(estimators[best], X, y, ids)
+        best_estimator = data.fit(alike(estimators, seed)[best], seed)
         if not survivors.size:
             warn(verdict(results, best, self.alpha), AllRejectedWarning)
+        # A model that holds all its rivals is meant to have no test.
+        if failed := [names[x] for x in plans if _has_failed(outcomes[x])]:
+            warn(
+                f"No test by method={self.method!r} could reach {listing(failed, 10)}, "
+                "so BIC alone speaks for them. The summary says why; the Cox tests "
+                "apply most widely.",
+                SpatialWarning,
+            )
 
-        self.results_, self.p_values_, self.survivors_ = results, p_values, survivors
+        self._verdicts, self.results_ = results, results.copy()
+        self.p_values_, self.survivors_ = p_values, survivors
         self.best_index_, self.best_params_ = best, grid[best]
         self.best_estimator_, self._level = best_estimator, self.alpha
         self._notes = [self._method_note(n_boot)]
-        if fitted.note:
-            self._notes.append(fitted.note)
-        if any(one.sample.dropped for one in fitted.results):
-            self._notes.append(
-                "The chosen model is fitted again with its own setting of unobserved, "
-                "so its likelihood may differ from the one above."
-            )
+        self._notes += filter(None, [fitted.note(n_boot)])
         self._notes += [
             f"{name}: {describe_weights(w)}." for name, w in weights.items()
         ]
@@ -242,7 +259,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         model = inner_model(self.best_estimator_).summary(alpha, digits=digits)
         return SelectionSummary(
-            self.results_, self.best_index_, self._level, self._notes, model
+            self._verdicts, self.best_index_, self._level, self._notes, model
         )
 
     def __sklearn_tags__(self) -> Tags:
@@ -256,7 +273,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         selection: schema.Selection | None = None
         if hasattr(self, "results_"):
             selection = {
-                "results": self.results_.to_dict("list"),
+                "results": self._verdicts.to_dict("list"),
                 "p_values": self.p_values_.to_dict("list"),
                 "level": self._level,
                 "notes": self._notes,
@@ -268,7 +285,8 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self.__dict__.update(default_parameters(type(self)) | stored["attributes"])
         if (selection := stored["selection"]) is not None:
             names = list(selection["p_values"])
-            self.results_ = pd.DataFrame(selection["results"])
+            self._verdicts = pd.DataFrame(selection["results"])
+            self.results_ = self._verdicts.copy()
             self.p_values_ = pd.DataFrame(selection["p_values"], names)
             self._level, self._notes = selection["level"], selection["notes"]
 
@@ -288,3 +306,9 @@ def _pairwise(
             else:
                 p_values.iloc[null, rival] = outcome.p_value
     return p_values, notes
+
+
+def _has_failed(outcomes: list[Outcome]) -> bool:
+    """Whether a null has rivals other than itself, and no test against any."""
+    rivals = [one for one in outcomes if one.method != "lr" or not one.problem]
+    return bool(rivals) and all(one.problem for one in rivals)

@@ -4,6 +4,7 @@ import pandas as pd
 
 from skspatial_bc.rendering.grid import Grid, Report, p_value
 from skspatial_bc.rendering.summary import Summary
+from skspatial_bc.runtime.checks import listing
 
 
 class SelectionSummary(Report):
@@ -28,10 +29,12 @@ class SelectionSummary(Report):
         rows = []
         for i, row in enumerate(self._results.itertuples()):
             outcome = "survives" if row.survives else "rejected"
+            outcome = "untested" if pd.isna(row.p_value) else outcome
             if i == self._best:
                 outcome += ", chosen"
             criteria = f"{row.loglik:.2f}", f"{row.bic:.2f}"
-            rows.append([row.name, *criteria, p_value(row.p_value), outcome])
+            shown = "" if pd.isna(row.p_value) else p_value(row.p_value)
+            rows.append([row.name, *criteria, shown, outcome])
         header = ["", "log-lik.", "BIC", "p", "verdict"]
         notes = [verdict(self._results, self._best, self._alpha), *self._notes]
         title = "Model selection by non-nested tests"
@@ -47,6 +50,12 @@ def verdict(results: pd.DataFrame, best: int, alpha: float) -> str:
         return (
             f"All candidates are rejected at the {level} level, so the right model is "
             f"probably not among them. {name} is chosen only for its lowest BIC."
+        )
+    untested = results["name"][results["p_value"].isna()]
+    if len(untested):
+        return (
+            f"No test could reach {listing(untested, 10)}. Of the {count} not rejected "
+            f"at the {level} level, {name} has the lowest BIC."
         )
     if count == 1:
         return f"Only {name} survives at the {level} level."

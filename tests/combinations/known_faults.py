@@ -30,36 +30,7 @@ def fault(kind, checks, answers, where):
     return Fault(kind, tuple(checks.split(", ")), answers, where)
 
 
-PLACES = []
-SELECTION = [
-    fault(
-        "Tools that compare models take no sample_weight",
-        "compare_weights, selector, lr_test, refusal",
-        ".*TypeError.*sample_weight",
-        lambda s: s.is_weighted,
-    ),
-    fault(
-        "One candidate's coordinates are another's regressors",
-        "compare_weights",
-        "the rule's matrix",
-        lambda s: (
-            s.coords == "columns" and s.formula in (None, "dot") and not s.is_partial
-        ),
-    ),
-    fault(
-        "compare_weights gives a named scorer the rows that lack y",
-        "compare_weights",
-        "raises: ValueError.Input contains NaN",
-        lambda s: s.missing_y == "NaN" and s.has_matrix,
-    ),
-    fault(
-        "compare_weights hides the rows that lack y from a formula's transforms",
-        "compare_weights",
-        "score",
-        lambda s: s.missing_y and s.formula == "transforms" and not s.has_matrix,
-    ),
-]
-PREDICTION = [
+KNOWN_FAULTS = [
     fault(
         "At a repeated place, a prediction depends on the row's label and its batch",
         "dense, agreement, row order, column order, table, extra_column",
@@ -79,4 +50,3 @@ PREDICTION = [
         lambda s: s.has_fixed_effects and s.is_partial and s.predictor == "conditional",
     ),
 ]
-KNOWN_FAULTS = PLACES + SELECTION + PREDICTION

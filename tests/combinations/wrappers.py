@@ -70,14 +70,14 @@ def grid(case, alone):
 def comparison(case, alone):
     study, (X, y, others) = case.study, case.arguments()
     model = case.model(bias_order=None)
-    scoring = "r2" if y is not None and study.seed % 2 else None
+    scoring = "r2" if study.seed % 2 else None
     weights = {"own": getattr(model, "w", None)}
     options = {"cv": folds_of(case), "scoring": scoring, **others}
     table = compare_weights(model, weights, X, y, **options)
     yield "score", table.score["own"], np.mean(list(fold_scores(case)))
     if hasattr(alone, "bic_"):
         yield "bic", table.bic["own"], alone.bic_
-    is_plain = not (study.is_partial or study.w_error or study.places == "lattice")
+    is_plain = not (study.is_partial or study.w_error or study.has_ties)
     if study.has_rule and is_plain and hasattr(alone, "bic_"):
         links = study.links(study.w)[: study.n_units, : study.n_units]
         table = compare_weights(
@@ -104,13 +104,6 @@ def blocks(case, alone):
     yield "row order", *(np.equal.outer(*[x.fold.to_numpy()] * 2) for x in found)
 
 
-def as_tested(case, **options):
-    """Tests between models cut unobserved units out of the weights."""
-    if "unobserved" in case.study.draw:
-        options["unobserved"] = "drop"
-    return case.model(bias_order=None, **options)
-
-
 def selector(case, alone):
     study, (X, y, others) = case.study, case.arguments()
     rival = case.weights("3 nearest" if study.has_rule else "directed")
@@ -122,7 +115,7 @@ def selector(case, alone):
     yield (
         "loglik",
         chosen.results_.loglik[0],
-        as_tested(case).fit(X, y, **others).loglik_,
+        alone.loglik_,
     )
     best = case.model(bias_order=None, **chosen.best_params_).fit(X, y, **others)
     yield "summary", frame_of(chosen), frame_of(best)
@@ -137,7 +130,7 @@ def selector(case, alone):
 
 def likelihood_ratio(case, alone):
     study, (X, y, others) = case.study, case.arguments()
-    large = as_tested(case)
+    large = case.model(bias_order=None)
     shared = {k: v for k, v in large.get_params().items() if k in PARAMETERS_OF["OLS"]}
     small = OLS(**shared | {"durbin": False})
     if study.estimator == "OLS" and not study.durbin:

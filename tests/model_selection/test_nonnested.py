@@ -9,12 +9,13 @@ from sklearn.preprocessing import StandardScaler
 
 from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM, SMA, HeteroskedasticSAR
 from skspatial_bc import simulation as sim
-from skspatial_bc.exceptions import AllRejectedWarning
+from skspatial_bc.exceptions import AllRejectedWarning, SpatialWarning
 from skspatial_bc.inference.nonnested import bootstrap
 from skspatial_bc.inference.nonnested.fits import Fits
 from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.model_selection import NonNestedSelector, lr_test, nonnested_test
 from skspatial_bc.model_selection.candidates import fit_candidates
+from skspatial_bc.model_selection.like_for_like import Data
 from tests.support import load, nearest, reference, rows_to_one, simulate
 from tests.weights.test_conversion import relabelled
 
@@ -145,8 +146,9 @@ def test_a_batch_finds_the_maxima_of_single_fits(kind, columbus):
     close = np.linalg.solve(np.eye(49) - 0.5 * W, trend + 0.03 * rng.normal(size=49))
     at_edge = np.linalg.solve(np.eye(49) - 0.995 * W, trend + rng.normal(size=49))
     responses = np.column_stack([rng.normal(size=(49, 30)), close, at_edge])
-    fitted = fit_candidates([kind(columbus.w)], columbus.X, columbus.y, None, True)
-    likelihood = fitted.candidates[0].likelihood(fitted.y)
+    data = Data(columbus.X, columbus.y, None, None)
+    fitted = fit_candidates([kind(columbus.w)], data, 0, True)
+    likelihood = fitted.candidates[0].likelihood(columbus.y.to_numpy())
     alone = [maximize(fitted.candidates[0].likelihood(y)).value for y in responses.T]
     assert_allclose(Fits.of(likelihood, responses).loglik, alone, atol=1e-3)
 
@@ -182,7 +184,10 @@ def test_refusals(columbus):
         nonnested_test(SAR(w), SEM(w), X, y, "j2")
     with pytest.raises(ValueError, match="n_boot"):
         nonnested_test(SAR(w), SEM(w), X, y, n_boot=10**9)
-    assert "dropped" in nonnested_test(SAR(w), SEM(w), X[3:], y[3:], n_boot=0).note
+    with pytest.warns(SpatialWarning, match="cut down .* reject too often"):
+        nonnested_test(SAR(w), SEM(w), X[3:], y[3:], n_boot=0)
+    cut = (kind(w, unobserved="drop") for kind in (SAR, SEM))
+    assert "dropped" in nonnested_test(*cut, X[3:], y[3:], n_boot=0).note
 
 
 @pytest.mark.slow
@@ -221,7 +226,7 @@ def test_a_selector_that_rejects_everything():
     assert selector.best_index_ == selector.results_["bic"].idxmin()
 
 
-@pytest.mark.filterwarnings("ignore:Islands have the lag zero")
+@pytest.mark.filterwarnings("ignore:The asymptotic p-values")
 def test_the_selector_in_folds(columbus):
     folds, data = KFold(3, shuffle=True, random_state=0), (columbus.X, columbus.y)
     selector = NonNestedSelector(

@@ -7,20 +7,18 @@ test: a rival and a method. A null's plan is the list of its challenges.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from skspatial_bc.correction.resampling import Shuffles
-from skspatial_bc.correction.signs import SignFlips
 from skspatial_bc.inference.nonnested.nesting import Candidate, distinct
 from skspatial_bc.inference.nonnested.outcomes import Outcome
+from skspatial_bc.inference.nonnested.resamples import Resamples
 from skspatial_bc.inference.nonnested.trial import Challenge, Entrants, Trial
-from skspatial_bc.likelihood.adjusted import clusters_for
-from skspatial_bc.likelihood.roots import robust_root
+from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.linalg.arrays import BLOCK_ENTRIES, Array
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.probes import Probes, coloured_probes
@@ -37,15 +35,15 @@ _CHI_SQUARE = ("aug", "wald", "score")
 _MANY_PROBES = 256
 _RESAMPLES_PER_BLOCK = 10
 
-# A block of responses (n, b), less the null's level.
-Draw = Callable[[Block], Array]
+# Among more pairs than this, an asymptotic p-value has its traces from probes.
+_FEW_PAIRS, _PROBES_OF_MANY_PAIRS = 12, 128
 
 
 class _Bootstrap(NamedTuple):
     """A null, how to draw from it, and the challenges to repeat."""
 
     null: int
-    draw: Draw
+    draw: Resamples
     plan: list[Challenge]
 
 
@@ -57,25 +55,28 @@ class PairwiseTests:
         y* = A⁻¹(Xβ + σE⁻¹e*)
 
     where e* resamples the null's standardized residuals (Jin and Lee, section 4).
-    The models are fitted again to each y*. If the tests are `robust`, each unit keeps
-    its own residual under a random sign, and y* comes from the null's robust estimates.
+    The models are fitted again to each y*.
 
     A bootstrap needs only the same function of y and of y*. So both take their traces
-    from a few shared probes, and only the statistic that is reported has many.
+    from a few shared probes, and only the statistic that is reported has many. For the
+    same reason the candidates may be simpler than the models that the `resamples` are
+    drawn from, as on a map that is cut down to the observed units.
     """
 
     def __init__(
         self,
         candidates: Sequence[Candidate],
         y: Array,
-        maxima: Sequence[Array],
+        maxima: Sequence[Array] | None,
         robust: bool = False,
+        resamples: Sequence[Resamples] = (),
     ) -> None:
-        self.maxima, self.robust = maxima, robust
+        self.robust, self._resamples = robust, resamples
         # A level that every candidate ignores would only cost digits.
         if all(one.likelihood(y).level.value for one in candidates):
             y = y - y.mean()
         self.y, self._entrants = y, Entrants(candidates, y, robust)
+        self.maxima = maxima or [maximize(x).point for x in self._entrants.likelihoods]
         n_few = 16 if len(y) <= EXACT_UP_TO else 8
         self._few = self._probes(RESAMPLED_EXACTLY_UP_TO, n_few)
         n_probes = sum(block.shape[1] for block in self._few.blocks())
@@ -111,9 +112,19 @@ class PairwiseTests:
         n_boot: int,
         seed: int,
         workers: Workers,
+        reports: bool = True,
     ) -> dict[int, list[Outcome]]:
-        """Test each null of `plans`. One null's tests share fits and resamples."""
-        observe = partial(self._observe, with_resamples=n_boot > 0)
+        """Test each null of `plans`. One null's tests share fits and resamples.
+
+        Unless the caller `reports` the statistics, they only serve the p-values.
+        """
+        if not reports and n_boot:
+            self._for_normal = self._for_chi_square = self._few
+        elif not reports and sum(map(len, plans.values())) > _FEW_PAIRS:
+            self._for_normal = self._probes(
+                2 * _PROBES_OF_MANY_PAIRS, _PROBES_OF_MANY_PAIRS
+            )
+        observe = partial(self._observe, with_resamples=reports and n_boot > 0)
         found = workers.map(observe, list(plans.items()), "Statistics")
         outcomes = dict(zip(plans, found, strict=True))
         if not n_boot:
@@ -152,13 +163,12 @@ class PairwiseTests:
             )
         return outcomes
 
-    def _draw_from(self, null: int) -> Draw:
-        likelihood, point = self._entrants.likelihoods[null], self.maxima[null]
-        if not self.robust:
-            return Shuffles(likelihood, likelihood.parameters_at(point))
-        clusters = clusters_for(likelihood.process)
-        root = robust_root(likelihood, point, clusters)
-        return SignFlips(likelihood, point if root is None else root, clusters)
+    def _draw_from(self, null: int) -> Resamples:
+        if self._resamples:
+            return self._resamples[null]
+        return Resamples(
+            self._entrants.likelihoods[null], self.maxima[null], self.robust
+        )
 
     def _resample_all(
         self, bootstraps: list[_Bootstrap], blocks: list[Block], workers: Workers
@@ -179,8 +189,7 @@ class PairwiseTests:
     def _resample(self, task: tuple[_Bootstrap, list[Block]]) -> Array:
         """The statistics on some blocks of resamples, (challenges, resamples)."""
         (null, draw, plan), blocks = task
-        level = self._entrants.likelihoods[null].level.value
-        responses = level + np.hstack([draw(block) for block in blocks])
+        responses = np.hstack([draw(block) for block in blocks])
         parts = []
         for start in range(0, responses.shape[1], self._batch_size):
             y = responses[:, start : start + self._batch_size]

@@ -15,7 +15,7 @@ from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.filters import SpatialFilter
-from skspatial_bc.linalg.matrix import SpatialMatrix
+from skspatial_bc.linalg.matrix import SpatialMatrix, spatial_matrix
 
 COINCIDE = "at these estimates the two models coincide"
 
@@ -55,6 +55,26 @@ class Candidate:
     def likelihood(self, y: Array) -> CompleteSARAR:
         """The likelihood of the observed response, or of a resampled one."""
         return CompleteSARAR(y, self.design, self.process)
+
+    def scaled(self, scales: Array) -> Candidate:
+        """The model of Dy for D = diag(`scales`): it has DX, DWD⁻¹ and DMD⁻¹.
+
+        If εᵢ has the variance σ²/dᵢ², those errors have the variance σ².
+        """
+
+        def similar(W: SpatialMatrix) -> SpatialMatrix:
+            values, columns, starts = W.parts
+            ratios = scales.repeat(W.n_neighbours) / scales[columns]
+            return spatial_matrix(values * ratios, columns, starts)
+
+        lags, errors = (
+            SpatialFilter(list(map(similar, one.matrices)), one.choice)
+            for one in (self.lags, self.errors)
+        )
+        basis = (
+            np.linalg.qr(scales[:, None] * self.design.basis)[0] * len(scales) ** 0.5
+        )
+        return Candidate(Design(basis, np.eye(basis.shape[1]), None), lags, errors)
 
     def is_within(self, other: Candidate) -> bool:
         """Whether restrictions on the other model give this one."""

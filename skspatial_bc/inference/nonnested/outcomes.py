@@ -65,10 +65,11 @@ def joint_p_value(outcomes: Sequence[Outcome]) -> float:
     """The p-value of a null against all its rivals at once.
 
     It is that of the largest standardized statistic or, without resamples, Holm's.
+    Without any test there is none.
     """
     outcomes = [one for one in outcomes if not one.problem]
     if not outcomes:
-        return 1.0
+        return np.nan
     if len(outcomes) == 1:
         return outcomes[0].p_value
     if not outcomes[0].resampled.size:

@@ -1,0 +1,120 @@
+"""Candidates that differ only in what the user varied, and one way to fit them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from threading import RLock
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.base import BaseEstimator, clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+
+from skspatial_bc.estimators.base import SpatialRegressor, results_of
+from skspatial_bc.estimators.with_weights import WithWeights, share_coordinates
+from skspatial_bc.exceptions import SpatialWarning
+from skspatial_bc.identity.rows import check_same_rows, labelled, row_labels
+from skspatial_bc.results.results import Results
+from skspatial_bc.runtime.checks import listing, warn
+
+_GLOBAL_STATE = RLock()
+
+
+@dataclass(frozen=True)
+class Data:
+    """The arguments of a model's `fit`."""
+
+    X: Any
+    y: Any
+    ids: Any
+    sample_weight: Any
+
+    def fit(self, estimator: BaseEstimator, seed: int) -> BaseEstimator:
+        """Get them to the inner model, with or without metadata routing."""
+        X, y, weights = self.X, self.y, self.sample_weight
+        if isinstance(estimator, SpatialRegressor):
+            options = {} if weights is None else {"sample_weight": weights}
+            return estimator.fit(X, y, self.ids, **options)
+        if self.ids is not None:
+            weights, (X, y) = self.weights_by_row(), labelled(X, y, self.ids)
+        options = {} if weights is None else {_weights_key(estimator): weights}
+        with global_seed(seed):
+            return estimator.fit(X, y, **options)
+
+    def weights_by_row(self) -> Any:
+        """The sample weights without an index, once that is known to be X's."""
+        if np.ndim(self.sample_weight) == 0:
+            return self.sample_weight
+        rows = row_labels(np.shape(self.X)[0], self.X, self.y, self.ids)
+        check_same_rows(self.sample_weight, "sample_weight", rows, self.X, self.y)
+        return np.asarray(self.sample_weight)
+
+
+def _weights_key(estimator: BaseEstimator) -> str:
+    if get_config()["enable_metadata_routing"] or not isinstance(estimator, Pipeline):
+        return "sample_weight"
+    name, last = estimator.steps[-1]
+    return f"{name}__{_weights_key(last)}"
+
+
+@contextmanager
+def global_seed(seed: int) -> Iterator[None]:
+    """For steps that draw from numpy's own state, and have no seed to set."""
+    with _GLOBAL_STATE:
+        state = np.random.get_state()  # noqa: NPY002
+        np.random.seed(seed % 2**32)  # noqa: NPY002
+        try:
+            yield
+        finally:
+            np.random.set_state(state)  # noqa: NPY002
+
+
+def _parts(estimator: BaseEstimator) -> list[Any]:
+    """It, and all that it holds. A frozen step hides what it wraps."""
+    return [estimator, *estimator.get_params().values()]
+
+
+def check_can_fit_anew(estimators: Sequence[Any], data: Data) -> None:
+    """Refuse what cannot be fitted, and warn if a fit's sample weights would go."""
+    for estimator in estimators:
+        if not isinstance(estimator, BaseEstimator):
+            raise TypeError(f"Expected an estimator; got {type(estimator).__name__}.")
+        last = estimator[-1] if isinstance(estimator, Pipeline) else estimator
+        if isinstance(last, FrozenEstimator):
+            raise ValueError("The models are fitted anew here, so none may be frozen.")
+        is_fitted = isinstance(last, SpatialRegressor) and last.__sklearn_is_fitted__()
+        had_weights = is_fitted and results_of(last).sample.weights is not None
+        if had_weights and data.sample_weight is None:
+            warn(
+                "A model was fitted with sample_weight, but is fitted again here "
+                "without. Pass sample_weight here too.",
+                SpatialWarning,
+            )
+
+
+def alike(estimators: Sequence[BaseEstimator], seed: int) -> list[BaseEstimator]:
+    """Clones whose steps have one seed, and that know each other's coordinates."""
+    clones = list(map(clone, estimators))
+    parts = [part for estimator in clones for part in _parts(estimator)]
+    share_coordinates([part for part in parts if isinstance(part, WithWeights)])
+    for part in parts:
+        is_own = isinstance(part, SpatialRegressor | FrozenEstimator)
+        is_step = isinstance(part, BaseEstimator) and not is_own
+        if is_step and part.get_params(deep=False).get("random_state", 0) is None:
+            part.set_params(random_state=seed % 2**32)
+    return clones
+
+
+def check_same_response(results: list[Results]) -> None:
+    """Refuse fits whose likelihoods or scores are of different data."""
+    samples = [one.sample for one in results]
+    if all(np.array_equal(sample.y, samples[0].y) for sample in samples):
+        return
+    found = dict.fromkeys(f"{x.response_name} in {len(x.y):,} rows" for x in samples)
+    raise ValueError(
+        f"The models must explain the same y in the same rows, but they have "
+        f"{listing(found)}. Give them one left side, and drop the rows that any of "
+        "them would omit."
+    )
