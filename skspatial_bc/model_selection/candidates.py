@@ -84,6 +84,7 @@ class FittedCandidates:
                 "The asymptotic p-values of n_boot=0 assume equal variances, and a "
                 "model with robust=True does not. Use resamples, such as n_boot=199."
             )
+        _warn_of_smaller_maps(self.results)
         sample, candidates = self.results[0].sample, self.candidates
         y, scales = sample.y[self.rows], np.ones(len(self.rows))
         maxima = [one.record.estimates for one in self.results]
@@ -121,6 +122,26 @@ class FittedCandidates:
             if not any(np.array_equal(column, z) for z in _variance_features(outer)):
                 return False
         return self.candidates[small].is_within(self.candidates[large])
+
+
+def _warn_of_smaller_maps(results: list[Results]) -> None:
+    """No resample can allow for units that a model's own map has lost."""
+    for sample in (one.sample for one in results):
+        has_lost_rows = sample.taken is not None and not sample.taken.all()
+        if sample.geography.rules and has_lost_rows:
+            cause = "A rule links only the rows without a missing value"
+            cure = "Build fixed weights for all rows"
+        elif sample.geography.layers and sample.dropped:
+            cause = "unobserved='drop' cuts units out of the weights"
+            cure = "Leave unobserved at its default"
+        else:
+            continue
+        warn(
+            f"{cause}, so the tests may reject a model that is true of the whole map. "
+            f"{cure}.",
+            SpatialWarning,
+        )
+        return
 
 
 def _variance_features(results: Results) -> list[Array]:

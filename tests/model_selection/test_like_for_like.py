@@ -221,7 +221,14 @@ def test_a_candidate_that_no_test_reaches_has_no_p_value(columbus):
 def test_the_summary_does_not_depend_on_what_was_done_to_the_results(columbus):
     selector = NonNestedSelector(SAR(), {"w": [columbus.w, columbus.knn]}, n_boot=0)
     before = str(selector.fit(columbus.X, columbus.y).summary())
-    selector.results_.sort_values("bic", inplace=True)
-    selector.results_ = pd.DataFrame()
+    selector.results_["survives"] = False
+    selector.results_ = selector.results_.sort_values("bic")
     assert str(selector.summary()) == before
     assert str(pickle.loads(pickle.dumps(selector)).summary()) == before
+
+
+def test_a_rule_that_loses_rows_warns(twins, columbus):
+    (table, weights), y = twins, with_holes(columbus.y)
+    models = (kind(weights["rule"], nan_policy="omit") for kind in (SAR, SEM))
+    with pytest.warns(SpatialWarning, match="Build fixed weights for all rows"):
+        nonnested_test(*models, table, y, n_boot=19)

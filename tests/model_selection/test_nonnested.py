@@ -187,7 +187,8 @@ def test_refusals(columbus):
     with pytest.warns(SpatialWarning, match="cut down .* reject too often"):
         nonnested_test(SAR(w), SEM(w), X[3:], y[3:], n_boot=0)
     cut = (kind(w, unobserved="drop") for kind in (SAR, SEM))
-    assert "dropped" in nonnested_test(*cut, X[3:], y[3:], n_boot=0).note
+    with pytest.warns(SpatialWarning, match="true of the whole map"):
+        assert "dropped" in nonnested_test(*cut, X[3:], y[3:], n_boot=0).note
 
 
 @pytest.mark.slow
