@@ -1,5 +1,6 @@
 """Cutting a map into compact pieces, which never part a site or a group."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from skspatial_bc.identity.training import match_training_rows
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.weights.conversion import read_weights
 from skspatial_bc.weights.places import Places, steps_of
+from skspatial_bc.weights.slips import unstacked
 
 
 class Plane:
@@ -46,6 +48,10 @@ class Graph:
     def __init__(self, w: Any, rows: RowLabels) -> None:
         links, of_row = read_weights(w), np.arange(rows.count)
         has_pairs = two_levels(links.ids) is not None
+        if two_levels(rows.values) is not None:
+            # Weights of cells that change over time are a map of their own.
+            with suppress(ValueError):
+                links = unstacked(links, cell_labels(rows), "w")
         has_unit_a_row = links.ids is None and rows.count == links.size
         if two_levels(rows.values) is not None and not (has_pairs or has_unit_a_row):
             labels = cell_labels(rows)
@@ -78,12 +84,28 @@ class Graph:
         return self._steps_from(sites) <= distance
 
 
-def blocks_of(space: Plane | Graph, groups: Indices, count: int) -> list[Indices]:
+def _wholes(space: Plane | Graph, groupings: list[Indices]) -> Indices:
+    """A number for each site, which it shares with all that a group ties to it."""
+    n_sites, n_rows = len(space.sizes), len(space.sites)
+    size = n_sites + n_rows * len(groupings)
+    groups = [n_sites + n_rows * j + one for j, one in enumerate(groupings)]
+    ends = np.tile(space.sites, len(groups)), np.concatenate(groups)
+    graph = sparse.coo_array((np.ones(len(ends[0])), ends), (size, size))
+    return connected_components(graph, directed=False)[1][:n_sites]
+
+
+def blocks_of(
+    space: Plane | Graph, rows: RowLabels, groups: Indices, count: int
+) -> list[Indices]:
     """The sites of each block. Those that share any of the `groups` stay whole."""
-    n_sites, size = len(space.sizes), len(space.sizes) + len(groups)
-    members = np.ones(len(groups)), (space.sites, n_sites + groups)
-    graph = sparse.coo_array(members, (size, size))
-    wholes = connected_components(graph, directed=False)[1][:n_sites]
+    wholes = _wholes(space, [groups])
+    if (pairs := two_levels(rows.values)) is not None:
+        # Unlike counties within states, periods recur, and fill most of a table.
+        units, periods = (pd.factorize(codes)[0] for codes in pairs.codes)
+        is_panel = (units.max() + 1) * (periods.max() + 1) < 2 * rows.count
+        by_unit = _wholes(space, [groups, units])
+        if is_panel and len(set(by_unit)) >= count:
+            wholes = by_unit
     if (n_wholes := len(set(wholes))) < count:
         raise ValueError(
             f"n_splits={count} needs as many units that can be parted, but the places "

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import BaseCrossValidator
 
 from skspatial_bc.identity.keys import as_pandas
+from skspatial_bc.identity.panel_labels import two_levels
 from skspatial_bc.identity.rows import (
     RowLabels,
     check_same_rows,
@@ -17,7 +18,6 @@ from skspatial_bc.identity.rows import (
     row_labels,
 )
 from skspatial_bc.inputs.coordinates import check_metric, locate, longitude_first
-from skspatial_bc.inputs.features import Table
 from skspatial_bc.inputs.source import read_source
 from skspatial_bc.linalg.arrays import Indices
 from skspatial_bc.model_selection.blocks import Graph, Plane, blocks_of
@@ -102,7 +102,7 @@ class SpatialKFold(BaseCrossValidator):
             raise ValueError("SpatialKFold takes no rule: give it the rule's coords.")
         check_same_rows(groups, "groups", rows, X, y)
         space = self._plane(X, rows) if self.w is None else Graph(self.w, rows)
-        for test in blocks_of(space, _codes(groups, rows), self.n_splits):
+        for test in blocks_of(space, rows, _codes(groups, rows), self.n_splits):
             is_test = np.isin(space.sites, test)
             is_near = (
                 space.near(test, self.buffer)[space.sites] if self.buffer else is_test
@@ -119,7 +119,10 @@ class SpatialKFold(BaseCrossValidator):
         if getattr(getattr(coords, "dtype", None), "name", "") == "geometry":
             coords = coords.to_frame()
         if np.ndim(coords) == 2:
-            table = in_rows_of(X, coords)
+            is_by_unit = (
+                two_levels(rows.values) is not None and len(coords) < rows.count
+            )
+            table = coords if is_by_unit else in_rows_of(X, coords)
         source = read_source(table)
         if len(source) != rows.count:
             raise ValueError("coords must have a row for each row of X.")
@@ -128,8 +131,11 @@ class SpatialKFold(BaseCrossValidator):
         user = SpatialKFold(coords=coords, metric=self.metric)
         user.coords = longitude_first(KNNWeights(1, coords, self.metric), source).coords
         points = locate(source, rows, user)
-        names = list(map(str, user.coords or ["x", "y"]))
-        Table(source, rows, points, names).checked(omit=False)
+        if (lacking := ~np.isfinite(points).all(axis=1)).any():
+            raise ValueError(
+                f"{lacking.sum()} rows have missing or infinite coordinates "
+                f"({rows.named(lacking)}), and so belong to no block. Drop them."
+            )
         check_metric(source, user, points, measures=self.buffer > 0)
         return Plane(Places(points, self.metric), rows)
 

@@ -76,3 +76,16 @@ def test_routed_ids_reach_the_blocks(columbus):
         search = GridSearchCV(model, {}, cv=cv).fit(*arrays, ids=X.index)
     assert_allclose(found, cross_val_score(model, columbus.X, y, cv=cv))
     assert search.best_score_ == pytest.approx(found.mean())
+
+
+@pytest.mark.parametrize("how", ["stacked weights", "moving units"])
+def test_a_panel_s_unit_stays_whole_at_several_places(how, columbus):
+    index = pd.MultiIndex.from_product([range(49), [2000, 2001, 2002]])
+    points = columbus.coords.to_numpy().repeat(3, axis=0)
+    X = pd.DataFrame(points + np.random.default_rng(0).normal(size=(147, 2)), index)
+    if how == "moving units":
+        found = folds(X, coords=[0, 1])
+    else:
+        found = folds(X, w=np.kron(columbus.dense, np.eye(3)))
+        assert_array_equal(found, folds(X, w=columbus.dense))
+    assert not np.ptp(found.reshape(49, 3), axis=1).any()
