@@ -1,5 +1,7 @@
 """The point that stands for each shape of a geometry."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -18,13 +20,18 @@ def is_unplaced(geometry: pd.Series) -> Mask:
 def centroids(geometry: pd.Series, on_sphere: bool) -> Array:
     """(n, 2) in the geometry's own system, or `on_sphere` in degrees."""
     shapes, crs = np.asarray(geometry), geometry.array.crs
-    if on_sphere and crs is not None and crs.is_projected:
+    if on_sphere and crs is not None and _needs_degrees(crs):
         shapes = np.asarray(geometry.array.to_crs(4326))
     points = shapely.get_coordinates(shapely.centroid(shapes))
     is_extended = shapely.get_num_coordinates(shapes) > 1
     if on_sphere and is_extended.any() and np.abs(points[:, 1]).max() <= 90:
         points[is_extended] = _on_sphere(shapes[is_extended])
     return points
+
+
+def _needs_degrees(crs: Any) -> bool:
+    in_grads = crs.is_geographic and crs.axis_info[0].unit_name == "grad"
+    return bool(crs.is_projected or in_grads)
 
 
 def _on_sphere(shapes: np.ndarray) -> Array:
