@@ -27,8 +27,8 @@ class WithWeights(SpatialRegressor):
 
     w: Any
     predictor: str
-    _other_coords: Sequence[str | int] = ()
-    """Those of the rules of its rivals, which clones keep: see `share_coordinates`."""
+    _other_coords: Sequence[str] = ()
+    """Those of the rules of its rivals, which clones keep: see `set_aside`."""
 
     def _input_options(self) -> InputOptions:
         if self.w is None and self._family.needs_weights:
@@ -140,15 +140,15 @@ class WithWeights(SpatialRegressor):
         return twin
 
 
-def share_coordinates(models: list[WithWeights]) -> None:
-    """Keep the columns that one model takes as coordinates out of all regressors."""
+def coordinates_of(model: WithWeights) -> list[str | int]:
+    """The columns that its rules read, and those that it leaves to its rivals'."""
+    weights = [*as_list(model.w), *as_list(vars(model).get("w_error"))]
+    rules = (x for x in weights if isinstance(x, WeightsRule))
+    own = [column for x in rules if x.coords is not None for column in listed(x.coords)]
+    return [*own, *model._other_coords]
 
-    def own(model: WithWeights) -> list[str | int]:
-        weights = [*as_list(model.w), *as_list(vars(model).get("w_error"))]
-        rules = (x for x in weights if isinstance(x, WeightsRule))
-        return [c for x in rules if x.coords is not None for c in listed(x.coords)]
 
-    every = list(dict.fromkeys(column for model in models for column in own(model)))
-    for model in models:
-        if others := [column for column in every if column not in own(model)]:
-            model._other_coords = others
+def set_aside(model: WithWeights, names: list[str]) -> None:
+    """Keep the columns of these names out of its regressors, unless by a formula."""
+    if new := [x for x in dict.fromkeys(names) if x not in coordinates_of(model)]:
+        model._other_coords = [*model._other_coords, *new]

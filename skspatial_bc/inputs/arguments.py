@@ -132,10 +132,7 @@ def _placed(options: InputOptions) -> list[WeightsRule | Conley]:
 
 def _other_coordinates(source: Source, options: InputOptions) -> list[str]:
     """Those that this table has. A candidate's own steps may have dropped them."""
-    given = options.other_coords
-    by_name = [x for x in given if isinstance(x, str) and x in source.names]
-    by_place = [x for x in given if not isinstance(x, str) and x < len(source.names)]
-    return by_name + [source.name_of(x, "coords") for x in by_place]
+    return [name for name in options.other_coords if name in source.names]
 
 
 def _features(

@@ -30,7 +30,7 @@ class InputOptions:
     """It may name columns of X, as groups or as coordinates."""
     nan_policy: str = "raise"
     formula: str | None = None
-    other_coords: ColumnList = ()
+    other_coords: Sequence[str] = ()
     """The coordinates of other candidates, which are no regressors of this one."""
     sorts_units: bool = False
     """Whether, where the rows make the map, its order must not be theirs."""

@@ -91,7 +91,7 @@ def _wholes(space: Plane | Graph, groupings: list[Indices]) -> Indices:
     groups = [n_sites + n_rows * j + one for j, one in enumerate(groupings)]
     ends = np.tile(space.sites, len(groups)), np.concatenate(groups)
     graph = sparse.coo_array((np.ones(len(ends[0])), ends), (size, size))
-    return connected_components(graph, directed=False)[1][:n_sites]
+    return connected_components(graph, directed=False)[1][:n_sites].astype(np.intp)
 
 
 def blocks_of(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 
 from skspatial_bc.estimators.base import SpatialRegressor, family_of, results_of
 from skspatial_bc.estimators.gmsarar import GMSARAR
@@ -20,8 +20,6 @@ from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.repeated import filter_of, like, one_period
 from skspatial_bc.model_selection.like_for_like import (
     Data,
-    alike,
-    check_can_fit_anew,
     check_same_response,
 )
 from skspatial_bc.models.families import AutoregressiveFamily
@@ -158,11 +156,10 @@ def _likelihood(results: Results) -> LinearLikelihood:
 def fit_candidates(
     estimators: Sequence[BaseEstimator], data: Data, seed: int, sarar_only: bool
 ) -> FittedCandidates:
-    """Fit uncorrected clones."""
-    check_can_fit_anew(estimators, data)
+    """Fit uncorrected clones of estimators that are `alike`."""
     _check_effects([inner_model(estimator) for estimator in estimators])
     results, robust = [], False
-    for estimator in alike(estimators, seed):
+    for estimator in map(clone, estimators):
         model = inner_model(estimator)
         if model.__sklearn_is_fitted__():  # so the clone is the user's own
             raise ValueError("The models are fitted anew here, so none may be frozen.")
@@ -172,6 +169,12 @@ def fit_candidates(
         data.fit(estimator, seed)
         results.append(results_of(model))
     check_same_response(results)
+    on_maps = (one.sample for one in results if one.sample.geography.is_fixed)
+    if len({x.dropped for x in on_maps if x.dropped or not x.on_map.is_complete}) > 1:
+        raise ValueError(
+            "One model drops the unobserved units and another does not, so they are "
+            "on different maps. Give them the same unobserved=."
+        )
     # The first map sets the order, so that the order of the rows cannot matter.
     leader = next((one for one in results if one.sample.geography.layers), results[0])
     rows = np.argsort(leader.sample.ranks)

@@ -89,6 +89,8 @@ def compare_weights(
     """
     if not isinstance(weights, Mapping) or not weights:
         raise ValueError("weights must be a dict of names and weights.")
+    if isinstance(scoring, list | tuple | set | dict):
+        raise ValueError("scoring must be one score, as in cross_val_score.")
     data = Data(X, y, ids, sample_weight)
     check_can_fit_anew([estimator], data)
     keys = [key for key in estimator.get_params() if key.rsplit("__", 1)[-1] == "w"]
@@ -98,7 +100,8 @@ def compare_weights(
         )
     seed = draw_seed(random_state) % 2**32
     splits = _splits(cv, data, groups, seed)
-    models = alike([_with(estimator, keys[0], w, seed) for w in weights.values()], seed)
+    varied = [_with(estimator, keys[0], w, seed) for w in weights.values()]
+    models = alike(varied, data, seed)
     fits = [results_of(inner_model(data.fit(clone(one), seed))) for one in models]
     check_same_response(fits)
     tasks = [

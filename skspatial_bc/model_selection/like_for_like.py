@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import compress
 from threading import RLock
 from typing import Any
 
@@ -13,11 +14,14 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from skspatial_bc.estimators.base import SpatialRegressor, results_of
-from skspatial_bc.estimators.with_weights import WithWeights, share_coordinates
+from skspatial_bc.estimators.with_weights import WithWeights, coordinates_of, set_aside
 from skspatial_bc.exceptions import SpatialWarning
 from skspatial_bc.identity.rows import check_same_rows, labelled, row_labels
+from skspatial_bc.inputs.sample import Sample
+from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.checks import listing, warn
+from skspatial_bc.wrappers import inner_model
 
 _GLOBAL_STATE = RLock()
 
@@ -94,17 +98,70 @@ def check_can_fit_anew(estimators: Sequence[Any], data: Data) -> None:
             )
 
 
-def alike(estimators: Sequence[BaseEstimator], seed: int) -> list[BaseEstimator]:
+def alike(
+    estimators: Sequence[BaseEstimator], data: Data, seed: int
+) -> list[BaseEstimator]:
     """Clones whose steps have one seed, and that know each other's coordinates."""
+    check_can_fit_anew(estimators, data)
     clones = list(map(clone, estimators))
-    parts = [part for estimator in clones for part in _parts(estimator)]
-    share_coordinates([part for part in parts if isinstance(part, WithWeights)])
-    for part in parts:
+    for part in (part for estimator in clones for part in _parts(estimator)):
         is_own = isinstance(part, SpatialRegressor | FrozenEstimator)
         is_step = isinstance(part, BaseEstimator) and not is_own
         if is_step and part.get_params(deep=False).get("random_state", 0) is None:
             part.set_params(random_state=seed % 2**32)
+    _share_coordinates(clones, data, seed)
     return clones
+
+
+def _share_coordinates(estimators: list[BaseEstimator], data: Data, seed: int) -> None:
+    """By name; and where steps may have moved or renamed them, by their values."""
+    models = [
+        [x for x in _parts(one) if isinstance(x, WithWeights)] for one in estimators
+    ]
+    own = [[x for model in held for x in coordinates_of(model)] for held in models]
+    if len(set(map(frozenset, own))) == 1:
+        return
+    every = [column for columns in own for column in columns]
+    names = [column for column in every if isinstance(column, str)]
+    for model in (model for held in models for model in held):
+        set_aside(model, names)
+    if names == every and all(isinstance(x, SpatialRegressor) for x in estimators):
+        return
+    samples = [_trial(estimator, data, seed) for estimator in estimators]
+    coordinates = [x for sample in samples for x in _coordinates(sample)]
+    for held, sample in zip(models, samples, strict=True):
+        for model in held if sample.formula is None else ():
+            set_aside(model, [x for one in coordinates for x in _copies(one, sample)])
+
+
+def _trial(estimator: BaseEstimator, data: Data, seed: int) -> Sample:
+    """What the model at its end gets to see."""
+    trial = clone(estimator)
+    for part in _parts(trial):
+        if isinstance(part, SpatialRegressor):
+            part.set_params(bias_order=None)
+    return results_of(inner_model(data.fit(trial, seed))).sample
+
+
+def _coordinates(sample: Sample) -> Iterator[Array]:
+    """Each that a rule reads from a column, unless its model also regresses on it."""
+    for layer in sample.geography.layers:
+        if layer.rule is None or layer.points is None or layer.rule.coords is None:
+            continue
+        of_rows = layer.points[sample.match.units % len(layer.points)]
+        yield from (column for column in of_rows.T if not _copies(column, sample))
+
+
+def _copies(column: Array, sample: Sample) -> list[str]:
+    """The regressors that are this column, in any unit and from any origin."""
+    if len(column) != len(sample.features):
+        return []
+    both = np.column_stack([column, sample.features[:, sample.columns.regressors]])
+    both = both - both.mean(axis=0)
+    squares = (both**2).sum(axis=0)
+    is_copy = (both[:, 0] @ both) ** 2 > (1 - 1e-10) * squares[0] * squares
+    regressors = compress(sample.columns.regressors, is_copy[1:])
+    return [sample.feature_names[j] for j in regressors]
 
 
 def check_same_response(results: list[Results]) -> None:

@@ -17,7 +17,7 @@ from skspatial_bc.model_selection.candidates import (
     check_resamples,
     fit_candidates,
 )
-from skspatial_bc.model_selection.like_for_like import Data
+from skspatial_bc.model_selection.like_for_like import Data, alike
 from skspatial_bc.runtime.checks import check_option
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.progress import Verbose
@@ -129,7 +129,8 @@ def nonnested_test(
         check_option("method", name, METHODS)
     n_boot, seed = check_resamples(n_boot), draw_seed(random_state)
     data = Data(X, y, ids, sample_weight)
-    fitted = fit_candidates([null, alternative], data, seed, sarar_only=True)
+    models = alike([null, alternative], data, seed)
+    fitted = fit_candidates(models, data, seed, sarar_only=True)
     if fitted.is_within(0, 1) or fitted.is_within(1, 0):
         raise ValueError(
             "These models are identical, or one is nested in the other, which makes "
@@ -188,7 +189,8 @@ def lr_test(
     0.58
     """
     data = Data(X, y, ids, sample_weight)
-    fitted = fit_candidates([restricted, full], data, seed=0, sarar_only=False)
+    models = alike([restricted, full], data, seed=0)
+    fitted = fit_candidates(models, data, seed=0, sarar_only=False)
     if fitted.robust:
         raise ValueError(
             "The likelihood ratio assumes equal variances, and a model with "

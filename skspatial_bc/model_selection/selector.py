@@ -141,8 +141,8 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         grid = list(ParameterGrid(param_grid))
         if not grid:
             raise ValueError("param_grid holds no candidates.")
-        estimators = [self._candidate(params) for params in grid]
         data = Data(X, y, ids, sample_weight)
+        estimators = alike(list(map(self._candidate, grid)), data, seed)
         fitted = fit_candidates(estimators, data, seed, sarar_only=True)
         plans = {null: self._challenges(fitted, null) for null in range(len(grid))}
         workers = Workers(self.n_jobs, self.verbose)
@@ -157,7 +157,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         survivors = np.flatnonzero(results["survives"])
         eligible = results.iloc[survivors] if survivors.size else results
         best = int(eligible["bic"].idxmin())
-        best_estimator = data.fit(alike(estimators, seed)[best], seed)
+        best_estimator = data.fit(estimators[best], seed)
         if not survivors.size:
             warn(verdict(results, best, self.alpha), AllRejectedWarning)
         # A model that holds all its rivals is meant to have no test.

@@ -131,7 +131,7 @@ class SpatialKFold(BaseCrossValidator):
         user = SpatialKFold(coords=coords, metric=self.metric)
         user.coords = longitude_first(KNNWeights(1, coords, self.metric), source).coords
         points = locate(source, rows, user)
-        if (lacking := ~np.isfinite(points).all(axis=1)).any():
+        if (lacking := np.asarray(~np.isfinite(points).all(axis=1))).any():
             raise ValueError(
                 f"{lacking.sum()} rows have missing or infinite coordinates "
                 f"({rows.named(lacking)}), and so belong to no block. Drop them."

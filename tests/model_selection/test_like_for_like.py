@@ -231,3 +231,26 @@ def test_a_rule_that_loses_rows_warns(twins, columbus):
     models = (kind(weights["rule"], nan_policy="omit") for kind in (SAR, SEM))
     with pytest.warns(SpatialWarning, match="Build fixed weights for all rows"):
         nonnested_test(*models, table, y, n_boot=19)
+
+
+@pytest.mark.parametrize("coords", [["east", "north"], [2, 3]])
+@pytest.mark.parametrize("output", ["default", "pandas"])
+def test_coordinates_are_known_behind_steps_that_rename_them(
+    coords, output, twins, columbus
+):
+    (table, _), y = twins, columbus.y
+    moved = ColumnTransformer(
+        [("far", StandardScaler(), [3, 2])], remainder="passthrough"
+    )
+    rival = make_pipeline(moved, SAR(columbus.w)).set_output(transform=output)
+    found, right = (
+        nonnested_test(model, SAR(KNNWeights(4, coords)), table, y, n_boot=0)
+        for model in (rival, SAR(columbus.w, formula="~ INC + HOVAL"))
+    )
+    assert found.statistic == pytest.approx(right.statistic)
+
+
+def test_models_on_a_cut_and_on_a_whole_map_are_not_compared(columbus):
+    cut = SAR(columbus.w, unobserved="drop")
+    with pytest.raises(ValueError, match="same unobserved"):
+        lr_test(cut, SARAR(columbus.w), columbus.X[5:], columbus.y[5:])
