@@ -49,3 +49,11 @@ def check_one_spelling(distinct: Collection[object], name: str) -> None:
             f"{name} holds the same keys as numbers and as text. Convert it with "
             "astype(str)."
         )
+
+
+def take_rows(data: Any, rows: np.ndarray) -> Any:
+    """Some rows of any table or column, by position or by a mask."""
+    data = as_pandas(data)
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data.iloc[rows]
+    return (data.tocsr() if hasattr(data, "tocsr") else np.asarray(data))[rows]

@@ -9,10 +9,10 @@ import pandas as pd
 from sklearn import config_context
 from sklearn.base import BaseEstimator, clone
 from sklearn.metrics import check_scoring
-from sklearn.utils import _safe_indexing  # public in scikit-learn, despite its name
 
 from skspatial_bc.estimators.base import results_of
 from skspatial_bc.exceptions import SpatialWarning
+from skspatial_bc.identity.keys import take_rows
 from skspatial_bc.identity.rows import labelled, row_labels
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.source import read_source
@@ -77,9 +77,9 @@ def fold_score(data: Data, scoring: Any, seed: int, fold: Fold) -> float:
         assert formula is not None
         target = np.asarray(formula.target(read_source(features), None))[fold.is_scored]
     else:
-        target = _safe_indexing(data.y, rows)
+        target = take_rows(data.y, rows)
     # The scorer gets the user's own rows, which alone might not tell their units.
-    shown, plain = _safe_indexing(data.X, rows), fitted.predict
+    shown, plain = take_rows(data.X, rows), fitted.predict
 
     def predict(X: Any, **options: Any) -> Any:
         return predictions if X is shown and not options else plain(X, **options)

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from sklearn.model_selection import KFold
 
 from skspatial_bc import GMSARAR, OLS, SAR, summary_table
 from skspatial_bc.covariance import Clustered
@@ -78,9 +77,7 @@ REFUSALS = {
     ),
     "summary_table needs a dict": lambda t, w: summary_table([fit(t)]),
     "weights must be a dict": lambda t, w: compared(t, [w]),
-    "two folds or more": lambda t, w: compared(
-        t, {"w": w}, cv=list(KFold().split(t))[:1]
-    ),
+    "one score": lambda t, w: compared(t, {"w": w}, scoring=["r2"]),
     "Use 19 resamples or more": lambda t, w: selected(t, w, {}, n_boot=18),
     "holds no candidates": lambda t, w: selected(t, w, []),
     "buffer must be zero or positive": lambda t, w: blocks(t, w=w, buffer=-1),

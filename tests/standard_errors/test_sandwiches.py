@@ -16,6 +16,7 @@ from skspatial_bc.covariance import Clustered, Conley
 from skspatial_bc.exceptions import BoundaryWarning, SpatialWarning, WeightsWarning
 from skspatial_bc.model_selection import nonnested_test
 from skspatial_bc.weights import kernels
+from skspatial_bc.weights.places import Places
 from tests.support import reference, rows_to_one, table, with_ones
 
 XY = ["x", "y"]
@@ -61,7 +62,7 @@ def test_kilometres_in_small_batches(kernel, monkeypatch):
     values = rng.normal(size=(80, 2))
     shares = 6371.0088 * haversine_distances(np.radians(points[:, ::-1])) / 300
     weights = np.maximum(1 - shares, 0) if kernel == "triangular" else shares <= 1
-    found = kernels.kernel_products(values, points, 300, "haversine", kernel)
+    found = kernels.kernel_products(values, Places(points, "haversine"), 300, kernel)
     assert_allclose(found, values.T @ weights @ values)
 
 
