@@ -40,6 +40,8 @@ def test_haversine_takes_a_projected_geometry_for_what_it_is(mapped, columbus):
         model.fit(X, columbus.y).lag_coef_ for X in (mapped, mapped.to_crs(4326))
     )
     assert found == pytest.approx(right)
+    in_grads = model.fit(mapped.to_crs(4807), columbus.y).lag_coef_
+    assert in_grads == pytest.approx(right, abs=1e-3)
 
 
 @pytest.mark.parametrize("hole", [None, shapely.Point(), shapely.Point(np.nan, np.nan)])
