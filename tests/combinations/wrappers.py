@@ -123,7 +123,7 @@ def selector(case, alone):
     yield "score", chosen.score(X, y, **others), best.score(X, y, **others)
     ids = case.table(case.given)[1]
     yield "predict", chosen.predict(X, **ids), best.predict(X, **ids)
-    if study.w and not n_boot and chosen.p_values_.notna().sum(axis=None) == 2:
+    if study.w and not n_boot and chosen.p_values_.count().sum() == 2:
         test = nonnested_test(model, case.model(w=rival), X, y, n_boot=0, **others)
         yield "p_value", 1 + chosen.p_values_.iloc[0, 1], 1 + test.p_value
 
