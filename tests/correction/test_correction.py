@@ -107,6 +107,7 @@ def test_the_summary_uses_the_ratio_of_its_order(order, error, ratio, columbus):
 
 
 @pytest.mark.filterwarnings("ignore:The expansion stops shrinking")
+@pytest.mark.filterwarnings("ignore:Much bias is likely")
 @pytest.mark.parametrize("kind", ALL)
 @pytest.mark.slow
 def test_correcting_twice_corrects_once_on_any_workers(kind, columbus, monkeypatch):

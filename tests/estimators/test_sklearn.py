@@ -46,8 +46,6 @@ def expected_failures(estimator):
             "check_regressors_no_decision_function": PERFECT_FIT,
             "check_estimators_empty_data_messages": "an intercept alone is a model",
         }
-    if isinstance(estimator, NonNestedSelector):
-        return {}
     precision = "a weight is a precision, not a count; and X is wider than it is long"
     return {
         f"check_sample_weight_equivalence_on_{form}_data": precision

@@ -63,7 +63,7 @@ def test_the_quick_search_finds_the_maximum_of_the_plain_one():
     X, y, w = load("elect80", "queen")
     seen = np.random.default_rng(0).uniform(size=len(y)) < 0.8
     results = results_of(SARAR(w).fit(X[seen], y[seen]))
-    quick = results.likelihood
+    quick = results.method.likelihood
     plain = LinearLikelihood(results.sample.on_map.y, quick.design, quick.process)
     axes = plain.search_axes()
     assert_allclose(quick.surface(axes), plain.surface(axes), atol=0.02 * len(y))
