@@ -10,6 +10,8 @@ from skspatial_bc.reporting import CoefficientDisplay, MoranScatterDisplay
 
 data, knn = load_elect80(), load_elect80("knn4").w
 X, y = data.X.rename(columns=lambda name: name.removeprefix("log_pc_")), data.y
+# Four counties have no neighbour. A dummy stands in for the lags that they lack.
+X["island"] = X.index.isin(data.w.islands)
 
 # 1. Are the residuals of least squares dependent?
 ols = OLS(w=data.w).fit(X, y)
