@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
@@ -39,3 +40,11 @@ def last_step(estimator: BaseEstimator, X: Any) -> tuple[BaseEstimator, Any]:
             features = estimator[:-1].transform(features)
         estimator = estimator[-1]
     return estimator, with_labels_of(X, features)
+
+
+def weights_key(estimator: BaseEstimator) -> str:
+    """The name under which `fit` takes sample weights to the last step."""
+    if get_config()["enable_metadata_routing"] or not isinstance(estimator, Pipeline):
+        return "sample_weight"
+    name, last = estimator.steps[-1]
+    return f"{name}__{weights_key(last)}"

@@ -8,7 +8,6 @@ from threading import RLock
 from typing import Any
 
 import numpy as np
-from sklearn import get_config
 from sklearn.base import BaseEstimator, clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
@@ -21,7 +20,7 @@ from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.checks import listing, warn
-from skspatial_bc.wrappers import inner_model
+from skspatial_bc.wrappers import inner_model, weights_key
 
 _GLOBAL_STATE = RLock()
 
@@ -43,7 +42,7 @@ class Data:
             return estimator.fit(X, y, self.ids, **options)
         if self.ids is not None:
             weights, (X, y) = self.weights_by_row(), labelled(X, y, self.ids)
-        options = {} if weights is None else {_weights_key(estimator): weights}
+        options = {} if weights is None else {weights_key(estimator): weights}
         with global_seed(seed):
             return estimator.fit(X, y, **options)
 
@@ -54,13 +53,6 @@ class Data:
         rows = row_labels(np.shape(self.X)[0], self.X, self.y, self.ids)
         check_same_rows(self.sample_weight, "sample_weight", rows, self.X, self.y)
         return np.asarray(self.sample_weight)
-
-
-def _weights_key(estimator: BaseEstimator) -> str:
-    if get_config()["enable_metadata_routing"] or not isinstance(estimator, Pipeline):
-        return "sample_weight"
-    name, last = estimator.steps[-1]
-    return f"{name}__{_weights_key(last)}"
 
 
 @contextmanager
