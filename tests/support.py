@@ -22,6 +22,8 @@ from skspatial_bc import (
     BoxCoxRegression,
     HeteroskedasticSAR,
 )
+from skspatial_bc.weights.places import Places
+from skspatial_bc.weights.rules import links_by_rule
 
 DATA = Path(__file__).parent / "data"
 SHIPPED = Path(skspatial_bc.__file__).parent / "datasets" / "data"
@@ -138,3 +140,7 @@ def assert_same_text(found, right):
         last_digit = 10.0 ** (int(stated[2] or 0) - len(stated[1])) if stated[1] else 0
         tolerance = 1.01 * last_digit + 1e-8
         assert float(own[0]) == pytest.approx(float(stated[0]), 1e-4, tolerance), right
+
+
+def links_of(rule, points, others=None):
+    return links_by_rule(rule, Places(points, rule.metric), others)

@@ -40,7 +40,7 @@ from skspatial_bc.models.method_options import (
 from skspatial_bc.models.parameters import Estimates
 from skspatial_bc.models.problem import Problem
 from skspatial_bc.predictions.omitted_terms import check_prediction
-from skspatial_bc.predictions.predict import Prediction, Request
+from skspatial_bc.predictions.predict import Prediction, Request, check_kriging
 from skspatial_bc.rendering.summary import Summary
 from skspatial_bc.results import fitting, reports
 from skspatial_bc.results.diagnostics import diagnostics_frame
@@ -154,12 +154,14 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         check_option("bias_order", self.bias_order, (None, 2, 3))
         check_option("verbose", self.verbose, ("auto", True, False))
         check_n_boot(self.n_boot)
-        self._predictor()
+        predictor = self._predictor()
         inputs, method = self._input_options(), self._method_options()
         # Least squares without weights draws nothing, so any order will do for it.
         draws = bool(self._family.groups) or inputs.w is not None
         inputs = replace(inputs, sorts_units=has_data and draws)
         source, sample = read_training(X, y, ids, sample_weight, inputs, has_data)
+        if predictor == "kriging":
+            check_kriging(sample)
         rows = RowLabels(len(sample.y), sample.observed_labels)
         self._family.check_response(sample.y, rows)
         return source, Problem(self._family, sample, method)
@@ -200,6 +202,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         resampling = Resampling(n_boot, seed, self._workers)
         return fitting.corrected(results, int(order), resampling)
 
+    @refusing_sample_weight
     def predict(
         self, X: Any, ids: ArrayLike | None = None, return_std: bool = False
     ) -> Array | tuple[Array, Array]:
@@ -244,8 +247,12 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         """Read rows that must have the columns of the fit, or those of its formula."""
         check_is_fitted(self)
         sample, source = self._results.sample, read_source(X)
-        if sample.formula is None:
+        names = list(getattr(self, "feature_names_in_", []))
+        is_bare = source.headers is None and len(names) == len(source.names)
+        if sample.formula is None or is_bare:
             validate_data(self, source.outline, reset=False, skip_check_array=True)
+        if sample.formula is not None and is_bare:
+            source = source.named(names)
         return read_later(source, X, y, ids, sample, self._omits)
 
     def _predict(self, table: Table, with_std: bool, w: Any = None) -> Prediction:
@@ -289,7 +296,12 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         check_level(alpha)
         check_integer("digits", digits, 1, 10)
         results = results_of(self)
-        return reports.summarize(results, alpha, results.resolve(method), digits)
+        stage = results.resolve(method)
+        return reports.summarize(results, alpha, stage, digits, self._own_facts())
+
+    def _own_facts(self) -> list[tuple[str, str]]:
+        """What a summary says of parameters that may change after a fit."""
+        return []
 
     def cov_params(self, method: str | None = None) -> pd.DataFrame:
         """The covariance of all parameters. For `method`, see `summary`."""

@@ -67,8 +67,10 @@ _PARAMETERS = {
     "unobserved": """{"marginalize", "drop"}, default="marginalize"
     Integrate units without a row out of the likelihood, or cut them out of the
     weights.""",
-    "predictor": """{"conditional", "reduced_form", "trend"}, default="conditional"
-    The mean given all training responses but the row's own, (I - λW)⁻¹Xβ, or Xβ.""",
+    "predictor": """str, default="conditional"
+    "conditional" is the mean given all training responses but the row's own,
+    "reduced_form" is (I - λW)⁻¹Xβ, and "trend" is Xβ. Under a rule, "kriging" adds
+    the kriged residuals to the reduced form.""",
     "n_jobs": """int, optional
     The number of joblib workers of a correction. It never changes the result.""",
     "verbose": """bool or "auto", default="auto"

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 
 from skspatial_bc.estimators.base import SpatialRegressor, results_of
 from skspatial_bc.inference.predictors import PREDICTORS
-from skspatial_bc.inputs.arguments import complete_part
+from skspatial_bc.inputs.arguments import complete_part, with_weights
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.source import listed
 from skspatial_bc.linalg.arrays import Array
@@ -23,7 +23,11 @@ from skspatial_bc.weights.rules import WeightsRule
 class WithWeights(SpatialRegressor):
     """An estimator that has `w`."""
 
-    __metadata_request__predict: ClassVar[dict[str, bool]] = {"ids": True, "w": True}
+    __metadata_request__predict: ClassVar[dict[str, bool]] = {
+        "ids": True,
+        "w": True,
+        "sample_weight": True,
+    }
 
     w: Any
     predictor: str
@@ -54,6 +58,7 @@ class WithWeights(SpatialRegressor):
         return_std: bool = False,
         *,
         w: Any = None,
+        sample_weight: ArrayLike | None = None,
     ) -> Array | tuple[Array, Array]:
         """Predict each row without using its own response.
 
@@ -73,8 +78,14 @@ class WithWeights(SpatialRegressor):
             Another or a larger map, of which the rows are units. The prediction is
             conditional on those training units that it holds. A model with weights
             of its own for the errors needs ``{"w": ..., "w_error": ...}``.
+        sample_weight : array-like of shape (n_rows,), optional
+            The precisions of held-out and new rows, as at `fit`, for their deviations.
+            A row with zero or NaN has the typical variance.
         """
-        means, deviations = self._predict(self._read(X, None, ids), return_std, w)
+        table = with_weights(
+            self._read(X, None, ids), X, sample_weight, self._results.sample
+        )
+        means, deviations = self._predict(table, return_std, w)
         return (means, deviations) if return_std else means
 
     def what_if(
@@ -107,6 +118,28 @@ class WithWeights(SpatialRegressor):
         values = table.in_all_rows(frame.to_numpy())
         frame = pd.DataFrame(values, table.rows.values, frame.columns)
         return PrintedFrame.of(frame, results.warnings())
+
+    @property
+    def variogram_(self) -> pd.Series:
+        """The ``range``, ``sill`` and ``nugget`` of the residuals, under a rule.
+
+        Rows at the distance d have the covariance sill · exp(−d / range), and a row
+        has the further variance nugget / weight.
+        """
+        results = results_of(self)
+        if not results.sample.on_map.has_places_beside_map:
+            raise AttributeError("Only a cross-section under a rule has a variogram_.")
+        found = results.method.fitted_map(self._estimates()).kriging.variogram
+        nugget = found.nugget * results.sample.weight_unit
+        return pd.Series({"range": found.range, "sill": found.sill, "nugget": nugget})
+
+    def _own_facts(self) -> list[tuple[str, str]]:
+        if self.predictor != "kriging" or not hasattr(self, "variogram_"):
+            return []
+        found = self.variogram_
+        unit = " km" * (self._results.sample.geography.rules[0].metric == "haversine")
+        variances = f"sill {found['sill']:.4g}, nugget {found['nugget']:.4g}"
+        return [("Kriging", f"range {found['range']:,.4g}{unit}, {variances}")]
 
     @property
     def unit_effects_(self) -> pd.Series:

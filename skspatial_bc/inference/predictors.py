@@ -7,16 +7,15 @@ import numpy as np
 
 from skspatial_bc.inference.effects import PanelEffects, fitted_effects
 from skspatial_bc.likelihood.process import Process, RandomField
-from skspatial_bc.linalg.arrays import Array, Indices, Mask, Matrix
+from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.operators import (
     Chain,
     Sum,
     squared_column_norms,
     unit_vectors,
-    weighted_sum,
 )
 
-PREDICTORS = ("conditional", "reduced_form", "trend")
+PREDICTORS = ("conditional", "reduced_form", "trend", "kriging")
 
 
 @dataclass(frozen=True)
@@ -75,8 +74,30 @@ class Predictor:
 
     def _observed_rows(self, units: Indices) -> tuple[Mask, Indices]:
         """Which units were observed, and where they stand in y."""
-        seen = np.isin(units, self.process.observed)
-        return seen, np.searchsorted(self.process.observed, units[seen])
+        observed = self.process.observed
+        rows = np.searchsorted(observed, units).clip(max=len(observed) - 1)
+        seen = observed[rows] == units
+        return seen, rows[seen]
+
+    @cached_property
+    def reduced_form(self) -> Array:
+        """μ, (n,)."""
+        return self._field.lag_inverse @ self.trend
+
+    @cached_property
+    def _surprises(self) -> Array:
+        """Q(y − μ)."""
+        return self._field.whiten_observed.T @ self._innovations
+
+    @cached_property
+    def _all_precisions(self) -> Array:
+        return self._field.precision_diagonal(np.arange(len(self.y)))
+
+    def _precisions(self, rows: Indices) -> Array:
+        """Qᵢᵢ. Without a solve, all cost no more than one."""
+        if self._field.whiten_observed.is_explicit:
+            return self._all_precisions[rows]
+        return self._field.precision_diagonal(rows)
 
     def mean(self, units: Indices) -> Array:
         """The prediction for each of these units of the map."""
@@ -84,14 +105,13 @@ class Predictor:
             return self.trend[units]
         field = self._field
         if self.kind == "reduced_form":
-            return (field.lag_inverse @ self.trend)[units]
+            return self.reduced_form[units]
         seen, rows = self._observed_rows(units)
         means = np.empty(len(units))
         if not seen.all():
             means[~seen] = field.responses(self._innovations, self.trend)[units[~seen]]
         if seen.any():
-            surprise = (field.whiten_observed.T @ self._innovations)[rows]
-            means[seen] = self.y[rows] - surprise / field.precision_diagonal(rows)
+            means[seen] = self.y[rows] - self._surprises[rows] / self._precisions(rows)
         return means
 
     def shift(self, change: Array) -> Array:
@@ -116,11 +136,21 @@ class Predictor:
             return squared_column_norms(response.T, size, units)
         seen, rows = self._observed_rows(units)
         variances = np.empty(len(units))
-        # I − project keeps the part of ε that the observed units do not reveal.
-        unexplained = Chain(Sum(Chain(), Chain(field.project, scale=-1)), response.T)
-        variances[~seen] = squared_column_norms(unexplained, size, units[~seen])
-        variances[seen] = 1 / field.precision_diagonal(rows)
+        variances[~seen] = self._of_unobserved(units[~seen])
+        variances[seen] = 1 / self._precisions(rows)
         return variances
+
+    def _of_unobserved(self, units: Indices) -> Array:
+        field, process = self._field, self.process
+        # I − project keeps the part of ε that the observed units do not reveal.
+        hidden = Chain(Sum(Chain(), Chain(field.project, scale=-1)), field.response.T)
+        norms = [np.empty(0)]
+        for cells in unit_vectors(process.size, units):
+            if process.cells and process.cells.are_fixed:
+                # What stays hidden at the observed cells is in the effects' estimates.
+                cells[process.observed] -= process.fixed_effects.weights_in(cells)
+            norms.append(((hidden @ cells) ** 2).sum(axis=0))
+        return np.concatenate(norms)
 
     # The rest serves weights from rules, where every unit of the map is observed.
 
@@ -146,50 +176,3 @@ class Predictor:
         """R of shape (n, units of the group), with R'R = Q_GG."""
         blocks = unit_vectors(self.process.size, group)
         return np.hstack([self._field.whiten_observed @ block for block in blocks])
-
-    # A new place depends on the map, but the map does not depend on it. So the fitted
-    # model stays as it is, and new places do not affect each other. Each matrix of
-    # links is (new places, n).
-
-    def mean_from_neighbours(
-        self, lag_links: list[Matrix], error_links: list[Matrix], change: Array
-    ) -> Array | float:
-        """What the map adds to the mean of new places. For `change`, see `shift`."""
-        lag, spillover = self._lag(lag_links), self._spillover(lag_links, error_links)
-        mean = 0.0 if lag is None else lag @ (self.trend + change)
-        if spillover is None or self.kind != "conditional":
-            return mean
-        return mean + spillover @ self._innovations
-
-    def variance_from_neighbours(
-        self, lag_links: list[Matrix], error_links: list[Matrix]
-    ) -> Array | float:
-        """What the map adds to the variance of new places."""
-        spillover = self._spillover(lag_links, error_links)
-        if spillover is None or self.kind == "conditional":
-            return 0.0
-        n_places = (lag_links + error_links)[0].shape[0]
-        return squared_column_norms(spillover.T, n_places, np.arange(n_places))
-
-    def _lag(self, lag_links: list[Matrix]) -> Chain | None:
-        """From the map's trend to the responses of new places."""
-        if not lag_links or self.kind == "trend":
-            return None
-        lag_coefs, _ = self.process.split(self.nonlinear)
-        return Chain(weighted_sum(lag_coefs, lag_links), self._field.lag_inverse)
-
-    def _spillover(
-        self, lag_links: list[Matrix], error_links: list[Matrix]
-    ) -> Chain | None:
-        """From the map's innovations to the responses of new places."""
-        _, error_coefs = self.process.split(self.nonlinear)
-        through_errors = self.process.errors.spillover(error_coefs, error_links)
-        if through_errors is not None:
-            through_errors = Chain(through_errors, self.process.unweighting)
-        lag = self._lag(lag_links)
-        if lag is None:
-            return through_errors
-        through_lag = Chain(lag, self._field.colour)
-        if through_errors is None:
-            return through_lag
-        return Chain(Sum(through_errors, through_lag))

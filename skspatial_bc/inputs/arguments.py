@@ -24,7 +24,7 @@ from skspatial_bc.inputs.instrument_checks import useful_instruments
 from skspatial_bc.inputs.omitted import Terms, choose_terms, variance_features
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.placement import missing_notes, place
-from skspatial_bc.inputs.response import Response, read_response
+from skspatial_bc.inputs.response import Response, read_response, read_sample_weights
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.shape import arrange, typical_variance
 from skspatial_bc.inputs.source import Source, listed, read_source
@@ -215,6 +215,15 @@ def read_target(
     response = read_response(target, table.rows, sample_weight, omit)
     check_same_rows(sample_weight, "sample_weight", table.rows, X, y)
     return response
+
+
+def with_weights(table: Table, X: Any, sample_weight: Any, sample: Sample) -> Table:
+    """The rows of X that are to be predicted, with their sample weights."""
+    if sample_weight is None:
+        return table
+    weights = read_sample_weights(sample_weight, table.rows, omit=True)
+    check_same_rows(sample_weight, "sample_weight", table.rows, X, None)
+    return replace(table, weights=weights / sample.weight_unit)
 
 
 def complete_part(table: Table, sample: Sample) -> Table:

@@ -11,7 +11,7 @@ from skspatial_bc.exceptions import WeightsWarning
 from skspatial_bc.identity.rows import RowLabels
 from skspatial_bc.inputs.centroids import centroids, is_unplaced
 from skspatial_bc.inputs.dependence import Conley
-from skspatial_bc.inputs.source import Source, listed
+from skspatial_bc.inputs.source import CROSS_FITTED, Source, listed
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.runtime.checks import listing, warn
 from skspatial_bc.weights.geography import is_list_of_weights
@@ -37,9 +37,14 @@ def coordinate_columns(source: Source, user: NeedsPlaces) -> list[str]:
         return []
     if not listed(user.coords):
         raise ValueError("coords names no column. For a geometry, leave it at None.")
-    return [
-        x if x in source else source.name_of(x, "coords") for x in listed(user.coords)
-    ]
+    given = listed(user.coords)
+    names = [x if x in source else source.name_of(x, "coords") for x in given]
+    if any(CROSS_FITTED in name for name in names) and names != given:
+        raise ValueError(
+            f"coords={user.coords!r} takes in {CROSS_FITTED}, which is appended to X "
+            "as its last column. Give the coordinates by name."
+        )
+    return names
 
 
 def longitude_first(option: Any, source: Source) -> Any:

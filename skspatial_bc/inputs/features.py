@@ -44,6 +44,8 @@ class Table:
     """The cluster of each training row, under the name of its column."""
     response: Array | None = None
     """y, if it came with rows to be scored. It only helps to identify them."""
+    weights: Array | None = None
+    """The sample weights of rows to be predicted, in the fit's unit; zero for none."""
     needs_shapes: bool = False
     """Whether a row without a geometry counts as having a missing value."""
 
@@ -93,7 +95,15 @@ class Table:
             names=self.names,
             groups=None if self.groups is None else self.groups[chosen],
             response=None if self.response is None else self.response[chosen],
+            weights=None if self.weights is None else self.weights[chosen],
         )
+
+    def variances(self, others: Array | float) -> Array:
+        """1 / weight, and `others` for the rows that have none."""
+        variances = np.full(self.rows.count, others)
+        if self.weights is not None:
+            np.divide(1, self.weights, out=variances, where=self.weights > 0)
+        return variances
 
     def left_out(self, taken: Mask) -> LeftOut | None:
         """The complete rows that a fit has not `taken`, if there are any."""

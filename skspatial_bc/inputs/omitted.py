@@ -95,6 +95,12 @@ class Terms:
         return relations
 
     @cached_property
+    def slack(self) -> Array:
+        """How far a later row may miss each relation, and still be like the fitted."""
+        own = np.abs(self.data.within(self.raw @ self.relations)).max(axis=0)
+        return 4 * own + 1e-6 * np.abs(self.raw).max(axis=0) @ np.abs(self.relations)
+
+    @cached_property
     def partners(self) -> Mask:
         """The kept terms that vary in each relation, (terms, omitted)."""
         spreads = self.raw.std(axis=0) * ~self._is_constant

@@ -203,7 +203,7 @@ class Panel(CrossSection):
         if wider != cells:
             is_new = units >= cells.n_units
             extended = geography.one_period().with_places(
-                lambda rule: places_of_units(table, labels, rule)[is_new]
+                lambda rule: places_of_units(table, labels, rule)[is_new], typical=True
             )
             geography = extended.repeated(wider)
         old_periods, old_units = np.divmod(np.arange(cells.size), cells.n_units)

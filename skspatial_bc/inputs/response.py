@@ -44,7 +44,13 @@ def read_response(y: Any, rows: RowLabels, sample_weight: Any, omit: bool) -> Re
         )
     y = as_pandas(y)
     values = read_column(y, rows.count, "y")
-    weights = None if sample_weight is None else _weights(sample_weight, rows, omit)
+    weights = (
+        None
+        if sample_weight is None
+        else read_sample_weights(sample_weight, rows, omit)
+    )
+    if weights is not None and not weights.any():
+        raise ValueError("Every sample weight is zero, so no response is left.")
     counted = values if weights is None else np.where(weights > 0, values, 0)
     own = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
     name = str(own or "y")
@@ -69,12 +75,13 @@ def read_column(column: Any, count: int, name: str) -> Array:
             f"{name} must be one column with a value for each of the {count} rows of "
             f"X; its shape is {values.shape}."
         )
-    if values.ndim == 2 and not hasattr(column, "columns"):
+    if values.ndim == 2 and name == "y" and not hasattr(column, "columns"):
         values = column_or_1d(values, warn=True)  # scikit-learn's convention
     return values.ravel()
 
 
-def _weights(sample_weight: Any, rows: RowLabels, omit: bool) -> Array:
+def read_sample_weights(sample_weight: Any, rows: RowLabels, omit: bool) -> Array:
+    """One for each row. If missing values are omitted, a missing weight is zero."""
     if isinstance(sample_weight, str):
         raise TypeError(
             f"Pass the column itself: sample_weight=table[{sample_weight!r}]."
@@ -90,6 +97,4 @@ def _weights(sample_weight: Any, rows: RowLabels, omit: bool) -> Array:
             "sample_weight has missing, infinite or negative values "
             f"({rows.named(unusable)}). Give a row the weight zero to leave its y out."
         )
-    if not weights.any():
-        raise ValueError("Every sample weight is zero, so no response is left.")
     return weights

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc.identity.later_rows import FittedUnits
+from skspatial_bc.identity.places import Located, TrainingRows
 from skspatial_bc.identity.rows import Match
 from skspatial_bc.identity.weights import or_positions
 from skspatial_bc.inputs.columns import Columns
@@ -15,7 +16,8 @@ from skspatial_bc.inputs.dependence import Reach
 from skspatial_bc.inputs.features import LeftOut
 from skspatial_bc.inputs.formula.fitted import FittedFormula
 from skspatial_bc.inputs.omitted import Terms, choose_terms
-from skspatial_bc.inputs.shape import arrange, imputed
+from skspatial_bc.inputs.shape import arrange, imputed, typical_variance
+from skspatial_bc.inputs.source import CROSS_FITTED
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.design import CentredQR, Design
 from skspatial_bc.weights.geography import Geography
@@ -88,6 +90,32 @@ class Sample:
         ids, n_rows = self.geography.ids, 0 if self.taken is None else len(self.taken)
         rows = self.features, self.padded_y, max(self.size, n_rows)
         return FittedUnits(ids, self.size, match, *rows)
+
+    @cached_property
+    def is_cross_fitted(self) -> Mask:
+        """The features that come from a `CrossFittedTrend`, as their names show."""
+        return np.array([CROSS_FITTED in name for name in self.feature_names], bool)
+
+    @cached_property
+    def tells_rows_apart(self) -> Mask:
+        """The features that a training row comes back with, beside its coordinates."""
+        points = self.geography.points[self.match.units]
+        is_place = [(points == x[:, None]).all(axis=0).any() for x in self.features.T]
+        others = ~np.array(is_place, bool)
+        stable = others & ~self.is_cross_fitted
+        return stable if stable.any() else others
+
+    @cached_property
+    def training_rows(self) -> TrainingRows:
+        """What later rows are looked for among, in a cross-section under rules."""
+        places = self.geography.points[self.match.units]
+        rows = Located(places, self.features[:, self.tells_rows_apart])
+        return TrainingRows(rows, self.row_labels)
+
+    @cached_property
+    def typical_variance(self) -> float:
+        """That of a row without a sample weight, over σ²."""
+        return typical_variance(self.weights)
 
     @cached_property
     def design(self) -> Design:

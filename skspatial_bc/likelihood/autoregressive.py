@@ -8,11 +8,11 @@ from skspatial_bc.likelihood.latent import sparse_precision_fields
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.partial import LatentSARAR
 from skspatial_bc.likelihood.process import ErrorModel, FieldMaker, Process, Whitening
-from skspatial_bc.linalg.arrays import Array, Matrix
+from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.filters import SpatialFilter
-from skspatial_bc.linalg.operators import Chain, weighted_sum
+from skspatial_bc.linalg.operators import Chain
 
 
 class AutoregressiveErrors(ErrorModel):
@@ -39,11 +39,6 @@ class AutoregressiveErrors(ErrorModel):
 
     def traces(self, coefs: Array) -> tuple[Array, Array]:
         return self.filter.traces(coefs)
-
-    def spillover(self, coefs: Array, links: list[Matrix]) -> Chain | None:
-        if not links:
-            return None
-        return Chain(weighted_sum(coefs, links), self.filter.inverse(coefs))
 
     def fields(self, process: Process) -> FieldMaker:
         return sparse_precision_fields(process)

@@ -9,7 +9,7 @@ from skspatial_bc.likelihood.cross_products import WeightedProducts
 from skspatial_bc.likelihood.latent import sparse_precision_fields
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.process import ErrorModel, FieldMaker, Process, Whitening
-from skspatial_bc.linalg.arrays import Array, Matrix, diagonal_matrix
+from skspatial_bc.linalg.arrays import Array, diagonal_matrix
 from skspatial_bc.linalg.operators import Chain
 
 # The search ends where one variance is e to this power times the typical one.
@@ -82,9 +82,6 @@ class HeteroskedasticErrors(ErrorModel):
 
     def grid(self, per_side: int) -> Array:
         return np.zeros((1, len(self.scales)))
-
-    def spillover(self, coefs: Array, links: list[Matrix]) -> None:
-        return None
 
     def fields(self, process: Process) -> FieldMaker:
         return sparse_precision_fields(process)

@@ -10,10 +10,10 @@ from skspatial_bc.likelihood.process import (
     RandomField,
     Whitening,
 )
-from skspatial_bc.linalg.arrays import Array, Matrix, product
+from skspatial_bc.linalg.arrays import Array, product
 from skspatial_bc.linalg.factorization import factorize
 from skspatial_bc.linalg.filters import SpatialFilter
-from skspatial_bc.linalg.operators import Chain, Inverse, weighted_sum
+from skspatial_bc.linalg.operators import Chain, Inverse
 
 
 class MovingAverageErrors(ErrorModel):
@@ -42,8 +42,8 @@ class MovingAverageErrors(ErrorModel):
         traces, products = self.filter.traces(coefs)
         return -traces, products
 
-    def spillover(self, coefs: Array, links: list[Matrix]) -> Chain | None:
-        return Chain(weighted_sum(-coefs, links))
+    def passed_on(self, coefs: Array) -> Chain:
+        return Chain(self.filter.inverse(coefs), scale=-1)
 
     def fields(self, process: Process) -> FieldMaker:
         return _MovingAverageField

@@ -12,12 +12,11 @@ import numpy as np
 from skspatial_bc.likelihood.autoregressive import AutoregressiveErrors
 from skspatial_bc.likelihood.latent import sparse_precision_fields
 from skspatial_bc.likelihood.process import ErrorModel, FieldMaker, Process, Whitening
-from skspatial_bc.linalg.arrays import Array, Indices, Matrix
+from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.newton import EDGE
-from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.linalg.repeated import RepeatedFilter, base_filter, one_period
 
 # The search for log φ ends here, where one of the two variances is as good as zero.
@@ -108,9 +107,6 @@ class RandomEffectErrors(ErrorModel):
 
     def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
         return self._inner.log_determinant(points[:, :-1], accuracy)
-
-    def spillover(self, coefs: Array, links: list[Matrix]) -> Chain | None:
-        return self._inner.spillover(coefs[:-1], links)
 
     def fields(self, process: Process) -> FieldMaker:
         return sparse_precision_fields(process)

@@ -83,12 +83,9 @@ class ErrorModel(ABC):
         count = len(coefs)
         return np.full(count, np.nan), np.full((count, count), np.nan)
 
-    @abstractmethod
-    def spillover(self, coefs: Array, links: list[Matrix]) -> Chain | None:
-        """The map's ε → the disturbances of new units, or None if it has no effect.
-
-        `links` (new units, n) are the new units' rows of each M.
-        """
+    def passed_on(self, coefs: Array) -> Chain:
+        """S in u = ΣρM·Su + ε: what units pass on, as a function of u."""
+        return Chain()
 
     @abstractmethod
     def fields(self, process: Process) -> FieldMaker:

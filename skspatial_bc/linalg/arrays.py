@@ -144,3 +144,8 @@ def independent_columns(columns: Array, tolerance: float = 1e-7) -> Mask:
             independent[j] = True
             basis = np.column_stack([basis, rest / length])
     return independent
+
+
+def sums_by(groups: Indices, values: Array, count: int = 0) -> Array:
+    """The sum of the values of each group, of which there are at least `count`."""
+    return np.asarray(np.bincount(groups, values, count), float)

@@ -165,6 +165,23 @@ class FixedEffects:
             of_units -= self._unit_means(of_periods[self.periods])
         return of_units, of_periods
 
+    def weights_in(self, combinations: Array) -> Array:
+        """D(D'D)⁻D'c, (m, b): each value's weight in the effects of cells c (NT, b).
+
+        An effect that was never seen is the mean of the others.
+        """
+        by_cell = combinations.reshape(self._cells.n_periods, self._cells.n_units, -1)
+        of_units = _to_seen(by_cell.sum(axis=0), self.unit_counts > 0)
+        of_periods = _to_seen(by_cell.sum(axis=1), self.period_counts > 0)
+        weights = (self._shares[:, None] * of_units)[self.units]
+        if (free := self._free_periods).size:
+            lacking = of_periods - _totals(self.periods, weights, len(of_periods))
+            more = np.zeros_like(lacking)
+            more[free] = np.linalg.solve(self._free_system, lacking[free])
+            added = more[self.periods]
+            weights += added - self._unit_means(added)[self.units]
+        return weights
+
     def _unit_means(self, values: Array) -> Array:
         return self._shares[:, None] * _totals(self.units, values, len(self._shares))
 
@@ -172,6 +189,11 @@ class FixedEffects:
         """What the effects leave of columns (m, b)."""
         of_units, of_periods = self.fit(values)
         return values - of_units[self.units] - of_periods[self.periods]
+
+
+def _to_seen(totals: Array, is_seen: Mask) -> Array:
+    """Rows, of which those that are not seen are shared out among the others."""
+    return is_seen[:, None] * (totals + totals[~is_seen].sum(axis=0) / is_seen.sum())
 
 
 def _totals(groups: Indices, values: Array, count: int) -> Array:

@@ -11,7 +11,9 @@ from skspatial_bc.inputs.features import Table
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.methods.record import Record
 from skspatial_bc.methods.specification_tests import Tests
+from skspatial_bc.models.parameters import Estimates
 from skspatial_bc.models.problem import Problem
+from skspatial_bc.predictions.fitted_map import FittedMap
 from skspatial_bc.predictions.impacts import Impacts, average_impacts
 from skspatial_bc.predictions.predict import Prediction, Request, predict_rows
 from skspatial_bc.runtime.checks import check_option
@@ -40,6 +42,7 @@ class Method(ABC):
         self.sample, self.layout = problem.sample, problem.layout
         self.record = record or self._solve()
         self.correction = self.record.correction
+        self._fitted_map: FittedMap | None = None
 
     @staticmethod
     def cheapest(problem: Problem) -> Problem:
@@ -107,4 +110,12 @@ class Method(ABC):
 
     def predict(self, table: Table, request: Request) -> Prediction:
         """The predictions for some rows."""
-        return predict_rows(self.problem, self.record.trend_noise, table, request)
+        noise = self.record.trend_noise
+        return predict_rows(self.problem, noise, table, request, self.fitted_map)
+
+    def fitted_map(self, estimates: Estimates) -> FittedMap:
+        """What predictions under a rule need. It is kept until the estimates change."""
+        kept = self._fitted_map
+        if kept is None or not kept.has(estimates):
+            kept = self._fitted_map = FittedMap(self.problem, estimates)
+        return kept

@@ -96,7 +96,9 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         "ids": True,
         "sample_weight": True,
     }
-    __metadata_request__predict: ClassVar[dict[str, bool]] = {"ids": True, "w": True}
+    __metadata_request__predict: ClassVar[dict[str, bool]] = __metadata_request__fit | {
+        "w": True
+    }
     __metadata_request__score: ClassVar[dict[str, bool]] = __metadata_request__fit
 
     def __init__(
@@ -225,11 +227,14 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         return_std: bool = False,
         *,
         w: Any = None,
+        sample_weight: ArrayLike | None = None,
     ) -> Array | tuple[Array, Array]:
         """Predict with the best model."""
         check_is_fitted(self)
         model, features = last_step(self.best_estimator_, X)
-        return model.predict(features, ids=ids, return_std=return_std, w=w)
+        return model.predict(
+            features, ids=ids, return_std=return_std, w=w, sample_weight=sample_weight
+        )
 
     def score(
         self,

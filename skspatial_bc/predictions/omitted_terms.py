@@ -20,9 +20,7 @@ def _in_question(terms: Terms) -> Mask:
 
 def _breaks(terms: Terms, gaps: Array) -> Mask:
     """Which `gaps` (rows, omitted) in the relations exceed those at the fit."""
-    own = np.abs(terms.data.within(terms.raw @ terms.relations)).max(axis=0)
-    sizes = np.abs(terms.raw).max(axis=0) @ np.abs(terms.relations)
-    return (np.abs(gaps) > 4 * own + 1e-6 * sizes) & _in_question(terms)
+    return (np.abs(gaps) > terms.slack) & _in_question(terms)
 
 
 def _named(terms: Terms, chosen: Mask | np.bool_) -> str:

@@ -2,7 +2,8 @@
 
 A changed feature of a training unit is an intervention. The training responses arose
 under the training features, so those stay the baseline, and the change comes on top.
-The features of any other unit are news, and are part of the baseline.
+The features of any other unit are news, and are part of the baseline. A cross-fitted
+feature comes back with other values by itself, so it is a change only beside another.
 """
 
 from dataclasses import dataclass, replace
@@ -11,8 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skspatial_bc.exceptions import SpatialWarning
 from skspatial_bc.identity.held_units import MapWithRows, held_units
-from skspatial_bc.identity.places import Located, Recognition, recognize
+from skspatial_bc.identity.places import Located, Recognition
 from skspatial_bc.identity.rows import Match
 from skspatial_bc.identity.values import Placed
 from skspatial_bc.identity.weights import labels_of_units
@@ -23,8 +25,14 @@ from skspatial_bc.inputs.matching import Evidence, check_match, match_rows
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.shape import features_on_map, weights_on_map
 from skspatial_bc.linalg.arrays import Array, Indices
+from skspatial_bc.runtime.checks import warn
 from skspatial_bc.weights.geography import Geography, holds_rule
 from skspatial_bc.weights.other_map import build_like
+
+_CHANGED_AFTER_A_TREND = (
+    "X changes training rows, whose cross-fitted trend came from other folds at the "
+    "fit. That gap counts as part of the change, which so misstates its effect."
+)
 
 
 @dataclass(frozen=True)
@@ -75,6 +83,11 @@ def scenario_at(
     baseline = features_on_map(features, known, geography, sample.columns)
     changed = baseline.copy()
     changed[asked.units] = asked.features
+    if (refitted := sample.is_cross_fitted).any():
+        is_same = np.isclose(changed, baseline, rtol=1e-9, atol=0) | refitted
+        changed[is_same.all(axis=1)] = baseline[is_same.all(axis=1)]
+        if (changed != baseline)[:, refitted].any():
+            warn(_CHANGED_AFTER_A_TREND, SpatialWarning)
     with_y = rows[sample.has_response[rows]]
     return Scenario(
         geography=geography,
@@ -86,6 +99,17 @@ def scenario_at(
         changed=changed,
         weights=weights_on_map(sample.weights, held, len(baseline)),
     )
+
+
+def with_weights_of(table: Table, scenario: Scenario) -> Scenario:
+    """The rows' sample weights, at the units that have no response."""
+    if table.weights is None:
+        return scenario
+    own = scenario.weights
+    weights = np.ones(len(scenario.baseline)) if own is None else own.copy()
+    is_given = (table.weights > 0) & ~np.isin(scenario.units, scenario.observed)
+    weights[scenario.units[is_given]] = table.weights[is_given]
+    return replace(scenario, weights=weights)
 
 
 def on_fitted_map(sample: Sample, table: Table) -> Scenario:
@@ -139,17 +163,16 @@ def check_crs(sample: Sample, table: Table) -> None:
         )
 
 
-def recognize_rows(sample: Sample, table: Table) -> Recognition:
-    """Find rows among the training places of a rule."""
+def recognize_rows(sample: Sample, table: Table, are_own: bool) -> Recognition:
+    """Find rows among the training places of a rule, as units of its map."""
     check_crs(sample, table)
-    geography, rows = sample.geography, table.rows
+    rows, units = table.rows, sample.match.units
     if sample.match.overruled_index and rows.may_be_row_numbers(2 * sample.size):
         rows = replace(rows, values=None)
-    places = np.hstack([table.locate(rule) for rule in geography.rules])
-    training = Located(geography.points[sample.match.units], sample.features)
-    found = recognize(Located(places, table.values), rows, training, sample.row_labels)
-    units = sample.match.units.tolist()
-    return replace(found, groups=[[units[row] for row in x] for x in found.groups])
+    places = np.hstack([table.locate(rule) for rule in sample.geography.rules])
+    new = Located(places, table.values[:, sample.tells_rows_apart])
+    found = sample.training_rows.recognize(new, rows, are_own)
+    return replace(found, groups=[x and units[x].tolist() for x in found.groups])
 
 
 def with_edits(sample: Sample, features: Array, units: Indices) -> Scenario:

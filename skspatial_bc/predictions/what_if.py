@@ -119,7 +119,7 @@ def _of_training_rows(sample: Sample, table: Table) -> Scenario:
 
 
 def _at_training_places(sample: Sample, table: Table) -> Scenario:
-    found = recognize_rows(sample, table)
+    found = recognize_rows(sample, table, are_own=True)
     units = found.units
     if units.min() < 0:
         raise ValueError(

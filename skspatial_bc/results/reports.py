@@ -1,6 +1,6 @@
 """From results to the tables that users read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -27,7 +27,13 @@ _SCALINGS = {
 }
 
 
-def summarize(results: Results, alpha: float, stage: str, digits: int = 4) -> Summary:
+def summarize(
+    results: Results,
+    alpha: float,
+    stage: str,
+    digits: int = 4,
+    more_facts: Sequence[tuple[str, str]] = (),
+) -> Summary:
     """The facts, the estimates and the notes of one model."""
     sample, corrected = results.sample, stage != "uncorrected"
     observations = f"{len(sample.y):,}"
@@ -49,7 +55,7 @@ def summarize(results: Results, alpha: float, stage: str, digits: int = 4) -> Su
     notes += _sample_notes(results)
     return Summary(
         title=f"{results.problem.family.title}, by {results.method.name}",
-        facts=facts,
+        facts=[*facts, *more_facts],
         names=results.layout.names,
         estimates=estimated.values,
         errors=np.sqrt(estimated.covariance.diagonal()),
@@ -141,7 +147,7 @@ def _weights_facts(geography: Geography) -> list[tuple[str, str]]:
 def _threshold_facts(layer: Layer) -> list[tuple[str, str]]:
     if layer.rule is None or layer.points is None:
         return []
-    threshold = default_threshold(layer.rule, layer.points)
+    threshold = default_threshold(layer.rule, layer.places)
     if threshold is None:
         return []
     unit = " km" if layer.rule.metric == "haversine" else ""

@@ -16,6 +16,11 @@ from skspatial_bc.predictions.omitted_terms import check_test
 from skspatial_bc.runtime.checks import listing
 from skspatial_bc.standard_errors.choice import structure_for
 
+_AFTER_A_TREND = (
+    "A regressor is a fitted trend, so this model is for prediction: its standard "
+    "errors do not hold, and its effects are not those of the columns behind the trend."
+)
+
 
 class Results:
     """Estimates and covariances in the user's units, in the order of the layout.
@@ -57,6 +62,7 @@ class Results:
         """Those of the fit, its correction and its standard errors, for every table."""
         corrected = [] if self.correction is None else self.correction.notes
         found = self.record.warnings + corrected + self.errors.warnings
+        found += [_AFTER_A_TREND] * bool(self.sample.is_cross_fitted.any())
         return list(dict.fromkeys(found))
 
     def criteria(self) -> dict[str, float]:

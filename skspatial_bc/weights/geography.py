@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sized
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,8 @@ from skspatial_bc.identity.weights import check_same_units, or_positions
 from skspatial_bc.linalg.arrays import (
     Array,
     Indices,
-    Matrix,
+    Sparse,
     independent_columns,
-    product,
 )
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.matrix import SpatialMatrix
@@ -31,6 +31,7 @@ from skspatial_bc.weights.links import (
     cut,
     standardized,
 )
+from skspatial_bc.weights.places import Places
 from skspatial_bc.weights.rules import WeightsRule, links_by_rule
 from skspatial_bc.weights.slips import check_not_distances, unstacked
 
@@ -47,6 +48,19 @@ class Layer:
     points: Array | None = None
     borrows_ids: bool = False
     """It had none, and was taken to be in the order of weights that had."""
+
+    @cached_property
+    def places(self) -> Places:
+        """The `points`, under the rule's metric."""
+        assert self.rule is not None
+        assert self.points is not None
+        return Places(self.points, self.rule.metric)
+
+    @cached_property
+    def typical_row(self) -> Array:
+        """The mean row of the units that have a neighbour, (n,)."""
+        sums = np.ones(self.matrix.size) @ self.matrix.csr
+        return sums / max(np.count_nonzero(self.matrix.n_neighbours), 1)
 
 
 @dataclass(frozen=True)
@@ -120,13 +134,19 @@ class Geography:
         """The weights among the units, whether or not this is a panel."""
         return replace(self._with_matrices(lambda x: one_period(x.matrix)), cells=None)
 
-    def with_places(self, locate: Locate) -> "Geography":
-        """Under rules, with new units at the end that depend on the old ones alone."""
+    def with_places(self, locate: Locate, typical: bool = False) -> "Geography":
+        """Under rules, with new units at the end that depend on the old ones alone.
+
+        One without a neighbour is an island, or else has the `typical` row.
+        """
 
         def extended(layer: Layer) -> SpatialMatrix:
             if layer.rule is None or not len(locate(layer.rule)):
                 return layer.matrix
-            links = sparse.csr_array(self.links_from(layer, locate))
+            links = self.links_from(layer, locate)
+            if typical:
+                is_lone = sparse.csr_array(1.0 * (np.diff(links.indptr) == 0)[:, None])
+                links = links + is_lone @ sparse.csr_array(layer.typical_row[None])
             # Links have as many columns as rows, so the new columns are empty.
             return Links.of(sparse.vstack([layer.matrix.csr, links], "csr")).to_matrix()
 
@@ -141,16 +161,15 @@ class Geography:
         main, error = among_units(self.main), among_units(self.error)
         return Geography(main, error, self.standardize)
 
-    def links_from(self, layer: Layer, locate: Locate) -> Matrix:
+    def links_from(self, layer: Layer, locate: Locate) -> Sparse:
         """Standardized weights from new places to the units of a rule's layer."""
         assert layer.rule is not None
-        assert layer.points is not None
-        links = links_by_rule(layer.rule, layer.points, locate(layer.rule))
-        if self.standardize != "row":
-            return sparse.csr_array(links / layer.divisor)
-        sums = links.sum(axis=1)
-        scales = sparse.diags_array(1 / np.where(sums, sums, 1), format="csr")
-        return product(scales, links)
+        links = links_by_rule(layer.rule, layer.places, locate(layer.rule))
+        if self.standardize == "row":
+            links.data /= links.sum(axis=1).repeat(np.diff(links.indptr))
+        else:
+            links.data /= layer.divisor
+        return links
 
 
 def is_list_of_weights(w: Any) -> bool:
@@ -201,7 +220,8 @@ def _read(w: Any, name: str, locate: Locate, panel: CellLabels | None) -> _Sourc
         check_not_distances(links, name)
         return _Source(name, links if panel is None else unstacked(links, panel, name))
     points = locate(w)
-    return _Source(name, read_weights(links_by_rule(w, points), name), clone(w), points)
+    links = read_weights(links_by_rule(w, Places(points, w.metric)), name)
+    return _Source(name, links, clone(w), points)
 
 
 def build_geography(

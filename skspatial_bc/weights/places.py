@@ -68,10 +68,24 @@ class Places:
     def _tree(self) -> KDTree:
         return KDTree(self.centres)
 
+    @cached_property
+    def _tree_of_points(self) -> KDTree:
+        return KDTree(self.embedded)
+
     @property
     def embedded(self) -> Array:
         """The centre of each point's site."""
         return self.centres[self.sites]
+
+    @cached_property
+    def _by_site(self) -> tuple[Indices, Indices]:
+        return np.argsort(self.sites, kind="stable"), self.counts.cumsum() - self.counts
+
+    def points_at(self, sites: Indices) -> Indices:
+        """Those of the first of these sites, then those of the second, and so on."""
+        (points, starts), counts = self._by_site, self.counts[sites]
+        offsets = starts[sites] - (counts.cumsum() - counts)
+        return points[offsets.repeat(counts) + np.arange(counts.sum())]
 
     @cached_property
     def site_gaps(self) -> Array:
@@ -79,7 +93,12 @@ class Places:
         chords = np.asarray(self._tree.query(self.centres, [2])[0])[:, 0]
         return np.where(np.isfinite(chords), arc(chords, self.metric), np.inf)
 
-    @property
+    @cached_property
+    def narrowest_gap(self) -> float:
+        """The shortest distance between two sites; 1 if there is one site."""
+        return float(self.site_gaps.min()) if len(self.centres) > 1 else 1.0
+
+    @cached_property
     def widest_gap(self) -> float:
         """The shortest distance that gives every point a neighbour."""
         return float(np.where(self.counts > 1, 0, self.site_gaps).max())
@@ -100,7 +119,7 @@ class Places:
 
     def count_within(self, distance: float, others: Array | None = None) -> Indices:
         """How many points are within a distance of each; itself too, if it is one."""
-        tree, reach = KDTree(self.embedded), self._reach(distance)
+        tree, reach = self._tree_of_points, self._reach(distance)
         sources = tree.data if others is None else embed(others, self.metric)
         return np.asarray(tree.query_ball_point(sources, reach, return_length=True))
 
@@ -108,7 +127,7 @@ class Places:
         self, distance: float, counts: Indices, others: Array | None = None
     ) -> Iterator[Pairs]:
         """The pairs that `counts` counted, with their distances, in parts of a size."""
-        tree, reach = KDTree(self.embedded), self._reach(distance)
+        tree, reach = self._tree_of_points, self._reach(distance)
         sources = tree.data if others is None else embed(others, self.metric)
         ends = np.flatnonzero(np.diff(counts.cumsum() // _PAIRS_AT_ONCE)) + 1
         for first, end in zip([0, *ends], [*ends, len(counts)], strict=True):
@@ -118,25 +137,33 @@ class Places:
 
     def nearest_sites(self, count: int, others: Array | None = None) -> Indices:
         """Those of each point, (n or m, count). Equally near ones go by their order."""
-        sources = self.centres if others is None else embed(others, self.metric)
-        found, pending = (
-            np.empty((len(sources), count), np.intp),
-            np.arange(len(sources)),
-        )
-        asked = count + 1
+        if others is None:
+            return self.nearest_to(self.centres, count)[self.sites]
+        return self.nearest_to(embed(others, self.metric), count)
+
+    def nearest_to(
+        self, sources: Array, count: int, among: Indices | None = None
+    ) -> Indices:
+        """The same for embedded points, and perhaps `among` some sites, in order."""
+        tree = self._tree if among is None else KDTree(self.centres[among])
+        found = np.empty((len(sources), count), np.intp)
+        pending, asked = np.arange(len(sources)), count + 1
         while pending.size:
-            ranks = np.arange(1, min(asked, len(self.centres)) + 1)
-            chords, sites = self._tree.query(sources[pending], ranks.tolist())
+            ranks = np.arange(1, min(asked, tree.n) + 1)
+            chords, sites = tree.query(sources[pending], ranks.tolist())
             is_farther = np.diff(chords, axis=1, prepend=-np.inf) > self.rounding
             rings = is_farther.cumsum(axis=1)
-            keys = np.sort(rings * len(self.centres) + sites, axis=1)
-            found[pending] = keys[:, :count] % len(self.centres)
+            found[pending] = np.sort(rings * tree.n + sites, axis=1)[:, :count] % tree.n
             # A tie that reaches the last one asked for may go on beyond it.
-            is_open = (rings[:, count - 1] == rings[:, -1]) & (
-                len(ranks) < self._tree.n
-            )
+            is_open = (rings[:, count - 1] == rings[:, -1]) & (len(ranks) < tree.n)
             pending, asked = pending[is_open], 2 * asked
-        return found[self.sites] if others is None else found
+        return found if among is None else among[found]
+
+    def distances(self, first: Array, second: Array) -> Array:
+        """Between embedded points, whose leading axes broadcast."""
+        axes = range(first.shape[-1])
+        squares = np.asarray(sum((first[..., j] - second[..., j]) ** 2 for j in axes))
+        return arc(np.sqrt(squares), self.metric)
 
 
 def steps_of(values: Array, rounding: float) -> Indices:

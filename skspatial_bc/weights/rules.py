@@ -10,10 +10,9 @@ from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator
 
 from skspatial_bc.linalg.arrays import Array, Sparse
-from skspatial_bc.linalg.cells import indicators
 from skspatial_bc.runtime.checks import check_integer
 from skspatial_bc.runtime.pickling import default_parameters
-from skspatial_bc.weights.distances import arc
+from skspatial_bc.weights.distances import arc, embed
 from skspatial_bc.weights.links import check_size
 from skspatial_bc.weights.places import Pairs, Places
 
@@ -33,17 +32,17 @@ class WeightsRule(BaseEstimator, ABC):
 
 
 def links_by_rule(
-    rule: WeightsRule, points: Array, places: Array | None = None
+    rule: WeightsRule, places: Places, others: Array | None = None
 ) -> Sparse:
-    """Weights among `points`, or from new `places` to them."""
-    return rule._links(Places(points, rule.metric), places)
+    """Weights among `places`, or from `others` to them."""
+    return rule._links(places, others)
 
 
-def default_threshold(rule: WeightsRule, points: Array) -> float | None:
+def default_threshold(rule: WeightsRule, places: Places) -> float | None:
     """The threshold that a rule chose for itself, in the unit of its metric."""
     if not isinstance(rule, DistanceWeights) or rule.threshold is not None:
         return None
-    return Places(points, rule.metric).widest_gap
+    return places.widest_gap
 
 
 class KNNWeights(WeightsRule):
@@ -60,6 +59,8 @@ class KNNWeights(WeightsRule):
         not used as regressors. By default, the centroids of a GeoDataFrame.
     metric : {"euclidean", "haversine"}, default="euclidean"
         "haversine" takes longitude and latitude, in that order, in degrees.
+    power : float, default=0
+        A neighbour's weight is ``distance ** -power``, as in `DistanceWeights`.
 
     Examples
     --------
@@ -76,10 +77,13 @@ class KNNWeights(WeightsRule):
         k: int = 8,
         coords: Sequence[str | int] | None = None,
         metric: str = "euclidean",
+        *,
+        power: float = 0,
     ) -> None:
         self.k = k
         self.coords = coords
         self.metric = metric
+        self.power = power
 
     def _links(self, places: Places, others: Array | None) -> Sparse:
         """If only r of the c points of a site fit within k, each gets r / c."""
@@ -98,10 +102,12 @@ class KNNWeights(WeightsRule):
         rows, ranks = np.nonzero(taken > 0)
         chosen, shares = near[rows, ranks], taken[rows, ranks] / offered[rows, ranks]
         check_size(count, sizes[chosen].sum())
-        to_sites = sparse.csr_array((shares, (rows, chosen)), (count, len(sizes)))
-        links = sparse.coo_array(to_sites @ indicators(places.sites, len(sizes)))
-        rows, columns = np.array(links.coords, np.intp)
-        return _as_matrix(Pairs(rows, columns, links.data), n, others)
+        if _checked_power(self.power):
+            sources = places.embedded if others is None else embed(others, self.metric)
+            distances = places.distances(sources[rows], places.centres[chosen])
+            shares *= _decay(distances, self.power, places)
+        rows, shares = rows.repeat(sizes[chosen]), shares.repeat(sizes[chosen])
+        return _as_matrix(Pairs(rows, places.points_at(chosen), shares), n, others)
 
 
 class DistanceWeights(WeightsRule):
@@ -151,7 +157,7 @@ class DistanceWeights(WeightsRule):
         check_size(len(counts), counts.sum())
         parts = zip(*places.within(reach, counts, others), strict=True)
         rows, columns, distances = map(np.concatenate, parts)
-        weights = self._weights(distances, places)
+        weights = _decay(distances, self.power, places)
         return _as_matrix(Pairs(rows, columns, weights), n, others)
 
     def _among_all(self, places: Places) -> Sparse:
@@ -159,20 +165,11 @@ class DistanceWeights(WeightsRule):
         points, n = places.embedded, len(places.sites)
         check_size(n, n * (n - 1))
         others = ~np.eye(n, dtype=bool)
-        weights = self._weights(arc(cdist(points, points)[others], self.metric), places)
+        distances = arc(cdist(points, points)[others], self.metric)
+        weights = _decay(distances, self.power, places)
         columns = np.broadcast_to(np.arange(n, dtype=np.int32), (n, n))[others]
         starts = (n - 1) * np.arange(n + 1, dtype=np.int32)
         return sparse.csr_array((weights, columns, starts), shape=(n, n))
-
-    def _weights(self, distances: Array, places: Places) -> Array:
-        if not (isinstance(self.power, Real) and 0 <= self.power < np.inf):
-            raise ValueError(
-                "power must be zero or positive, as in distance ** -power; got "
-                f"{self.power!r}."
-            )
-        closest = places.site_gaps.min()
-        distances = np.maximum(distances, closest if np.isfinite(closest) else 1)
-        return distances ** -float(self.power)
 
     def _reach(self, places: Places) -> float:
         if self.threshold is None:
@@ -180,6 +177,21 @@ class DistanceWeights(WeightsRule):
         if not (isinstance(self.threshold, Real) and self.threshold > 0):
             raise ValueError(f"threshold must be positive; got {self.threshold!r}.")
         return float(self.threshold)
+
+
+def _checked_power(power: object) -> float:
+    if not (isinstance(power, Real) and 0 <= float(power) < np.inf):
+        raise ValueError(
+            f"power must be zero or positive, as in distance ** -power; got {power!r}."
+        )
+    return float(power)
+
+
+def _decay(distances: Array, power: object, places: Places) -> Array:
+    """No two points count as nearer than the closest two sites."""
+    if not (exponent := _checked_power(power)):
+        return np.ones(len(distances))
+    return np.maximum(distances, places.narrowest_gap) ** -exponent
 
 
 def _as_matrix(pairs: Pairs, n: int, others: Array | None) -> Sparse:

@@ -243,7 +243,7 @@ def test_box_cox_refuses_values_that_are_not_positive(columbus):
         (SAR, "standardize", "rows", "'row', 'spectral', None"),
         (SAR, "cov_type", "robust", "'qml', 'normal'"),
         (SAR, "unobserved", "marginalise", "'marginalize', 'drop'"),
-        (SAR, "predictor", "kriging", "'conditional', 'reduced_form', 'trend'"),
+        (SAR, "predictor", "krige", "'conditional', 'reduced_form', 'trend'"),
         (SAR, "bias_order", 1, "None, 2, 3"),
         (SAR, "n_boot", 99.5, "from 9 to 1,000,000"),
         (SAR, "fit_intercept", "no", "True, False"),

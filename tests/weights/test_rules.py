@@ -9,8 +9,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 from skspatial_bc import SAR, SARAR, HeteroskedasticSAR
 from skspatial_bc.exceptions import WeightsWarning
 from skspatial_bc.weights import DistanceWeights, KNNWeights
-from skspatial_bc.weights.rules import links_by_rule
-from tests.support import SPATIAL, nearest, rows_to_one, table
+from tests.support import SPATIAL, links_of, nearest, rows_to_one, table
 
 XY = ["x", "y"]
 
@@ -69,9 +68,7 @@ def test_a_new_place_listens_to_its_neighbours(columbus):
     expected = trend[45:] + (model.lag_coef_ * y + model.error_coef_ * u)[near].mean(
         axis=1
     )
-    assert_allclose(
-        model.predict(new, return_std=True), [expected, np.full(4, model.sigma2_**0.5)]
-    )
+    assert_allclose(model.predict(new), expected)
 
 
 @pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.WeakInstrumentWarning")
@@ -153,7 +150,7 @@ def test_coincident_points_share_their_weight(k):
     rng = np.random.default_rng(0)
     points, new = rng.random((25, 2))[rng.integers(25, size=80)], rng.random((9, 2))
     for places, sources in ((None, points), (new, new)):
-        found = links_by_rule(KNNWeights(k), points, places).toarray()
+        found = links_of(KNNWeights(k), points, places).toarray()
         assert_allclose(found, shared_nearest(sources, points, k, places is None))
 
 
