@@ -1,0 +1,285 @@
+"""Steps that go before a spatial model in a pipeline."""
+
+from functools import partial
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import (
+    BaseEstimator,
+    MetaEstimatorMixin,
+    OneToOneFeatureMixin,
+    TransformerMixin,
+    clone,
+)
+from sklearn.model_selection import check_cv
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skspatial_bc.estimators.attributes import column_attributes
+from skspatial_bc.estimators.base import SpatialRegressor
+from skspatial_bc.identity.keys import take_rows
+from skspatial_bc.identity.rows import RowLabels, check_same_rows, row_labels
+from skspatial_bc.inputs.centroids import centroids, is_unplaced
+from skspatial_bc.inputs.coordinates import crs_of
+from skspatial_bc.inputs.response import Response, read_response
+from skspatial_bc.inputs.source import CROSS_FITTED, Source, read_source
+from skspatial_bc.linalg.arrays import Array, Indices, sums_by
+from skspatial_bc.runtime.checks import check_integer
+from skspatial_bc.runtime.parallel import Workers, draw_seed
+from skspatial_bc.wrappers import weights_key
+
+__all__ = ["CrossFittedTrend"]
+
+Split = tuple[Indices, Indices]
+_FOLDS_OF_THE_REST = 5
+
+
+class CrossFittedTrend(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
+    """Append any regressor's predictions to X, as the column ``cross_fitted_trend``.
+
+    As in scikit-learn's ``TargetEncoder``, `fit_transform` gives out-of-fold
+    predictions, so that no row's value has seen its own y, and `transform` gives those
+    of the fit on all rows. It is for prediction: standard errors after it do not hold.
+
+    Parameters
+    ----------
+    estimator : regressor
+        It sees all columns of X, and for a geometry its centroid's two coordinates.
+    cv : int, splitter or iterable, default=5
+        A number means that many random folds, which do not depend on the order of the
+        rows, and keep any ``groups`` whole. A row that a splitter holds out several
+        times gets the mean; those that it never does get folds of their own.
+    random_state : int or numpy generator, optional
+        The seed of the folds, and of the estimator if it has none.
+    n_jobs : int, optional
+        The number of joblib workers.
+
+    Attributes
+    ----------
+    estimator_ : regressor
+        The fit on all rows that have a y.
+
+    Examples
+    --------
+    >>> from sklearn.ensemble import RandomForestRegressor
+    >>> from skspatial_bc.datasets import load_columbus
+    >>> data, forest = load_columbus(), RandomForestRegressor(10)
+    >>> list(CrossFittedTrend(forest).fit_transform(data.X, data.y))
+    ['INC', 'HOVAL', 'cross_fitted_trend']
+    """
+
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {
+        "sample_weight": True,
+        "groups": True,
+    }
+
+    def __init__(
+        self,
+        estimator: BaseEstimator,
+        *,
+        cv: Any = 5,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.cv = cv
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the estimator on the rows that have a y. `groups` serve only folds."""
+        self._fit(X, y, sample_weight, draw_seed(self.random_state))
+        return self
+
+    def fit_transform(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Any:
+        """Fit, and give X with the out-of-fold predictions."""
+        seed = draw_seed(self.random_state)
+        source, response = self._fit(X, y, sample_weight, seed)
+        rows = row_labels(len(source), X, y, None)
+        check_same_rows(groups, "groups", rows, X, y)
+        features, seen = self._features(source), response.is_observed
+        splits = [
+            (train[seen[train]], test[seen[test]])
+            for train, test in self._splits(source, rows, y, groups, seed)
+            if seen[test].any()
+        ]
+        task = partial(_predict_fold, self._seeded(seed), features, response)
+        found = Workers(self.n_jobs).map(task, splits, "Folds")
+        tested = np.concatenate([test for _, test in splits])
+        trend = sums_by(tested, np.concatenate(found), len(seen))
+        trend[seen] /= np.bincount(tested, minlength=len(seen))[seen]
+        if not seen.all():
+            trend[~seen] = _predict(self.estimator_, take_rows(features, ~seen))
+        return self._with_trend(source, trend)
+
+    def transform(self, X: Any) -> Any:
+        """X with the predictions of the fit on all rows."""
+        check_is_fitted(self)
+        source = read_source(X)
+        validate_data(self, source.outline, reset=False, skip_check_array=True)
+        crs = crs_of(source)
+        if crs is not None and self._crs not in (None, crs.to_string()):
+            raise ValueError(
+                f"The geometry is in {crs.to_string()}, but the trend was fitted in "
+                f"{self._crs}. Convert it with to_crs."
+            )
+        return self._with_trend(
+            source, _predict(self.estimator_, self._features(source))
+        )
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The names of X, and that of the trend."""
+        names = list(OneToOneFeatureMixin.get_feature_names_out(self, input_features))
+        return np.array([*names, _unused_name(names)], dtype=object)
+
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any, seed: int
+    ) -> tuple[Source, Response]:
+        source = read_source(X)
+        rows = row_labels(len(source), X, y, None)
+        response = read_response(y, rows, sample_weight, omit=True)
+        check_same_rows(sample_weight, "sample_weight", rows, X, y)
+        if response.name in source.names and hasattr(y, "name"):
+            own = source.column(response.name)
+            if own.equals(pd.Series(y.array)):
+                raise ValueError(
+                    f"X holds y, as the column {response.name!r}. The trend would copy "
+                    "it, so drop that column."
+                )
+        self.__dict__.pop("feature_names_in_", None)
+        self.__dict__.update(column_attributes(source))
+        self._crs = None if crs_of(source) is None else crs_of(source).to_string()
+        features, seen = self._features(source), np.flatnonzero(response.is_observed)
+        self.estimator_ = _fitted(self._seeded(seed), features, response, seen)
+        return source, response
+
+    def _seeded(self, seed: int) -> BaseEstimator:
+        parameters = self.estimator.get_params().items()
+        unseeded = [
+            k for k, x in parameters if k.endswith("random_state") and x is None
+        ]
+        return clone(self.estimator).set_params(**dict.fromkeys(unseeded, seed % 2**32))
+
+    def _features(self, source: Source) -> Any:
+        """X as the estimator gets it: named as at the fit, and without shapes."""
+        data, names = source.data, getattr(self, "feature_names_in_", None)
+        if isinstance(data, np.ndarray) or names is None:
+            is_named = names is not None
+            data = pd.DataFrame(data, columns=names) if is_named else data
+        parts = [self.estimator, *self.estimator.get_params().values()]
+        if source.geometry is None or any(
+            isinstance(x, SpatialRegressor) for x in parts
+        ):
+            return data
+        points, is_placed = (
+            np.full((len(source), 2), np.nan),
+            ~is_unplaced(source.geometry),
+        )
+        points[is_placed] = centroids(source.geometry[is_placed], on_sphere=False)
+        plain = pd.DataFrame(data).iloc[:, list(source.places.values())]
+        return plain.assign(centroid_x=points[:, 0], centroid_y=points[:, 1])
+
+    def _splits(
+        self, source: Source, rows: RowLabels, y: Any, groups: Any, seed: int
+    ) -> list[Split]:
+        """Positions, among which every row is held out at least once."""
+        every = np.arange(len(source))
+        ranks = _ranks(source, rows) if groups is None else _codes(groups, len(source))
+        if isinstance(self.cv, Integral):
+            return _random_folds(every, ranks, check_integer("cv", self.cv, 2), seed)
+        given = check_cv(self.cv).split(source.data, y, groups)
+        splits = [(every[train], every[test]) for train, test in given]
+        if any(np.isin(test, train).any() for train, test in splits):
+            raise ValueError("cv has a fold that trains on rows that it holds out.")
+        rest = np.setdiff1d(every, np.concatenate([every[:0], *(x for _, x in splits)]))
+        count = min(_FOLDS_OF_THE_REST, len(set(ranks[rest])))
+        return splits + _random_folds(rest, ranks, count, seed)
+
+    def _with_trend(self, source: Source, trend: Array) -> Any:
+        data = source.data
+        if isinstance(data, np.ndarray):
+            return np.column_stack([data, trend])
+        if not any(isinstance(header, str) for header in data.columns):
+            data = data.set_axis(source.names, axis=1)
+        return data.assign(**{_unused_name(list(data.columns)): trend})
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "estimator_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = get_tags(self.estimator).input_tags.allow_nan
+        tags.target_tags.required = True
+        return tags
+
+
+def _unused_name(names: list[object]) -> str:
+    name = CROSS_FITTED
+    while name in names:
+        name += "_"
+    return name
+
+
+def _ranks(source: Source, rows: RowLabels) -> Indices:
+    """Of the rows by their values, then by their places and their labels."""
+    keys = [source.column(name) for name in source.names]
+    if source.geometry is not None:
+        keys += list(source.geometry.array.bounds.T)
+    keys.append(rows.unique_labels.to_flat_index())
+    codes = [pd.factorize(key, sort=True)[0] for key in keys]
+    return np.argsort(np.lexsort(codes[::-1]))
+
+
+def _codes(groups: Any, count: int) -> Indices:
+    codes = pd.factorize(np.ravel(groups), sort=True)[0]
+    if len(codes) != count or codes.min() < 0:
+        raise ValueError("groups must have a value for each row of X.")
+    return codes
+
+
+def _random_folds(rows: Indices, ranks: Indices, count: int, seed: int) -> list[Split]:
+    """Each holds out some `rows`, and trains on all of other `ranks` than theirs."""
+    distinct = np.unique(ranks[rows])
+    if count > len(distinct):
+        raise ValueError(
+            f"cv={count} needs as many rows or groups; got n_samples={len(distinct)}."
+        )
+    shuffled = np.random.default_rng(seed).permutation(distinct)
+    held = (np.isin(ranks, shuffled[first::count]) for first in range(count))
+    return [(np.flatnonzero(~is_held), rows[is_held[rows]]) for is_held in held]
+
+
+def _fitted(
+    estimator: BaseEstimator, features: Any, response: Response, rows: Indices
+) -> BaseEstimator:
+    weights = response.weights
+    options = {} if weights is None else {weights_key(estimator): weights[rows]}
+    X = take_rows(features, rows)
+    return clone(estimator).fit(X, response.values[rows], **options)
+
+
+def _predict(estimator: BaseEstimator, features: Any) -> Array:
+    return np.ravel(estimator.predict(features)).astype(float)
+
+
+def _predict_fold(
+    estimator: BaseEstimator, features: Any, response: Response, split: Split
+) -> Array:
+    fitted = _fitted(estimator, features, response, split[0])
+    return _predict(fitted, take_rows(features, split[1]))
