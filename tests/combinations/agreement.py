@@ -137,6 +137,8 @@ def new_rows_with_their_batch(answers):
         ids_of_part = {name: labels[2:] for name, labels in ids.items()}
         part = answers.model.predict(X[2:], **ids_of_part)
         yield "batch", part, answers.model.predict(X, **ids)[2:]
+        if not ids:
+            yield "label", part, answers.model.predict(X[2:].reset_index(drop=True))
 
 
 def marks(display):

@@ -117,7 +117,8 @@ class Case:
     def weights(self, recipe):
         study = self.study
         if "nearest" in recipe:
-            return KNNWeights(4 if recipe == "nearest" else 3, **self.place_options())
+            k, power = 3 if "3" in recipe else 4, int("by distance" in recipe)
+            return KNNWeights(k, **self.place_options(), power=power)
         if recipe == "band":
             threshold = study.threshold * self.map_unit
             return DistanceWeights(threshold, **self.place_options())

@@ -71,8 +71,8 @@ def slopes(function, point, step=1e-5):
 class Law:
     """A model on the map of its fit, or with every row's X on the `whole` map."""
 
-    def __init__(self, study, whole=False):
-        self.study, cells = study, study.cells
+    def __init__(self, study, whole=False, typical=False):
+        self.study, cells, self.typical = study, study.cells, typical
         is_cut = study.is_whole and not whole
         self.on_map = cells.has_y.to_numpy() | (not is_cut)
         self.cells = cells = cells[self.on_map]
@@ -96,7 +96,11 @@ class Law:
         study = self.study
         W = np.kron(np.eye(study.n_periods), study.standardized(recipe))
         W = W[np.ix_(self.on_map, self.on_map)]
-        return dense_weights.standardized(W, study.standardize)
+        W = dense_weights.standardized(W, study.standardize)
+        if self.typical:  # is the lag of a new place without a neighbour
+            seen, is_linked = self.cells.has_y.to_numpy(), W.any(axis=1)
+            W[~seen & ~is_linked] = W[seen & is_linked].mean(axis=0)
+        return W
 
     def _read_features(self):
         study, named = self.study, features_of(self.study)
@@ -261,37 +265,6 @@ class Fit:
         """∂Z and ∂R for each entry of θ, both whitened."""
         moves = slopes(self.law.observed, self.theta)
         return [np.hsplit(self.whiten @ one, [len(self.coefs)]) for one in moves]
-
-
-def predictions(study, values):
-    """Means and deviations of every cell, each without its own y, at these values."""
-    law = Law(study, whole=True)
-    coefs = [values.get(name, 0) for name in law.terms]
-    theta = np.array([values[name] for name in law.names[len(law.term_names) : -1]])
-    trend = np.column_stack(list(law.terms.values())) @ coefs
-    spread, colour, seen = law.spread(theta), law.colour(theta), law.seen
-    covariance = spread @ colour @ colour.T @ spread.T
-    F, y = law.contrasts, law.cells.y.to_numpy()
-    precision = F @ np.linalg.solve(F.T @ covariance @ F, F.T)
-    rest = y - spread @ trend
-    kriged = covariance @ precision @ rest
-    # What the errors leave of the residuals is a sum of fixed effects.
-    to_effects = law.dummies @ np.linalg.pinv(law.dummies[seen])
-    shifts = to_effects @ (rest - kriged)[seen]
-    if study.predictor == "trend":
-        means, variances = trend + np.linalg.solve(spread, shifts), colour @ colour.T
-    elif study.predictor == "reduced_form":
-        means, variances = spread @ trend + shifts, covariance
-    else:
-        means, identity = spread @ trend + shifts + kriged, np.eye(len(y))
-        misses = (identity - to_effects @ identity[seen]) @ (
-            identity - covariance @ precision
-        )
-        variances = misses @ covariance @ misses.T
-        own = precision.diagonal()[seen]
-        means[seen] = y[seen] - (precision @ rest)[seen] / own
-        variances[seen, seen] = 1 / own
-    return means, np.sqrt(values["sigma2"] * variances.diagonal())
 
 
 def effects_matrix(law, values, name):

@@ -27,9 +27,11 @@ def by_rule(recipe, distances, training, threshold):
     np.fill_diagonal(gaps, np.inf)
     if recipe == "band":
         return 1.0 * (gaps <= threshold)
+    among = gaps[np.ix_(training, training)]
+    reach, closest = among.min(axis=1).max(), among[among > 0].min()
+    if recipe == "nearest by distance":
+        return nearest(gaps, 4) / np.maximum(gaps, closest)
     if recipe == "decay":
-        among = gaps[np.ix_(training, training)]
-        reach, closest = among.min(axis=1).max(), among[among > 0].min()
         return (gaps <= reach * (1 + 1e-9)) / np.maximum(gaps, closest)
     return nearest(gaps, 3 if recipe == "3 nearest" else 4)
 

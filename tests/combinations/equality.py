@@ -7,6 +7,7 @@ import pandas as pd
 
 from tests.combinations import dense, dense_errors
 from tests.combinations.dense_others import BoxCox, Moments
+from tests.combinations.dense_predictions import predictions
 from tests.combinations.options import SANDWICHES
 
 
@@ -99,7 +100,8 @@ class Equality:
 
     def consequences(self):
         study, answers = self.study, self.answers
-        yield from self.predictions(*dense.predictions(study, self.values))
+        variogram = answers.model.variogram_ if study.n_new else None
+        yield from self.predictions(*predictions(study, self.values, variogram))
         found = answers.impacts_frame.rename(answers.plain_names)
         for name in ("a", "b"):
             right = dense.impacts(self.law, self.values, self.covariance, name)

@@ -30,23 +30,4 @@ def fault(kind, checks, answers, where):
     return Fault(kind, tuple(checks.split(", ")), answers, where)
 
 
-KNOWN_FAULTS = [
-    fault(
-        "At a repeated place, a prediction depends on the row's label and its batch",
-        "dense, agreement, row order, column order, table, extra_column",
-        "predictions|deviations|held_out|batch|what_if",
-        lambda s: s.places == "repeated" and s.ids == "positions" and not s.effects,
-    ),
-    fault(
-        "A new place without a neighbour gets the lag zero",
-        "origin of y, origin of X, base level",
-        "held_out|predictions",
-        lambda s: s.n_new and s.w != "nearest" and (s.has_lag or s.durbin),
-    ),
-    fault(
-        "A held-out cell's deviation is not that of its error under fixed effects",
-        "dense",
-        "deviations",
-        lambda s: s.has_fixed_effects and s.is_partial and s.predictor == "conditional",
-    ),
-]
+KNOWN_FAULTS = []

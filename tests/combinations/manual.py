@@ -6,6 +6,8 @@ from tests.combinations.options import PARAMETERS, PARAMETERS_OF, clashes_of
 HOLES = {"holes": "absent rows"}
 ROWS = {
     "a rule for `w`": {"w": "nearest"},
+    "fixed weights": {"w": "matrix"},
+    '`predictor="kriging"`': {"predictor": "kriging"},
     "`durbin`": {"durbin": True},
     "`formula`": {"formula": "terms"},
     "islands or unequal row sums": {"islands": True},
@@ -40,7 +42,8 @@ def takes(model, options):
     if "islands" in options and "w" not in PARAMETERS_OF[model]:
         return False
     lag_only = {"w_error": "no matrix"} if model == "GMSARAR" else {}
-    return not clashes_of(plain(**{"estimator": model, **lag_only} | options))
+    rule = {"w": "nearest"} if "predictor" in options else {}
+    return not clashes_of(plain(**{"estimator": model, **lag_only, **rule} | options))
 
 
 def listed(models):

@@ -13,7 +13,10 @@ from tests.support import ALL
 PARAMETERS_OF = {kind.__name__: set(inspect.signature(kind).parameters) for kind in ALL}
 WITH_LAG = ("SAR", "SARAR", "GMSARAR", "HeteroskedasticSAR")
 TESTABLE = ("OLS", "SAR", "SEM", "SARAR")
-MATRICES, RULES = ("matrix", "two matrices"), ("nearest", "band", "decay")
+MATRICES, RULES = (
+    ("matrix", "two matrices"),
+    ("nearest", "band", "decay", "nearest by distance"),
+)
 FIXED = ("unit", "time", "both")
 PANELS = ("pooled", *FIXED, "random")
 DEPENDENT = ("Clustered", "Conley")
@@ -31,7 +34,7 @@ PARAMETERS = {
     "robust": (False, True),
     "cov_type": ("default", "normal", "HC", *DEPENDENT),
     "unobserved": ("marginalize", "drop"),
-    "predictor": ("conditional", "reduced_form", "trend"),
+    "predictor": ("conditional", "reduced_form", "trend", "kriging"),
     "solver": ("auto", "direct", "iterative"),
     "variance_features": ("a", True, None),
     "instruments": (None, "z"),
@@ -65,7 +68,7 @@ DATA = {
 }
 # What a draw is put through. `changes=None` tries all of `invariance.CHANGES`.
 TRIALS = {
-    "wrapper": ("pipeline", "grid", "compare_weights", "blocks", *TESTS),
+    "wrapper": ("pipeline", "trend", "grid", "compare_weights", "blocks", *TESTS),
     "changes": ("labels", "measures", "rounding"),
 }
 # The forms that a change or an option takes. They are drawn, but not in every pair.
@@ -181,6 +184,8 @@ CLASHES = [
     clash("cov_type bias", estimator="GMSARAR", cov_type=DEPENDENT, bias_order=(2, 3)),
     clash("order", estimator="GMSARAR", bias_order=3),
     clash("endogenous", formula="arithmetic", endogenous="b"),
+    clash("kriging rule", predictor="kriging", w=(*MATRICES, None)),
+    clash("kriging effects", predictor="kriging", w=RULES, effects=PANELS),
     clash("iterate reestimate", iterate=True, reestimate=False),
     *(clash("unobserved", effects=PANELS, unobserved="drop", **x) for x in INCOMPLETE),
     *(clash("effects weights", estimator=WITH_LAG, effects=TIME, **x) for x in UNEVEN),

@@ -2,9 +2,12 @@
 
 import numpy as np
 import sklearn
+from sklearn.base import clone
 from sklearn.compose import make_column_transformer
+from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import Pipeline
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skspatial_bc import OLS, summary_table
@@ -15,6 +18,7 @@ from skspatial_bc.model_selection import (
     lr_test,
     nonnested_test,
 )
+from skspatial_bc.preprocessing import CrossFittedTrend
 from tests.combinations.case import Case, in_other_crs
 from tests.combinations.options import PARAMETERS_OF
 
@@ -42,6 +46,33 @@ def pipeline(case, alone):
         except ValueError:
             return
         yield "another CRS", found, alone.predict(X, **ids)
+
+
+def trend(case, alone):
+    """Training rows that come back from the step are no change."""
+    X, y, others = case.arguments()
+    if y is None:
+        return
+    columns = make_column_transformer((SimpleImputer(), ["a", "b"]))
+    step = CrossFittedTrend(
+        make_pipeline(columns, KNeighborsRegressor()), random_state=0
+    )
+    pipe = Pipeline([("trend", step), ("model", case.model(bias_order=None))])
+    pipe.fit(X, y, **{f"model__{name}": value for name, value in others.items()})
+    fitted = clone(step).fit_transform(X, y)
+    right, ids = (
+        case.model(bias_order=None).fit(fitted, y, **others),
+        case.table(case.given)[1],
+    )
+    yield "summary", frame_of(pipe), frame_of(right)
+    if hasattr(right, "what_if"):
+        change = pipe[-1].what_if(step.transform(X), **ids).change
+        yield "what_if", 1 + change.dropna().abs().max(), 1
+    if (
+        case.study.estimator not in ("OLS", "BoxCoxRegression")
+        and not case.study.is_partial
+    ):
+        yield "predict", pipe.predict(X, **ids), right.predict(fitted, **ids)
 
 
 def folds_of(case):
@@ -143,6 +174,7 @@ def likelihood_ratio(case, alone):
 
 WRAPPERS = {
     "pipeline": pipeline,
+    "trend": trend,
     "grid": grid,
     "compare_weights": comparison,
     "blocks": blocks,
