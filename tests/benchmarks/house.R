@@ -12,3 +12,7 @@ links <- data.frame(
   focal = rep(seq_along(LO_nb), lengths(LO_nb)) - 1L, neighbor = unlist(LO_nb) - 1L
 )
 write.csv(links, paths[2], row.names = FALSE)
+if (length(paths) > 2) {
+  places <- data.frame(coord_x = coordinates(house)[, 1], coord_y = coordinates(house)[, 2])
+  write.csv(data.frame(y = log(house$price), X, places), paths[3], row.names = FALSE)
+}
