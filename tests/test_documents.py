@@ -16,6 +16,7 @@ EXAMPLES = {
     "pipeline_grid": "Held-out R²",
     "choose_weights": "18 nearest",
     "choose_by_test": "survives, chosen",
+    "predict_prices": "Held-out RMSE, random",
     "state_panel": "Lag, robust",
     "turnout_study": "Average impacts",
     "replicate_yang": "[0.411]",
