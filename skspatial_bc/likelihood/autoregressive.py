@@ -73,9 +73,9 @@ class CompleteSARAR(LinearLikelihood):
         return Parameters(slopes[:, 0] - slopes[:, 1:] @ lag_coefs, nonlinear, 1.0)
 
     def profiler(self, responses: Array, reference: Parameters) -> CrossProducts:
-        lags, errors = self.lag_filter.operators, self.error_filter.operators
+        lagged, errors = self.lag_filter.lagged(responses), self.error_filter.operators
         basis, weighting = self.design.basis, self.weighting
-        return CrossProducts(responses, reference, basis, lags, errors, weighting)
+        return CrossProducts(responses, reference, basis, lagged, errors, weighting)
 
     def search_axes(self) -> list[Array]:
         return [self.lag_filter.grid(20), self.error_filter.grid(20)]

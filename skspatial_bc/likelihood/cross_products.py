@@ -47,10 +47,9 @@ class _Products(ABC):
         self._reference, self._n_lags = reference, n_lags
 
     def _columns(
-        self, responses: Array, regressors: Array, lags: list[Matrix]
+        self, responses: Array, regressors: Array, lagged: list[Array]
     ) -> list[Array]:
         """Z."""
-        lagged = [W @ responses for W in lags]
         disturbances = responses - (regressors @ self._reference.linear)[:, None]
         for coef, lag in zip(self._reference.nonlinear, lagged, strict=False):
             disturbances -= coef * lag
@@ -94,7 +93,8 @@ class CrossProducts(_Products):
         _xy  (s, s, k, r, b)   (MⱼX)'(MᵢZ)
         _xx  (s, s, k, k)      (MᵢX)'(MⱼX)
 
-    `responses` is (n, b), `regressors` (n, k); `lags` are the W, `errors` the M.
+    `responses` is (n, b), as is each of the `lagged`, Wy. `regressors` is (n, k), and
+    `errors` are the M.
     `weighting` multiplies ε from the left, to weigh or to demean it.
     """
 
@@ -103,12 +103,12 @@ class CrossProducts(_Products):
         responses: Array,
         reference: Parameters,
         regressors: Array,
-        lags: list[Matrix],
+        lagged: list[Array],
         errors: list[Matrix],
         weighting: Chain,
     ) -> None:
-        super().__init__(reference, len(lags))
-        plain = self._columns(responses, regressors, lags)
+        super().__init__(reference, len(lagged))
+        plain = self._columns(responses, regressors, lagged)
         ys = [*plain, *(M @ column for M in errors for column in plain)]
         xs = np.hstack([regressors, *(M @ regressors for M in errors)])
         ys, xs = [weighting @ column for column in ys], weighting @ xs
@@ -188,7 +188,8 @@ class WeightedProducts(_Products):
         precisions: Callable[[Array], Array],
     ) -> None:
         super().__init__(reference, len(lags))
-        self._Z = np.stack(self._columns(responses, regressors, lags), axis=1)
+        lagged = [W @ responses for W in lags]
+        self._Z = np.stack(self._columns(responses, regressors, lagged), axis=1)
         self._X, self._precisions = regressors, precisions
 
     def _products(self, error_points: Array) -> tuple[Array, Array, Array]:

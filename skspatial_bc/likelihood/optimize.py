@@ -26,11 +26,18 @@ def maximize(
     likelihood: Likelihood, start: Array | None = None, roughly: bool = False
 ) -> Peak:
     """The best mode, or the one above `start`. Its value is the log-likelihood."""
+    return max(peaks_of(likelihood, start, roughly), key=lambda peak: peak.value)
+
+
+def peaks_of(
+    likelihood: Likelihood, start: Array | None = None, roughly: bool = False
+) -> list[Peak]:
+    """All modes that came close to being the best."""
     n = len(likelihood.y)
     if not likelihood.scales.size:
         nowhere = np.empty((1, 0))
         value = likelihood.log_likelihood(nowhere)[0]
-        return Peak(nowhere[0], value, at_edge=False, converged=True)
+        return [Peak(nowhere[0], value, at_edge=False, converged=True)]
     ascend = partial(_ascend, likelihood, roughly=roughly)
     starts = _grid_modes(likelihood) if start is None else [start]
     if likelihood.has_rough_form and start is None:
@@ -50,8 +57,7 @@ def maximize(
         ]
     if likelihood.diverges_at_edge:
         peaks = [peak for peak in peaks if not peak.at_edge] or peaks
-    best = max(peaks, key=lambda peak: peak.value)
-    return replace(best, value=best.value * n)
+    return [replace(peak, value=peak.value * n) for peak in peaks]
 
 
 def rough_maximum(likelihood: Likelihood) -> Array:

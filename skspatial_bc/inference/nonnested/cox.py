@@ -169,11 +169,12 @@ class LikelihoodTests:
         mean = self._null.fits.mean - likelihood.level.value
         products = likelihood.profiler(mean, reference)
         no_trend = Parameters(np.empty(0), reference.nonlinear, 1.0)
-        operators = likelihood.lag_filter.operators, likelihood.error_filter.operators
+        errors = likelihood.error_filter.operators
         for block in self._null.probes.blocks():
             noise = self._null.root @ np.tile(block, count)
+            lagged = likelihood.lag_filter.lagged(noise)
             squares = CrossProducts(
-                noise, no_trend, block[:, :0], *operators, likelihood.weighting
+                noise, no_trend, block[:, :0], lagged, errors, likelihood.weighting
             ).yy
             products.yy += squares.reshape(*products.yy.shape, -1).sum(axis=-1)
         return Fits.best_for(likelihood, y, products)
