@@ -24,6 +24,8 @@ from skspatial_bc.linalg.arrays import (
 )
 from skspatial_bc.linalg.factorization import FilterFactorizer
 from skspatial_bc.linalg.fill import dense_core
+from skspatial_bc.linalg.probes import ONE_BLOCK
+from skspatial_bc.linalg.quadrature import with_exact_powers
 from skspatial_bc.linalg.resolvent import Ellipse, ellipses
 from skspatial_bc.linalg.series import TraceSeries
 
@@ -146,6 +148,13 @@ class SpatialMatrix:
         values, weights = spectrum.sketch(self.operator)
         excess = np.maximum(np.abs(values) / self.radius, 1)
         return spectrum.Sketch(values / excess, weights)
+
+    @cached_property
+    def quadrature(self) -> spectrum.Sketch:
+        """What gives the trace of a function of W: exactly, up to `ONE_BLOCK` units."""
+        if self.size > ONE_BLOCK:
+            return with_exact_powers(self.sketch, self.operator, self.radius)
+        return spectrum.Sketch(spectrum.eigenvalues(self.operator), np.ones(self.size))
 
     @cached_property
     def trace_of_square(self) -> float:
