@@ -39,6 +39,7 @@ from skspatial_bc.models.method_options import (
 )
 from skspatial_bc.models.parameters import Estimates
 from skspatial_bc.models.problem import Problem
+from skspatial_bc.predictions.impacts import Horizon, check_horizon
 from skspatial_bc.predictions.omitted_terms import check_prediction
 from skspatial_bc.predictions.predict import Prediction, Request, check_kriging
 from skspatial_bc.rendering.summary import Summary
@@ -62,7 +63,10 @@ from skspatial_bc.storage.saving import stored_fit
 from skspatial_bc.storage.upgrades import Stored, upgraded_model
 
 # Attributes that one fit may have and the next lack.
-_OPTIONAL = ("feature_names_in_", "bias_correction_", "log_effect_ratio_")
+_OPTIONAL = (
+    *("feature_names_in_", "bias_correction_", "log_effect_ratio_"),
+    *("time_lag_coef_", "space_time_coef_", "loglik_", "aic_", "bic_"),
+)
 # Attributes that are stored as the record behind them.
 _HANDLES = ("_results", "bias_correction_")
 
@@ -332,16 +336,27 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         results = results_of(self)
         return results.wald_test(restrictions, value, results.resolve(method))
 
-    def impacts(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
+    def impacts(
+        self, alpha: float = 0.05, method: str | None = None, *, horizon: Horizon = 0
+    ) -> pd.DataFrame:
         """Average direct, indirect and total effects: a row for each feature.
 
         Each has a standard error by the delta method and an interval by Fieller's,
         as in ``total_std_error`` and ``total_ci_lower``. Printed, it also shows the
-        p-values that go with those intervals. For the arguments, see `summary`.
+        p-values that go with those intervals.
+
+        Parameters
+        ----------
+        alpha, method
+            See `summary`.
+        horizon : int or "long", default=0
+            In a dynamic panel, the effect of a lasting change after so many periods, or
+            in the long run. A static model has its whole effect at once.
         """
         check_level(alpha)
+        check_horizon(horizon)
         results = results_of(self)
-        return reports.impacts_frame(results, alpha, results.resolve(method))
+        return reports.impacts_frame(results, alpha, results.resolve(method), horizon)
 
     def diagnostics(self) -> pd.DataFrame:
         """Specification tests: a row for each, whose ``note`` says what it is for."""

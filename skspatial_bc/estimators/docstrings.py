@@ -37,6 +37,12 @@ _PARAMETERS = {
     "effects": """{None, "pooled", "unit", "time", "both", "random"}, default=None
     If set, the rows are a panel, labelled by unit and period, and `w` is the map
     of the units. The effects are none, fixed for units, periods or both, or random.""",
+    "GMSARAR.effects": """{None, "pooled", "unit", "time", "both"}, default=None
+    If set, the rows are a balanced panel, labelled by unit and period, with no effects
+    or fixed ones. The default `cov_type` then clusters by unit.""",
+    "dynamic": """{None, "time", "space-time"}, default=None
+    In a balanced panel, "time" adds last period's y, and "space-time" also its spatial
+    lag. The first period then serves only as a lag.""",
     "robust": """bool, default=False
     Allow each unit an error variance of its own, in the estimates, the standard
     errors, the correction and the tests. In a panel, errors may also persist.""",
@@ -92,7 +98,9 @@ _CRITERIA = """loglik_, aic_, bic_ : float
 _EFFECTS = """unit_effects_, time_effects_ : Series
     In a panel that has them. Fixed effects take the place of the intercept.
 log_effect_ratio_ : float
-    The logarithm of the random effects' variance over ``sigma2_``."""
+    The logarithm of the random effects' variance over ``sigma2_``.
+time_lag_coef_, space_time_coef_ : float
+    τ and η of a dynamic panel, which has no ``loglik_``, ``aic_`` or ``bic_``."""
 
 
 def documented(estimator: Class) -> Class:

@@ -39,6 +39,7 @@ class LikelihoodRegressor(WithWeights):
         solver: str = "auto",
         formula: str | None = None,
         nan_policy: str = "raise",
+        dynamic: str | None = None,
     ) -> None:
         self._keep(locals())
 

@@ -206,6 +206,7 @@ class SARAR(LikelihoodRegressor):
         solver: str = "auto",
         formula: str | None = None,
         nan_policy: str = "raise",
+        dynamic: str | None = None,
     ) -> None:
         self._keep(locals())
 

@@ -63,7 +63,8 @@ class WithWeights(SpatialRegressor):
         """Predict each row without using its own response.
 
         A training unit with other features than at `fit` is an intervention, which
-        spreads over the map as the model says. See also `what_if`.
+        spreads over the map as the model says. See also `what_if`. A dynamic model
+        forecasts later periods step by step, and gives NaN for the first.
 
         Parameters
         ----------
@@ -73,7 +74,7 @@ class WithWeights(SpatialRegressor):
             The unit of each row. By default, the index of X.
         return_std : bool, default=False
             Also return the standard deviation of each prediction's error, with the
-            parameters taken as known.
+            parameters taken as known, except in a forecast.
         w : weights, optional
             Another or a larger map, of which the rows are units. The prediction is
             conditional on those training units that it holds. A model with weights
@@ -93,7 +94,8 @@ class WithWeights(SpatialRegressor):
     ) -> pd.DataFrame:
         """How y would change at each unit, if the features were those in X.
 
-        It uses the corrected fit if there is one.
+        It uses the corrected fit if there is one. In a dynamic panel, a change carries
+        on through the later periods.
 
         Parameters
         ----------
@@ -117,7 +119,10 @@ class WithWeights(SpatialRegressor):
         frame = what_if_frame(results.problem, rows, estimated, alpha)
         values = table.in_all_rows(frame.to_numpy())
         frame = pd.DataFrame(values, table.rows.values, frame.columns)
-        return PrintedFrame.of(frame, results.warnings())
+        history, notes = results.sample.history, []
+        if history is not None and table.lead_in is not None and table.lead_in.any():
+            notes = [f"{history.note()} A change in them does not reach their own y."]
+        return PrintedFrame.of(frame, notes + results.warnings())
 
     @property
     def variogram_(self) -> pd.Series:

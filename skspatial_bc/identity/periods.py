@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from skspatial_bc.identity.labels import find
 from skspatial_bc.linalg.arrays import Indices
 from skspatial_bc.runtime.checks import listing
 
@@ -51,6 +52,46 @@ def timeline(periods: pd.Index) -> Timeline:
         return Timeline(_any_order(periods), None)
     order = np.argsort(readings[0])
     return Timeline(order, readings[0][order])
+
+
+def why_unordered(periods: pd.Index) -> str:
+    """For a message, where a `Timeline` has no times."""
+    return (
+        f"the periods ({listing(periods, 3)}) have no plain order. Make them numbers, "
+        "dates or an ordered pd.Categorical"
+    )
+
+
+def times_beside(periods: pd.Index, known: pd.Index, times: Indices) -> Indices:
+    """The time of each distinct period, on a clock where the `known` have `times`."""
+    places = find(periods, known)
+    if places.min() >= 0:
+        return times[places]
+    new = periods[places < 0]
+    places[places < 0] = len(known) + np.arange(len(new))
+    order, joint = timeline(_joined(known, new))
+    if joint is not None:
+        joint = joint[np.argsort(order)]
+        joint += times[0] - joint[0]
+        if np.array_equal(joint[: len(known)], times):
+            return joint[places]
+    raise ValueError(
+        f"The periods ({listing(new, 3)}) are no whole number of steps from those of "
+        f"the fit ({listing(known, 3)}), so it is not clear what comes before them."
+    )
+
+
+def _joined(known: pd.Index, new: pd.Index) -> pd.Index:
+    labels = [*known, *new]
+    for one in (new, known):
+        if isinstance(one, pd.CategoricalIndex) and set(labels) <= set(one.categories):
+            return pd.CategoricalIndex(labels, dtype=one.dtype)
+    if known.inferred_type in ("datetime64", "datetime", "date"):
+        dates = list(map(pd.Timestamp, labels))
+        if all(date.tz for date in dates):
+            return pd.DatetimeIndex([date.tz_convert(dates[0].tz) for date in dates])
+        return pd.DatetimeIndex([date.tz_localize(None) for date in dates])
+    return pd.Index(labels)
 
 
 def _readings(periods: pd.Index) -> list[np.ndarray]:
@@ -123,7 +164,9 @@ def _of_texts(texts: list[str], labels: pd.Index) -> Iterator[list[np.ndarray]]:
     if any(re.fullmatch(r"t ?- ?\d+", one, re.IGNORECASE) for one in labels):
         return  # which may count down
     numbers = pd.to_numeric(labels, errors="coerce").to_numpy(float)
-    if np.isfinite(numbers).all():
+    endings = {text[4:] for text in texts}
+    are_months = endings <= {f" {x}" for x in range(1, 13)} and endings & {" 11", " 12"}
+    if np.isfinite(numbers).all() and not are_months:  # as 2019.12 follows 2019.9
         is_short = all(len(text) == 2 for text in texts)
         yield [_of_numbers(_unwrapped(numbers, 100) if is_short else numbers)]
     if all(re.fullmatch(r"\d{4} \d\d?", text) for text in texts):

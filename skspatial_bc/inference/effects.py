@@ -70,26 +70,35 @@ def _through_filter(A: Matrix, shifts: Array, seen: Mask) -> Array:
     return A @ (known + mean * per_mean)
 
 
-def serial_correlation(
-    lagged: list[Array], observed: Indices, cells: Cells, advice: str
-) -> HypothesisTest:
-    """A z test of first-order correlation over time, valid for any unit variances.
+def serial_sums(lagged: list[Array], observed: Indices, cells: Cells) -> Array:
+    """For each unit that has any, a sum of products whose mean is zero.
 
-    Each unit adds up products of mean zero: eₜeₜ₋₁, or if a unit effect is in or out of
-    the residuals, (eₜ − ½eₜ₋₁ − ½eₜ₋₂)(eₜ₋₁ − eₜ₋₂), which no such effect moves (Born
-    and Breitung 2016). The units' sums are then a sample of independent values.
+    They are eₜeₜ₋₁, or if a unit effect is in or out of the residuals,
+    (eₜ − ½eₜ₋₁ − ½eₜ₋₂)(eₜ₋₁ − eₜ₋₂), which no such effect moves (Born and Breitung
+    2016).
 
     `lagged` holds eₜ, eₜ₋₁ and eₜ₋₂ of the `observed` cells, with NaN where unknown.
     """
-    name, (e, previous, earliest) = "serial_correlation", lagged
+    e, previous, earliest = lagged
     products = e * previous
     if cells.by_unit or cells.are_random:
         products = (e - (previous + earliest) / 2) * (previous - earliest)
     is_known = ~np.isnan(products)
     units = observed[is_known] % cells.n_units
     sums = np.bincount(units, products[is_known])[np.unique(units)]
+    return np.asarray(sums, float)
+
+
+def serial_correlation(
+    sums: Array, advice: str, variance: float | None = None
+) -> HypothesisTest:
+    """A z test of first-order correlation over time, valid for any unit variances.
+
+    The `serial_sums` are independent, unless their total's `variance` is given.
+    """
+    name = "serial_correlation"
     if len(sums) < 2:
         return not_applicable(name, "too few units have enough periods in a row")
-    z = float(np.sqrt(len(sums)) * sums.mean() / sums.std(ddof=1))
+    z = float(sums.sum() / np.sqrt(variance or len(sums) * sums.var(ddof=1)))
     note = f"Against errors that persist within units. {advice}"
     return HypothesisTest(name, z, float(2 * ndtr(-abs(z))), None, note)

@@ -47,10 +47,18 @@ class Intervention:
         """Δ at the estimates of (β, λ), with standard errors by the delta method."""
         change, gradient = self._at(estimates)
         std_error = _deviations(gradient, covariance)
-        if not self.lags.order:
+        if not self._scales.size:
             reach = z * std_error
             return Effects(change, std_error, change - reach, change + reach)
         return Effects(change, std_error, *self._range(estimates, z**2 * covariance))
+
+    @property
+    def _scales(self) -> Array:
+        """The size of a large value, for each lag's coefficient."""
+        return self.lags.scales
+
+    def _margin(self, lag_coefs: Array) -> float:
+        return self.lags.margin(lag_coefs)
 
     def _at(self, parameters: Array) -> tuple[Array, Array]:
         """Δ (n,) and its gradient (n, k + lags)."""
@@ -69,7 +77,7 @@ class Intervention:
         rest. Its extremes at φ are then Δ(φ) ± sin φ · (its deviation in the rest).
         """
         k = self.terms.shape[1]
-        total = np.concatenate([np.zeros(k), 1 / self.lags.scales])
+        total = np.concatenate([np.zeros(k), 1 / self._scales])
         axis = shape @ total / np.sqrt(total @ shape @ total)
         rest = shape - np.outer(axis, axis)
         lower, upper, unbounded = [], [], []
@@ -99,7 +107,7 @@ class Intervention:
         """How much of a step can be taken within the parameter space."""
 
         def slack(share: float) -> float:
-            return self.lags.margin(lag_coefs + share * step) - _AT_EDGE
+            return self._margin(lag_coefs + share * step) - _AT_EDGE
 
         if slack(1) >= 0:
             return 1.0

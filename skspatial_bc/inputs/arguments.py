@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
@@ -17,9 +18,12 @@ from skspatial_bc.inputs.coordinates import (
 )
 from skspatial_bc.inputs.cross_section import CrossSection
 from skspatial_bc.inputs.dependence import Conley, Reach, read_groups
+from skspatial_bc.inputs.dynamic_panel import check_dynamic_options, with_memory
+from skspatial_bc.inputs.earlier_response import warn_of_earlier_y
 from skspatial_bc.inputs.features import Table
 from skspatial_bc.inputs.formula.fitted import FittedFormula
 from skspatial_bc.inputs.formula.roles import fit_formula
+from skspatial_bc.inputs.history import read_history
 from skspatial_bc.inputs.instrument_checks import useful_instruments
 from skspatial_bc.inputs.omitted import Terms, choose_terms, variance_features
 from skspatial_bc.inputs.options import InputOptions
@@ -28,7 +32,7 @@ from skspatial_bc.inputs.response import Response, read_response, read_sample_we
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.shape import arrange, typical_variance
 from skspatial_bc.inputs.source import Source, listed, read_source
-from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.arrays import Array, Mask
 from skspatial_bc.runtime.checks import listing, warn
 from skspatial_bc.weights.geography import as_list, holds_rule, is_list_of_weights
 from skspatial_bc.weights.rules import WeightsRule
@@ -41,13 +45,17 @@ def read_training(
     source, omit = read_source(X), options.nan_policy == "omit"
     options = _with_ordered_coordinates(options, source)
     rows, groups = _row_labels(source, X, y, ids), read_groups(options.cov_type, source)
-    formula, names, columns = _features(source, options, groups)
-    values = source.numbers(names) if formula is None else formula.features(source)
+    source, history = read_history(source, rows, options)
+    lead_in = None if history is None else ~history.is_used
+    formula, names, columns = _features(source, lead_in, options, groups)
+    values = _values(source, lead_in, formula, names)
     shapes = omit and any(user.coords is None for user in _placed(options))
-    whole = Table(source, rows, values, names, groups, needs_shapes=shapes).checked(
-        omit
-    )
-    given = read_target(X, y, sample_weight, whole, formula, omit)
+    whole = Table(source, rows, values, names, groups, None, None, shapes, lead_in)
+    given = read_target(X, y, sample_weight, whole.checked(omit), formula, omit)
+    if history is not None:
+        check_dynamic_options(options, given)
+        history = history.with_response(given.values)
+        whole, given = whole.take(history.is_used), given.take(history.is_used)
 
     placement = place(whole, given, options)
     geography, match, taken = placement.geography, placement.match, placement.taken
@@ -73,13 +81,17 @@ def read_training(
         moved = table.values + formula.rounding_noise(table.source, table.values)
         return on_map_with(moved).features - on_map.features
 
-    on_map = on_map_with(table.values)
+    on_map = with_memory(on_map_with(table.values), history)
     terms, columns, omissions = _terms(
         on_map, columns, whole, response.name, formula, noise
     )
     if formula is None and (aside := _other_coordinates(source, options)):
         omissions.append(f"{listing(aside)}: left out, as another model's coordinates.")
     doubt = placement.check() if has_data else ""
+    if formula is not None and (of_y := formula.lags_of_response()):
+        warn_of_earlier_y(of_y)
+    elif has_data:
+        on_map.check_regressors({names[j]: j for j in columns.regressors})
     return source, Sample(
         features=table.values,
         y=observed,
@@ -96,7 +108,8 @@ def read_training(
         dropped=dropped,
         notes=missing_notes(whole, given, lend=not (has_response.all() or dropped))
         + [note for note in [doubt or match.note] if note]
-        + omissions,
+        + omissions
+        + ([] if history is None else [history.note()]),
         weights=weights,
         weight_unit=weight_unit,
         groups=keys,
@@ -105,6 +118,7 @@ def read_training(
         lacks_y=None if has_response.all() else ~has_response,
         taken=None if taken.all() else taken,
         left_out=whole.left_out(taken),
+        history=history,
         on_map=on_map,
         terms=terms,
     )
@@ -136,7 +150,10 @@ def _other_coordinates(source: Source, options: InputOptions) -> list[str]:
 
 
 def _features(
-    source: Source, options: InputOptions, groups: pd.Series | None
+    source: Source,
+    lead_in: Mask | None,
+    options: InputOptions,
+    groups: pd.Series | None,
 ) -> tuple[FittedFormula | None, list[str], Columns]:
     """How the features are made, their names and their roles."""
     if holds_rule(options.w) and source.headers is None and not source.names:
@@ -151,8 +168,23 @@ def _features(
     given = [listed(user.coords) for user in placed if user.coords is not None]
     if not all(isinstance(column, str) for own in given for column in own):
         raise ValueError("With a formula, coords takes names, not positions.")
-    formula, columns = fit_formula(source, options, *roles)
+    used = source if lead_in is None else source.take(~lead_in)
+    formula, columns = fit_formula(source, used, options, *roles)
     return formula, formula.names, columns
+
+
+def _values(
+    source: Source,
+    lead_in: Mask | None,
+    formula: FittedFormula | None,
+    names: list[str],
+) -> Array:
+    """The features, with NaN in any lead-in rows."""
+    if lead_in is None:
+        return source.numbers(names) if formula is None else formula.features(source)
+    values = np.full((len(source), len(names)), np.nan)
+    values[~lead_in] = _values(source.take(~lead_in), None, formula, names)
+    return values
 
 
 def _terms(
@@ -195,11 +227,14 @@ def read_later(
     source = source.with_geometry(sample.geometry_name)
     if sample.formula is None:
         source = source.named(sample.source_names)
-    values = (
-        sample.formula.features(source) if sample.formula else source.numbers(names)
-    )
+    lead_in = None
+    if sample.history is not None:
+        lags = sample.formula.symbols.lags if sample.formula else {}
+        source, lead_in = sample.history.looking_back(source, rows, lags)
+    values = _values(source, lead_in, sample.formula, names)
     shapes = omit and any(rule.coords is None for rule in sample.geography.rules)
-    return Table(source, rows, values, names, needs_shapes=shapes).checked(omit)
+    table = Table(source, rows, values, names, needs_shapes=shapes, lead_in=lead_in)
+    return table.checked(omit)
 
 
 def read_target(
@@ -212,7 +247,7 @@ def read_target(
 ) -> Response:
     """y or the formula's left side, with any sample weights."""
     target = y if formula is None else formula.target(table.source, y)
-    response = read_response(target, table.rows, sample_weight, omit)
+    response = read_response(target, table.rows, sample_weight, omit, table.lead_in)
     check_same_rows(sample_weight, "sample_weight", table.rows, X, y)
     return response
 

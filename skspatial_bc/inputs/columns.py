@@ -16,7 +16,8 @@ from skspatial_bc.weights.geography import Geography
 
 # The names of other parameters, which no feature may take.
 RESERVED = re.compile(
-    r"intercept|sigma2|power|log_effect_ratio|(lag|error|variance)_coef(\[.*\])?"
+    r"intercept|sigma2|power|log_effect_ratio|(time_lag|space_time)_coef"
+    r"|(lag|error|variance)_coef(\[.*\])?"
 )
 
 

@@ -87,6 +87,21 @@ class CrossSection:
         """What a summary says of the shape."""
         return {}
 
+    # Memory.
+
+    @property
+    def dynamic(self) -> str | None:
+        """The option of that name."""
+        return None
+
+    @property
+    def earlier(self) -> Array:
+        """The lags of y in time, (n, d): none, yₜ₋₁, or that and Wyₜ₋₁."""
+        return self.features[:, :0]
+
+    def check_regressors(self, columns: dict[str, int]) -> None:
+        """Warn of any of these features that this shape shows to be made of y."""
+
     # Effects.
 
     @property

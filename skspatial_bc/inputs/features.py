@@ -18,6 +18,10 @@ from skspatial_bc.runtime.checks import listing
 from skspatial_bc.weights.geography import Geography
 
 _MISSING = "Pass nan_policy='omit' to leave them out; the weights can stay as they are."
+_OF_LAGS = (
+    "A lag is missing if its unit has no value in the earlier period, so folds must "
+    "hold out whole periods. "
+)
 _INFINITE = (
     "These are infinite or undefined, as the logarithm of zero is. If they should "
     "count as missing, set the data to NaN and pass nan_policy='omit'."
@@ -48,6 +52,8 @@ class Table:
     """The sample weights of rows to be predicted, in the fit's unit; zero for none."""
     needs_shapes: bool = False
     """Whether a row without a geometry counts as having a missing value."""
+    lead_in: Mask | None = None
+    """The rows that only serve as earlier ones, whose `values` are not read."""
 
     @property
     def crs(self) -> str | None:
@@ -71,10 +77,14 @@ class Table:
     @cached_property
     def is_complete(self) -> Mask:
         """The rows without holes, which are all unless missing values are omitted."""
-        return ~np.any([np.zeros(self.rows.count, bool), *self.holes.values()], axis=0)
+        idle = np.zeros(self.rows.count, bool) if self.lead_in is None else self.lead_in
+        return ~np.any([idle, *self.holes.values()], axis=0)
 
     def checked(self, omit: bool) -> "Table":
         """Refuse infinite values, and missing ones unless they are to be omitted."""
+        if self.lead_in is not None and self.lead_in.any():
+            self.take(~self.lead_in).checked(omit)
+            return self
         if (is_infinite := np.isinf(self.values)).any():
             names = np.array(self.names)[is_infinite.any(axis=0)].tolist()
             faulty = np.asarray(is_infinite.any(axis=1))
@@ -140,8 +150,9 @@ def not_finite(
     owner: str, names: list[str], faulty: Mask, rows: RowLabels, are_holes: bool
 ) -> ValueError:
     """The refusal of rows with missing values, or else with infinite ones."""
+    of_lags = _OF_LAGS if are_holes and any("lag(" in name for name in names) else ""
     return ValueError(
         f"{owner} has {faulty.sum()} rows with missing or infinite values, NaN or inf, "
         f"in {listing(names)} ({rows.named(faulty)}). "
-        f"{_MISSING if are_holes else _INFINITE}"
+        f"{of_lags}{_MISSING if are_holes else _INFINITE}"
     )

@@ -26,6 +26,7 @@ class InputOptions:
     endogenous: ColumnList | None = None
     instruments: ColumnList | None = None
     effects: str | None = None
+    dynamic: str | None = None
     cov_type: object = None
     """It may name columns of X, as groups or as coordinates."""
     nan_policy: str = "raise"
@@ -38,5 +39,6 @@ class InputOptions:
     def __post_init__(self) -> None:
         check_option("fit_intercept", self.fit_intercept, (True, False))
         check_option("effects", self.effects, (None, *EFFECTS))
+        check_option("dynamic", self.dynamic, (None, "time", "space-time"))
         check_option("unobserved", self.unobserved, ("marginalize", "drop"))
         check_option("nan_policy", self.nan_policy, ("raise", "omit"))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import ClassVar
 
 import numpy as np
@@ -15,11 +16,17 @@ from skspatial_bc.identity.panel_labels import (
     places_on_map,
     two_levels,
 )
+from skspatial_bc.identity.periods import why_unordered
 from skspatial_bc.identity.rows import Match
 from skspatial_bc.identity.values import Placed, in_training_order
-from skspatial_bc.inference.effects import fitted_effects, serial_correlation
+from skspatial_bc.inference.effects import (
+    fitted_effects,
+    serial_correlation,
+    serial_sums,
+)
 from skspatial_bc.inference.hypotheses import HypothesisTest, not_applicable
 from skspatial_bc.inputs.cross_section import CrossSection, Whereabouts
+from skspatial_bc.inputs.earlier_response import made_of_earlier, warn_of_earlier_y
 from skspatial_bc.inputs.features import Table
 from skspatial_bc.inputs.placement import places_of_units
 from skspatial_bc.likelihood.panel_process import panel_process
@@ -28,9 +35,9 @@ from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.cells import Cells, Demeaning, FixedEffects, is_nested
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.repeated import one_period
-from skspatial_bc.runtime.checks import listing
 from skspatial_bc.weights.geography import Geography
 
+_CHECKED_CELLS = 150
 _EFFECTS = {
     "pooled": "none (pooled)",
     "unit": "fixed, for units",
@@ -86,18 +93,33 @@ class Panel(CrossSection):
         """For values (m,), those of the same unit some steps before; NaN in a gap."""
         times = self.match.times
         if times is None:
-            raise ValueError(self._why_unordered)
+            raise ValueError(why_unordered(self.period_labels))
         table = np.full((len(times) + 1, self.cells.n_units), np.nan)
         table.flat[self.observed] = values
         earlier = pd.Index(times).get_indexer(times - steps)
         return table[earlier].ravel()[self.observed]
 
-    @property
-    def _why_unordered(self) -> str:
-        return (
-            f"the periods ({listing(self.period_labels, 3)}) have no plain order. Make "
-            "them numbers, dates or an ordered pd.Categorical"
-        )
+    def check_regressors(self, columns: dict[str, int]) -> None:
+        if self.match.times is None or not columns:
+            return
+        # A few units show it as well as all.
+        few = self.units % max(len(self.y) // _CHECKED_CELLS, 1) == 0
+        places = np.arange(len(self.y), dtype=float)
+        suspects = [(self.y, 1), (self.y, 2)]
+        if self.is_complete and self.geography.main:
+            suspects.append((self.geography.main[0].matrix.operator @ self.y, 1))
+        for y, steps in suspects:
+            before = self.lag(places, steps)
+            rows = np.flatnonzero(few & ~np.isnan(before))
+            pair = rows, before[rows].astype(np.intp)
+            X = [
+                self.features[self.observed[x]][:, list(columns.values())] for x in pair
+            ]
+            if names := list(
+                compress(columns, made_of_earlier(*(y[x] for x in pair), *X))
+            ):
+                warn_of_earlier_y(names)
+                return
 
     @property
     def effects(self) -> str:
@@ -136,7 +158,8 @@ class Panel(CrossSection):
                 if islands:
                     fix = f"Link the {islands} island(s), as attach_islands does"
                 raise ValueError(
-                    "With a lag, time effects need weights whose rows have equal sums. "
+                    "In this model, time effects need weights whose rows have equal "
+                    "sums. "
                     f"{fix}, or use effects='unit' and dummies for the periods in X."
                 )
 
@@ -170,9 +193,15 @@ class Panel(CrossSection):
 
     def serial_correlation(self, residuals: Array, advice: str) -> HypothesisTest:
         if self.match.times is None:
-            return not_applicable("serial_correlation", self._why_unordered)
+            return not_applicable(
+                "serial_correlation", why_unordered(self.period_labels)
+            )
+        return serial_correlation(self.serial_sums(residuals), advice)
+
+    def serial_sums(self, residuals: Array) -> Array:
+        """Each unit's share of that test."""
         lagged = [self.lag(residuals, steps) for steps in range(3)]
-        return serial_correlation(lagged, self.observed, self.cells, advice)
+        return serial_sums(lagged, self.observed, self.cells)
 
     @property
     def has_places_beside_map(self) -> bool:

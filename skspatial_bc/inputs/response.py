@@ -35,8 +35,10 @@ class Response:
         return Response(self.values[chosen], self.name, weights)
 
 
-def read_response(y: Any, rows: RowLabels, sample_weight: Any, omit: bool) -> Response:
-    """Missing values are refused, unless they are to be omitted."""
+def read_response(
+    y: Any, rows: RowLabels, sample_weight: Any, omit: bool, spared: Mask | None = None
+) -> Response:
+    """Missing values are refused, unless they are to be omitted, or are `spared`."""
     if y is None:
         raise ValueError(
             "This model requires y to be passed, but the target y is None. "
@@ -56,8 +58,9 @@ def read_response(y: Any, rows: RowLabels, sample_weight: Any, omit: bool) -> Re
     name = str(own or "y")
     if np.isinf(counted).any():
         raise not_finite("y", [name], np.isinf(counted), rows, False)
-    if not omit and np.isnan(counted).any():
-        raise not_finite("y", [name], np.isnan(counted), rows, True)
+    holes = np.isnan(counted) if spared is None else np.isnan(counted) & ~spared
+    if not omit and holes.any():
+        raise not_finite("y", [name], holes, rows, True)
     return Response(values, name, weights)
 
 

@@ -15,6 +15,7 @@ from skspatial_bc.inputs.cross_section import CrossSection
 from skspatial_bc.inputs.dependence import Reach
 from skspatial_bc.inputs.features import LeftOut
 from skspatial_bc.inputs.formula.fitted import FittedFormula
+from skspatial_bc.inputs.history import History
 from skspatial_bc.inputs.omitted import Terms, choose_terms
 from skspatial_bc.inputs.shape import arrange, imputed, typical_variance
 from skspatial_bc.inputs.source import CROSS_FITTED
@@ -56,6 +57,8 @@ class Sample:
     taken: Mask | None = None
     """Which rows of the table these are, if some were left out."""
     left_out: LeftOut | None = None
+    history: History | None = None
+    """If the model looks back. Its `is_used` rows are the table of all else here."""
 
     # These two follow from the rest, and are not stored.
     on_map: CrossSection

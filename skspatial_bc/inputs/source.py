@@ -1,7 +1,7 @@
 """X as it came, of any kind: columns by name or position, in their own types."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -27,11 +27,13 @@ class Source:
     """A frame or a 2-D array, which is only read.
 
     `places` holds the position of each column that is no geometry, by its name.
+    `earlier` holds the columns that `lag()` has made of them.
     """
 
     data: pd.DataFrame | np.ndarray
     places: dict[str, int]
     geometry: pd.Series | None = None
+    earlier: dict[str, pd.Series] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -87,6 +89,8 @@ class Source:
     def column(self, name: str) -> pd.Series:
         """A column or a level of the index, with rows numbered from zero."""
         data = self.data
+        if name in self.earlier:
+            return self.earlier[name]
         if name not in self:
             raise ValueError(
                 f"The formula needs {name!r}, which is not in X. Its columns are "
@@ -132,7 +136,8 @@ class Source:
         data = self.data
         geometry = None if self.geometry is None else self.geometry.iloc[rows]
         part = data[rows] if isinstance(data, np.ndarray) else data.iloc[rows]
-        return Source(part, self.places, geometry)
+        earlier = {name: pd.Series(x.array[rows]) for name, x in self.earlier.items()}
+        return Source(part, self.places, geometry, earlier)
 
     def named(self, fitted: list[str]) -> "Source":
         """The same under the names of a fit, unless its own show another order."""

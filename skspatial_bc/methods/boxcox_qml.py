@@ -11,7 +11,7 @@ from skspatial_bc.inputs.features import Table
 from skspatial_bc.likelihood.boxcox import BoxCoxLikelihood
 from skspatial_bc.methods import specification_tests as tests
 from skspatial_bc.methods.qml import QML
-from skspatial_bc.predictions.impacts import Impacts
+from skspatial_bc.predictions.impacts import Horizon, Impacts
 from skspatial_bc.predictions.predict import Prediction, Request
 from skspatial_bc.runtime.checks import warn
 
@@ -19,7 +19,7 @@ from skspatial_bc.runtime.checks import warn
 class BoxCoxQML(QML):
     """Predicts the median (1 + p·x'β)^(1/p), with its error by the delta method."""
 
-    def impacts(self, estimated: Estimated, alpha: float) -> Impacts:
+    def impacts(self, estimated: Estimated, alpha: float, horizon: Horizon) -> Impacts:
         raise ValueError("Impacts need a model that is linear in y; Box-Cox is not.")
 
     def diagnostics(self) -> tests.Tests:

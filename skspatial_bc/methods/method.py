@@ -14,7 +14,7 @@ from skspatial_bc.methods.specification_tests import Tests
 from skspatial_bc.models.parameters import Estimates
 from skspatial_bc.models.problem import Problem
 from skspatial_bc.predictions.fitted_map import FittedMap
-from skspatial_bc.predictions.impacts import Impacts, average_impacts
+from skspatial_bc.predictions.impacts import Horizon, Impacts, average_impacts
 from skspatial_bc.predictions.predict import Prediction, Request, predict_rows
 from skspatial_bc.runtime.checks import check_option
 from skspatial_bc.runtime.parallel import Workers
@@ -34,6 +34,9 @@ class Method(ABC):
     """That of a corrected fit."""
     stops_at_edge: ClassVar[bool] = False
     """Whether its search stays inside the parameter space."""
+    uncorrected_note: ClassVar[str] = (
+        "Not corrected for small-sample bias: see bias_correct()."
+    )
 
     def __init__(
         self, problem: Problem, workers: Workers, record: Record | None = None
@@ -84,6 +87,10 @@ class Method(ABC):
     def diagnostics(self) -> Tests:
         """Specification tests of the uncorrected fit."""
 
+    def facts(self) -> dict[str, str]:
+        """What a summary says of the estimates, beside their table."""
+        return {}
+
     def numerical_notes(self, stage: str, covariance: CovarianceAt) -> list[str]:
         """What the estimates owe to the solver's own error, if anything."""
         return []
@@ -104,9 +111,9 @@ class Method(ABC):
             return "uncorrected"
         return stage or self.default_stage
 
-    def impacts(self, estimated: Estimated, alpha: float) -> Impacts:
+    def impacts(self, estimated: Estimated, alpha: float, horizon: Horizon) -> Impacts:
         """The average effects of each feature."""
-        return average_impacts(self.problem, estimated, alpha)
+        return average_impacts(self.problem, estimated, alpha, horizon)
 
     def predict(self, table: Table, request: Request) -> Prediction:
         """The predictions for some rows."""

@@ -189,6 +189,11 @@ def fit_candidates(
 
 
 def _check_effects(models: list[SpatialRegressor]) -> None:
+    if any(vars(one).get("dynamic") for one in models):
+        raise ValueError(
+            "Tests between models cannot go with dynamic=. Use wald_test in the larger "
+            "model, or compare forecasts with GridSearchCV."
+        )
     kinds = {vars(one).get("effects") for one in models}
     if len(kinds) > 1:
         listed = listing(sorted(map(repr, kinds)))

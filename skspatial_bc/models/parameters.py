@@ -36,6 +36,8 @@ LAG = ParameterGroup("lag_coef", _by_lag_matrix)
 AUTOREGRESSIVE = ParameterGroup("error_coef", _by_error_matrix, of_errors=True)
 MOVING_AVERAGE = ParameterGroup("error_coef", _by_error_matrix, of_errors=True)
 EFFECT = ParameterGroup("log_effect_ratio", lambda sample: None)
+TIME_LAG = ParameterGroup("time_lag_coef", lambda sample: None)
+SPACE_TIME = ParameterGroup("space_time_coef", lambda sample: None)
 POWER = ParameterGroup("power", lambda sample: None)
 VARIANCE = ParameterGroup("variance_coef", _by_variance_feature)
 
@@ -59,6 +61,8 @@ class Layout:
     def __init__(self, groups: Sequence[ParameterGroup], sample: Sample) -> None:
         self._kept, is_random = sample.kept, sample.on_map.effects == "random"
         self.groups = [*groups, EFFECT] if is_random else list(groups)
+        memory = [TIME_LAG, SPACE_TIME][: sample.on_map.earlier.shape[1]]
+        self.groups[int(LAG in groups) : int(LAG in groups)] = memory
         self.names = [sample.terms.names[j] for j in np.flatnonzero(sample.kept)]
         self.n_linear = len(self.names)
         self._places: dict[ParameterGroup, slice] = {}
@@ -73,6 +77,11 @@ class Layout:
             self._places[group] = slice(start, len(self.names))
         self.nonlinear = slice(self.n_linear, len(self.names))
         self.names.append("sigma2")
+        first, after = self.n_linear, self.n_linear + self.count(LAG)
+        self.memory = slice(after - first, after - first + len(memory))
+        """Where τ and η stand among the nonlinear parameters."""
+        self.lags = slice(first, after + len(memory))
+        """Where all lags of y stand in `names`: λ, τ and η."""
         # A value times its scale, plus its shift, refers to the user's sample weights.
         self.scales, self.shifts = np.ones(len(self.names)), np.zeros(len(self.names))
         self.scales[-1] = sample.weight_unit
@@ -100,6 +109,10 @@ class Layout:
         """The values of one group."""
         padded = np.concatenate([np.zeros(self.n_linear), estimates.nonlinear])
         return padded[self.place(group)]
+
+    def of_process(self, nonlinear: Array) -> Array:
+        """Those of one period's process: all but τ and η."""
+        return np.delete(nonlinear, self.memory)
 
     def estimates(self, values: Array) -> Estimates:
         """Split values that are in the order of `names`."""

@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skspatial_bc.inputs.dynamic_panel import DynamicPanel
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.likelihood.concentrated import Likelihood
 from skspatial_bc.likelihood.heteroskedastic import VarianceModel
 from skspatial_bc.likelihood.process import Process
+from skspatial_bc.likelihood.transition import Transition
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.probes import ONE_BLOCK
-from skspatial_bc.linalg.repeated import filter_of
+from skspatial_bc.linalg.repeated import base_filter, filter_of
 from skspatial_bc.models.families import Family
 from skspatial_bc.models.method_options import MethodOptions
 from skspatial_bc.models.parameters import VARIANCE, Estimates, Layout
@@ -83,6 +85,20 @@ class Problem:
             filter_of([layer.matrix for layer in lags], self.options.solver),
             filter_of([layer.matrix for layer in geography.error], self.options.solver),
         )
+
+    def trend(self, estimates: Estimates) -> Array:
+        """Xβ on the map of the fit, with any earlier y as regressors."""
+        data, memory = self.sample.on_map, estimates.nonlinear[self.layout.memory]
+        return data.terms @ estimates.coefs + data.earlier @ memory
+
+    def transition(self, nonlinear: Array) -> Transition:
+        """From one period of a dynamic panel to the next."""
+        data = self.sample.on_map
+        assert isinstance(data, DynamicPanel)
+        lags = base_filter(self.filters(data.geography).lags)
+        coefs = nonlinear[: self.layout.memory.stop]
+        matrix = data.matrix if len(coefs) > 1 else None
+        return Transition(data.cells.n_units, lags, matrix, coefs)
 
     def process(
         self,

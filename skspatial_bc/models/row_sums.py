@@ -24,6 +24,7 @@ def check_row_sums(problem: Problem) -> None:
     if sample.observed_design.constant is None and data.fixed_effects is None:
         return  # without a level, every origin is part of the model
     has_lag = bool(problem.family.lag_layers(data.geography))
+    has_lag |= data.dynamic == "space-time"
     for W in (layer.matrix for layer in data.geography.main):
         if W.has_equal_row_sums or not (has_lag or sample.columns.durbin):
             continue

@@ -1,18 +1,23 @@
 """The table of a model's average effects."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from skspatial_bc.inference.hypotheses import Estimated
-from skspatial_bc.inference.multipliers import effects, multipliers
+from skspatial_bc.inference.long_run import long_run_multipliers, multipliers_after
+from skspatial_bc.inference.multipliers import Multipliers, effects, multipliers
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.precision import constant_columns
+from skspatial_bc.linalg.repeated import one_period
 from skspatial_bc.models.parameters import LAG
 from skspatial_bc.models.problem import Problem
 from skspatial_bc.predictions.omitted_terms import notes_on_impacts
+from skspatial_bc.runtime.checks import MAX_HORIZON, check_integer, check_option
+
+Horizon: TypeAlias = int | Literal["long"]
 
 _HEADERS = [
     effect + suffix
@@ -38,14 +43,49 @@ def check_effects_settle(lags: SpatialFilter, lag_coefs: Array) -> None:
         )
 
 
-def average_impacts(problem: Problem, estimated: Estimated, alpha: float) -> Impacts:
+def check_horizon(horizon: object) -> None:
+    """Refuse anything but a number of periods, or "long"."""
+    if isinstance(horizon, str):
+        check_option("horizon, as a word,", horizon, ("long",))
+    else:
+        check_integer("horizon", horizon, 0, MAX_HORIZON)
+
+
+def _multipliers(problem: Problem, values: Array, horizon: Horizon) -> Multipliers:
+    """With slopes in all lags of y. A static model has its whole effect at once."""
+    data, layout = problem.sample.on_map, problem.layout
+    lags, lag_coefs = problem.filters(data.geography).lags, values[layout.place(LAG)]
+    check_effects_settle(lags, lag_coefs)
+    durbin = [x.matrix for x in data.geography.main if problem.sample.columns.durbin]
+    if not (data.dynamic and horizon):
+        at_once = multipliers(lags, lag_coefs, durbin, len(data.features))
+        of_memory = (0, 0), (0, 0), (0, data.earlier.shape[1])
+        return Multipliers(at_once.values, np.pad(at_once.slopes, of_memory))
+    transition = problem.transition(values[layout.nonlinear])
+    durbin = list(map(one_period, durbin))
+    if not isinstance(horizon, str):
+        return multipliers_after(transition, durbin, horizon)
+    if (root := transition.largest_root) >= 1:
+        raise ValueError(
+            f"The fitted process is not stable: its largest root is {root:.3f}, so "
+            "there is no long run. Give horizon a number of periods."
+        )
+    return long_run_multipliers(transition, durbin, problem.options.solver)
+
+
+def _horizon_notes(horizon: Horizon) -> list[str]:
+    if not horizon:
+        return ["These are the effects within the period. For later ones, set horizon."]
+    when = "in the long run" if horizon == "long" else f"{horizon} period(s) later"
+    return [f"These are the effects of a lasting change, {when}."]
+
+
+def average_impacts(
+    problem: Problem, estimated: Estimated, alpha: float, horizon: Horizon
+) -> Impacts:
     """A row for each regressor that varies, and is not omitted."""
-    estimates = estimated.values
-    sample, data = problem.sample, problem.sample.on_map
-    lags, place = problem.filters(data.geography).lags, problem.layout.place(LAG)
-    check_effects_settle(lags, estimates[place])
-    durbin = [layer.matrix for layer in data.geography.main if sample.columns.durbin]
-    multiplier = multipliers(lags, estimates[place], durbin, len(data.features))
+    sample, place = problem.sample, problem.layout.lags
+    multiplier = _multipliers(problem, estimated.values, horizon)
     position_of_term = {term: i for i, term in enumerate(np.flatnonzero(sample.kept))}
     rows, is_constant = {}, constant_columns(sample.features)
     for j in sample.columns.regressors:
@@ -57,4 +97,5 @@ def average_impacts(problem: Problem, estimated: Estimated, alpha: float) -> Imp
             )
     values = np.reshape(list(rows.values()), (-1, len(_HEADERS) + 3))
     frame = pd.DataFrame(values[:, :-3], list(rows), _HEADERS)
-    return Impacts(frame, values[:, -3:], notes_on_impacts(sample))
+    notes = _horizon_notes(horizon) if sample.on_map.dynamic else []
+    return Impacts(frame, values[:, -3:], notes + notes_on_impacts(sample))

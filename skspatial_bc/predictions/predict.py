@@ -50,10 +50,7 @@ def predict_rows(
 ) -> Prediction:
     """Predict with a model that is linear in y. `noise` is the fit's trend noise."""
     sample, estimates, kind = problem.sample, request.estimates, request.kind
-    if request.w is not None:
-        sample.on_map.check_other_map()
-    if kind == "kriging":
-        check_kriging(sample, request.w)
+    check_request(sample, request)
     has_effects = sample.on_map.fixed_effects is not None
     is_spatial = estimates.nonlinear.size or sample.columns.durbin or kind == "kriging"
     if not (is_spatial or has_effects):
@@ -73,6 +70,14 @@ def predict_rows(
         forecast = Forecast(problem, noise, estimates, kind, scenario)
         means, variances = forecast.at_units(request.with_variance)
     return Prediction(means, np.sqrt(problem.central_variance(estimates) * variances))
+
+
+def check_request(sample: Sample, request: Request) -> None:
+    """Refuse a map or a predictor that these data cannot take."""
+    if request.w is not None:
+        sample.on_map.check_other_map()
+    if request.kind == "kriging":
+        check_kriging(sample, request.w)
 
 
 def check_kriging(sample: Sample, w: Any = None) -> None:

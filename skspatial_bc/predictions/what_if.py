@@ -11,6 +11,8 @@ from skspatial_bc.identity.rows import RowLabels
 from skspatial_bc.identity.values import Comparison, Placed
 from skspatial_bc.inference.hypotheses import Estimated, critical_value
 from skspatial_bc.inference.interventions import Intervention
+from skspatial_bc.inference.long_run import CarriedIntervention
+from skspatial_bc.inputs.dynamic_panel import DynamicPanel
 from skspatial_bc.inputs.features import Table
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.linalg.arrays import Array, Mask
@@ -34,20 +36,22 @@ def what_if_frame(
 ) -> pd.DataFrame:
     """A row for each row of the table, not yet under its label."""
     estimates, covariance = estimated.values, estimated.covariance
-    sample, place = problem.sample, problem.layout.place(LAG)
+    sample, layout, data = problem.sample, problem.layout, problem.sample.on_map
     scenario = _scenario(sample, table)
     lags = problem.filters(scenario.geography).lags
-    check_effects_settle(lags, estimates[place])
+    check_effects_settle(lags, estimates[layout.place(LAG)])
     change = scenario.change_of_terms(sample.columns)
     check_change(sample, change)
     terms = change[:, sample.kept]
     changed = np.flatnonzero(terms.any(axis=0))
-    used = np.concatenate([changed, np.arange(len(estimates))[place]])
+    used = np.concatenate([changed, np.arange(len(estimates))[layout.lags]])
     # All units share one ellipsoid, so its least certain parameter sets the radius.
     z = critical_value(estimated.degrees_of_each(used).min(initial=np.inf), alpha)
-    effects = Intervention(lags, terms[:, changed]).effects(
-        estimates[used], covariance[np.ix_(used, used)], z
-    )
+    intervention = Intervention(lags, terms[:, changed])
+    if isinstance(data, DynamicPanel):
+        over_time = problem.transition(estimates[layout.nonlinear]), data.times
+        intervention = CarriedIntervention(lags, terms[:, changed], *over_time)
+    effects = intervention.effects(estimates[used], covariance[np.ix_(used, used)], z)
     return pd.DataFrame(asdict(effects)).iloc[scenario.units]
 
 

@@ -46,7 +46,7 @@ class _Column:
     def impacts(self, effect: str) -> pd.DataFrame:
         """One kind of effect, in the columns of a summary."""
         estimated = self.results.estimated(self.stage)
-        frame, p_values, _ = self.results.method.impacts(estimated, 0.05)
+        frame, p_values, _ = self.results.method.impacts(estimated, 0.05, 0)
         columns = {
             "estimate": frame[effect],
             "p_value": p_values[:, IMPACTS.index(effect)],
@@ -131,6 +131,8 @@ class SummaryTable(Report):
             self._labels |= {f"{effect}: {x}": f"{effect}: {labels[x]}" for x in labels}
             self._blocks.append(block.rename(f"{effect}: {{}}".format))
         self._notes = [_EXPLAINED, _OF_IMPACTS] if effects else [_EXPLAINED]
+        if effects and any(x.results.sample.on_map.dynamic for x in columns.values()):
+            self._notes.append("A dynamic model's effects are those within the period.")
         self._notes += [
             f"Omitted in {heading}: {listing(own, 8)}. Its summary says why."
             for heading, own in omitted.items()

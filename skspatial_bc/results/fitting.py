@@ -7,6 +7,7 @@ from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.exceptions import BiasCorrectionWarning
 from skspatial_bc.methods.adjusted_qml import AdjustedQML
 from skspatial_bc.methods.boxcox_qml import BoxCoxQML
+from skspatial_bc.methods.dynamic_qml import DynamicQML
 from skspatial_bc.methods.gmm import GMM
 from skspatial_bc.methods.method import Method
 from skspatial_bc.methods.qml import QML
@@ -26,6 +27,8 @@ from skspatial_bc.standard_errors.choice import reconciled, structure_for
 def _method_for(problem: Problem) -> type[Method]:
     if isinstance(problem.options, MomentOptions):
         return GMM
+    if problem.sample.on_map.dynamic:
+        return DynamicQML
     if not structure_for(problem.options, problem.sample).has_one_variance:
         return AdjustedQML
     return BoxCoxQML if isinstance(problem.family, BoxCoxFamily) else QML
@@ -53,7 +56,8 @@ def corrected(results: Results, order: int, resampling: Resampling) -> Results:
     with single_threaded():
         correction = results.method.correct(order, resampling)
     if notes := correction.notes:
-        if correction.order == 1:  # which leaves the standard errors uncorrected too
+        # The first order leaves the standard errors uncorrected too.
+        if correction.order == 1 and results.method.uncorrected_note:
             n_contrasts = results.sample.on_map.n_contrasts
             notes += shortfall_notes(n_contrasts, results.layout.n_linear)
         warn(" ".join(notes), BiasCorrectionWarning)

@@ -12,11 +12,11 @@ def pseudo_r2(problem: Problem, values: Array) -> float:
 
     Both lose any fixed effects first. It is NaN where the lag does not settle.
     """
-    sample, layout, data = problem.sample, problem.layout, problem.sample.on_map
+    layout, data = problem.layout, problem.sample.on_map
     lags, lag_coefs = problem.filters(data.geography).lags, values[layout.place(LAG)]
     if lags.margin(lag_coefs) <= 0:
         return np.nan
-    trend = data.terms[:, sample.kept] @ values[: layout.n_linear]
+    trend = problem.trend(layout.estimates(values))
     fitted = lags.solve_once(lag_coefs, trend)[data.observed]
     y = problem.family.on_linear_scale(data.y, values[layout.nonlinear])
     weights = np.ones(len(y)) if data.weights is None else data.weights[data.observed]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.models.parameters import EFFECT, VARIANCE
+from skspatial_bc.predictions.impacts import Horizon
 from skspatial_bc.rendering.frames import printed_impacts
 from skspatial_bc.rendering.summary import Summary
 from skspatial_bc.results.pseudo_r2 import pseudo_r2
@@ -42,7 +43,7 @@ def summarize(
     facts = [("Response", sample.response_name), ("Observations", observations)]
     facts.append((_PSEUDO_R2, _pseudo_r2(results, stage)))
     facts += [(_CRITERIA[key], f"{x:.3f}") for key, x in results.criteria().items()]
-    facts += _shape_facts(results, stage)
+    facts += _shape_facts(results, stage) + list(results.method.facts().items())
     if sample.weights is not None:
         given = sample.weights[sample.has_response] * sample.weight_unit
         span = f"{given.min():.4g} to {given.max():.4g}"
@@ -110,7 +111,9 @@ def table_facts(results: Results, stage: str) -> dict[str, str]:
     return facts
 
 
-def impacts_frame(results: Results, alpha: float, stage: str) -> pd.DataFrame:
+def impacts_frame(
+    results: Results, alpha: float, stage: str, horizon: Horizon
+) -> pd.DataFrame:
     """A row for each feature."""
     notes = ["Intervals are Fieller's, and the p-values agree with them."]
     formula = results.sample.formula
@@ -119,7 +122,10 @@ def impacts_frame(results: Results, alpha: float, stage: str) -> pd.DataFrame:
             f"Each row is for one term alone. {listing(shared, 10)}: a change moves "
             "several terms, so use what_if for its effect."
         )
-    frame, p_values, own = results.method.impacts(results.estimated(stage), alpha)
+    if formula is not None and formula.symbols.lags:
+        notes.append("For a lag(), time counts from when that term changes.")
+    estimated = results.estimated(stage)
+    frame, p_values, own = results.method.impacts(estimated, alpha, horizon)
     return printed_impacts(frame, p_values, alpha, notes + own, results.warnings())
 
 
@@ -169,8 +175,8 @@ def _method_notes(results: Results, stage: str) -> list[str]:
     names = results.layout.nonlinear_names
     notes = results.errors.describe(stage)
     if correction is None:
-        if names:
-            notes.append("Not corrected for small-sample bias: see bias_correct().")
+        if names and method.uncorrected_note:
+            notes.append(method.uncorrected_note)
         return notes
     if stage != "uncorrected" and names:
         errors = zip(names, correction.mc_error, strict=True)
@@ -199,7 +205,7 @@ def _sample_notes(results: Results) -> list[str]:
             "standard errors do not allow for that, and with many such units the "
             "estimates are biased."
         )
-    if data.n_contrasts < len(sample.y):
+    if data.n_contrasts < len(sample.y) and results.criteria():
         notes.append(
             f"The likelihood and sigma2 are those of the {data.n_contrasts:,} "
             "contrasts that the effects leave. Compare AIC or BIC only under the same "

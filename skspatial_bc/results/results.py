@@ -109,7 +109,8 @@ class Results:
         data, noise = self.sample.on_map, self.record.trend_noise
         at = self.layout.estimates(self.method.values(self.resolve()))
         process = self.problem.own_process(noise)
-        return data.fitted_effects(process, at.nonlinear, data.terms @ at.coefs)
+        nonlinear = self.layout.of_process(at.nonlinear)
+        return data.fitted_effects(process, nonlinear, self.problem.trend(at))
 
 
 def _by_name(restrictions: Any, names: list[str]) -> Any:

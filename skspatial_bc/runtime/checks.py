@@ -14,6 +14,7 @@ MAX_LINKS = 200_000_000
 MAX_FACTORIZED_ENTRIES = 70_000_000
 MAX_DENSE_CORE = 30_000
 MAX_MATRICES = 10
+MAX_HORIZON = 10_000
 MIN_RESAMPLES = 9
 MAX_RESAMPLES = 1_000_000
 # The expansion's stencil grows with the fourth power of this number.

@@ -10,6 +10,7 @@ from skspatial_bc.models.families import Family
 from skspatial_bc.models.method_options import MethodOptions
 from skspatial_bc.runtime.checks import warn
 from skspatial_bc.standard_errors import sandwiches
+from skspatial_bc.standard_errors.dynamic import OverTime
 from skspatial_bc.standard_errors.equal_variances import EqualVariances, NormalErrors
 from skspatial_bc.standard_errors.structure import ErrorStructure
 from skspatial_bc.standard_errors.unknown_variances import ByRow, ByUnit
@@ -62,6 +63,8 @@ def name_of(cov_type: object, family: Family, by_likelihood: bool) -> str:
 def structure_for(options: MethodOptions, sample: Sample) -> type[ErrorStructure]:
     """`robust` has standard errors of its own, unless `cov_type` names others."""
     named = STRUCTURES[options.cov_type]
+    if sample.on_map.dynamic:
+        return OverTime
     if options.robust and named.has_one_variance:
         return ByUnit if sample.on_map.repeats_units else ByRow
     return named
@@ -70,6 +73,13 @@ def structure_for(options: MethodOptions, sample: Sample) -> type[ErrorStructure
 def reconciled(options: MethodOptions, sample: Sample) -> MethodOptions:
     """Refuse options that say different things of the errors, or settle for one."""
     structure = structure_for(options, sample)
+    if sample.on_map.dynamic:
+        if options.cov_type != "qml":
+            raise ValueError(
+                "dynamic= has standard errors of its own, so leave cov_type at its "
+                "default. For unequal variances, use robust=True."
+            )
+        return options
     if options.robust and options.cov_type == "normal":
         raise ValueError(
             "cov_type='normal' assumes equal variances, and robust=True does not. "

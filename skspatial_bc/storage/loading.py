@@ -7,11 +7,13 @@ from skspatial_bc.correction.correct import Correction
 from skspatial_bc.identity.rows import Match
 from skspatial_bc.inputs.columns import Columns
 from skspatial_bc.inputs.dependence import Reach
+from skspatial_bc.inputs.dynamic_panel import with_memory
 from skspatial_bc.inputs.features import LeftOut
 from skspatial_bc.inputs.formula.encoding import Encoding
 from skspatial_bc.inputs.formula.fitted import FittedFormula
 from skspatial_bc.inputs.formula.symbols import Symbols
 from skspatial_bc.inputs.formula.variables import Variable
+from skspatial_bc.inputs.history import History
 from skspatial_bc.inputs.omitted import terms_of
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.inputs.shape import arrange
@@ -94,6 +96,8 @@ def _sample(stored: schema.Sample) -> Sample:
         columns,
         stored["dropped"],
     )
+    history = None if stored["history"] is None else _history(stored["history"])
+    on_map = with_memory(on_map, history)
     design = CentredQR(on_map.within(on_map.observed_terms[:, kept])).design()
     return Sample(
         features=rows["features"],
@@ -118,6 +122,7 @@ def _sample(stored: schema.Sample) -> Sample:
         lacks_y=lacks_y,
         taken=rows["taken"],
         left_out=left and LeftOut(_index(left["labels"]), left["features"]),
+        history=history,
         on_map=on_map,
         terms=terms_of(on_map, columns, names, kept, design),
     )
@@ -187,6 +192,23 @@ def _index(stored: schema.Labels | None) -> pd.Index | None:
     return index.set_names(stored["names"])
 
 
+def _history(stored: schema.History) -> History:
+    return History(
+        units=_index(stored["units"]),
+        periods=_index(stored["periods"]),
+        times=stored["times"],
+        cells=stored["cells"],
+        is_used=stored["is_used"],
+        lead_in=stored["lead_in"],
+        columns={
+            name: pd.Series(_index(values), cells)
+            for name, (cells, values) in stored["columns"].items()
+        },
+        dynamic=stored["dynamic"],
+        y=stored["y"],
+    )
+
+
 def _reach(stored: schema.Reach) -> Reach:
     return Reach(
         places=stored["places"],
@@ -197,7 +219,8 @@ def _reach(stored: schema.Reach) -> Reach:
 
 
 def _formula(stored: schema.Formula) -> FittedFormula:
-    symbols, response = Symbols(list(stored["symbols"] or [])), stored["response"]
+    symbols = Symbols(list(stored["symbols"] or []), dict(stored["lags"]))
+    response = stored["response"]
 
     def encoding(one: schema.Encoding) -> Encoding:
         variables = [

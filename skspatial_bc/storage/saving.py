@@ -7,6 +7,7 @@ from skspatial_bc.inputs.dependence import Reach
 from skspatial_bc.inputs.features import LeftOut
 from skspatial_bc.inputs.formula.encoding import Encoding
 from skspatial_bc.inputs.formula.fitted import FittedFormula
+from skspatial_bc.inputs.history import History
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.linalg.repeated import one_period
 from skspatial_bc.methods.record import Record
@@ -91,6 +92,7 @@ def _sample(sample: Sample) -> schema.Sample:
             "geometry_name": sample.geometry_name,
         },
         "left_out": None if left is None else _left_out(left),
+        "history": None if sample.history is None else _history(sample.history),
         "match": {
             "units": match.units,
             "unit_labels": _any_labels(match.unit_labels),
@@ -171,6 +173,23 @@ def _left_out(left: LeftOut) -> schema.LeftOut:
     return {"labels": _labels(left.labels), "features": left.features}
 
 
+def _history(history: History) -> schema.History:
+    return {
+        "units": _labels(history.units),
+        "periods": _labels(history.periods),
+        "times": history.times,
+        "cells": history.cells,
+        "is_used": history.is_used,
+        "lead_in": history.lead_in,
+        "columns": {
+            name: (column.index.to_numpy(), _labels(pd.Index(column)))
+            for name, column in history.columns.items()
+        },
+        "dynamic": history.dynamic,
+        "y": history.y,
+    }
+
+
 def _reach(reach: Reach) -> schema.Reach:
     return {
         "places": reach.places,
@@ -183,6 +202,7 @@ def _reach(reach: Reach) -> schema.Reach:
 def _formula(formula: FittedFormula) -> schema.Formula:
     return {
         "symbols": formula.symbols.names,
+        "lags": formula.symbols.lags,
         "response": None if formula.response is None else _encoding(formula.response),
         "regressors": _encoding(formula.regressors),
         "others": list(map(_encoding, formula.others)),

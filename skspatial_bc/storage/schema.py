@@ -134,14 +134,34 @@ class Formula(TypedDict):
     """Both sides, the terms of other options, and the columns that pass through.
 
     In each `code`, __v3__ and __k3__ stand for the fourth of the `symbols`. Without
-    symbols, the code has the columns' own names.
+    symbols, the code has the columns' own names. `lags` gives the raw column and the
+    number of periods of each symbol that stands for earlier values.
     """
 
     symbols: list[str] | None
+    lags: dict[str, tuple[str, int]]
     response: Encoding | None
     regressors: Encoding
     others: list[Encoding]
     coordinates: list[str]
+
+
+class History(TypedDict):
+    """The whole table of a model that looks back. `rows` are those that `is_used`.
+
+    Unit i at time t is the cell t · len(units) + i.
+    """
+
+    units: Labels
+    periods: Labels
+    times: np.ndarray
+    cells: np.ndarray
+    is_used: np.ndarray
+    lead_in: np.ndarray
+    columns: dict[str, tuple[np.ndarray, Labels]]
+    """The cells in which each lagged column has a value, and those values."""
+    dynamic: str | None
+    y: np.ndarray | None
 
 
 class Sample(TypedDict):
@@ -149,6 +169,7 @@ class Sample(TypedDict):
 
     rows: Rows
     left_out: LeftOut | None
+    history: History | None
     match: Match
     map: Map
     columns: Columns

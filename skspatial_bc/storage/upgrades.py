@@ -137,6 +137,7 @@ def _sample(old: Stored) -> schema.Sample:
         ),
         reach=reach,
         left_out=None,
+        history=None,
         formula=old["formula"] and _formula(old["formula"]),
     )
     if dependence is not None and reach is None:
@@ -168,6 +169,7 @@ def _formula(old: Stored) -> schema.Formula:
 
     return {
         "symbols": None,
+        "lags": {},
         "response": old["response"] and encoding(old["response"]),
         "regressors": encoding(old["regressors"]),
         "others": list(map(encoding, old["others"])),

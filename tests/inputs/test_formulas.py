@@ -160,7 +160,7 @@ def test_awkward_columns_are_read_as_a_user_means_them(raw):
         ({"formula": "CRIME ~ INC + INC^2"}, "no power"),
         ({"formula": "CRIME ~ I(INC^2)"}, "for a power"),
         ({"formula": "CRIME ~ I(INC - INC.mean())"}, "depends on the other rows"),
-        ({"formula": "CRIME ~ lag(INC)"}, "depends on the other rows"),
+        ({"formula": "CRIME ~ lag(INC)"}, "needs a panel"),
         ({"formula": "CRIME ~ np.log(INC - 5)"}, "undefined"),
         ({"formula": "CRIME ~ INC | zone"}, "several parts"),
         ({"formula": "CRIME ~ sqrt(INC)"}, "np.sqrt"),

@@ -7,7 +7,7 @@ as the base level, so rows are checked here before it sees them.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -29,8 +29,11 @@ from skspatial_bc.runtime.checks import listing
 from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 
 _TRIED_ROWS = 50
-# formulaic's own exp10 is the tenth power.
-_FUNCTIONS = {"exp10": lambda values: 10.0**values}
+# formulaic's own exp10 is the tenth power, and its lag goes by the order of the rows.
+_FUNCTIONS: dict[str, Callable[..., object]] = {
+    "exp10": lambda values: 10.0**values,
+    "lag": lambda x, periods=1: x,
+}
 _CALL = re.compile(r"(?:(?<!contr)\.|\b(?=max|min|sum|len))(\w+)\(")
 _EXACT = re.compile(r"==|!=|isin|%")
 _AS_DUMMIES = re.compile(r"__v(\d+)__|C\(__k(\d+)__(,.*)?\)")
@@ -225,6 +228,6 @@ class Encoding(PicklesWithoutCaches):
                 raise ValueError(
                     f"{listing(map(self.symbols.shown, unsteady))} depends on the "
                     "other rows, so it would change in folds and predictions. Use "
-                    "center(x) or scale(x), or durbin= for a spatial lag. Make "
-                    "anything else, such as a lag in time, a column of X."
+                    "center(x) or scale(x), lag(x) in a panel, or durbin= for a "
+                    "spatial lag. Make anything else a column of X."
                 )

@@ -83,6 +83,12 @@ class FittedFormula:
             )
         return pd.Series(own, name=names[0])
 
+    def lags_of_response(self) -> list[str]:
+        """The regressors that are made of earlier values of the left side."""
+        left = "" if self.response is None else self.response.code
+        codes = self.regressors.spec.column_names if left else ()
+        return [self.symbols.shown(x) for x in codes if self.symbols.lags_all(x, left)]
+
     def empty_terms(self) -> list[str]:
         """Those without a column, as of a category with one level."""
         places = self.regressors.spec.term_indices
@@ -90,12 +96,14 @@ class FittedFormula:
 
     def shared_variables(self) -> list[str]:
         """The raw columns that enter several terms, so that none is their effect."""
-        spec, shared = self.regressors.spec, []
-        for one in self.regressors.variables:
-            terms = [x for x in spec.terms if one.name in self.symbols.names_in(x)]
+        spec, shared, raw = self.regressors.spec, [], self.symbols.raw
+        for name in dict.fromkeys(raw(one.name) for one in self.regressors.variables):
+            terms = [
+                x for x in spec.terms if name in map(raw, self.symbols.names_in(x))
+            ]
             width = sum(len(spec.term_indices[term]) for term in terms)
             factors = [factor for term in terms for factor in term.factors]
             is_category = all(factor in spec.factor_contrasts for factor in factors)
             if len(terms) > 1 or (width > 1 and not is_category):
-                shared.append(one.name)
+                shared.append(name)
         return shared

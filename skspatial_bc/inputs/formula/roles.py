@@ -3,6 +3,7 @@
 from formulaic import SimpleFormula
 from formulaic.parser.types import Term
 
+from skspatial_bc.exceptions import SpatialWarning
 from skspatial_bc.inputs.columns import Columns, chosen_by
 from skspatial_bc.inputs.formula import syntax
 from skspatial_bc.inputs.formula.encoding import Encoding
@@ -11,15 +12,22 @@ from skspatial_bc.inputs.formula.symbols import SYMBOL, Symbols, sides
 from skspatial_bc.inputs.instrument_checks import no_instrument
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.source import Source, holds_numbers
-from skspatial_bc.runtime.checks import listing
+from skspatial_bc.runtime.checks import listing, warn
 
 _MAY_BE_NEW = ("variance_features", "instruments")
 
 
 def fit_formula(
-    source: Source, options: InputOptions, coordinates: list[str], groups: list[str]
+    whole: Source,
+    source: Source,
+    options: InputOptions,
+    coordinates: list[str],
+    groups: list[str],
 ) -> tuple[FittedFormula, Columns]:
-    """Fix the formula on a table, some of whose columns have those roles already."""
+    """Fix the formula on a table, some of whose columns have those roles already.
+
+    The `source` lacks any lead-in periods of the `whole`, of which only y counts.
+    """
     if not isinstance(options.formula, str):
         raise TypeError(
             f"formula must be a string like 'y ~ a + b'; got {options.formula!r}."
@@ -37,7 +45,7 @@ def fit_formula(
     right = reader.terms(right_text, [x for x in source.names if x not in spoken_for])
     if not options.fit_intercept:
         right = SimpleFormula([term for term in right if term != "1"])
-    response = Encoding.of(left, symbols, source) if left_text else None
+    response = Encoding.of(left, symbols, whole) if left_text else None
     regressors = Encoding.of(right, symbols, source)
     formula = FittedFormula(symbols, response, regressors, [], coordinates)
     codes: dict[str, list[str]] = {}
@@ -45,6 +53,8 @@ def fit_formula(
         items = _items(options, option)
         codes[option] = [x for one in items for x in reader.find(one, option, formula)]
     _check_made_of(formula, codes["endogenous"], outside, left)
+    if options.effects in ("unit", "both"):
+        _check_lags_of_endogenous(formula, codes["endogenous"], outside, left)
     for code in codes["variance_features"]:
         if any(symbols.names_in(term) <= symbols.names_in(code) for term in left):
             raise ValueError(
@@ -164,3 +174,23 @@ def _check_made_of(
     for term in instruments:
         if found := sources(term, [*left, *inside]):
             raise no_instrument(symbols.shown(term), found[0])
+
+
+def _check_lags_of_endogenous(
+    formula: FittedFormula,
+    endogenous: list[str],
+    instruments: list[Term],
+    left: SimpleFormula,
+) -> None:
+    """Warn of those that are taken as exogenous beside unit effects."""
+    symbols, codes = formula.symbols, formula.regressors.spec.column_names
+    suspects = [(x, endogenous) for x in codes if x not in endogenous]
+    suspects += [(str(x), [*endogenous, *map(str, left)]) for x in instruments]
+    found = [x for x, others in suspects if any(symbols.lags_all(x, y) for y in others)]
+    if found:
+        warn(
+            f"{listing(map(symbols.shown, found))} is a lag of y or of an endogenous "
+            "term. Taking out unit means ties it to the errors, so it is not "
+            "exogenous, and the estimates are biased.",
+            SpatialWarning,
+        )

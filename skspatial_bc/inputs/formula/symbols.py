@@ -2,6 +2,7 @@
 
 Column 3 becomes __v3__, or __k3__ inside C(), where whole numbers stay whole. So no
 header reaches formulaic's parser, its `eval`, or the keys of its transforms' state.
+Inside lag(), a symbol stands for the column's earlier values, and lag does nothing.
 """
 
 import ast
@@ -10,6 +11,7 @@ import keyword
 import re
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from formulaic.transforms import TRANSFORMS
 
@@ -27,6 +29,10 @@ _TOKEN = re.compile(
 _LOOKUP = re.compile(r"(?:^|(?<=:))__v(\d+)__(?=$|:|\[)")
 _KNOWN = {*TRANSFORMS, *dir(builtins), *keyword.kwlist}
 _MODULES = ("np", "contr")
+_STEPS = re.compile(r"\s*(?:periods\s*=\s*)?([1-9]\d*)\s*")
+
+# By the name of a lagged column, its raw one and the number of periods.
+Lags: TypeAlias = dict[str, tuple[str, int]]
 
 
 def guarded(level: object) -> object:
@@ -56,11 +62,34 @@ def _tokens(text: str) -> Iterator[tuple[re.Match[str], list[str]]]:
         before = "" if token["other"] else token[0]
 
 
+def _lag_calls(text: str) -> Iterator[tuple[range, int]]:
+    """Where each lag() has its first argument, and by how many periods it lags."""
+    for call in _TOKEN.finditer(text):
+        if call["word"] != "lag" or not text[call.end() :].lstrip().startswith("("):
+            continue
+        depth, ends = 0, []
+        for token in _TOKEN.finditer(text, call.end()):
+            sign = token["other"]
+            depth += (sign in ("(", "[", "{")) - (sign in (")", "]", "}"))
+            if (sign, depth) in ((",", 1), (")", 0)):
+                ends.append(token.start())
+            if (sign, depth) == (")", 0):
+                break
+        steps = _STEPS.fullmatch(text, ends[0] + 1, ends[-1]) if ends[1:] else None
+        if depth or (ends[1:] and not steps):
+            raise ValueError(
+                "Write a lag as lag(x), or with a whole number of periods above zero "
+                f"as lag(x, 2); got {text[call.start() : token.end()]}."
+            )
+        yield range(call.end(), ends[0]), int(steps[1]) if steps else 1
+
+
 @dataclass
 class Symbols:
     """The columns that a formula and its options read, by their numbers."""
 
     names: list[str] = field(default_factory=list)
+    lags: Lags = field(default_factory=dict)
     _written_with_q: set[str] = field(default_factory=set)
 
     def of(self, name: str, is_key: bool = False) -> str:
@@ -69,24 +98,42 @@ class Symbols:
             self.names.append(name)
         return f"__{'k' if is_key else 'v'}{self.names.index(name)}__"
 
+    def raw(self, name: str) -> str:
+        """The column of X behind a name, which may be that of a lag."""
+        return self.lags[name][0] if name in self.lags else name
+
+    def _lagged(self, name: str, steps: int) -> str:
+        if not steps:
+            return name
+        own = f"{_GUARD}lag({name}, {steps})"  # which no header is likely to be
+        self.lags[own] = name, steps
+        return own
+
     def names_in(self, code: object) -> set[str]:
         """The columns behind the symbols in some code, or in a term."""
         return {self.names[int(number)] for number in SYMBOL.findall(str(code))}
+
+    def lags_all(self, code: str, other: str) -> bool:
+        """Whether some code reads earlier values of all columns of the other."""
+        lagged = {self.raw(name) for name in self.names_in(code) if name in self.lags}
+        return bool(lagged) and set(map(self.raw, self.names_in(other))) <= lagged
 
     def translate(
         self, text: str, columns: Container[str], dot: Sequence[str] = ()
     ) -> str:
         """The text in symbols. A lone dot becomes the sum of the columns in `dot`."""
-        parts = []
+        parts, lag_calls = [], list(_lag_calls(text))
         for token, calls in _tokens(text):
             name, rest = _column_in(token, bool(calls), columns)
             if token["word"] == "." and not calls:
                 parts.append(f"({' + '.join(map(self.of, dot)) or '1'})")
             elif token["string"]:
                 parts.append(repr(guarded(ast.literal_eval(token[0]))))
+            elif name is None:
+                parts.append(rest)
             else:
-                symbol = "" if name is None else self.of(name, "C" in calls)
-                parts.append(symbol + rest)
+                steps = sum(x for span, x in lag_calls if token.start() in span)
+                parts.append(self.of(self._lagged(name, steps), "C" in calls) + rest)
             if token["quoted"] and name is not None:
                 self._written_with_q.add(name)
         return "".join(parts)
@@ -95,7 +142,7 @@ class Symbols:
         """Code or the name of a term's column, as the user would write it."""
 
         def as_shown(symbol: re.Match[str]) -> str:
-            name = self.names[int(symbol[1])]
+            name = self.raw(self.names[int(symbol[1])])
             if name in self._written_with_q:
                 return f"Q({name!r})"
             is_alone = _LOOKUP.match(text, symbol.start()) and not always_quoted
