@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 
 from skspatial_bc.inputs.source import listed
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.predictions.impacts import Horizon, check_horizon
 from skspatial_bc.rendering.frames import IMPACTS
 from skspatial_bc.reporting.display import (
     GREY,
@@ -58,6 +59,26 @@ def _draw_intervals(ax: Axes, frames: Mapping[str, pd.DataFrame], what: str) -> 
     if powers.any():
         xlabel += ",\ntimes the factor in its label"
     ax.set(xlabel=xlabel, xlim=(low - room, high + room), ylim=(len(names) - 0.5, -0.5))
+    legend_beside(ax)
+
+
+def _draw_paths(ax: Axes, paths: Mapping[str, pd.DataFrame], what: str) -> None:
+    """A line and a band for each frame, whose index counts periods."""
+    values = np.array([path[_BOUNDS].to_numpy(float) for path in paths.values()])
+    # A band that opens wide must not flatten the lines.
+    reach = 3 * np.abs(values[..., 0]).max()
+    shown = values[np.isfinite(values)].clip(-reach, reach)
+    low, high = shown.min(initial=0), shown.max(initial=0)
+    room = 0.05 * (high - low) or 1
+    for label, path, own in zip(plain(paths), paths.values(), values, strict=True):
+        colour = STYLES[label][0] if label in IMPACTS else None
+        [line] = ax.plot(path.index, own[:, 0], marker=".", color=colour, label=label)
+        band = own[:, 1:].clip(low - room, high + room).T
+        ax.fill_between(path.index, *band, color=line.get_color(), alpha=0.15, lw=0)
+    ax.axhline(0, color=GREY, lw=0.8)
+    ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="Periods since a lasting change", ylabel=what)
+    ax.set_ylim(low - room, high + room)
     legend_beside(ax)
 
 
@@ -124,7 +145,8 @@ class ImpactsDisplay(Display):
     Parameters
     ----------
     impacts : DataFrame
-        The result of a model's ``impacts()``, or some of its rows.
+        The result of a model's ``impacts()``, or some of its rows. Several of those,
+        concatenated under their horizons as keys, are drawn as paths with bands.
 
     Examples
     --------
@@ -147,18 +169,43 @@ class ImpactsDisplay(Display):
         features: Sequence[str] | None = None,
         alpha: float = 0.05,
         ax: Axes | None = None,
+        horizon: Horizon = 0,
     ) -> Self:
-        """Plot the impacts of `features`: by default, of all."""
-        impacts = inner_model(estimator).impacts(alpha)
-        shown = impacts if features is None else impacts.loc[listed(features)]
-        return cls(shown).plot(ax)
+        """Plot the impacts of `features`: by default, of all.
 
-    def _size(self) -> tuple[float, float]:
-        return size_for_rows(self.impacts.index, len(IMPACTS))
+        With a number of periods as `horizon`, plot their path up to it: all three
+        effects of one feature, or the total effects of several.
+        """
+        check_horizon(horizon)
+
+        def at(horizon: Horizon) -> pd.DataFrame:
+            impacts = inner_model(estimator).impacts(alpha, horizon=horizon)
+            return impacts if features is None else impacts.loc[listed(features)]
+
+        if isinstance(horizon, str) or not horizon:
+            return cls(at(horizon)).plot(ax)
+        path = {periods: at(periods) for periods in range(horizon + 1)}
+        return cls(pd.concat(path, names=["horizon", "feature"])).plot(ax)
+
+    @property
+    def _is_path(self) -> bool:
+        return self.impacts.index.nlevels > 1
+
+    def _size(self) -> tuple[float, float] | None:
+        return (
+            None if self._is_path else size_for_rows(self.impacts.index, len(IMPACTS))
+        )
 
     def _draw(self, ax: Axes) -> None:
         frames = {}
         for effect in IMPACTS:
             columns = [effect, f"{effect}_ci_lower", f"{effect}_ci_upper"]
             frames[effect] = self.impacts[columns].set_axis(_BOUNDS, axis=1)
-        _draw_intervals(ax, frames, "Average impact")
+        if not self._is_path:
+            _draw_intervals(ax, frames, "Average impact")
+        elif len(names := self.impacts.index.unique(1)) == 1:
+            paths = {effect: frame.droplevel(1) for effect, frame in frames.items()}
+            _draw_paths(ax, paths, f"Average impact of {plain(names)[0]}")
+        else:
+            paths = {name: frames["total"].xs(name, level=1) for name in names}
+            _draw_paths(ax, paths, "Average total impact")
