@@ -2,7 +2,7 @@
 
 Each unit keeps its own residual and only its sign is drawn, so the
 heteroskedasticity survives. Signs come in opposite pairs, which cancels the
-linear part of the error.
+linear part of the error. In a panel, all periods of a unit share its sign.
 """
 
 from dataclasses import dataclass
@@ -60,13 +60,16 @@ class _WildRefits(PicklesWithoutCaches):
         mean = lag_inverse @ (explained @ beta)
 
         def estimate(regressors: Array, y: Array) -> Array:
-            again = estimator.estimate(y, regressors)
+            again = estimator.estimate(*map(estimator.centred, (y, regressors)))
             return np.concatenate([again.coefs[k:], again.error_coefs])
 
         rng, pairs, width = block.generator(), [], block_width(n)
         for done in range(0, block.size, width):
             count = min(width, block.size - done)
-            signs = np.array([rng.choice([-1.0, 1.0], n) for _ in range(count)])
+            drawn = [
+                rng.choice([-1.0, 1.0], n // estimator.n_periods) for _ in range(count)
+            ]
+            signs = np.tile(drawn, estimator.n_periods)
             # X* and y* are linear in the signs, so one solve serves s and −s.
             disturbances = error_inverse @ (signs * innovations).T
             noises = lag_inverse @ ((signs * (unexplained @ beta)).T + disturbances)

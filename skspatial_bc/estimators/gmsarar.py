@@ -7,7 +7,9 @@ from skspatial_bc.estimators.spatial import SARAR
 from skspatial_bc.estimators.with_weights import WithWeights
 from skspatial_bc.inputs.dependence import CovType
 from skspatial_bc.inputs.options import ColumnList
+from skspatial_bc.linalg.cells import FIXED_EFFECTS
 from skspatial_bc.models.method_options import MomentOptions
+from skspatial_bc.runtime.checks import check_option
 from skspatial_bc.runtime.progress import Verbose
 from skspatial_bc.standard_errors.choice import name_of
 
@@ -31,6 +33,8 @@ class GMSARAR(WithWeights):
     error_coef_ : float, or ndarray for a list of weights
         ρ.
     {attributes}
+    unit_effects_, time_effects_ : Series
+        In a panel that has them.
 
     Examples
     --------
@@ -41,6 +45,7 @@ class GMSARAR(WithWeights):
     """
 
     _family = SARAR._family
+    effects: str | None
 
     def __init__(
         self,
@@ -65,9 +70,11 @@ class GMSARAR(WithWeights):
         formula: str | None = None,
         nan_policy: str = "raise",
         reestimate: bool = True,
+        effects: str | None = None,
     ) -> None:
         self._keep(locals())
 
     def _method_options(self) -> MomentOptions:
+        check_option("effects", self.effects, (None, "pooled", *FIXED_EFFECTS))
         name = name_of(self.cov_type, self._family, by_likelihood=False)
         return self._options(MomentOptions, cov_type=name)

@@ -37,7 +37,7 @@ def useful_instruments(
     features, terms = data.features[data.observed], data.observed_terms
     origins = columns.term_columns(len(data.geography.main))
     exogenous = terms[:, kept & ~np.isin(origins, columns.endogenous)]
-    is_new = _adds_to(exogenous, features[:, columns.instruments])
+    is_new = _adds_to(data, exogenous, features[:, columns.instruments])
     useful = [j for j, new in zip(columns.instruments, is_new, strict=True) if new]
     inside = {names[j]: features[:, j] for j in columns.endogenous} | {of_y: data.y}
     known = np.hstack([exogenous, features[:, useful]])
@@ -45,7 +45,7 @@ def useful_instruments(
         for j in useful:
             if _rise_together(features[:, j], values):
                 raise no_instrument(names[j], name)
-        if not _adds_to(known, values[:, None]).all() and np.ptp(values):
+        if not _adds_to(data, known, values[:, None]).all() and np.ptp(values):
             raise ValueError(
                 f"{name} is a combination of the instruments and the exogenous "
                 "columns, so one of those is made of it, and is not exogenous."
@@ -57,12 +57,14 @@ def useful_instruments(
     return replace(columns, instruments=useful), [note]
 
 
-def _adds_to(known: Array, columns: Array) -> Mask:
+def _adds_to(data: CrossSection, known: Array, columns: Array) -> Mask:
     both = np.hstack([known, columns])
     if len(both) <= both.shape[1]:  # which the estimator refuses by its own count
         return np.ones(columns.shape[1], dtype=bool)
-    is_new = new_columns(CentredQR(both).triangle, both, lambda: rounding_noise(both))
-    repeats_constant = constant_columns(columns) & constant_columns(known).any()
+    triangle = CentredQR(data.within(both)).triangle
+    is_new = new_columns(triangle, both, lambda: rounding_noise(both))
+    has_level = constant_columns(known).any() or data.fixed_effects is not None
+    repeats_constant = constant_columns(columns) & has_level
     return is_new[known.shape[1] :] & ~repeats_constant
 
 

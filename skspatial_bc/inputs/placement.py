@@ -123,7 +123,8 @@ def _in_panel(table: Table, y: Array, taken: Mask, options: InputOptions) -> Pla
     if options.unobserved == "drop" and n_lacking:
         raise ValueError(
             f"The panel lacks {n_lacking:,} of the map's {cells.size:,} cells, and "
-            "unobserved='drop' needs a balanced panel on the whole map."
+            "unobserved='drop' needs a balanced panel on the whole map. "
+            "So does GMSARAR."
         )
     match = match_cells(labels, of_units, size)
     repeated = geography.repeated(cells)

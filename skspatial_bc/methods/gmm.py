@@ -54,7 +54,7 @@ class GMM(Method):
         self._options, data = problem.options, problem.sample.on_map
         row_sums = [W.row_sums for W in problem.filters(data.geography).lags.matrices]
         self.level = Level.of(data.y, problem.sample.design, row_sums)
-        self.y = data.y - self.level.value
+        self.y = data.within(data.y) - self.level.value
         self.regressors = problem.sample.design.basis
         super().__init__(problem, workers, record)
 
@@ -78,9 +78,12 @@ class GMM(Method):
         lags, errors = self.problem.filters(data.geography)
         outside = data.features[:, self.sample.columns.instruments]
         exogenous = np.hstack([self._exogenous, outside])
-        H = spatial_instruments(exogenous, lags.matrices, options.instrument_order)
+        order, cells = options.instrument_order, data.geography.cells
+        H = spatial_instruments(exogenous, lags.matrices, order, data.within)
         kind = MomentEstimator if options.reestimate else ThreeStepEstimator
-        return kind(lags, errors, H, options.transform_instruments, options.iterate)
+        return kind(
+            lags, errors, H, options.transform_instruments, options.iterate, cells
+        )
 
     def innovations(self, fit: MomentEstimate) -> Array:
         """The residuals ε of a fit."""
@@ -88,6 +91,7 @@ class GMM(Method):
 
     def _solve(self) -> Record:
         sample, k = self.sample, self.layout.n_linear
+        sample.on_map.check_effects(self.estimator.errors)
         self._check_instruments()
         fit = self.estimator.estimate(self.y, self.regressors)
         if min(self.estimator.margins(fit.coefs[k:], fit.error_coefs)) < EDGE:
@@ -122,14 +126,17 @@ class GMM(Method):
                 f"{relevant.shape[1]} coefficients, among them {listing(names)}. Add "
                 "exogenous regressors or instruments, or fit by likelihood with SARAR."
             )
-        if H.shape[1] >= len(self.y):
+        data = sample.on_map
+        if H.shape[1] >= data.n_contrasts:
             raise ValueError(
                 f"There are as many instruments as rows (n_samples={len(self.y)}). "
                 "Lower instrument_order, or use fewer columns or matrices."
             )
-        terms = sample.on_map.terms[:, self._is_endogenous]
+        terms = data.within(data.terms[:, self._is_endogenous])
         endogenous = self.estimator.with_lags(self.y, terms)
-        strengths = first_stage_f(endogenous, self._exogenous, H)
+        strengths = first_stage_f(
+            endogenous, data.within(self._exogenous), H, data.n_contrasts
+        )
         weak = [
             f"{name} (F = {F:.3g})"
             for name, F in zip(names, strengths, strict=True)
@@ -168,7 +175,7 @@ class GMM(Method):
         on_basis, lag_coefs = np.split(fit.coefs, [self.layout.n_linear])
         shift = self.level.coef_shift(lag_coefs)
         coefs = self.sample.design.to_coef @ on_basis + shift
-        variance = np.mean(self.innovations(fit) ** 2)
+        variance = self.estimator.mean_square(self.innovations(fit))
         return np.concatenate([coefs, lag_coefs, fit.error_coefs, [variance]])
 
     def residuals(self, stage: str) -> Array:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from skspatial_bc.linalg.arrays import Array, generalized_inverse, symmetric_inverse
+from skspatial_bc.linalg.cells import Cells, Demeaning
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.moments.instruments import TwoStage, two_stage
 from skspatial_bc.moments.quadratic import (
@@ -64,7 +65,9 @@ class MomentEstimator:
     Badinger and Egger only remark on estimating ρ again. Their own steps are those of
     `ThreeStepEstimator`.
 
-    y is (n,), the `regressors` X are (n, k), and H is (n, h) and orthonormal.
+    y is (n,), the `regressors` X are (n, k), and H is (n, h) and orthonormal. In a
+    panel of these `cells` all three have lost any fixed effects, and the errors of one
+    unit may be related in any way.
     """
 
     def __init__(
@@ -74,27 +77,48 @@ class MomentEstimator:
         instruments: Array,
         transform_instruments: bool = True,
         iterate: bool = False,
+        cells: Cells | None = None,
     ) -> None:
         self.lags, self.errors, self.instruments = lags, errors, instruments
         self._transform = transform_instruments
-        self._iterate = iterate
+        self._iterate, self.cells = iterate, cells
+        self.n_periods = cells.n_periods if cells else 1
+
+    def centred(self, columns: Array) -> Array:
+        """Less any time effects, which a lag brings back. Unit effects stay out."""
+        if self.cells and self.cells.by_period and columns.size:
+            return Demeaning(self.cells) @ columns
+        return columns
+
+    def _lagged(self, spatial: SpatialFilter, columns: Array) -> list[Array]:
+        return list(map(self.centred, spatial.lagged(columns)))
+
+    def mean_square(self, innovations: Array) -> float:
+        """Over the number of contrasts."""
+        return float(innovations @ innovations) / self._n_contrasts
+
+    @property
+    def _n_contrasts(self) -> int:
+        if self.cells is None:
+            return len(self.instruments)
+        return self.cells.n_copies * (self.cells.n_units - self.cells.by_period)
 
     @cached_property
     def _moments(self) -> QuadraticMoments:
-        return error_moments(self.errors)
+        return error_moments(self.errors, self.cells)
 
     @cached_property
     def _lagged_instruments(self) -> list[Array]:
         """MH for each M, which gives EH at any ρ without a product."""
-        return self.errors.lagged(self.instruments)
+        return self._lagged(self.errors, self.instruments)
 
     def with_lags(self, y: Array, regressors: Array) -> Array:
         """Z = [X, W₁y, ...]."""
-        return np.column_stack([regressors, *self.lags.lagged(y)])
+        return np.column_stack([regressors, *self._lagged(self.lags, y)])
 
     def filtered(self, columns: Array, error_coefs: Array) -> Array:
         """E @ columns, at these ρ."""
-        return _minus(columns, error_coefs, self.errors.lagged(columns))
+        return _minus(columns, error_coefs, self._lagged(self.errors, columns))
 
     def estimate(self, y: Array, regressors: Array) -> MomentEstimate:
         """δ and ρ from both steps; without error weights, plain 2SLS."""
@@ -166,7 +190,7 @@ class MomentEstimator:
             slopes = moment_slopes(self._tables(disturbances), fit.error_coefs)
             to_error = _to_error(noise, slopes)
             influence = np.hstack([influence, noise.linear @ to_error])
-            quadratic = to_error.T @ self._moments.covariance(scaled**2) @ to_error
+            quadratic = to_error.T @ self._moments.covariance(scaled) @ to_error
         covariance = sandwich.products(influence * scaled[:, None])
         first = len(fit.coefs)
         covariance[first:, first:] += quadratic
@@ -192,7 +216,7 @@ class MomentEstimator:
             slopes = moment_slopes(self._tables(disturbances), fit.error_coefs)
             mapping = (np.eye(len(slopes)) - slopes @ _to_error(noise, slopes).T)[1::2]
         else:
-            moments = QuadraticMoments([W.csr for W in self.lags.matrices])
+            moments = QuadraticMoments([W.csr for W in self.lags.matrices], self.cells)
             noise = _moment_noise(moments, innovations, stage)
             mapping = np.eye(self.lags.order)
         values = mapping @ moments.tables(innovations[:, None]).ravel()
@@ -209,18 +233,19 @@ class MomentEstimator:
         """Add a last row and column for the mean ε², by the delta method."""
         # The mean square moves with the other estimates, and has noise of its own,
         # which is uncorrelated with theirs if the innovations are symmetric.
-        lagged = self.errors.lagged(disturbances)
+        lagged = self._lagged(self.errors, disturbances)
         innovations = _minus(disturbances, error_coefs, lagged)
         effects = np.column_stack([stage.regressors, *lagged])
-        slopes = -2 * innovations @ effects / len(innovations)
+        slopes = -2 * innovations @ effects / self._n_contrasts
         mapping = np.vstack([np.eye(len(slopes)), slopes])
         extended = mapping @ covariance @ mapping.T
-        extended[-1, -1] += np.var(innovations**2) / len(innovations)
+        squares = _by_unit(innovations**2, self.n_periods)
+        extended[-1, -1] += len(squares) * np.var(squares) / self._n_contrasts**2
         return extended
 
     def _tables(self, disturbances: Array) -> Array:
         """The moments' tables on [u, M₁u, ...], whose combination (1, −ρ) is ε."""
-        lagged = self.errors.lagged(disturbances)
+        lagged = self._lagged(self.errors, disturbances)
         return self._moments.tables(np.column_stack([disturbances, *lagged]))
 
     def margins(self, lag_coefs: Array, error_coefs: Array) -> tuple[float, float]:
@@ -235,8 +260,13 @@ def _moment_noise(
     """a = −2HP(EZ)'Qε, and Ψ = 2 tr(QᵢΣQⱼΣ) + aᵢ'Σaⱼ with Σ = diag(ε²)."""
     images = np.column_stack([Q @ innovations for Q in moments.matrices])
     linear = stage.instruments @ (-2 * stage.mixing @ (stage.regressors.T @ images))
-    terms = linear * innovations[:, None]
-    return _MomentNoise(linear, moments.covariance(innovations**2) + terms.T @ terms)
+    terms = _by_unit(linear * innovations[:, None], moments.n_periods)
+    return _MomentNoise(linear, moments.covariance(innovations) + terms.T @ terms)
+
+
+def _by_unit(values: Array, n_periods: int) -> Array:
+    """The rows of each unit, summed."""
+    return values if n_periods == 1 else np.sum(np.split(values, n_periods), axis=0)
 
 
 def _to_error(noise: _MomentNoise, slopes: Array) -> Array:

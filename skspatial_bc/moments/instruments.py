@@ -1,6 +1,6 @@
 """Instruments for spatial lags, and two-stage least squares."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,13 +18,17 @@ from skspatial_bc.linalg.matrix import SpatialMatrix
 
 
 def spatial_instruments(
-    exogenous: Array, matrices: Sequence[SpatialMatrix], order: int
+    exogenous: Array,
+    matrices: Sequence[SpatialMatrix],
+    order: int,
+    within: Callable[[Array], Array] = np.asarray,
 ) -> Array:
     """An orthonormal basis of X, WᵣX, WᵣWₛX, ... (Badinger and Egger, eq. 30).
 
     Only new directions are kept, so constants and dummies cannot make it singular.
+    `within` takes any fixed effects out.
     """
-    centred = exogenous - centring(exogenous)[0]
+    centred = within(exogenous - centring(exogenous)[0])
     lengths = np.linalg.norm(centred, axis=0)
     no_basis = centred[:, :0]
     basis = _extension(no_basis, centred / np.where(lengths == 0, 1, lengths))
@@ -33,7 +37,7 @@ def spatial_instruments(
     newest = basis
     for _ in range(order):
         lagged = np.hstack([W.operator @ newest / W.radius for W in matrices])
-        newest = _extension(basis, lagged)
+        newest = _extension(basis, within(lagged))
         basis = np.hstack([basis, newest])
     return basis
 
@@ -96,11 +100,14 @@ def two_stage(
     return TwoStage(y @ instruments @ mixing, regressors, instruments, mixing)
 
 
-def first_stage_f(endogenous: Array, included: Array, instruments: Array) -> Array:
+def first_stage_f(
+    endogenous: Array, included: Array, instruments: Array, n: int
+) -> Array:
     """The F statistic of the excluded instruments, for each endogenous column.
 
     F = (gain / q) / (SSR / (n − h)), where q of the h instruments are excluded from
-    the model, and the gain is the sum of squares that only they explain.
+    the model, and the gain is the sum of squares that only they explain. n counts the
+    rows, less any fixed effects.
     """
     # The instruments are orthonormal and span the included columns, so all but one
     # projection can be done in their coordinates.
@@ -110,6 +117,6 @@ def first_stage_f(endogenous: Array, included: Array, instruments: Array) -> Arr
     residuals = endogenous - instruments @ explained
     gain = column_dots(excluded, excluded)
     ssr = column_dots(residuals, residuals)
-    n, n_instruments = instruments.shape
+    n_instruments = instruments.shape[1]
     n_excluded = n_instruments - included.shape[1]
     return gain / n_excluded / np.maximum(ssr / (n - n_instruments), 1e-30 * gain)

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.optimize import minimize
 
 from skspatial_bc.linalg.arrays import Array, Sparse, for_products
+from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.newton import EDGE
 from skspatial_bc.runtime.checks import MAX_LINKS, check_limit
@@ -38,10 +39,15 @@ class QuadraticMoments:
     moves. So the n rows are summed once, into a table for each form::
 
         ε'Qⱼε = c'Tⱼc,   Tⱼ = V'QⱼV
+
+    In a panel of these `cells`, each Q is repeated over the periods.
     """
 
-    def __init__(self, matrices: Sequence[Sparse]) -> None:
+    def __init__(self, matrices: Sequence[Sparse], cells: Cells | None = None) -> None:
         symmetric = [sparse.csr_array(Q + Q.T) * 0.5 for Q in matrices]
+        if cells and cells.by_period:
+            symmetric = [_for_deviations(Q, cells) for Q in symmetric]
+        self.n_periods = cells.n_periods if cells else 1
         self.matrices = [for_products(Q) for Q in symmetric]
         self._halves = [for_products(_upper_half(Q)) for Q in symmetric]
         self._pairs = np.triu_indices(len(symmetric))
@@ -57,15 +63,31 @@ class QuadraticMoments:
         halves = images @ columns
         return halves + halves.mT
 
-    def covariance(self, variances: Array) -> Array:
-        """2 tr(QᵢΣQⱼΣ), (q, q), where Σ is diagonal and holds the `variances` of ε.
+    def covariance(self, innovations: Array) -> Array:
+        """2 tr(QᵢΣQⱼΣ), (q, q), where Σ holds the products of each unit's own ε.
 
-        This is the forms' covariance if each Q has a zero diagonal or ε is normal.
+        This is the forms' covariance if each Q has a zero diagonal.
         """
         covariance = np.empty((len(self.matrices),) * 2)
-        sums = [4 * variances @ (P @ variances) for P in self._entrywise]
+        sums, by_period = (
+            np.zeros(len(self._entrywise)),
+            innovations.reshape(self.n_periods, -1),
+        )
+        for period in by_period:
+            products = (by_period * period).ravel()
+            sums += [4 * products @ (P @ products) for P in self._entrywise]
         covariance[self._pairs] = covariance.T[self._pairs] = sums
         return covariance
+
+
+def _for_deviations(Q: Sparse, cells: Cells) -> Sparse:
+    """Q, with the diagonal that keeps its mean at zero once each period is centred.
+
+    For the centring C that is the D which gives C(Q + D)C a zero diagonal.
+    """
+    sums, n = Q @ np.ones(cells.size), cells.n_units
+    diagonal = (2 * sums - sums.mean() * n / (n - 1)) / max(n - 2, 1)
+    return sparse.csr_array(Q + sparse.diags_array(diagonal))
 
 
 def _upper_half(symmetric: Sparse) -> Sparse:
@@ -77,7 +99,9 @@ def _upper_half(symmetric: Sparse) -> Sparse:
     return half
 
 
-def error_moments(errors: SpatialFilter) -> QuadraticMoments:
+def error_moments(
+    errors: SpatialFilter, cells: Cells | None = None
+) -> QuadraticMoments:
     """M'M less its diagonal, and M, for each M (Badinger and Egger, eq. 6).
 
     M is over its radius, or its unit would set the weights of the two in a first step.
@@ -88,7 +112,7 @@ def error_moments(errors: SpatialFilter) -> QuadraticMoments:
         square = sparse_product(M.T, M)
         off_diagonal = square - sparse.diags_array(square.diagonal())
         matrices += [sparse.csr_array(off_diagonal), M]
-    return QuadraticMoments(matrices)
+    return QuadraticMoments(matrices, cells)
 
 
 def moment_slopes(tables: Array, coefs: Array) -> Array:

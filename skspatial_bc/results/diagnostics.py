@@ -18,6 +18,7 @@ from skspatial_bc.methods.specification_tests import Tests, run
 from skspatial_bc.models.problem import Problem
 from skspatial_bc.rendering.frames import printed_tests
 from skspatial_bc.results.results import Results
+from skspatial_bc.standard_errors.sandwiches import UnitsAsGroups
 
 
 def diagnostics_frame(results: Results) -> pd.DataFrame:
@@ -40,6 +41,8 @@ def _serial_correlation(results: Results) -> HypothesisTest:
     advice = "robust=True allows for it."
     if results.errors.has_one_variance:
         advice = "If it rejects, use robust=True."
+    if isinstance(results.errors, UnitsAsGroups):
+        advice = "This fit allows for it."
     residuals = results.method.residuals("uncorrected")
     return results.sample.on_map.serial_correlation(residuals, advice)
 

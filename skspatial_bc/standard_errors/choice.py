@@ -7,7 +7,7 @@ from skspatial_bc.inputs.dependence import Clustered, Conley
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.linalg.cells import is_nested
 from skspatial_bc.models.families import Family
-from skspatial_bc.models.method_options import MethodOptions
+from skspatial_bc.models.method_options import MethodOptions, MomentOptions
 from skspatial_bc.runtime.checks import warn
 from skspatial_bc.standard_errors import sandwiches
 from skspatial_bc.standard_errors.dynamic import OverTime
@@ -65,6 +65,8 @@ def structure_for(options: MethodOptions, sample: Sample) -> type[ErrorStructure
     named = STRUCTURES[options.cov_type]
     if sample.on_map.dynamic:
         return OverTime
+    if isinstance(options, MomentOptions) and sample.on_map.repeats_units:
+        return sandwiches.UnitsAsGroups if named.is_independent else named
     if options.robust and named.has_one_variance:
         return ByUnit if sample.on_map.repeats_units else ByRow
     return named
@@ -80,6 +82,11 @@ def reconciled(options: MethodOptions, sample: Sample) -> MethodOptions:
                 "default. For unequal variances, use robust=True."
             )
         return options
+    if structure is sandwiches.UnitsAsGroups and options.cov_type != "HC0":
+        raise ValueError(
+            "With effects=, GMSARAR clusters its errors by unit, which "
+            f"cov_type={options.cov_type!r} would not. Leave it at its default."
+        )
     if options.robust and options.cov_type == "normal":
         raise ValueError(
             "cov_type='normal' assumes equal variances, and robust=True does not. "

@@ -138,6 +138,20 @@ class ByGroup(Sandwich):
         return self._count - 1
 
 
+class UnitsAsGroups(ByGroup):
+    """The errors of a panel's unit may be correlated in any way."""
+
+    label = "by unit"
+    is_independent = True
+
+    @property
+    def groups(self) -> Indices:
+        return self.data.units
+
+    def assumption(self) -> str:
+        return super().assumption().replace("independent groups", "units")
+
+
 class ByDistance(Sandwich):
     """Errors may be correlated up to a distance."""
 
