@@ -19,6 +19,8 @@ def attributes_with_the_summary(answers):
     yield "coef_", model.coef_, estimates.reindex(model.coef_names_, fill_value=0)
     others = [
         "lag_coef",
+        "time_lag_coef",
+        "space_time_coef",
         "power",
         "error_coef",
         "variance_coef",
@@ -119,6 +121,7 @@ def predictions_with_the_others(answers):
         )
         yield "what_if", getattr(found, "change", found), change
     is_direct = not (study.is_partial or study.has_ties or study.effects == "random")
+    is_direct &= not study.dynamic
     if is_direct and study.predictor == "trend":
         law, values = dense.Law(study), answers.table.estimate
         theta = values[law.names[len(law.term_names) : -1]].to_numpy()

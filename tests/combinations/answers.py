@@ -68,6 +68,7 @@ class Answers:
         *("estimates", "covariance", "criteria", "effects", "slopes", "spatial"),
         *("predictions", "held_out", "score", "residuals", "pseudo_r2", "what_if"),
         *("impacts", "wald", "diagnostics", "correction", "kept_rows", "markup"),
+        "later_impacts",
     )
 
     def __init__(self, case):
@@ -151,14 +152,14 @@ class Answers:
         found = [np.zeros(0)]
         for kind, keys in (("unit", "unit_keys"), ("time", "period_keys")):
             effects = getattr(self.model, f"{kind}_effects_", pd.Series()).to_dict()
-            found.append([effects[x] for x in getattr(self.case, keys) if effects])
+            found.append([effects[x] for x in getattr(self.case, keys) if x in effects])
         return np.concatenate(found)
 
     def slopes(self):
         return self._tests(r"^(W\d:)?[ab]$")
 
     def spatial(self):
-        return self._tests(r"^(lag\d|error\d|power|variance:[ab])$")
+        return self._tests(r"^(lag\d|error\d|power|variance:[ab]|.*time.*_coef)$")
 
     def _in_plain_units(self, predictions):
         return (predictions - self.case.y_origin) / self.case.y_unit
@@ -204,6 +205,12 @@ class Answers:
         if not hasattr(self.model, "what_if"):
             return []
         frame = self.impacts_frame.rename(self.plain_names).loc[["a", "b"]]
+        return frame.div(frame.total_std_error, axis=0)
+
+    def later_impacts(self):
+        if not self.study.dynamic:
+            return []
+        frame = self.model.impacts(horizon=2).rename(self.plain_names).loc[["a", "b"]]
         return frame.div(frame.total_std_error, axis=0)
 
     def wald(self):

@@ -91,6 +91,9 @@ def findings(study, checks, is_known):
     # So they do where the variances of a few rows shrink to nothing.
     ratios = answers.get("spatial")
     is_doubtful |= not isinstance(ratios, Exception) and (ratios.abs() > 1e3).any()
+    # Coefficients of a cut map may be too large for the whole one, unless it is scaled.
+    is_cut = study.is_partial and study.is_whole and not study.standardize
+    is_doubtful |= is_cut and "do not settle" in str(answers.get("what_if"))
     found = list(calls(answers, is_doubtful))
     if is_doubtful:
         printed = partial(tables_with_the_summary, answers)

@@ -104,14 +104,22 @@ def related(law):
     if study.cov_type == "Conley":
         shares = study.distances[np.ix_(cells.unit, cells.unit)] / study.cutoff
         return shares <= 1 if study.kernel == "uniform" else np.maximum(1 - shares, 0)
-    return np.eye(len(cells))
+    return (
+        np.equal.outer(*[cells.unit.to_numpy()] * 2)
+        if is_by_unit(study)
+        else np.eye(len(cells))
+    )
+
+
+def is_by_unit(study):
+    return study.estimator == "GMSARAR" and study.effects and study.cov_type != "Conley"
 
 
 def scaled_for(law, residuals, leverages, n_coefs):
     """The residuals of a `cov_type`. Effects inside clusters cost them nothing."""
     cov_type, n = law.study.cov_type, len(residuals)
     free = law.contrasts.shape[1] - n_coefs
-    if cov_type == "Clustered":
+    if cov_type == "Clustered" or is_by_unit(law.study):
         groups = np.unique(related(law), axis=0)
         effects = law.dummies[law.seen].T
         inside = sum(((groups @ one > 0).sum() == 1) for one in effects)

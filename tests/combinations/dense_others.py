@@ -13,21 +13,29 @@ class Moments:
 
     def __init__(self, law):
         self.law, study = law, law.study
-        self.Z = np.column_stack([law.X, *(W @ law.y for W in law.lags)])
+        self.within = within = law.contrasts @ law.contrasts.T
+        self.same_unit = law.of_units @ law.of_units.T
+        self.y = within @ law.y
+        self.Z = within @ np.column_stack([law.X, *(W @ law.y for W in law.lags)])
         is_exogenous = [x.split(":")[-1] != study.endogenous for x in law.term_names]
         H = law.X[:, is_exogenous]
         H = np.column_stack([H, law.cells.z]) if study.instruments else H
         for _ in range(study.instrument_order):
-            H = linalg.orth(np.hstack([H, *(W @ H for W in law.lags)]), 1e-10)
+            H = linalg.orth(within @ np.hstack([H, *(W @ H for W in law.lags)]), 1e-10)
         self.H = H
         scaled = [M / dense_weights.radius(M) for M in law.errors]
         squares = [M.T @ M - np.diag((M**2).sum(axis=0)) for M in scaled]
         self.Q = [*squares, *((M + M.T) / 2 for M in scaled)]
+        if study.effects in ("time", "both"):
+            centre = np.eye(len(H)) - law.of_periods @ np.linalg.pinv(law.of_periods)
+            means = [np.diag(centre @ Q @ centre) for Q in self.Q]
+            diagonals = [np.diag(np.linalg.solve(centre**2, x)) for x in means]
+            self.Q = list(map(np.subtract, self.Q, diagonals))
         self.is_inside = True
         self._estimate()
 
     def whiten(self, rho):
-        return self.law.filter(rho, self.law.errors)
+        return self.within @ self.law.filter(rho, self.law.errors)
 
     def influence(self, rho):
         """L, with δ̂ = L'Ey."""
@@ -42,8 +50,8 @@ class Moments:
         e = self.whiten(rho) @ u
         return np.array([e @ Q @ e for Q in self.Q])
 
-    def quadratic(self, variances):
-        weighted = [Q * variances for Q in self.Q]
+    def quadratic(self, e):
+        weighted = [Q @ (np.outer(e, e) * self.same_unit) for Q in self.Q]
         return 2 * np.einsum("rij,sji->rs", weighted, weighted)
 
     def noise(self, u, rho):
@@ -51,9 +59,12 @@ class Moments:
         E = self.whiten(rho)
         L = self.influence(rho)
         if not self.law.study.reestimate:
-            L = np.linalg.solve(E.T, self.influence(0 * rho))
+            L = np.linalg.solve(
+                self.law.filter(rho, self.law.errors).T, self.influence(0 * rho)
+            )
         a = -2 * L @ (E @ self.Z).T @ np.transpose([Q @ E @ u for Q in self.Q])
-        return a, self.quadratic((E @ u) ** 2) + a.T * (E @ u) ** 2 @ a
+        shares = a.T * (E @ u)
+        return a, self.quadratic(E @ u) + shares @ self.same_unit @ shares.T
 
     def minimize(self, u, covariance):
         root = np.linalg.inv(np.linalg.cholesky(covariance))
@@ -70,7 +81,7 @@ class Moments:
         return x / radii
 
     def _estimate(self):
-        study, y = self.law.study, self.law.y
+        study, y = self.law.study, self.y
         self.rho = np.zeros(len(self.law.errors))
         self.delta = self.coefs(self.rho)
         self.u = y - self.Z @ self.delta  # the disturbances that ρ comes from
@@ -95,7 +106,10 @@ class Moments:
     @property
     def values(self):
         point = np.r_[self.delta, self.rho]
-        return np.r_[point, np.mean(self.residuals_at(point) ** 2)]
+        return np.r_[point, self.variance_at(point)]
+
+    def variance_at(self, point):
+        return np.sum(self.residuals_at(point) ** 2) / self.within.trace()
 
     def covariance(self):
         L, k, point = self.influence(self.rho), len(self.delta), self.values[:-1]
@@ -108,12 +122,14 @@ class Moments:
             weighted = np.linalg.solve(noise, J)
             to_rho = weighted @ np.linalg.inv(J.T @ weighted)
             L = np.hstack([L, a @ to_rho])
-            of_rho[k:, k:] = to_rho.T @ self.quadratic(e**2) @ to_rho
+            of_rho[k:, k:] = to_rho.T @ self.quadratic(e) @ to_rho
         joint = (L.T * e) @ related(self.law) @ (L.T * e).T + of_rho
-        of_variance = slopes(lambda x: np.mean(self.residuals_at(x) ** 2), point)
+        of_variance = slopes(self.variance_at, point)
         mapping = np.vstack([np.eye(len(point)), of_variance])
         covariance = mapping @ joint @ mapping.T
-        covariance[-1, -1] += np.var(self.residuals_at(point) ** 2) / len(e)
+        units = self.law.of_units
+        squares = (self.residuals_at(point) ** 2 @ units)[units.any(axis=0)]
+        covariance[-1, -1] += len(squares) * np.var(squares) / self.within.trace() ** 2
         return covariance
 
 

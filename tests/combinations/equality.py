@@ -8,6 +8,7 @@ import pandas as pd
 from tests.combinations import dense, dense_errors
 from tests.combinations.dense_others import BoxCox, Moments
 from tests.combinations.dense_predictions import predictions
+from tests.combinations.dynamic_equality import DynamicEquality
 from tests.combinations.options import SANDWICHES
 
 
@@ -23,6 +24,9 @@ class Equality:
     def pairs(self):
         if self.study.estimator == "BoxCoxRegression":
             yield from self.box_cox()
+            return
+        if self.study.dynamic:
+            yield from DynamicEquality(self.answers).pairs()
             return
         if self.study.estimator == "GMSARAR":
             yield from self.moments()

@@ -36,6 +36,10 @@ def lags_keep_levels(study):
     return study.has_even_rows or study.effects in ("unit", "both")
 
 
+def lags_y(study):
+    return study.has_lag or study.dynamic == "space-time"
+
+
 def takes_table(study):
     is_numeric = "array" not in study.table or not study.formula
     return study.table != "pandas" and is_numeric and study.coords != "geometry"
@@ -44,7 +48,7 @@ def takes_table(study):
 def takes_origin_of_y(study):
     if study.has_lag and study.predictor == "trend":
         return False
-    is_free = not study.has_lag or lags_keep_levels(study) or study.standardize == "row"
+    is_free = not lags_y(study) or lags_keep_levels(study) or study.standardize == "row"
     return has_level(study) and is_free and study.estimator != "BoxCoxRegression"
 
 
@@ -81,7 +85,9 @@ def can_slip(study):
         "y reordered": study.formula not in ("dot", "transforms"),
         "coordinates swapped": in_degrees,
         "later form": study.coords == "geometry" or study.effects,
-        "stacked weights": is_stackable and study.ids == "positions",
+        "stacked weights": is_stackable
+        and study.ids == "positions"
+        and not study.dynamic,
     }[study.slip]
 
 
@@ -96,7 +102,7 @@ CHANGES = {
     "pickle": Change("labels"),
     "corrected later": Change("labels", lambda s: s.bias_order),
     "origin of y": Change(
-        "measures", takes_origin_of_y, lambda s: s.has_lag and not lags_keep_levels(s)
+        "measures", takes_origin_of_y, lambda s: lags_y(s) and not lags_keep_levels(s)
     ),
     "unit of y": Change(
         "measures", lambda s: has_level(s) or s.estimator != "BoxCoxRegression"

@@ -7,6 +7,7 @@ HOLES = {"holes": "absent rows"}
 ROWS = {
     "a rule for `w`": {"w": "nearest"},
     "fixed weights": {"w": "matrix"},
+    "a list of weights": {"w": "two matrices"},
     '`predictor="kriging"`': {"predictor": "kriging"},
     "`durbin`": {"durbin": True},
     "`formula`": {"formula": "terms"},
@@ -16,13 +17,14 @@ ROWS = {
     "`sample_weight`": {"sample_weight": True},
     "`robust=True`": {"robust": True},
     '`cov_type="normal"`': {"cov_type": "normal"},
-    '`"HC0"` to `"HC3"`': {"cov_type": "HC"},
+    '`"HC0"` to `"HC3"`': {"cov_type": "HC", "hc": "HC1"},
     "`Clustered`, `Conley`": {"cov_type": "Clustered"},
     "`GMSARAR`'s spatial errors": {"estimator": "GMSARAR", "w_error": None},
     '`effects="pooled"`, `"unit"`': {"effects": "unit"},
     '`effects="time"`, `"both"`': {"effects": "both"},
     '`effects="random"`': {"effects": "random"},
     "a panel with missing cells": {"effects": "unit", **HOLES},
+    "`dynamic`": {"dynamic": "time"},
     "`endogenous`, `instruments`": {"endogenous": "b", "instruments": "z"},
     "`iterate=True`": {"iterate": True},
     "`reestimate=False`": {"reestimate": False},
@@ -43,7 +45,9 @@ def takes(model, options):
         return False
     lag_only = {"w_error": "no matrix"} if model == "GMSARAR" else {}
     rule = {"w": "nearest"} if "predictor" in options else {}
-    return not clashes_of(plain(**{"estimator": model, **lag_only, **rule} | options))
+    panel = {"effects": "unit"} if "dynamic" in options else {}
+    needed = {"estimator": model, **lag_only, **rule, **panel}
+    return not clashes_of(plain(**needed | options))
 
 
 def listed(models):

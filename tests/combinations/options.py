@@ -19,12 +19,14 @@ MATRICES, RULES = (
 )
 FIXED = ("unit", "time", "both")
 PANELS = ("pooled", *FIXED, "random")
+DYNAMIC = ("time", "space-time")
 DEPENDENT = ("Clustered", "Conley")
 TESTS = ("selector", "lr_test")
 
 # Parameters of the estimators.
 PARAMETERS = {
     "effects": (None, *PANELS),
+    "dynamic": (None, *DYNAMIC),
     "w": (*MATRICES, *RULES, None),
     "w_error": (None, "another", "no matrix"),
     "standardize": ("row", "spectral", None),
@@ -102,6 +104,7 @@ TABLE = {
     **FORMS,
 }
 NEEDS = {
+    "dynamic": {"effects": PANELS},
     "standardize": {"w": (*MATRICES, *RULES)},
     "endogenous": {"instruments": ("z",)},
     "n_jobs": {"bias_order": (2, 3)},
@@ -189,11 +192,32 @@ CLASHES = [
     clash("iterate reestimate", iterate=True, reestimate=False),
     *(clash("unobserved", effects=PANELS, unobserved="drop", **x) for x in INCOMPLETE),
     *(clash("effects weights", estimator=WITH_LAG, effects=TIME, **x) for x in UNEVEN),
+    clash("effects", estimator="GMSARAR", effects="random"),
+    clash("effects cov_type", estimator="GMSARAR", effects=PANELS, hc=TABLE["hc"][1:]),
+    *(clash("balanced", estimator="GMSARAR", effects=PANELS, **x) for x in INCOMPLETE),
+    clash("dynamic effects", dynamic=DYNAMIC, effects="random"),
+    clash(
+        "dynamic cov_type", dynamic=DYNAMIC, cov_type=other_than("cov_type", "default")
+    ),
+    clash("dynamic sample_weight", dynamic=DYNAMIC, sample_weight=True),
+    clash("dynamic sample_weight", dynamic=DYNAMIC, missing_y="weight zero"),
+    clash("dynamic w", dynamic=DYNAMIC, w="two matrices"),
+    clash("dynamic w", dynamic="space-time", w=None),
+    *(clash("dynamic balanced", dynamic=DYNAMIC, **x) for x in INCOMPLETE),
+    *(
+        clash("effects weights", dynamic="space-time", effects=TIME, **x)
+        for x in UNEVEN
+    ),
+    *(
+        clash("effects weights", estimator="SEM", dynamic=DYNAMIC, effects=TIME, **x)
+        for x in UNEVEN
+    ),
     # These are refused by the wrapper, not by the model.
     clash("w", wrapper="compare_weights", estimator="BoxCoxRegression"),
     clash("tests", wrapper="selector", estimator=other_than("estimator", *TESTABLE)),
     clash("tests likelihood", wrapper="lr_test", estimator="GMSARAR"),
     clash("effects", wrapper=TESTS, effects="random"),
+    clash("dynamic", wrapper=TESTS, dynamic=DYNAMIC),
     clash("cov_type", wrapper=TESTS, cov_type=DEPENDENT),
     clash("robust", wrapper="lr_test", robust=True),
     clash("robust", wrapper="lr_test", cov_type="HC"),
@@ -206,6 +230,7 @@ CLASHES = [
         "unobserved",
         wrapper=("grid", "compare_weights"),
         effects=PANELS,
+        dynamic=None,
         unobserved="drop",
     ),
 ]

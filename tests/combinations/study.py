@@ -8,20 +8,23 @@ import pandas as pd
 from tests.combinations import dense_weights
 from tests.combinations.options import FIXED, MATRICES, RULES, WITH_LAG
 
-N_NEW = 6
+N_NEW, N_AHEAD = 6, 2
 
 
 class Study:
     """`cells` has a row for each unit in each period, period by period.
 
     Under a rule in a cross-section, the last rows are new places, which no fit sees.
+    A dynamic panel has those in its last periods, and in its first has y alone.
     The draw's options read as attributes.
     """
 
     def __init__(self, draw):
         self.draw, self._rng = draw, np.random.default_rng(draw.seed)
-        self.side = 4 if draw.effects else 10 if draw.estimator == "GMSARAR" else 7
-        self.n_units, self.n_periods = self.side**2, 4 if draw.effects else 1
+        sides = (10, 6) if draw.estimator == "GMSARAR" else (7, 4)
+        self.side = sides[bool(draw.effects)]
+        self.n_units = self.side**2
+        self.n_periods = 6 + N_AHEAD if draw.dynamic else 4 if draw.effects else 1
         self.has_rule, self.has_matrix = draw.w in RULES, draw.w in MATRICES
         self.lends_rows = self.has_matrix or (self.has_rule and bool(draw.effects))
         self.has_lag = draw.estimator in WITH_LAG
@@ -81,15 +84,18 @@ class Study:
         # Each hole is at another unit, so that every effect can be estimated.
         n_holes = self.n_units // 10 + 2
         units = rng.permutation(self.n_units - 2)[: 2 * n_holes]
-        holes = units + self.n_units * rng.integers(self.n_periods, size=len(units))
+        first, last = (
+            (1, self.n_periods - N_AHEAD) if self.dynamic else (0, self.n_periods)
+        )
+        holes = units + self.n_units * rng.integers(first, last, len(units))
         lacks_x = cells.index.isin(holes[:n_holes]) & bool(self.holes)
         lacks_y = cells.index.isin(holes[n_holes:]) & bool(self.missing_y)
-        is_new = cells.index >= n_map
+        is_new = cells.index >= last * self.n_units
         return cells.assign(
             is_new=is_new,
             is_given=~is_new & ~(lacks_x & (self.holes == "absent rows")),
-            has_x=~is_new & ~lacks_x,
-            has_y=~is_new & ~lacks_x & ~lacks_y,
+            has_x=~is_new & ~lacks_x & (period >= first),
+            has_y=~is_new & ~lacks_x & ~lacks_y & (period >= first),
         )
 
     @cached_property
@@ -164,5 +170,7 @@ class Study:
         if self.effects in ("time", "both"):
             trend += rng.normal(size=self.n_periods)[cells.period]
         lags = spatial_filter(self.recipes[0] if self.has_lag else [], 0.4)
+        if self.dynamic:
+            lags = lags - 0.3 * np.eye(len(cells), k=-self.n_units)
         y = np.linalg.solve(lags, trend + errors)
         return np.exp(y / 3) if self.estimator == "BoxCoxRegression" else y

@@ -76,7 +76,11 @@ def trend(case, alone):
 
 
 def folds_of(case):
-    rows = np.arange(len(case.given))
+    rows, study = np.arange(len(case.given)), case.study
+    if study.dynamic or (study.effects and study.estimator == "GMSARAR"):
+        period = case.given.period.to_numpy()
+        firsts = period.max() - 1, period.max()
+        return [(rows[period < first], rows[period >= first]) for first in firsts]
     return [(rows[rows % 9 != first], rows[first::9]) for first in (1, 5)]
 
 
