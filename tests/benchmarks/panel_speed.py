@@ -1,6 +1,7 @@
 """A panel fit with its summary, beside spreg's and beside one cross-section.
 
 python -m tests.benchmarks.panel_speed produc counties large
+python -m tests.benchmarks.panel_speed dynamic
 """
 
 import contextlib
@@ -35,12 +36,15 @@ def best_time(task, repeats):
     return min(times)
 
 
-def lattice_panel(n, periods):
+def lattice_panel(n, periods, memory=0.0):
     w, rng = sparse.csr_array(queen_layout(n)), np.random.default_rng(0)
     X = rng.normal(size=(n, periods, 3))
     trend = X.sum(axis=2) + rng.normal(size=(n, 1)) + rng.normal(size=(n, periods))
     W = sparse.diags_array(1 / w.sum(axis=1)) @ w
-    y = splu(sparse.csc_array(sparse.eye_array(n) - 0.5 * W)).solve(trend)
+    solve = splu(sparse.csc_array(sparse.eye_array(n) - 0.5 * W)).solve
+    y = solve(trend)
+    for period in range(1, periods):
+        y[:, period] += memory * solve(y[:, period - 1])
     index = pd.MultiIndex.from_product([range(n), range(periods)])
     return pd.DataFrame(X.reshape(-1, 3), index), pd.Series(y.ravel(), index), w
 
@@ -68,7 +72,25 @@ def against_one_period():
         print(f"; peak {peak:.2f} GB", flush=True)
 
 
+def against_static(n, repeats):
+    X, y, w = lattice_panel(n, 10, memory=0.3)
+    for kind, dynamic in ((SAR, "time"), (SAR, "space-time"), (SEM, "time")):
+        for robust in (False, True)[: 1 + (repeats > 1)]:
+            options = {"effects": "both", "robust": robust}
+            models = kind(w, **options), kind(w, dynamic=dynamic, **options)
+            static, own = (
+                best_time(lambda m=m: str(m.fit(X, y).summary()), repeats)
+                for m in models
+            )
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+            print(f"{n:,} {kind.__name__} {dynamic}, {robust=}: {own:.2f} s", end="")
+            print(f"; {own / static:.1f} static fits; peak {peak:.2f} GB", flush=True)
+
+
 if __name__ == "__main__":
+    if "dynamic" in sys.argv:
+        against_static(3000, 5)
+        against_static(100_000, 1)
     if "produc" in sys.argv:
         data = load_produc()
         against_spreg("produc", data.X, data.y, data.w, 10)
