@@ -18,6 +18,7 @@ EXAMPLES = {
     "choose_by_test": "survives, chosen",
     "predict_prices": "Held-out RMSE, random",
     "state_panel": "Lag, robust",
+    "dynamic_panel": "Forecasts from 1983",
     "turnout_study": "Average impacts",
     "replicate_yang": "[0.411]",
     "replicate_liu_yang": "[0.115]",
