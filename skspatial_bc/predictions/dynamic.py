@@ -16,6 +16,7 @@ from skspatial_bc.linalg.probes import diagonal_probes
 from skspatial_bc.linalg.repeated import base_filter
 from skspatial_bc.models.parameters import Estimates
 from skspatial_bc.models.problem import Problem
+from skspatial_bc.predictions.scenarios import less_refitted
 from skspatial_bc.runtime.checks import warn
 
 
@@ -109,7 +110,10 @@ class DynamicForecast:
         for time in range(self.data.times[0], times.max() + 1):
             added = transition.recalled(shift)
             if (before := self._fitted.get(time)) is not None:
-                added += self._trend(self._at(time, before)) - self._trend(before)
+                after = less_refitted(
+                    self.problem.sample, self._at(time, before), before
+                )
+                added += self._trend(after) - self._trend(before)
             shift = transition.inverse @ added if added.any() else added
             shown = added if self.kind == "trend" else shift
             shifts[times == time] = shown[units[times == time]]

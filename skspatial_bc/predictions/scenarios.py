@@ -83,11 +83,7 @@ def scenario_at(
     baseline = features_on_map(features, known, geography, sample.columns)
     changed = baseline.copy()
     changed[asked.units] = asked.features
-    if (refitted := sample.is_cross_fitted).any():
-        is_same = np.isclose(changed, baseline, rtol=1e-9, atol=0) | refitted
-        changed[is_same.all(axis=1)] = baseline[is_same.all(axis=1)]
-        if (changed != baseline)[:, refitted].any():
-            warn(_CHANGED_AFTER_A_TREND, SpatialWarning)
+    changed = less_refitted(sample, changed, baseline)
     with_y = rows[sample.has_response[rows]]
     return Scenario(
         geography=geography,
@@ -99,6 +95,17 @@ def scenario_at(
         changed=changed,
         weights=weights_on_map(sample.weights, held, len(baseline)),
     )
+
+
+def less_refitted(sample: Sample, changed: Array, baseline: Array) -> Array:
+    """The changed features, but for rows in which only a cross-fitted one differs."""
+    if not (refitted := sample.is_cross_fitted).any():
+        return changed
+    is_same = np.isclose(changed, baseline, rtol=1e-9, atol=0) | refitted
+    changed = np.where(is_same.all(axis=1, keepdims=True), baseline, changed)
+    if (changed != baseline)[:, refitted].any():
+        warn(_CHANGED_AFTER_A_TREND, SpatialWarning)
+    return changed
 
 
 def with_weights_of(table: Table, scenario: Scenario) -> Scenario:

@@ -20,6 +20,7 @@ from tests.support import ALL
 
 # These three options together reach code that no two of them do.
 TRIPLES = [
+    plain(estimator="SAR", effects="both", dynamic="time", wrapper="trend"),
     plain(estimator="GMSARAR", w="two matrices", iterate=True),
     plain(estimator="SARAR", w="two matrices", bias_order=2),
     plain(estimator="SEM", robust=True, wrapper="selector"),

@@ -113,6 +113,7 @@ def comparison(case, alone):
     if hasattr(alone, "bic_"):
         yield "bic", table.bic["own"], alone.bic_
     is_plain = not (study.is_partial or study.w_error or study.has_ties)
+    is_plain &= study.predictor != "kriging"  # which a matrix cannot do
     if study.has_rule and is_plain and hasattr(alone, "bic_"):
         links = study.links(study.w)[: study.n_units, : study.n_units]
         table = compare_weights(
