@@ -61,6 +61,10 @@ def least_squares_tests(
     statistic, standardized = moran
     if np.isfinite(standardized.statistic):
         z = tests.ratio(error[0])
+        if sarar.process.weights is not None:
+            # I lags the weighted residuals, where the error's score weighs their lags.
+            first = sarar.process.lags.matrices[:1]
+            z = _ScoreTests(sarar, np.zeros(len(sarar.scales)), first).ratio(-1)
         p_value = float(2 * ndtr(-abs(z)))
         statistic = replace(statistic, p_value=p_value)
         standardized = replace(standardized, statistic=z, p_value=p_value)

@@ -34,6 +34,17 @@ def test_moran_and_the_lm_tests_are_those_of_the_dense_forms(columbus):
     assert list(found.index) == list(plain.index)
 
 
+def test_a_weighted_moran_s_i_and_its_z_belong_together(columbus):
+    root = np.sqrt(np.linspace(1, 100, 49))
+    X, y = with_ones(columbus.X) * root[:, None], columbus.y * root
+    weighted = OLS(columbus.w, robust=True).fit(
+        columbus.X, columbus.y, sample_weight=root**2
+    )
+    scaled = OLS(columbus.w, robust=True, fit_intercept=False).fit(X, y.to_numpy())
+    found, right = (m.diagnostics().statistic[:2] for m in (weighted, scaled))
+    assert_allclose(found, right)
+
+
 @pytest.mark.parametrize("kind", [OLS, SAR, SEM, SARAR])
 def test_with_equal_variances_and_many_rows_little_changes(kind):
     W = rows_to_one(queen_layout(900))
