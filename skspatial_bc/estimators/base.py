@@ -247,7 +247,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
     def _omits(self) -> bool:
         return self.nan_policy == "omit"
 
-    def _read(self, X: Any, y: Any, ids: Any) -> Table:
+    def _read(self, X: Any, y: Any, ids: Any, is_scenario: bool = False) -> Table:
         """Read rows that must have the columns of the fit, or those of its formula."""
         check_is_fitted(self)
         sample, source = self._results.sample, read_source(X)
@@ -257,7 +257,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
             validate_data(self, source.outline, reset=False, skip_check_array=True)
         if sample.formula is not None and is_bare:
             source = source.named(names)
-        return read_later(source, X, y, ids, sample, self._omits)
+        return read_later(source, X, y, ids, sample, self._omits, is_scenario)
 
     def _predict(self, table: Table, with_std: bool, w: Any = None) -> Prediction:
         request = Request(self._estimates(), self._predictor(), with_std, w)
@@ -326,7 +326,8 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         ----------
         restrictions : str, list of str or array-like
             Equations in the names of `summary`, such as ``"INC = HOVAL"`` or
-            ``"lag_coef = error_coef = 0"``. Any name may stand in backticks. Or a
+            ``"lag_coef = error_coef = 0"``. A term such as ``"zone"`` stands for all
+            its levels, and any name may stand in backticks. Or a
             matrix with a column for each, or a frame with columns of those names.
         value : array-like, optional
             The right-hand side for a matrix; zero by default.

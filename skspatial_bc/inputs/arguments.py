@@ -9,7 +9,8 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from skspatial_bc.exceptions import ConstantColumnWarning
-from skspatial_bc.identity.rows import RowLabels, check_same_rows, row_labels
+from skspatial_bc.identity.periods import why_unordered
+from skspatial_bc.identity.rows import Match, RowLabels, check_same_rows, row_labels
 from skspatial_bc.inputs.columns import Columns, completed, plain_columns
 from skspatial_bc.inputs.coordinates import (
     check_metric,
@@ -66,7 +67,7 @@ def read_training(
     dropped = bool(is_partial and options.unobserved == "drop")
 
     columns = completed(columns, options, table.values, geography)
-    keys = None if table.groups is None else pd.Index(table.groups, copy=True)
+    keys = None if table.groups is None else _as_keys(table.groups)
     observed = response.values[has_response]
     weight_unit = 1 / typical_variance(response.weights)
     weights = None if response.weights is None else response.weights / weight_unit
@@ -113,7 +114,7 @@ def read_training(
         weights=weights,
         weight_unit=weight_unit,
         groups=keys,
-        reach=_reach(options.cov_type, table),
+        reach=_reach(options.cov_type, table, match),
         formula=formula,
         lacks_y=None if has_response.all() else ~has_response,
         taken=None if taken.all() else taken,
@@ -138,6 +139,11 @@ def _row_labels(source: Source, X: Any, y: Any, ids: Any) -> RowLabels:
     return row_labels(len(source), X, y, ids)
 
 
+def _as_keys(groups: pd.DataFrame) -> pd.Index:
+    keys = pd.MultiIndex.from_frame(groups)
+    return keys if keys.nlevels > 1 else keys.get_level_values(0)
+
+
 def _placed(options: InputOptions) -> list[WeightsRule | Conley]:
     """The options that need to know where the rows are."""
     users = [*as_list(options.w), *as_list(options.w_error), options.cov_type]
@@ -153,7 +159,7 @@ def _features(
     source: Source,
     lead_in: Mask | None,
     options: InputOptions,
-    groups: pd.Series | None,
+    groups: pd.DataFrame | None,
 ) -> tuple[FittedFormula | None, list[str], Columns]:
     """How the features are made, their names and their roles."""
     if holds_rule(options.w) and source.headers is None and not source.names:
@@ -161,7 +167,7 @@ def _features(
     placed = _placed(options)
     named = (name for user in placed for name in coordinate_columns(source, user))
     coordinates = list(dict.fromkeys([*named, *_other_coordinates(source, options)]))
-    roles = coordinates, [] if groups is None else [str(groups.name)]
+    roles = coordinates, [] if groups is None else list(groups.columns)
     if options.formula is None:
         return None, *plain_columns(source, options, *roles)
     # Later tables may have other columns, such as none for y.
@@ -211,16 +217,26 @@ def _terms(
     return terms, replace(columns, variance=variance), notes + of_variances + idle
 
 
-def _reach(cov_type: object, table: Table) -> Reach | None:
+def _reach(cov_type: object, table: Table, match: Match) -> Reach | None:
     if not isinstance(cov_type, Conley):
         return None
+    if cov_type.periods is not None and match.times is None:
+        why = "it is for a panel: set effects="
+        why = why if match.periods is None else why_unordered(match.periods)
+        raise ValueError(f"Conley has periods=, but {why}.")
     places = table.locate(cov_type)
     check_metric(table.source, cov_type, places)
     return Reach.of(cov_type, places)
 
 
 def read_later(
-    source: Source, X: Any, y: Any, ids: Any, sample: Sample, omit: bool
+    source: Source,
+    X: Any,
+    y: Any,
+    ids: Any,
+    sample: Sample,
+    omit: bool,
+    is_scenario: bool,
 ) -> Table:
     """Rows for a fitted model. With `omit`, they may still hold NaN."""
     rows, names = _row_labels(source, X, y, ids), sample.feature_names
@@ -230,7 +246,7 @@ def read_later(
     lead_in = None
     if sample.history is not None:
         lags = sample.formula.symbols.lags if sample.formula else {}
-        source, lead_in = sample.history.looking_back(source, rows, lags)
+        source, lead_in = sample.history.looking_back(source, rows, lags, is_scenario)
     values = _values(source, lead_in, sample.formula, names)
     shapes = omit and any(rule.coords is None for rule in sample.geography.rules)
     table = Table(source, rows, values, names, needs_shapes=shapes, lead_in=lead_in)

@@ -39,7 +39,7 @@ class CrossSection:
     features : (n, columns of X), imputed for the other units
     terms    : (n, terms), the intercept, the regressors and the Durbin lags
     weights  : (n,), the sample weights, if there are any
-    clusters : (m,), the group of each response from 0, if the rows have groups
+    clusters : for each way of grouping the rows, each response's group from 0, (m,)
     """
 
     geography: Geography
@@ -50,7 +50,7 @@ class CrossSection:
     features: Array
     terms: Array
     weights: Array | None
-    clusters: Indices | None
+    clusters: list[Indices]
 
     noun: ClassVar[str] = "units"
     repeats_units: ClassVar[bool] = False
@@ -119,8 +119,8 @@ class CrossSection:
         """The number of responses, less that of the fixed effects."""
         return len(self.y)
 
-    def n_effects_within(self, groups: Indices) -> int:
-        """How many of those effects have all their responses in one of the groups."""
+    def n_effects_within(self, ways: list[Indices]) -> int:
+        """How many of those effects lie within one group, in any of these ways."""
         return 0
 
     def within(self, values: Array) -> Array:

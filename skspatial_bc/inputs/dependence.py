@@ -1,7 +1,7 @@
 """Which rows may have correlated errors: the user's statement, and its data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import TypeAlias
 
@@ -10,9 +10,9 @@ import pandas as pd
 
 from skspatial_bc.exceptions import SpatialWarning
 from skspatial_bc.identity.keys import check_one_spelling
-from skspatial_bc.inputs.source import Source
+from skspatial_bc.inputs.source import Source, listed
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.runtime.checks import check_option, warn
+from skspatial_bc.runtime.checks import check_integer, check_option, warn
 from skspatial_bc.weights.kernels import KERNELS
 from skspatial_bc.weights.places import Places
 
@@ -30,9 +30,10 @@ class Clustered:
 
     Parameters
     ----------
-    column : str or int
+    column : str, int, or a list of two
         The column of X that names each row's group, by name or position, or a level of
-        the index. It may hold keys of any type, and is not used as a regressor.
+        the index. It may hold keys of any type, and is not used as a regressor. With
+        two, rows that share either group may be correlated, and G is the smaller count.
 
     Examples
     --------
@@ -44,7 +45,7 @@ class Clustered:
     ['INC', 'HOVAL']
     """
 
-    column: str | int
+    column: str | int | Sequence[str | int]
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ class Conley:
         "haversine" takes longitude and latitude, in that order, in degrees.
     kernel : {"triangular", "uniform"}, default="triangular"
         Whether a pair's weight falls to zero at the cutoff, or stays one.
+    periods : int, optional
+        In a panel, how many periods apart errors may be correlated. By default, any.
 
     Examples
     --------
@@ -78,6 +81,7 @@ class Conley:
     coords: Sequence[str | int] | None = None
     metric: str = "euclidean"
     kernel: str = "triangular"
+    periods: int | None = field(default=None, kw_only=True)
 
 
 CovType: TypeAlias = str | Clustered | Conley
@@ -91,6 +95,7 @@ class Reach:
     cutoff: float
     metric: str
     kernel: str
+    periods: int | None
 
     @classmethod
     def of(cls, conley: Conley, places: Array) -> "Reach":
@@ -101,8 +106,10 @@ class Reach:
                 f"Conley's cutoff must be a positive number; got {cutoff!r}."
             )
         check_option("kernel", conley.kernel, tuple(KERNELS))
+        if (periods := conley.periods) is not None:
+            periods = check_integer("Conley's periods", periods, 0)
         where = Places(places, conley.metric)
-        if where.is_spanned_by(cutoff):
+        if where.is_spanned_by(cutoff) and periods is None:
             raise ValueError(
                 f"Conley's cutoff of {cutoff:g} reaches across the whole map, which "
                 "makes the standard errors collapse. It is in the coordinates' own "
@@ -118,19 +125,25 @@ class Reach:
                 f"independent. The nearest is typically {np.median(gaps):.4g} away.",
                 SpatialWarning,
             )
-        return cls(places, float(cutoff), conley.metric, conley.kernel)
+        return cls(places, float(cutoff), conley.metric, conley.kernel, periods)
 
 
-def read_groups(cov_type: object, source: Source) -> pd.Series | None:
-    """The keys that `Clustered` names, in their own type and under their name."""
+def read_groups(cov_type: object, source: Source) -> pd.DataFrame | None:
+    """The keys that `Clustered` names, in their own types and under their names."""
     if not isinstance(cov_type, Clustered):
         return None
-    column = cov_type.column
-    if not isinstance(column, str | Integral):
+    columns = listed(cov_type.column)
+    if len(columns) not in (1, 2) or not all(
+        isinstance(x, str | Integral) for x in columns
+    ):
         raise TypeError(
-            "Clustered takes the name or the position of one column of X. Add the "
-            "groups to X as a column; it is not used as a regressor."
+            "Clustered takes the name or the position of one column of X, or of two. "
+            "Add the groups to X as a column; it is not used as a regressor."
         )
+    return pd.DataFrame({one.name: one for one in (_keys(x, source) for x in columns)})
+
+
+def _keys(column: object, source: Source) -> pd.Series:
     name = str(column) if column in source else source.name_of(column, "Clustered")
     groups = source.column(name).rename(name)
     if groups.dtype == object:

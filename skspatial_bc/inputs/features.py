@@ -44,8 +44,8 @@ class Table:
     rows: RowLabels
     values: Array
     names: list[str]
-    groups: pd.Series | None = None
-    """The cluster of each training row, under the name of its column."""
+    groups: pd.DataFrame | None = None
+    """The clusters of each training row, in one column or two."""
     response: Array | None = None
     """y, if it came with rows to be scored. It only helps to identify them."""
     weights: Array | None = None
@@ -67,8 +67,9 @@ class Table:
         is_nan = np.isnan(self.values)
         columns = np.flatnonzero(is_nan.any(axis=0))
         holes = {self.names[j]: is_nan[:, j] for j in columns}
-        if self.groups is not None and (lacking := is_missing(self.groups)).any():
-            holes[str(self.groups.name)] = lacking
+        for name, keys in () if self.groups is None else self.groups.items():
+            if (lacking := is_missing(keys)).any():
+                holes[str(name)] = lacking
         shapes = self.source.geometry
         if self.needs_shapes and shapes is not None and is_unplaced(shapes).any():
             holes["geometry"] = is_unplaced(shapes)

@@ -80,11 +80,13 @@ class History:
         return times[labels.period_of_row], units[labels.unit_of_row]
 
     def looking_back(
-        self, source: Source, rows: RowLabels, lags: Lags
+        self, source: Source, rows: RowLabels, lags: Lags, to_the_end: bool
     ) -> tuple[Source, Mask]:
         """Later rows with their lagged columns, and which of them have no lags.
 
         An earlier value is that among these rows, or else that of the training table.
+        A change must come with the rows that it moves: up to the last period among
+        these, or `to_the_end`.
         """
         labels = cell_labels(rows)
         times, units = self.place(labels)
@@ -110,7 +112,9 @@ class History:
             if raw in source:  # y need not be
                 own = source.column(raw).set_axis(cells)
                 is_cut = _is_cut_off(own, known, steps * width)
-                if (is_cut := is_cut & (times + steps <= times.max())).any():
+                if (
+                    is_cut := is_cut & (to_the_end | (times + steps <= times.max()))
+                ).any():
                     raise ValueError(
                         f"X changes {raw} ({rows.named(is_cut)}), but lacks the later "
                         f"rows whose lag({raw}) that changes. Pass those too."

@@ -133,9 +133,12 @@ class Panel(CrossSection):
     def n_contrasts(self) -> int:
         return len(self.y) - (self.fixed_effects.rank if self.fixed_effects else 0)
 
-    def n_effects_within(self, groups: Indices) -> int:
-        count = self.cells.by_unit * is_nested(self.units, groups).sum()
-        return int(count + self.cells.by_period * is_nested(self.periods, groups).sum())
+    def n_effects_within(self, ways: list[Indices]) -> int:
+        def count(effects: Indices) -> int:
+            return int(np.any([is_nested(effects, x) for x in ways], axis=0).sum())
+
+        cells = self.cells
+        return cells.by_unit * count(self.units) + cells.by_period * count(self.periods)
 
     def within(self, values: Array) -> Array:
         if self.fixed_effects is None:

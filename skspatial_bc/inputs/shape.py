@@ -30,8 +30,9 @@ def arrange(
     `y` has a value for each row that `has_response`.
     """
     units, order = match.units, np.argsort(match.units[has_response])
-    clusters = None if groups is None else pd.factorize(groups[has_response][order])[0]
-    if clusters is not None and not clusters.any():
+    ways = [] if groups is None else map(groups.get_level_values, range(groups.nlevels))
+    clusters = [pd.factorize(way[has_response][order])[0] for way in ways]
+    if not all(way.any() for way in clusters):
         raise ValueError("Clustered needs two groups or more, but there is one.")
     if dropped:
         geography = geography.cut_to(units[has_response][order])

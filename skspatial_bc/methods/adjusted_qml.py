@@ -138,7 +138,11 @@ class AdjustedQML(QML):
         scaled = rule.scaled(scores.residuals[observed], leverages)
         of_coefs = scaled[:, None] * self.loadings[observed]
         of_variance = scores.excess_squares()[observed] / self.likelihood.n_contrasts
-        return rule.products(np.column_stack([of_coefs, of_variance]))
+        joint = rule.kernel_sums(np.column_stack([of_coefs, of_variance]))
+        # Apart, or the noise in σ²'s row would decide whether the others are mended.
+        joint[:-1, :-1] = rule.mended(joint[:-1, :-1], of_coefs)
+        joint[-1:, -1:] = rule.mended(joint[-1:, -1:], of_variance[:, None])
+        return joint
 
     def describe_sandwich(self, assumption: str, stage: str) -> list[str]:
         """What a summary says of it."""

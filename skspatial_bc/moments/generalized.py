@@ -36,8 +36,14 @@ class SandwichRule(Protocol):
     def scaled(self, residuals: Array, leverages: Array) -> Array:
         """The residuals, made larger for what the fit has taken out of them."""
 
-    def products(self, scores: Array) -> Array:
+    def kernel_sums(self, scores: Array) -> Array:
         """The sum of the products of those rows that may be correlated."""
+
+    def mended(self, sums: Array, scores: Array) -> Array:
+        """Those sums, less any negative variances."""
+
+    def products(self, scores: Array) -> Array:
+        """Both steps."""
 
 
 class _MomentNoise(NamedTuple):

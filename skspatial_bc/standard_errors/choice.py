@@ -113,7 +113,7 @@ def reconciled(options: MethodOptions, sample: Sample) -> MethodOptions:
             SpatialWarning,
         )
         return replace(options, cov_type="qml")
-    if data.clusters is not None and not is_nested(data.units, data.clusters).all():
+    if data.clusters and not any(is_nested(data.units, x).all() for x in data.clusters):
         warn(
             f"{persists}, but the standard errors follow Clustered, whose groups part "
             "a unit's rows. Cluster by groups of whole units, or drop one of the two.",

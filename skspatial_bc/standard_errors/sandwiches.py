@@ -4,22 +4,27 @@ If the estimates err by Σᵢ aᵢεᵢ, their covariance is estimated by Σᵢ�
 sᵢ is aᵢ times a scaled residual, and kᵢⱼ says how far two errors may be correlated.
 """
 
+from copy import copy
+from functools import cached_property
+from itertools import compress
+from typing import Self
+
 import numpy as np
 
 from skspatial_bc.correction.many_regressors import variance_factor
-from skspatial_bc.exceptions import BoundaryWarning
+from skspatial_bc.exceptions import BoundaryWarning, SpatialWarning
 from skspatial_bc.inputs.dependence import Reach
 from skspatial_bc.linalg.arrays import Array, Indices, generalized_inverse
-from skspatial_bc.linalg.cells import indicators
+from skspatial_bc.linalg.cells import indicators, is_nested
 from skspatial_bc.methods.adjusted_qml import AdjustedQML
 from skspatial_bc.methods.gmm import GMM
 from skspatial_bc.models.parameters import LAG
-from skspatial_bc.runtime.checks import warn
+from skspatial_bc.runtime.checks import listing, warn
 from skspatial_bc.standard_errors.structure import ErrorStructure
 from skspatial_bc.weights.kernels import kernel_products
 from skspatial_bc.weights.places import Places
 
-_FEW_GROUPS = 30
+_FEW_GROUPS, _HANDFUL = 30, 5
 
 
 class Sandwich(ErrorStructure):
@@ -38,10 +43,15 @@ class Sandwich(ErrorStructure):
         """Σᵢⱼ kᵢⱼ sᵢsⱼ', (p, p), for the rows s of `scores`, (m, p)."""
         return scores.T @ scores
 
+    def mended(self, sums: Array, scores: Array) -> Array:
+        """The `kernel_sums` of these scores, less any negative variances."""
+        if self.is_independent or not sums.size:
+            return sums
+        return _mended(sums, scores.T @ scores)
+
     def products(self, scores: Array) -> Array:
-        """The `kernel_sums`, less any negative variances."""
-        sums = self.kernel_sums(scores)
-        return sums if self.is_independent else _mended(sums, scores.T @ scores)
+        """The `kernel_sums`, `mended`."""
+        return self.mended(self.kernel_sums(scores), scores)
 
     def assumption(self) -> str:
         """What follows "Standard errors:" in a summary."""
@@ -51,7 +61,13 @@ class Sandwich(ErrorStructure):
         by_t = self.is_independent and self.method.has_t_tests
         return self.n_free if by_t else np.inf
 
-    @property
+    def with_degrees(self, n_free: int) -> Self:
+        """The same for another regression on these rows."""
+        other = copy(self)
+        other.n_free = n_free
+        return other
+
+    @cached_property
     def n_free(self) -> int:
         """The number of responses, less those of the effects and the coefficients."""
         layout = self.method.layout
@@ -103,39 +119,77 @@ class HC3(HC2):
 
 
 class ByGroup(Sandwich):
-    """Errors may be correlated within each of G groups."""
+    """Errors may be correlated within each of G groups, in one way or in two.
+
+    Two ways add their sums, less that of the pairs that share both (Cameron, Gelbach
+    and Miller 2011). G is then the smaller count.
+    """
 
     label = "clustered"
     is_independent = False
 
     @property
-    def groups(self) -> Indices:
-        """The group of each response, from 0."""
-        assert self.data.clusters is not None
+    def ways(self) -> list[Indices]:
+        """In each way, the group of each response, from 0."""
         return self.data.clusters
 
     @property
-    def _count(self) -> int:
-        return int(self.groups.max()) + 1
+    def spans_units(self) -> bool:
+        return any(is_nested(self.data.units, groups).all() for groups in self.ways)
+
+    @property
+    def _counts(self) -> list[int]:
+        return [int(groups.max()) + 1 for groups in self.ways]
 
     def scaled(self, residuals: Array, leverages: Array) -> Array:
         # An effect that lies within one group costs the groups' totals nothing.
-        inside = self.data.n_effects_within(self.groups)
+        inside, count = self.data.n_effects_within(self.ways), min(self._counts)
         of_rows = (len(residuals) - inside - 1) / self.n_free
-        return np.sqrt(self._count / (self._count - 1) * of_rows) * residuals
+        return np.sqrt(count / (count - 1) * of_rows) * residuals
 
     def kernel_sums(self, scores: Array) -> Array:
-        totals = indicators(self.groups, self._count) @ scores
-        return totals.T @ totals
+        def within(groups: Indices) -> Array:
+            totals = indicators(groups, int(groups.max()) + 1) @ scores
+            return totals.T @ totals
+
+        if len(self.ways) == 1:
+            return within(*self.ways)
+        first, second = self.ways
+        both = np.unique(first * self._counts[1] + second, return_inverse=True)[1]
+        return within(first) + within(second) - within(both)
+
+    def _covariance(self, stage: str) -> Array:
+        self._check_enough_groups()
+        return super()._covariance(stage)
+
+    def _check_enough_groups(self) -> None:
+        """Warn of coefficients whose variance comes from a handful of groups."""
+        sample, design = self.method.sample, self.method.sample.observed_design
+        parts, counts = (design.basis @ design.to_coef.T) ** 2, []
+        for groups, count in zip(self.ways, self._counts, strict=True):
+            totals = indicators(groups, count) @ parts
+            counts.append(totals.sum(axis=0) ** 2 / (totals**2).sum(axis=0))
+        is_thin = (np.min(counts, axis=0) < _HANDFUL) & (sample.term_columns >= 0)[
+            sample.kept
+        ]
+        if names := list(compress(self.method.layout.names, is_thin)):
+            warn(
+                f"Fewer than {_HANDFUL} clusters carry most of the information on "
+                f"{listing(names)}. Those standard errors may be far too small.",
+                SpatialWarning,
+            )
 
     def assumption(self) -> str:
-        text = f"clustered in {self._count:,} independent groups"
-        if self._count < _FEW_GROUPS:
+        counts = " and in ".join(f"{count:,}" for count in self._counts)
+        text = f"clustered in {counts} independent groups"
+        if (keys := self.method.sample.groups) is not None and keys.nlevels > 1:
+            text += f" ({listing(keys.names)})"
+        if min(self._counts) < _FEW_GROUPS:
             text += "; with so few, tests can reject too often"
         return text
 
     def degrees_of_freedom(self, stage: str, slopes: Array) -> float:
-        return self._count - 1
+        return min(self._counts) - 1
 
 
 class UnitsAsGroups(ByGroup):
@@ -145,8 +199,8 @@ class UnitsAsGroups(ByGroup):
     is_independent = True
 
     @property
-    def groups(self) -> Indices:
-        return self.data.units
+    def ways(self) -> list[Indices]:
+        return [self.data.units]
 
     def assumption(self) -> str:
         return super().assumption().replace("independent groups", "units")
@@ -159,6 +213,10 @@ class ByDistance(Sandwich):
     is_independent = False
 
     @property
+    def spans_units(self) -> bool:
+        return self._reach.periods is None
+
+    @property
     def _reach(self) -> Reach:
         assert self.method.sample.reach is not None
         return self.method.sample.reach
@@ -167,10 +225,15 @@ class ByDistance(Sandwich):
         sample, reach = self.method.sample, self._reach
         points = reach.places[sample.has_response][np.argsort(sample.ranks)]
         places = Places(points, reach.metric)
-        return kernel_products(scores, places, reach.cutoff, reach.kernel)
+        span = None
+        if reach.periods is not None and sample.match.times is not None:
+            span = sample.match.times[self.data.periods], reach.periods
+        return kernel_products(scores, places, reach.cutoff, reach.kernel, span)
 
     def assumption(self) -> str:
         unit = " km" if self._reach.metric == "haversine" else ""
+        if self._reach.periods is not None:
+            unit += f" or {self._reach.periods} period(s)"
         return (
             f"Conley's, with a {self._reach.kernel} kernel; errors more than "
             f"{self._reach.cutoff:g}{unit} apart are taken as independent"
@@ -193,8 +256,9 @@ def _mended(products: Array, independent: Array) -> Array:
     if not is_negative.any():
         return products
     warn(
-        "The covariance has negative variances, which are replaced by those of "
-        "independent errors. For Conley, try the triangular kernel or a lower cutoff.",
+        "The covariance has negative variances for some combinations of the estimates. "
+        "Those get the variances of independent errors, which can raise every standard "
+        "error. Try the triangular kernel or a lower cutoff, or cluster in one way.",
         BoundaryWarning,
     )
     mended = root @ directions * np.sqrt(np.where(is_negative, 1, ratios.clip(0)))

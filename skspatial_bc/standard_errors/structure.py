@@ -25,6 +25,11 @@ class ErrorStructure(ABC):
         """Those of the covariances that were asked for so far."""
         self._covariances: dict[str, Array] = {}
 
+    @property
+    def spans_units(self) -> bool:
+        """Whether a `cov_type` lets all the errors of a panel's unit be related."""
+        return False
+
     def label_at(self, stage: str) -> str:
         """The `label`, unless a correction brings standard errors of its own."""
         return self.label

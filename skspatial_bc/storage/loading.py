@@ -215,6 +215,7 @@ def _reach(stored: schema.Reach) -> Reach:
         cutoff=stored["cutoff"],
         metric=stored["metric"],
         kernel=stored["kernel"],
+        periods=stored["periods"],
     )
 
 

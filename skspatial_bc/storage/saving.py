@@ -196,6 +196,7 @@ def _reach(reach: Reach) -> schema.Reach:
         "cutoff": reach.cutoff,
         "metric": reach.metric,
         "kernel": reach.kernel,
+        "periods": reach.periods,
     }
 
 

@@ -111,6 +111,7 @@ class Reach(TypedDict):
     cutoff: float
     metric: str
     kernel: str
+    periods: int | None
 
 
 class Variable(TypedDict):

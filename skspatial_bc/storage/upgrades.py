@@ -105,7 +105,12 @@ def _sample(old: Stored) -> schema.Sample:
             cells, "n_units effects", periods=old["match"]["periods"], times=times
         )
     if dependence is not None and dependence["cutoff"] is not None:
-        reach = _part(dependence, "cutoff metric kernel", places=dependence["values"])
+        reach = _part(
+            dependence,
+            "cutoff metric kernel",
+            places=dependence["values"],
+            periods=None,
+        )
     sample = _part(
         old,
         "dropped notes",

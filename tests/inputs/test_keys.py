@@ -131,6 +131,7 @@ def test_a_date_is_the_same_period_in_any_form(later):
 
 
 @pytest.mark.parametrize("library", [pd.DataFrame, polars.DataFrame, pyarrow.table])
+@pytest.mark.filterwarnings("ignore:Fewer than 5 clusters")
 def test_codes_of_64_bits_stay_apart_beside_a_null(library, raw):
     def fitted(first):
         codes = [None, *(first + j // 4 for j in range(48))]

@@ -75,8 +75,9 @@ def test_later_rows_look_back_into_the_fit_and_a_change_moves_the_lag(dynamic, d
     change, (now, before) = model.what_if(changed).change, model.coef_
     carried = now * getattr(model, "time_lag_coef_", 0)
     assert_allclose(change[0][[1, 2, 3]], [0, now, before + carried], atol=1e-12)
-    with pytest.raises(ValueError, match="Pass those too"):
-        model.what_if(changed.query("period != 3"))
+    for rows in ("period != 3", "period == 2"):
+        with pytest.raises(ValueError, match="Pass those too"):
+            model.what_if(changed.query(rows))
     with pytest.raises(ValueError, match="neither X nor the fit"):
         model.predict(data[175:])
 

@@ -51,7 +51,7 @@ REFUSALS = {
     "Every row of X has a missing": lambda t, w: fit(t, nan_policy="omit").score(
         t.assign(a=np.nan)
     ),
-    "Clustered takes the name": lambda t, w: fit(t, cov_type=Clustered(["a", "b"])),
+    "Clustered takes the name": lambda t, w: fit(t, cov_type=Clustered(t.a)),
     "endogenous takes a list": lambda t, w: fit(t, kind=GMSARAR, w=w, endogenous=True),
     "which the formula holds too": lambda t, w: fit(
         t, kind=GMSARAR, w=w, endogenous="a", instruments="b"

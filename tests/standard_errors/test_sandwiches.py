@@ -150,6 +150,7 @@ def test_resamples_that_would_ignore_the_dependence_are_refused(columbus):
         nonnested_test(OLS(cov_type=conley), SAR(columbus.w), *data)
 
 
+@pytest.mark.filterwarnings("ignore:Fewer than 5 clusters")
 def test_two_clusters_allow_an_interval_but_no_joint_test(columbus):
     X = columbus.X.assign(group=GROUPS < 4)
     model = OLS(cov_type=Clustered("group")).fit(X, columbus.y)
