@@ -27,6 +27,9 @@ class HypothesisTest:
         What the outcome means, or why there is none.
     df_denominator : float or None
         If there is one, the statistic is F, with `df` and these degrees of freedom.
+    estimate, std_error : float or None
+        For a Wald test of one restriction: those of its left side, less any parameters
+        on its right.
     """
 
     name: str
@@ -35,6 +38,8 @@ class HypothesisTest:
     df: int | None = None
     note: str = ""
     df_denominator: float | None = None
+    estimate: float | None = None
+    std_error: float | None = None
 
     def __repr__(self) -> str:
         if np.isnan(self.statistic):
@@ -43,6 +48,8 @@ class HypothesisTest:
         if self.df_denominator is not None:
             label = f"F({self.df}, {self.df_denominator:.1f})"
         outcome = f"{label} = {self.statistic:.4g}, p = {self.p_value:.4g}"
+        if self.estimate is not None:
+            outcome += f"; estimate {self.estimate:.4g} (std.err {self.std_error:.4g})"
         return f"{self.name}: {outcome}. {self.note}".strip()
 
 
@@ -115,7 +122,7 @@ def _solved(restrictions: Restrictions, errors: Array) -> tuple[Array, Array]:
 
     As written, a − b = b = 0 would lose a in rounding if b's `errors` were far larger.
     """
-    R, target, title = restrictions
+    R, target, title, _ = restrictions
     sizes = np.maximum(np.abs(R).max(axis=0), 1e-300)
     lengths = np.maximum(np.linalg.norm(R / sizes, axis=1), 1e-300)
     R, target = R / lengths[:, None], target / lengths

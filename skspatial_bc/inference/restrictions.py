@@ -24,6 +24,8 @@ class Restrictions(NamedTuple):
     matrix: Array
     target: Array
     title: str
+    offset: float = 0.0
+    """Any number on the first equation's left side."""
 
 
 def read_restrictions(
@@ -72,7 +74,7 @@ def _from_equations(
     text = ", ".join(equations)
     quoted = ", ".join(f"`{one}`" if one in names else one for one in equations)
     tokens = list(_tokenize(quoted, names, omitted))
-    rows = []
+    rows, offsets = [], []
     for equation in _split(tokens, ","):
         sides = [_evaluate(side, text) for side in _split(equation, "=")]
         if len(sides) == 1 and _is_number(sides[0]):
@@ -80,12 +82,13 @@ def _from_equations(
                 f"In {text!r}, a comma parts equations, and one of them is empty of "
                 "parameters. Write numbers without commas."
             )
+        offsets.append(float(sides[0][-1]))
         if len(sides) == 1:
             rows.append(sides[0])
         else:
             rows += [left - right for left, right in pairwise(sides)]
     table = np.array(rows)
-    return Restrictions(table[:, :-1], -table[:, -1], text)
+    return Restrictions(table[:, :-1], -table[:, -1], text, offsets[0])
 
 
 def _tokenize(

@@ -1,6 +1,7 @@
 """A fitted model: a method's estimates, and the standard errors of a structure."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from skspatial_bc.inference.hypotheses import Estimated, HypothesisTest, wald_test
 from skspatial_bc.inference.restrictions import read_restrictions
+from skspatial_bc.inputs.term_names import with_whole_terms
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.methods.method import Method
 from skspatial_bc.predictions.omitted_terms import check_test
@@ -85,15 +87,31 @@ class Results:
         return Estimated(self.values(stage), self.covariance(stage), degrees)
 
     def wald_test(
-        self, equations: ArrayLike, value: ArrayLike | None, stage: str
+        self, equations: Any, value: ArrayLike | None, stage: str
     ) -> HypothesisTest:
         """A joint test of equations in the parameters' names, or of a matrix."""
         terms = self.sample.terms
         omitted = [terms.names[j] for j in terms.omitted]
         equations = _by_name(equations, self.layout.names)
-        restrictions = read_restrictions(equations, value, self.layout.names, omitted)
+        if isinstance(equations, str):
+            equations = [equations]
+        names, title = self.layout.names, None
+        if isinstance(equations, list | tuple) and all(
+            isinstance(x, str) for x in equations
+        ):
+            title = ", ".join(equations)
+            equations = [x for one in equations for x in with_whole_terms(one, names)]
+        restrictions = read_restrictions(equations, value, names, omitted)
+        restrictions = restrictions._replace(title=title or restrictions.title)
         check_test(self.sample, restrictions)
-        return wald_test(restrictions, self.estimated(stage))
+        estimated = self.estimated(stage)
+        test = wald_test(restrictions, estimated)
+        if len(restrictions.matrix) > 1:
+            return test
+        row = restrictions.matrix[0]
+        estimate = float(row @ estimated.values) + restrictions.offset
+        error = float(np.sqrt(row @ estimated.covariance @ row))
+        return replace(test, estimate=estimate, std_error=error)
 
     def correction_table(self) -> dict[str, Array]:
         """The columns of `BiasCorrection.to_frame`."""
