@@ -151,6 +151,16 @@ class Sample:
         return np.ones(len(self.y), bool) if self.lacks_y is None else ~self.lacks_y
 
     @property
+    def rows_of_table(self) -> Mask:
+        """Which rows of the user's table these are."""
+        taken = np.ones(len(self.features), bool) if self.taken is None else self.taken
+        if self.history is None:
+            return taken
+        used = self.history.is_used.copy()
+        used[used] = taken
+        return used
+
+    @property
     def observed_labels(self) -> pd.Index | None:
         """The labels of those rows."""
         if len(self.y) == len(self.features):
@@ -207,3 +217,20 @@ def with_effects(sample: Sample, effects: str) -> Sample:
     return replace(
         sample, geography=geography, columns=columns, on_map=data, terms=terms
     )
+
+
+def with_unit_means(sample: Sample) -> Sample:
+    """A panel's sample, with each unit's mean of each regressor as one more."""
+    assert sample.geography.cells is not None
+    columns, count = sample.columns, sample.features.shape[1]
+    units = sample.match.units % sample.geography.cells.n_units
+    own = pd.DataFrame(sample.features[:, columns.regressors])
+    features = np.hstack([sample.features, own.groupby(units).transform("mean")])
+    added = list(range(count, features.shape[1]))
+    columns = replace(columns, regressors=columns.regressors + added)
+    names = sample.feature_names + [f"mean {j}" for j in added]
+    rows = features, sample.y, sample.has_response, sample.weights, sample.groups
+    data = arrange(*rows, sample.match, sample.geography, columns, sample.dropped)
+    terms = choose_terms(data, columns, names, data.rounding_noise)
+    wider = replace(sample, features=features, feature_names=names, columns=columns)
+    return replace(wider, on_map=data, terms=terms)

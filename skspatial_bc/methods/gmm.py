@@ -30,13 +30,17 @@ from skspatial_bc.moments.generalized import (
     MomentEstimator,
     SandwichRule,
 )
-from skspatial_bc.moments.instruments import first_stage_f, spatial_instruments
+from skspatial_bc.moments.instruments import (
+    TwoStage,
+    first_stage_f,
+    spatial_instruments,
+)
 from skspatial_bc.moments.variants import ThreeStepEstimator
 from skspatial_bc.runtime.checks import listing, warn
 from skspatial_bc.runtime.parallel import Workers
 
 # The rule of thumb of Staiger and Stock (1997).
-_WEAK_F = 10
+WEAK_F = 10
 
 
 class GMM(Method):
@@ -112,11 +116,25 @@ class GMM(Method):
         estimates = np.concatenate([fit.coefs, fit.error_coefs])
         return Record(sample, self._options, estimates, trend_noise=noise)
 
+    @cached_property
+    def columns(self) -> tuple[list[str], Array, Array]:
+        """The names of the endogenous columns, Wy included; those; and the others."""
+        sample, layout, data = self.sample, self.layout, self.sample.on_map
+        names = [sample.terms.names[j] for j in np.flatnonzero(self._is_endogenous)]
+        terms = data.within(data.terms[:, self._is_endogenous])
+        endogenous = self.estimator.with_lags(self.y, terms)
+        names += layout.names[layout.place(LAG)]
+        return names, endogenous, data.within(self._exogenous)
+
+    def last_stage(self) -> TwoStage:
+        """The two-stage fit at the uncorrected error coefficients."""
+        Z = self.estimator.with_lags(self.y, self.regressors)
+        error_coefs = self._fit("uncorrected").error_coefs
+        return self.estimator.generalized_stage(self.y, Z, error_coefs)
+
     def _check_instruments(self) -> None:
         """Refuse too few instruments, and warn of weak ones."""
-        sample, layout, H = self.sample, self.layout, self.estimator.instruments
-        names = [sample.terms.names[j] for j in np.flatnonzero(self._is_endogenous)]
-        names += layout.names[layout.place(LAG)]
+        (names, endogenous, included), H = self.columns, self.estimator.instruments
         if not names:
             return
         relevant = H.T @ self.estimator.with_lags(self.y, self.regressors)
@@ -126,25 +144,21 @@ class GMM(Method):
                 f"{relevant.shape[1]} coefficients, among them {listing(names)}. Add "
                 "exogenous regressors or instruments, or fit by likelihood with SARAR."
             )
-        data = sample.on_map
+        data = self.sample.on_map
         if H.shape[1] >= data.n_contrasts:
             raise ValueError(
                 f"There are as many instruments as rows (n_samples={len(self.y)}). "
                 "Lower instrument_order, or use fewer columns or matrices."
             )
-        terms = data.within(data.terms[:, self._is_endogenous])
-        endogenous = self.estimator.with_lags(self.y, terms)
-        strengths = first_stage_f(
-            endogenous, data.within(self._exogenous), H, data.n_contrasts
-        )
+        strengths = first_stage_f(endogenous, included, H, data.n_contrasts)
         weak = [
             f"{name} (F = {F:.3g})"
             for name, F in zip(names, strengths, strict=True)
-            if F < _WEAK_F
+            if F < WEAK_F
         ]
         if weak:
             warn(
-                f"Weak instruments: the first-stage F is below {_WEAK_F} for "
+                f"Weak instruments: the first-stage F is below {WEAK_F} for "
                 f"{listing(weak, 10)}. The estimates lean towards OLS, and tests "
                 "reject too often.",
                 WeakInstrumentWarning,

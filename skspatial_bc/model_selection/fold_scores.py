@@ -41,14 +41,11 @@ def folds_of(
 ) -> Iterator[Fold]:
     """The splits that have a y to predict. The fit on all rows gave the `sample`."""
     rows = row_labels(np.shape(data.X)[0], data.X, data.y, data.ids)
-    history = sample.history
-    taken = np.ones(rows.count, bool) if history is None else history.is_used.copy()
-    if sample.taken is not None:
-        taken[taken] = sample.taken
+    taken = sample.rows_of_table
     is_observed = taken.copy()
     is_observed[taken] = sample.has_response
     ids, is_used = rows.unique_labels, np.ones(rows.count, bool)
-    if sample.geography.is_fixed and history is None:
+    if sample.geography.is_fixed and sample.history is None:
         # That fit has settled which unit each row is. Any will do for the others.
         ids, is_used = sample.ids_of_rows[np.maximum(taken.cumsum() - 1, 0)], taken
     if not any(is_observed[test].any() for _, test in splits):

@@ -120,3 +120,20 @@ def first_stage_f(
     n_instruments = instruments.shape[1]
     n_excluded = n_instruments - included.shape[1]
     return gain / n_excluded / np.maximum(ssr / (n - n_instruments), 1e-30 * gain)
+
+
+def conditional_first_stages(
+    endogenous: Array, included: Array, instruments: Array
+) -> tuple[Array, Array]:
+    """A basis (n, q) of the excluded instruments, and what they must explain, (n, m).
+
+    That is each endogenous column, less its two-stage fit on the other ones.
+    """
+    axes = np.linalg.qr(instruments.T @ included, "complete")[0]
+    excluded = instruments @ axes[:, included.shape[1] :]
+    explained, rests = excluded.T @ endogenous, endogenous.copy()
+    for j in range(endogenous.shape[1]):
+        others = np.arange(endogenous.shape[1]) != j
+        coefs = np.linalg.lstsq(explained[:, others], explained[:, j])[0]
+        rests[:, j] -= endogenous[:, others] @ coefs
+    return excluded, rests

@@ -75,25 +75,18 @@ def test_what_a_selector_cannot_rank(grid, rows, message):
         NonNestedSelector(SAR(PANEL.w), grid).fit(X[:rows], Y[:rows])
 
 
-def test_hausman_s_test_compares_the_two_fits():
+def test_hausman_s_test_is_the_same_from_either_fit():
     panel = Panel(40, 5)
     related = panel.X.assign(a=panel.X.a + panel.shifts / 4)
-    fits = [
-        SAR(panel.w, effects=effects, cov_type="normal").fit(related, panel.y)
+    fixed, random = (
+        SAR(panel.w, effects=effects).fit(related, panel.y).diagnostics().loc["hausman"]
         for effects in ("unit", "random")
-    ]
-    names = ["a", "b", "lag_coef"]
-    gap = (table(fits[0]).estimate - table(fits[1]).estimate)[names]
-    fixed, random = (fit.cov_params().loc[names, names] for fit in fits)
-    gains, axes = linalg.eigh(fixed - random, fixed)
-    expected = ((gap.to_numpy() @ axes) ** 2 / gains)[gains > 0].sum()
-    for fit in fits:
-        assert fit.diagnostics().loc["hausman", "statistic"] == pytest.approx(
-            expected, rel=1e-4
-        )
+    )
+    assert fixed.statistic == pytest.approx(random.statistic)
+    assert fixed.p_value < 0.001
     constant = related.assign(size=np.tile(np.arange(40), 5))
     found = SAR(panel.w, effects="random").fit(constant, panel.y).diagnostics()
-    assert np.isfinite(found.loc["hausman", "p_value"])
+    assert found.loc["hausman", "df"] == 2
 
 
 @pytest.mark.parametrize("kind", [SAR, SEM])

@@ -105,7 +105,7 @@ def answers(name, model):
     yield model.predict(rows_for(name))
     yield frame.index.tolist()
     model = getattr(model, "best_estimator_", model)
-    yield model.diagnostics()["statistic"].to_numpy()
+    yield model.diagnostics()["statistic"]
     if hasattr(model, "what_if"):
         yield model.impacts().to_numpy()
 
@@ -117,7 +117,11 @@ if __name__ == "__main__":
     for name, model in fitted_models():
         for state in ("plain", "corrected"):
             path = folder / f"{name}-{state}.pickle.gz"
-            content = pickle.dumps((model, tuple(answers(name, model))), protocol=4)
+            plain = [
+                x.to_numpy() if isinstance(x, pd.Series) else x
+                for x in answers(name, model)
+            ]
+            content = pickle.dumps((model, tuple(plain)), protocol=4)
             if not path.exists():
                 path.write_bytes(gzip.compress(content, mtime=0))
             model.bias_correct()

@@ -80,6 +80,10 @@ def test_every_released_format_opens_and_names_only_public_classes(path):
     for stored, found in zip(expected, answers(name, model), strict=False):
         if isinstance(stored, list):
             assert found == stored
+        elif isinstance(found, pd.Series):
+            # Newer tests come last, and Hausman's is now another statistic.
+            same = found.index[: len(stored)] != "hausman"
+            assert_allclose(found[: len(stored)][same], stored[same], rtol=1e-6)
         else:
             assert_allclose(found, stored, rtol=1e-6)
     assert model.bias_correct(n_boot=50) is model
