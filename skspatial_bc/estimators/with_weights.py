@@ -13,8 +13,10 @@ from skspatial_bc.inputs.arguments import complete_part, with_weights
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.source import listed
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.predictions.impacts import Horizon, check_horizon
 from skspatial_bc.predictions.what_if import what_if_frame
 from skspatial_bc.rendering.frames import PrintedFrame
+from skspatial_bc.results.reports import marginal_effects_frame
 from skspatial_bc.runtime.checks import check_level, check_option
 from skspatial_bc.weights.geography import as_list, holds_rule
 from skspatial_bc.weights.rules import WeightsRule
@@ -89,6 +91,40 @@ class WithWeights(SpatialRegressor):
         means, deviations = self._predict(table, return_std, w)
         return (means, deviations) if return_std else means
 
+    def marginal_effects(
+        self,
+        columns: str | Sequence[str] | None = None,
+        by: Any = None,
+        alpha: float = 0.05,
+        *,
+        horizon: Horizon = 0,
+    ) -> pd.DataFrame:
+        """Average effects of raw columns, through all their terms and the spillovers.
+
+        A number's is a derivative, and a category's the change from its base level.
+        It uses the corrected fit if there is one.
+
+        Parameters
+        ----------
+        columns : str or list of str, optional
+            Columns of the table. By default, all that the regressors are made of.
+        by : str or array-like, optional
+            A column that the fit used, or a value for each row of its table. The
+            effects are then those of a change at each group's units.
+        alpha : float, default=0.05
+            Intervals have coverage ``1 - alpha``.
+        horizon : int or "long", default=0
+            As in `impacts`. Any ``lag()`` of a column joins in at its time.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `impacts`, with a row for each column or level, and group.
+        """
+        check_level(alpha)
+        check_horizon(horizon)
+        return marginal_effects_frame(results_of(self), columns, by, alpha, horizon)
+
     def what_if(
         self, X: Any, ids: ArrayLike | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
@@ -110,19 +146,28 @@ class WithWeights(SpatialRegressor):
         -------
         DataFrame
             For each row of X: the ``change``, its ``std_error`` by the delta method,
-            and ``ci_lower`` and ``ci_upper``, which need not be symmetric.
+            and ``ci_lower`` and ``ci_upper``, which need not be symmetric. The same
+            four of the sum over the whole map are in ``attrs["total"]``.
         """
         check_level(alpha)
-        results, table = results_of(self), self._read(X, None, ids)
+        results, table = results_of(self), self._read(X, None, ids, is_scenario=True)
         rows = complete_part(table, results.sample)
         estimated = results.estimated(results.resolve())
         frame = what_if_frame(results.problem, rows, estimated, alpha)
-        values = table.in_all_rows(frame.to_numpy())
-        frame = pd.DataFrame(values, table.rows.values, frame.columns)
-        history, notes = results.sample.history, []
+        total, values = frame.iloc[-1], table.in_all_rows(frame.to_numpy()[:-1])
+        history, (change, error, low, high) = results.sample.history, total
+        notes = [
+            f"Total over the map: {change:.4g} (std.err {error:.4g}), with the "
+            f"{100 * (1 - alpha):g}% interval {low:.4g} to {high:.4g}."
+        ]
         if history is not None and table.lead_in is not None and table.lead_in.any():
-            notes = [f"{history.note()} A change in them does not reach their own y."]
-        return PrintedFrame.of(frame, notes + results.warnings())
+            notes.append(
+                f"{history.note()} A change in them does not reach their own y."
+            )
+        frame = pd.DataFrame(values, table.rows.values, frame.columns)
+        frame = PrintedFrame.of(frame, notes + results.warnings())
+        frame.attrs["total"] = total.to_dict()
+        return frame
 
     @property
     def variogram_(self) -> pd.Series:

@@ -28,7 +28,7 @@ _AT_EDGE = 1e-7
 
 @dataclass(frozen=True)
 class Effects:
-    """A value for each unit of the map."""
+    """A value for each unit of the map, and a last one for their sum."""
 
     change: Array
     std_error: Array
@@ -45,7 +45,7 @@ class Intervention:
 
     def effects(self, estimates: Array, covariance: Array, z: float) -> Effects:
         """Δ at the estimates of (β, λ), with standard errors by the delta method."""
-        change, gradient = self._at(estimates)
+        change, gradient = self._with_sum(estimates)
         std_error = _deviations(gradient, covariance)
         if not self._scales.size:
             reach = z * std_error
@@ -59,6 +59,12 @@ class Intervention:
 
     def _margin(self, lag_coefs: Array) -> float:
         return self.lags.margin(lag_coefs)
+
+    def _with_sum(self, parameters: Array) -> tuple[Array, Array]:
+        change, gradient = self._at(parameters)
+        return np.append(change, change.sum()), np.vstack(
+            [gradient, gradient.sum(axis=0)]
+        )
 
     def _at(self, parameters: Array) -> tuple[Array, Array]:
         """Δ (n,) and its gradient (n, k + lags)."""
@@ -80,16 +86,20 @@ class Intervention:
         total = np.concatenate([np.zeros(k), 1 / self._scales])
         axis = shape @ total / np.sqrt(total @ shape @ total)
         rest = shape - np.outer(axis, axis)
+        if len(total) == k + 1:  # or rounding would meet the vast slopes at the edge
+            rest[k] = rest[:, k] = 0
         lower, upper, unbounded = [], [], []
         for angle in np.linspace(0, np.pi, _STEPS + 1):
             wanted = np.cos(angle) * axis
             share = self._share_inside(centre[k:], wanted[k:])
-            change, gradient = self._at(centre + share * wanted)
+            change, gradient = self._with_sum(centre + share * wanted)
             reach = np.sin(angle) * _deviations(gradient, rest)
             lower.append(change - reach)
             upper.append(change + reach)
             is_moved = gradient[:, k:].any(axis=1)
-            unbounded.append(is_moved & (share < 1 and self._is_reached))
+            unbounded.append(
+                is_moved & (share < 1 and np.append(self._is_reached, True))
+            )
         # Angles from π to 2π give the other sign, and close the circle.
         circle = np.array(upper + lower[-2:0:-1])
         at_edge = np.array(unbounded + unbounded[-2:0:-1])

@@ -57,11 +57,11 @@ def effects(
     estimated: Estimated,
     alpha: float,
 ) -> Array:
-    """One feature's three effects, their errors, lower and upper bounds, and p-values.
+    """One feature's three effects, their errors, their bounds, and two p-values.
 
     `positions` say where its coefficient and those of its lags stand in `estimated`.
-    The result is (5, 3), with standard errors by the delta method. A p-value is the
-    level at which the interval touches zero.
+    The result is (6, 3), with standard errors by the delta method. The first p-value is
+    the level at which the interval touches zero, and the second that of the t ratio.
     """
     values, slopes = multiplier
     estimates, covariance = estimated.values, estimated.covariance
@@ -91,7 +91,9 @@ def effects(
     ratio = np.abs(effect) / np.sqrt(np.where(variance > 0, at_zero, np.nan))
     p_values = 2 * stdtr(degrees, -ratio)
     lower, upper = effect - below, effect + above
-    return np.array([effect, np.sqrt(variance), lower, upper, p_values])
+    errors = np.sqrt(variance)
+    of_ratios = 2 * stdtr(degrees, -np.abs(effect) / np.where(errors, errors, np.nan))
+    return np.array([effect, errors, lower, upper, p_values, of_ratios])
 
 
 def _fieller(

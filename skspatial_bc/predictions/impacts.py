@@ -31,7 +31,17 @@ class Impacts(NamedTuple):
 
     frame: pd.DataFrame
     p_values: Array
+    """Those that agree with the intervals."""
+    of_ratios: Array
+    """Those of each effect over its standard error."""
     notes: list[str]
+
+    @classmethod
+    def of(cls, rows: list[Array], labels: pd.Index, notes: list[str]) -> "Impacts":
+        """From what `effects` gave for each row."""
+        values = np.reshape(rows, (-1, len(_HEADERS) + 6))
+        frame = pd.DataFrame(values[:, :-6], labels, _HEADERS)
+        return cls(frame, values[:, -6:-3], values[:, -3:], notes)
 
 
 def check_effects_settle(lags: SpatialFilter, lag_coefs: Array) -> None:
@@ -51,7 +61,7 @@ def check_horizon(horizon: object) -> None:
         check_integer("horizon", horizon, 0, MAX_HORIZON)
 
 
-def _multipliers(problem: Problem, values: Array, horizon: Horizon) -> Multipliers:
+def mean_multipliers(problem: Problem, values: Array, horizon: Horizon) -> Multipliers:
     """With slopes in all lags of y. A static model has its whole effect at once."""
     data, layout = problem.sample.on_map, problem.layout
     lags, lag_coefs = problem.filters(data.geography).lags, values[layout.place(LAG)]
@@ -73,7 +83,8 @@ def _multipliers(problem: Problem, values: Array, horizon: Horizon) -> Multiplie
     return long_run_multipliers(transition, durbin, problem.options.solver)
 
 
-def _horizon_notes(horizon: Horizon) -> list[str]:
+def horizon_notes(horizon: Horizon) -> list[str]:
+    """Which effects a model that looks back is showing."""
     if not horizon:
         return ["These are the effects within the period. For later ones, set horizon."]
     when = "in the long run" if horizon == "long" else f"{horizon} period(s) later"
@@ -85,7 +96,7 @@ def average_impacts(
 ) -> Impacts:
     """A row for each regressor that varies, and is not omitted."""
     sample, place = problem.sample, problem.layout.lags
-    multiplier = _multipliers(problem, estimated.values, horizon)
+    multiplier = mean_multipliers(problem, estimated.values, horizon)
     position_of_term = {term: i for i, term in enumerate(np.flatnonzero(sample.kept))}
     rows, is_constant = {}, constant_columns(sample.features)
     for j in sample.columns.regressors:
@@ -95,7 +106,7 @@ def average_impacts(
             rows[sample.names[j]] = effects(
                 multiplier, positions, place, estimated, alpha
             )
-    values = np.reshape(list(rows.values()), (-1, len(_HEADERS) + 3))
-    frame = pd.DataFrame(values[:, :-3], list(rows), _HEADERS)
-    notes = _horizon_notes(horizon) if sample.on_map.dynamic else []
-    return Impacts(frame, values[:, -3:], notes + notes_on_impacts(sample))
+    notes = horizon_notes(horizon) if sample.on_map.dynamic else []
+    return Impacts.of(
+        list(rows.values()), pd.Index(list(rows)), notes + notes_on_impacts(sample)
+    )

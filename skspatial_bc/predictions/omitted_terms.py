@@ -47,6 +47,21 @@ def check_change(sample: Sample, change: Array) -> None:
         )
 
 
+def is_estimable(sample: Sample, slopes: Array) -> bool:
+    """Whether a move along these slopes (rows, features) keeps every relation."""
+    terms = sample.terms
+    plain = sample.columns.terms(slopes, [], slopes)
+    plain[:, : int(sample.columns.intercept)] = 0
+    relations = terms.relations[: terms.n_plain, _in_question(terms)]
+    # Rounding in a relation is judged by the sizes of the terms that move.
+    spreads = terms.raw.std(axis=0)
+    moves = np.abs(plain / np.where(spreads, spreads, 1)[: terms.n_plain]).max(
+        initial=0
+    )
+    own = spreads[terms.omitted[_in_question(terms)]]
+    return bool((np.abs(plain @ relations) <= 1e-3 * moves * own + 1e-12).all())
+
+
 def check_prediction(sample: Sample, table: Table) -> None:
     """Warn of rows that break the relation for which a term was omitted."""
     terms = sample.terms

@@ -34,7 +34,7 @@ from skspatial_bc.runtime.checks import warn
 def what_if_frame(
     problem: Problem, table: Table, estimated: Estimated, alpha: float
 ) -> pd.DataFrame:
-    """A row for each row of the table, not yet under its label."""
+    """A row for each row of the table, not yet under its label; then the total."""
     estimates, covariance = estimated.values, estimated.covariance
     sample, layout, data = problem.sample, problem.layout, problem.sample.on_map
     scenario = _scenario(sample, table)
@@ -52,7 +52,7 @@ def what_if_frame(
         over_time = problem.transition(estimates[layout.nonlinear]), data.times
         intervention = CarriedIntervention(lags, terms[:, changed], *over_time)
     effects = intervention.effects(estimates[used], covariance[np.ix_(used, used)], z)
-    return pd.DataFrame(asdict(effects)).iloc[scenario.units]
+    return pd.DataFrame(asdict(effects)).iloc[np.append(scenario.units, -1)]
 
 
 def _scenario(sample: Sample, table: Table) -> Scenario:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.rendering.grid import (
@@ -26,18 +27,26 @@ class PrintedFrame(pd.DataFrame):
     Whatever is derived from it, a pickle included, is a plain data frame.
     """
 
-    _metadata: ClassVar[list[str]] = ["_grid", "_as_built", "_warnings"]
+    _metadata: ClassVar[list[str]] = ["_grid", "_as_built", "_warnings", "_p_values"]
     _grid: Grid
     _as_built: pd.DataFrame | None = None
     _warnings: Sequence[str] = ()
+    _p_values: Array | None = None
 
     @classmethod
     def of(
-        cls, frame: pd.DataFrame, warnings: list[str], grid: Grid | None = None
+        cls,
+        frame: pd.DataFrame,
+        warnings: list[str],
+        grid: Grid | None = None,
+        p_values: Array | None = None,
     ) -> pd.DataFrame:
-        """The frame, to be shown with these warnings below it."""
+        """The frame, to be shown with these warnings below it.
+
+        `p_values` are those of any effects over their errors, for a table's stars.
+        """
         printed = cls(frame.copy())
-        printed._warnings = warnings
+        printed._warnings, printed._p_values = warnings, p_values
         if grid is not None:
             printed._grid = replace(grid, notes=[*grid.notes, *warnings])
             printed._as_built = frame
@@ -75,18 +84,39 @@ class PrintedFrame(pd.DataFrame):
         return pd.DataFrame, (pd.DataFrame(self),)
 
 
-def printed_impacts(
-    frame: pd.DataFrame,
-    p_values: Array,
-    alpha: float,
-    notes: list[str],
-    warnings: list[str],
-) -> pd.DataFrame:
+def tests_of_effects(frame: pd.DataFrame) -> tuple[Array, Sequence[str]]:
+    """The p-values (rows, 3) of a frame of effects over their errors, and its warnings.
+
+    One that was derived from a model's has lost its degrees of freedom.
+    """
+    if (
+        isinstance(frame, PrintedFrame)
+        and frame._is_unchanged
+        and frame._p_values is not None
+    ):
+        return frame._p_values, frame._warnings
+    errors = frame[[f"{effect}_std_error" for effect in IMPACTS]].to_numpy()
+    ratios = frame[list(IMPACTS)].to_numpy() / np.where(errors, errors, np.nan)
+    return 2 * ndtr(-np.abs(ratios)), ()
+
+
+def row_names(index: pd.Index) -> list[str]:
+    """One text for each row, such as "x, zone = north" for an effect in a group."""
+    if index.nlevels == 1:
+        return list(map(str, index))
+    by = "" if index.names[1] is None else f"{index.names[1]} = "
+    return [f"{name}, {by}{group}" for name, group in index]
+
+
+def impacts_grid(
+    title: str, frame: pd.DataFrame, p_values: Array, alpha: float, notes: list[str]
+) -> Grid:
     """Each effect on a line, with its error, p-value and interval."""
     level = f"{100 * (1 - alpha):g}%"
     header = ["", "effect", "estimate", "std.err", "p", f"{level} low", "high"]
     rows = []
-    for (name, values), tests in zip(frame.iterrows(), p_values, strict=True):
+    named = frame.set_axis(row_names(frame.index))
+    for (name, values), tests in zip(named.iterrows(), p_values, strict=True):
         for effect, p in zip(IMPACTS, tests, strict=True):
             estimate, error, low, high = (
                 number(values[effect + suffix])
@@ -95,8 +125,7 @@ def printed_impacts(
             label = str(name) if effect == IMPACTS[0] else ""
             tested = "" if np.isnan(p) else p_value(p)
             rows.append([label, effect, estimate, error, tested, low, high])
-    grid = Grid("Average impacts", [[header], rows], notes=notes)
-    return PrintedFrame.of(frame, warnings, grid)
+    return Grid(title, [[header], rows], notes=notes)
 
 
 def printed_tests(frame: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:

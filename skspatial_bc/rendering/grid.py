@@ -7,6 +7,7 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 WIDTH = 80
 _LATEX = str.maketrans(
@@ -27,7 +28,22 @@ _LATEX = str.maketrans(
 _RULE = "border-top:1px solid currentColor;"
 _CELL = "padding:0.15em 0.7em;font-variant-numeric:tabular-nums;white-space:nowrap;"
 _TAIL = "display:inline-block;width:1.5em;text-align:left;"
+_ROOMY_COLUMNS, _NARROW = 4, 10
+# Plain LaTeX cannot scale a box, so this takes the largest font in which it fits.
+_FITTED_TO_PAGE = r"""\begingroup\setlength{\tabcolsep}{2pt}
+\def\results{TABLE}
+\sbox0{\results}
+\ifdim\wd0>\linewidth\sbox0{\footnotesize\results}\fi
+\ifdim\wd0>\linewidth\sbox0{\let\footnotesize\scriptsize\scriptsize\results}\fi
+\ifdim\wd0>\linewidth\sbox0{\let\footnotesize\tiny\tiny\results}\fi
+\noindent\usebox0\endgroup"""
 _STARRED = re.compile(r"(\(?-?[\d,.]+)(\**|\))")
+
+
+class Markup(str):
+    """A user's text that goes into LaTeX as it is written."""
+
+    __slots__ = ()
 
 
 def number(value: float, digits: int = 4, width: int = 8) -> str:
@@ -63,10 +79,23 @@ class Grid:
     has_stars: bool = False
     """Whether stars and closing parentheses hang, so that the digits line up."""
 
+    @property
+    def _is_wide(self) -> bool:
+        return self.has_stars and len(self.sections[0][0]) > _ROOMY_COLUMNS
+
+    @property
+    def _narrowed(self) -> "Grid":
+        """With many models, words that are wider than a number go on several lines."""
+        if not self._is_wide:
+            return self
+        sections = [[line for row in x for line in _folded(row)] for x in self.sections]
+        return replace(self, sections=sections)
+
     def text(self) -> str:
         """Aligned columns, within 80 characters where that can be done."""
         if self.has_stars:
-            padded = [list(map(_padded, section)) for section in self.sections]
+            sections = self._narrowed.sections
+            padded = [[_padded(row, self._is_wide) for row in x] for x in sections]
             return replace(self, sections=padded, has_stars=False).text()
         widths = self._column_widths()
         total = sum(widths)
@@ -128,9 +157,10 @@ class Grid:
     def latex(self) -> str:
         """A ``tabular``, with the facts and the notes in small print below."""
         count = len(self.sections[0][0])
-        column = r"r@{\hspace{2em}}" if self.has_stars else "r"
+        gap = "1.2em" if self._is_wide else "2em"
+        column = rf"r@{{\hspace{{{gap}}}}}" if self.has_stars else "r"
         lines = [rf"\begin{{tabular}}{{l{column * (count - 1)}}}"]
-        for section in self.sections:
+        for section in self._narrowed.sections:
             lines.append(r"\hline")
             for name, *cells in section:
                 shown = [_latex_cell(cell, self.has_stars) for cell in cells]
@@ -140,12 +170,13 @@ class Grid:
         for line in (part for text in below for part in textwrap.wrap(text, WIDTH)):
             small = rf"\footnotesize {latex_text(line)}"
             lines.append(rf"\multicolumn{{{count}}}{{l}}{{{small}}} \\")
-        return "\n".join([*lines, r"\end{tabular}"])
+        table = "\n".join([*lines, r"\end{tabular}"])
+        return _FITTED_TO_PAGE.replace("TABLE", table) if self._is_wide else table
 
 
 def latex_text(text: str) -> str:
     """LaTeX that prints the text as it is."""
-    return text.translate(_LATEX)
+    return text if isinstance(text, Markup) else text.translate(_LATEX)
 
 
 def text_notes(notes: Sequence[str]) -> list[str]:
@@ -164,13 +195,26 @@ def _hanging(cell: str) -> tuple[str, str]:
     return (found[1], found[2]) if found else (cell, "")
 
 
-def _padded(row: Sequence[str]) -> list[str]:
-    return [row[0], *(body + tail.ljust(3) for body, tail in map(_hanging, row[1:]))]
+def _padded(row: Sequence[str], is_tight: bool) -> list[str]:
+    """Room for three stars, which in a tight table a long word may take."""
+    cells = (body + tail.ljust(3) for body, tail in map(_hanging, row[1:]))
+    if is_tight:
+        cells = (x if len(x) <= _NARROW else x.rstrip().ljust(_NARROW) for x in cells)
+    return [row[0], *cells]
+
+
+def _folded(row: Sequence[str]) -> list[Sequence[str]]:
+    def lines(cell: str) -> list[str]:
+        if isinstance(cell, Markup):
+            return [cell]
+        return textwrap.wrap(cell, _NARROW, break_long_words=False)
+
+    return list(zip_longest([row[0]], *map(lines, row[1:]), fillvalue=""))
 
 
 def _latex_cell(cell: str, hangs: bool) -> str:
     body, tail = _hanging(cell)
-    if not _STARRED.fullmatch(cell):
+    if isinstance(cell, Markup) or not _STARRED.fullmatch(cell):
         return latex_text(cell)
     if tail.startswith("*"):
         tail = f"$^{{{tail}}}$"

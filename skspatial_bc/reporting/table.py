@@ -1,30 +1,29 @@
 """Several fitted models side by side, as a paper prints them."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skspatial_bc.estimators.base import results_of
-from skspatial_bc.inputs.omitted import LEVEL
 from skspatial_bc.inputs.source import listed
-from skspatial_bc.rendering.frames import IMPACTS
-from skspatial_bc.rendering.grid import Grid, Report
+from skspatial_bc.inputs.term_names import rows_named
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.predictions.impacts import Impacts
+from skspatial_bc.rendering.frames import IMPACTS, row_names, tests_of_effects
+from skspatial_bc.rendering.grid import Grid, Markup, Report
 from skspatial_bc.results import reports
 from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.checks import check_integer, check_option, listing
 from skspatial_bc.wrappers import inner_model
 
 _STARS = (0.1, 0.05, 0.01)
-_CODED = re.compile(r"C\((\w+|`[^`]*`)(?:,[^:]*)?\)")
 _UNCORRECTED = ", uncorrected"
 _EXPLAINED = "Standard errors in parentheses. * p < 0.1, ** p < 0.05, *** p < 0.01."
-_OF_IMPACTS = (
-    "The stars of impacts come from Fieller's intervals, which are not symmetric."
-)
 _TOO_SMALL = "Some values round to zero at this number of digits."
 
 
@@ -43,17 +42,20 @@ class _Column:
     def parameters(self) -> pd.DataFrame:
         return reports.summarize(self.results, 0.05, self.stage).to_frame()
 
+    @cached_property
+    def _impacts(self) -> Impacts:
+        return self.results.method.impacts(self.results.estimated(self.stage), 0.05, 0)
+
     def impacts(self, effect: str) -> pd.DataFrame:
         """One kind of effect, in the columns of a summary."""
-        estimated = self.results.estimated(self.stage)
-        frame, p_values, _ = self.results.method.impacts(estimated, 0.05, 0)
-        columns = {
-            "estimate": frame[effect],
-            "p_value": p_values[:, IMPACTS.index(effect)],
-        }
-        for name in ("std_error", "ci_lower", "ci_upper"):
-            columns[name] = frame[f"{effect}_{name}"]
-        return pd.DataFrame(columns)
+        return _of_effect(self._impacts.frame, self._impacts.of_ratios, effect)
+
+
+def _of_effect(frame: pd.DataFrame, p_values: Array, effect: str) -> pd.DataFrame:
+    columns = {"estimate": frame[effect], "p_value": p_values[:, IMPACTS.index(effect)]}
+    for name in ("std_error", "ci_lower", "ci_upper"):
+        columns[name] = frame[f"{effect}_{name}"]
+    return pd.DataFrame(columns).set_axis(row_names(frame.index))
 
 
 @dataclass(frozen=True)
@@ -67,36 +69,94 @@ class _Selection:
         """Those of the `names`, which are some of all rows."""
         chosen = among
         if self.keep is not None:
-            chosen = [name for wanted in self.keep for name in _named(wanted, among)]
+            chosen = [
+                name for wanted in self.keep for name in rows_named(wanted, among)
+            ]
         unwanted = [*self.drop, *(f"W:{name}" for name in self.drop)]
-        dropped = {name for one in unwanted for name in _named(one, among)}
+        dropped = {name for one in unwanted for name in rows_named(one, among)}
         shown = set(names) - dropped
         return [name for name in dict.fromkeys(chosen) if name in shown]
 
     def check(self, names: list[str]) -> None:
-        unknown = [x for x in [*(self.keep or []), *self.drop] if not _named(x, names)]
+        unknown = [
+            x for x in [*(self.keep or []), *self.drop] if not rows_named(x, names)
+        ]
         if unknown:
             raise ValueError(
                 f"No model has {listing(unknown)}. The rows are {listing(names, 40)}."
             )
 
 
-def _named(wanted: str, names: list[str]) -> list[str]:
-    """The row of that name, or all levels of a term such as C(zone) or zone."""
-    if wanted in names:
-        return [wanted]
-    if levels := [name for name in names if LEVEL.sub("", name) == wanted]:
-        return levels
-    wanted = wanted.replace(" ", "")
-    return [name for name in names if wanted in _spellings(name)]
+def _of_models(
+    columns: Mapping[str, _Column], selection: _Selection, effects: Sequence[str]
+) -> "_Content":
+    layouts = [column.results.layout for column in columns.values()]
+    linear = [name for one in layouts for name in one.names[: one.n_linear]]
+    nonlinear = [name for one in layouts for name in one.nonlinear_names]
+    names = list(dict.fromkeys([*linear, *nonlinear, "sigma2"]))
+    omitted = {heading: one.omitted for heading, one in columns.items() if one.omitted}
+    known = list(dict.fromkeys(names + [x for own in omitted.values() for x in own]))
+    selection.check(known)
+    frames = {heading: one.parameters() for heading, one in columns.items()}
+    blocks = [pd.concat(frames, axis=1).reindex(selection.of(names, known))]
+    for effect in effects:
+        frames = {heading: one.impacts(effect) for heading, one in columns.items()}
+        blocks.append(_block(frames, effect, selection, known))
+    notes = [_EXPLAINED]
+    if effects and any(x.results.sample.on_map.dynamic for x in columns.values()):
+        notes.append("A dynamic model's effects are those within the period.")
+    notes += [
+        f"Omitted in {heading}: {listing(own, 8)}. Its summary says why."
+        for heading, own in omitted.items()
+    ]
+    facts = [reports.table_facts(one.results, one.stage) for one in columns.values()]
+    if len({own["Response"] for own in facts}) == 1:
+        notes.insert(0, f"Response: {facts[0].pop('Response')}.")
+    footer = [[x, *(own[x] for own in facts)] for x in facts[0]]
+    of_weights, legend = reports.differing_weights(
+        [x.results for x in columns.values()]
+    )
+    by_model = {
+        str(x).removesuffix(_UNCORRECTED): one.results for x, one in columns.items()
+    }
+    notes += legend + reports.warnings_by_model(by_model)
+    return _Content(blocks, [row for row in footer if any(row[1:])] + of_weights, notes)
 
 
-def _spellings(name: str) -> tuple[str, ...]:
-    """What may stand for a row, without blanks: its name, or its term in any form."""
-    bare = name.replace(" ", "")
-    term = LEVEL.sub("", bare)
-    column = _CODED.sub(r"\1", term).replace("`", "")
-    return bare, term, _CODED.sub(r"C(\1)", term), column
+def _of_effects(
+    frames: Mapping[str, pd.DataFrame], selection: _Selection, effects: Sequence[str]
+) -> "_Content":
+    tests = {heading: tests_of_effects(frame) for heading, frame in frames.items()}
+    known = list(
+        dict.fromkeys(x for one in frames.values() for x in row_names(one.index))
+    )
+    selection.check(known)
+    blocks = []
+    is_spatial = any(frame["indirect"].any() for frame in frames.values())
+    for effect in effects or (IMPACTS if is_spatial else ["total"]):
+        own = {x: _of_effect(frame, tests[x][0], effect) for x, frame in frames.items()}
+        blocks.append(_block(own, effect, selection, known))
+    notes = [f"Warning for {x}: {text}" for x in tests for text in tests[x][1]]
+    return _Content(blocks, [], [_EXPLAINED, *notes])
+
+
+def _block(
+    frames: Mapping[str, pd.DataFrame],
+    effect: str,
+    selection: _Selection,
+    known: list[str],
+) -> pd.DataFrame:
+    block = pd.concat(frames, axis=1)
+    block = block.reindex(selection.of(list(block.index), known))
+    return block.rename(f"{effect}: {{}}".format)
+
+
+class _Content(NamedTuple):
+    """Blocks of numbers, whose columns are pairs of a heading and a kind; and text."""
+
+    blocks: list[pd.DataFrame]
+    footer: list[list[str]]
+    notes: list[str]
 
 
 class SummaryTable(Report):
@@ -104,80 +164,51 @@ class SummaryTable(Report):
 
     def __init__(
         self,
-        columns: Mapping[str, _Column],
+        headings: list[str],
+        content: _Content,
         digits: int,
-        selection: _Selection,
-        effects: Sequence[str],
         labels: Mapping[str, str],
+        own: Callable[[object], str],
     ) -> None:
-        self._digits, self._headings = digits, list(columns)
-        layouts = [column.results.layout for column in columns.values()]
-        linear = [name for one in layouts for name in one.names[: one.n_linear]]
-        nonlinear = [name for one in layouts for name in one.nonlinear_names]
-        names = list(dict.fromkeys([*linear, *nonlinear, "sigma2"]))
-        omitted = {
-            heading: one.omitted for heading, one in columns.items() if one.omitted
-        }
-        left_out = [name for own in omitted.values() for name in own]
-        known = list(dict.fromkeys(names + left_out))
-        selection.check(known)
-        frames = {heading: one.parameters() for heading, one in columns.items()}
-        self._blocks = [pd.concat(frames, axis=1).reindex(selection.of(names, known))]
-        self._labels = dict(labels)
-        for effect in effects:
-            frames = {heading: one.impacts(effect) for heading, one in columns.items()}
-            block = pd.concat(frames, axis=1)
-            block = block.reindex(selection.of(list(block.index), known))
-            self._labels |= {f"{effect}: {x}": f"{effect}: {labels[x]}" for x in labels}
-            self._blocks.append(block.rename(f"{effect}: {{}}".format))
-        self._notes = [_EXPLAINED, _OF_IMPACTS] if effects else [_EXPLAINED]
-        if effects and any(x.results.sample.on_map.dynamic for x in columns.values()):
-            self._notes.append("A dynamic model's effects are those within the period.")
-        self._notes += [
-            f"Omitted in {heading}: {listing(own, 8)}. Its summary says why."
-            for heading, own in omitted.items()
-        ]
-        by_model = {
-            str(x).removesuffix(_UNCORRECTED): one.results for x, one in columns.items()
-        }
-        self._notes += reports.warnings_by_model(by_model)
-        facts = [
-            reports.table_facts(one.results, one.stage) for one in columns.values()
-        ]
-        if len({own["Response"] for own in facts}) == 1:
-            self._notes.insert(0, f"Response: {facts[0].pop('Response')}.")
-        self._footer = [
-            [label, *(own[label] for own in facts)]
-            for label in facts[0]
-            if any(own[label] for own in facts)
-        ]
+        self._digits, self._headings, self._labels = digits, headings, labels
+        self._blocks, self._footer, self._notes = content
+        self._own = own
+        """What becomes of the user's own texts."""
 
     def to_frame(self) -> pd.DataFrame:
         """The numbers: columns are pairs of a model and a column of its summary."""
         return pd.concat(self._blocks)
 
     def _grids(self) -> list[Grid]:
-        titles = [str(heading) for heading in self._headings]
-        header = [["", *(title.removesuffix(_UNCORRECTED) for title in titles)]]
-        if header[0][1:] != titles:  # a second line keeps the columns narrow
-            marks = ["uncorr." if x.endswith(_UNCORRECTED) else "" for x in titles]
+        headings = [str(x) for x in self._headings]
+        titles = [x.removesuffix(_UNCORRECTED) for x in headings]
+        header = [["", *(map(self._own, titles))]]
+        if titles != headings:  # a second line keeps the columns narrow
+            marks = ["uncorr." if x.endswith(_UNCORRECTED) else "" for x in headings]
             header.append(["", *marks])
         blocks = [self._rows(block) for block in self._blocks if len(block)]
         errors = self.to_frame().xs("std_error", axis=1, level=1).to_numpy()
         notes = list(self._notes)
         if ((errors > 0) & (errors.round(self._digits) == 0)).any():
             notes.append(_TOO_SMALL)
-        sections = [header, *blocks, self._footer]
+        sections = [header, *blocks, *filter(None, [self._footer])]
         return [Grid("Regression results", sections, notes=notes, has_stars=True)]
 
     def _rows(self, block: pd.DataFrame) -> list[list[str]]:
         rows = []
         for name, values in block.iterrows():
             cells = [self._cells(name, values[heading]) for heading in self._headings]
-            label = self._labels.get(str(name), str(name))
-            rows.append([label, *(estimate for estimate, _ in cells)])
+            rows.append([self._label(str(name)), *(estimate for estimate, _ in cells)])
             rows.append(["", *(error for _, error in cells)])
         return rows
+
+    def _label(self, name: str) -> str:
+        if name in self._labels:
+            return self._own(self._labels[name])
+        effect, _, row = name.partition(": ")
+        if effect in IMPACTS and row in self._labels:
+            return self._own(f"{effect}: {self._labels[row]}")
+        return name
 
     def _cells(self, name: object, row: pd.Series) -> tuple[str, str]:
         """The estimate with its stars, and its standard error."""
@@ -190,7 +221,7 @@ class SummaryTable(Report):
 
 
 def summary_table(
-    models: Mapping[str, BaseEstimator],
+    models: Mapping[str, BaseEstimator | pd.DataFrame],
     digits: int = 3,
     *,
     keep: str | Sequence[str] | None = None,
@@ -198,13 +229,16 @@ def summary_table(
     impacts: bool | str | Sequence[str] = False,
     uncorrected: bool = False,
     labels: Mapping[str, str] | None = None,
+    extra: Mapping[str, Any] | None = None,
+    escape: bool = True,
 ) -> SummaryTable:
     """Put fitted models side by side.
 
     Parameters
     ----------
     models : dict
-        A column heading for each fitted estimator, pipeline, search or selector.
+        A column heading for each fitted estimator, pipeline, search or selector. Or
+        for each result of ``marginal_effects()`` or ``impacts()``.
     digits : int, default=3
         The number of decimals.
     keep, drop : str or list of str, optional
@@ -217,6 +251,11 @@ def summary_table(
         Before each corrected model, add a column with its uncorrected estimates.
     labels : dict, optional
         What to print in place of some rows' names.
+    extra : dict, optional
+        Rows of your own: for each label, a list with a value for each model, a dict by
+        heading, or one value for all.
+    escape : bool, default=True
+        If False, the headings, `labels` and `extra` go into LaTeX as they are written.
 
     Returns
     -------
@@ -241,16 +280,56 @@ def summary_table(
     effects = list(IMPACTS) if impacts is True else _as_names(impacts or None) or []
     for effect in effects:
         check_option("impacts", effect, IMPACTS)
-    columns = {}
-    for heading, model in models.items():
+    check_option("escape", escape, (True, False))
+    selection = _Selection(_as_names(keep), _as_names(drop) or [])
+    digits, own = check_integer("digits", digits, 1, 10), str if escape else Markup
+    frames = {x: one for x, one in models.items() if isinstance(one, pd.DataFrame)}
+    if frames and len(frames) < len(models):
+        raise ValueError(
+            "summary_table takes models, or frames of effects, but not both."
+        )
+    columns, owners = {}, {heading: heading for heading in frames}
+    for heading, model in {} if frames else models.items():
         results = results_of(inner_model(model))
         stage = results.resolve()
         if uncorrected and stage != "uncorrected":
             columns[f"{heading}{_UNCORRECTED}"] = _Column(results, "uncorrected")
         columns[heading] = _Column(results, stage)
-    selection = _Selection(_as_names(keep), _as_names(drop) or [])
-    digits = check_integer("digits", digits, 1, 10)
-    return SummaryTable(columns, digits, selection, effects, labels or {})
+        owners |= {name: heading for name in columns if name not in owners}
+    if frames:
+        content = _of_effects(frames, selection, effects)
+    else:
+        content = _of_models(columns, selection, effects)
+    for row, (label, values) in enumerate(dict({} if extra is None else extra).items()):
+        cells = _by_heading(label, values, list(models), digits)
+        content.footer.insert(
+            row, [own(label), *(own(cells[x]) for x in owners.values())]
+        )
+    return SummaryTable(list(owners), content, digits, labels or {}, own)
+
+
+def _by_heading(
+    label: str, values: Any, headings: list[str], digits: int
+) -> dict[str, str]:
+    """The cells of a row of `extra`."""
+    if np.ndim(values) == 0 and not isinstance(values, Mapping):
+        values = [values] * len(headings)
+    if not isinstance(values, Mapping | pd.Series) and len(values) == len(headings):
+        values = dict(zip(headings, values, strict=True))
+    if not isinstance(values, Mapping | pd.Series) or not set(values.keys()) <= set(
+        headings
+    ):
+        raise ValueError(
+            f"The row {label!r} of extra needs a value for each of the models "
+            f"({listing(headings, 20)}), as a list or by heading."
+        )
+
+    def shown(value: object) -> str:
+        if value is None or isinstance(value, float | np.floating):
+            return "" if pd.isna(value) else f"{value:.{digits}f}"
+        return str(value)
+
+    return {heading: shown(values.get(heading)) for heading in headings}
 
 
 def _as_names(names: str | Sequence[str] | None) -> list[str] | None:

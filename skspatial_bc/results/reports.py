@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skspatial_bc.inputs.row_groups import read_by
+from skspatial_bc.inputs.source import listed
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.models.parameters import EFFECT, VARIANCE
-from skspatial_bc.predictions.impacts import Horizon
-from skspatial_bc.rendering.frames import printed_impacts
+from skspatial_bc.predictions.impacts import Horizon, Impacts
+from skspatial_bc.predictions.marginal_effects import MarginalEffects
+from skspatial_bc.rendering.frames import PrintedFrame, impacts_grid
 from skspatial_bc.rendering.summary import Summary
 from skspatial_bc.results.pseudo_r2 import pseudo_r2
 from skspatial_bc.results.results import Results
@@ -19,6 +22,7 @@ from skspatial_bc.weights.geography import Geography, Layer
 from skspatial_bc.weights.rules import default_threshold
 
 _CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
+_FIELLER = "Intervals are Fieller's, and the p-values agree with them."
 _PSEUDO_R2 = "Pseudo R2"
 _SHORT_EFFECTS = {None: "", "pooled": "none", "both": "unit, time"}
 _SCALINGS = {
@@ -111,22 +115,63 @@ def table_facts(results: Results, stage: str) -> dict[str, str]:
     return facts
 
 
+def differing_weights(fits: list[Results]) -> tuple[list[list[str]], list[str]]:
+    """Rows for a table whose models differ in their weights, and notes on those."""
+    described: dict[bytes, tuple[str, str]] = {}
+    names, islands = [], []
+    for geography in (one.sample.on_map.geography.one_period() for one in fits):
+        matrices = {layer.matrix.key: layer.matrix for layer in geography.layers}
+        for key, W in matrices.items():
+            name = f"W{len(described) + 1}"
+            described.setdefault(key, (name, _describe(W, geography.standardize)))
+        names.append(", ".join(described[key][0] for key in matrices))
+        counts = (np.count_nonzero(W.n_neighbours == 0) for W in matrices.values())
+        islands.append(", ".join(map(str, counts)))
+    if len(set(filter(None, names))) < 2:
+        return [], []
+    rows = [["Weights", *names]]
+    rows += [["Islands", *islands]] * any(x.strip("0, ") for x in islands)
+    return rows, [f"{name}: {text}." for name, text in described.values()]
+
+
 def impacts_frame(
     results: Results, alpha: float, stage: str, horizon: Horizon
 ) -> pd.DataFrame:
     """A row for each feature."""
-    notes = ["Intervals are Fieller's, and the p-values agree with them."]
+    notes = [_FIELLER]
     formula = results.sample.formula
     if formula is not None and (shared := formula.shared_variables()):
         notes.append(
             f"Each row is for one term alone. {listing(shared, 10)}: a change moves "
-            "several terms, so use what_if for its effect."
+            "several terms, so use marginal_effects for its effect."
         )
     if formula is not None and formula.symbols.lags:
         notes.append("For a lag(), time counts from when that term changes.")
     estimated = results.estimated(stage)
-    frame, p_values, own = results.method.impacts(estimated, alpha, horizon)
-    return printed_impacts(frame, p_values, alpha, notes + own, results.warnings())
+    found = results.method.impacts(estimated, alpha, horizon)
+    return _printed("Average impacts", found, alpha, notes, results)
+
+
+def marginal_effects_frame(
+    results: Results, columns: Any, by: Any, alpha: float, horizon: Horizon
+) -> pd.DataFrame:
+    """A row for each raw column or level, and for each group."""
+    estimated = results.estimated(results.resolve())
+    groups = None if by is None else read_by(by, results.sample)
+    marginal = MarginalEffects(results.problem, estimated, horizon)
+    names = None if columns is None else list(map(str, listed(columns)))
+    found, notes = marginal.table(names, groups, alpha), [_FIELLER]
+    if groups is not None:
+        notes.append("In each group, the change is made at that group's units.")
+    return _printed("Average marginal effects", found, alpha, notes, results)
+
+
+def _printed(
+    title: str, found: Impacts, alpha: float, notes: list[str], results: Results
+) -> pd.DataFrame:
+    frame, p_values, of_ratios, own = found
+    grid = impacts_grid(title, frame, p_values, alpha, notes + own)
+    return PrintedFrame.of(frame, results.warnings(), grid, of_ratios)
 
 
 def _shape_facts(results: Results, stage: str) -> list[tuple[str, str]]:

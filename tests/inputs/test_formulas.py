@@ -90,6 +90,7 @@ def test_options_name_terms(columbus, raw, by_hand):
     assert model.variance_coef_.shape == (1,)
 
 
+@pytest.mark.filterwarnings("ignore:Fewer than 5 clusters")
 def test_coordinates_groups_and_shapes_pass_through(columbus, raw):
     rule = KNNWeights(4, coords=["x", "y"])
     plain = SEM(rule).fit(columbus.located, columbus.y)
@@ -124,7 +125,7 @@ def test_what_if_moves_every_term_of_a_column(columbus, raw):
     W = columbus.dense / columbus.dense.sum(axis=1, keepdims=True)
     expected = np.linalg.solve(np.eye(49) - model.lag_coef_ * W, step)
     assert_allclose(model.what_if(raw.assign(INC=raw.INC + 1)).change, expected)
-    assert "use what_if" in " ".join(str(model.impacts()).split())
+    assert "use marginal_effects" in " ".join(str(model.impacts()).split())
 
 
 @pytest.mark.parametrize("term", ["zone", "C(zone)", "C(code)", "C(code * 1)"])

@@ -232,5 +232,5 @@ def test_a_unit_out_of_reach_has_no_change_even_if_the_lag_may_be_one():
     found = Intervention(lags, terms).effects(np.array([1, 0.8]), np.eye(2) / 25, 2)
     is_reached = np.linalg.matrix_power(W + np.eye(40), 40)[:, 4] > 0
     assert 0 < is_reached.sum() < 40
-    assert np.array_equal(np.isinf(found.ci_upper), is_reached)
-    assert_allclose(found.ci_lower[~is_reached], 0, atol=1e-6)
+    assert np.array_equal(np.isinf(found.ci_upper), [*is_reached, True])  # and the sum
+    assert_allclose(found.ci_lower[:-1][~is_reached], 0, atol=1e-6)

@@ -14,9 +14,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from formulaic import Formula, ModelSpec, SimpleFormula
+from formulaic.transforms.contrasts import ContrastsState
 
 from skspatial_bc.identity.keys import is_missing
-from skspatial_bc.inputs.formula.symbols import SYMBOL, Symbols
+from skspatial_bc.inputs.formula.symbols import SYMBOL, Symbols, guarded
 from skspatial_bc.inputs.formula.syntax import explained, parse, written
 from skspatial_bc.inputs.formula.variables import (
     Variable,
@@ -36,6 +37,7 @@ _FUNCTIONS: dict[str, Callable[..., object]] = {
 }
 _CALL = re.compile(r"(?:(?<!contr)\.|\b(?=max|min|sum|len))(\w+)\(")
 _EXACT = re.compile(r"==|!=|isin|%")
+_LAG_CALL = re.compile(r"lag\((.*?)(?:, (?:periods=)?\d+)?\)")
 _AS_DUMMIES = re.compile(r"__v(\d+)__|C\(__k(\d+)__(,.*)?\)")
 
 
@@ -154,6 +156,33 @@ class Encoding(PicklesWithoutCaches):
             found = self._evaluate(data)
             values[is_complete] = np.where(np.isnan(found), np.inf, found)
         return values
+
+    def of_variables(self, variables: list[Variable]) -> Array:
+        """All columns but the intercept, for other values in the training rows."""
+        found = self._evaluate(self._frame(variables, self.n_rows))
+        return found[:, [name != "Intercept" for name in self.spec.column_names]]
+
+    def _contrasts_of(self, variable: Variable) -> list[ContrastsState]:
+        """Those of the factors that make dummies of it alone."""
+        return [
+            state
+            for factor, state in self.spec.factor_contrasts.items()
+            if self.symbols.names_in(factor) == {variable.name}
+            and _AS_DUMMIES.fullmatch(_LAG_CALL.sub(r"\1", factor.expr))
+        ]
+
+    def is_category(self, variable: Variable) -> bool:
+        """Whether it has levels, or its numbers are taken for such."""
+        return variable.levels is not None or bool(self._contrasts_of(variable))
+
+    def levels_of(self, variable: Variable) -> list[object]:
+        """Those of a category, with the base first."""
+        levels = variable.levels or np.unique(variable.values).tolist()
+        for state in self._contrasts_of(variable)[:1]:
+            is_base = ~np.asarray(state.get_coding_matrix()).any(axis=1)
+            base = state.levels[int(is_base.argmax())]
+            return sorted(levels, key=lambda level: guarded(level) != base)
+        return levels
 
     def _evaluate(self, data: pd.DataFrame) -> Array:
         with explained(self.code, self.symbols):

@@ -54,6 +54,13 @@ class Variable:
         values = np.array([places[level] for level in found.tolist()])[codes]
         return Variable(self.name, values, self.levels)
 
+    def set_to(self, value: Any) -> "Variable":
+        """With one number or level in every row."""
+        if self.levels is not None:
+            check_levels(self.name, [value], self.levels)
+            value = self.levels.index(value)
+        return Variable(self.name, np.full_like(self.values, value), self.levels)
+
     def jittered(self) -> "Variable":
         """With errors as large as those of rounding, but within its own range."""
         if self.levels is not None:
