@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from skspatial_bc.estimators.with_weights import WithWeights
 from skspatial_bc.inputs.source import listed
-from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.predictions.impacts import Horizon, check_horizon
-from skspatial_bc.rendering.frames import IMPACTS
+from skspatial_bc.rendering.frames import IMPACTS, row_names
 from skspatial_bc.reporting.display import (
     GREY,
     STYLES,
@@ -28,8 +29,6 @@ if TYPE_CHECKING:  # matplotlib is optional
     from matplotlib.axes import Axes
 
 _BOUNDS = ["estimate", "ci_lower", "ci_upper"]
-# Rows are rescaled once the largest is this many times the smallest.
-_WIDEST_SPAN = 30
 
 
 def _draw_intervals(ax: Axes, frames: Mapping[str, pd.DataFrame], what: str) -> None:
@@ -37,8 +36,6 @@ def _draw_intervals(ax: Axes, frames: Mapping[str, pd.DataFrame], what: str) -> 
     names = next(iter(frames.values())).index
     values = np.array([frame[_BOUNDS].to_numpy(float) for frame in frames.values()])
     finite = np.where(np.isfinite(values), values, 0)
-    powers = _powers_of_ten(np.abs(finite).max(axis=(0, 2)))
-    values, finite = values * 10.0 ** powers[:, None], finite * 10.0 ** powers[:, None]
     low, high = finite.min(initial=0), finite.max(initial=0)
     room = 0.05 * (high - low) or 1
     values = values.clip(low - room, high + room)
@@ -49,15 +46,19 @@ def _draw_intervals(ax: Axes, frames: Mapping[str, pd.DataFrame], what: str) -> 
         ax.errorbar(
             estimates, heights, xerr=reach, fmt=marker, ms=5, color=colour, label=label
         )
+        # On this axis, such a row is a dot at zero.
+        for row in np.flatnonzero(np.abs(values[i]).max(axis=1) < room):
+            ax.text(
+                room,
+                heights[row],
+                f"{estimates[row]:.3g}",
+                color=colour,
+                va="center",
+                size=8,
+            )
     ax.axvline(0, color=GREY, lw=0.8)
-    labels = [
-        f"{name} (× $10^{{{power}}}$)" if power else name
-        for name, power in zip(plain(names), powers, strict=True)
-    ]
-    ax.set_yticks(range(len(names)), labels)
+    ax.set_yticks(range(len(names)), plain(names))
     xlabel = f"{what} and confidence interval"
-    if powers.any():
-        xlabel += ",\ntimes the factor in its label"
     ax.set(xlabel=xlabel, xlim=(low - room, high + room), ylim=(len(names) - 0.5, -0.5))
     legend_beside(ax)
 
@@ -82,19 +83,10 @@ def _draw_paths(ax: Axes, paths: Mapping[str, pd.DataFrame], what: str) -> None:
     legend_beside(ax)
 
 
-def _powers_of_ten(extents: Array) -> Array:
-    """What brings each row to a size between a tenth of the axis and all of it."""
-    shown = extents[extents > 0]
-    if not shown.size or shown.max() < _WIDEST_SPAN * shown.min():
-        return np.zeros(len(extents), int)
-    top = 3 * np.median(shown)
-    return np.floor(np.log10(top / np.where(extents > 0, extents, top))).astype(int)
-
-
 class CoefficientDisplay(Display):
     """Estimates and intervals, before and after the correction.
 
-    If their sizes differ much, each row is multiplied by the power of ten in its label.
+    A row that is too small to show on the axis has its estimate written beside it.
 
     Parameters
     ----------
@@ -140,13 +132,13 @@ class CoefficientDisplay(Display):
 class ImpactsDisplay(Display):
     """The direct, indirect and total impact of each feature, with intervals.
 
-    If their sizes differ much, each row is multiplied by the power of ten in its label.
+    A row that is too small to show on the axis has its estimate written beside it.
 
     Parameters
     ----------
     impacts : DataFrame
-        The result of a model's ``impacts()``, or some of its rows. Several of those,
-        concatenated under their horizons as keys, are drawn as paths with bands.
+        The result of a model's ``impacts()`` or ``marginal_effects()``, or some of its
+        rows. Under a first level ``horizon``, they are drawn as paths with bands.
 
     Examples
     --------
@@ -174,26 +166,37 @@ class ImpactsDisplay(Display):
         """Plot the impacts of `features`: by default, of all.
 
         With a number of periods as `horizon`, plot their path up to it: all three
-        effects of one feature, or the total effects of several.
+        effects of one feature, or the total effects of several. Over time, those are
+        the ``marginal_effects`` of raw columns.
         """
         check_horizon(horizon)
 
-        def at(horizon: Horizon) -> pd.DataFrame:
-            impacts = inner_model(estimator).impacts(alpha, horizon=horizon)
-            return impacts if features is None else impacts.loc[listed(features)]
-
-        if isinstance(horizon, str) or not horizon:
-            return cls(at(horizon)).plot(ax)
-        path = {periods: at(periods) for periods in range(horizon + 1)}
+        model = inner_model(estimator)
+        if not (horizon and isinstance(model, WithWeights)):
+            impacts = model.impacts(alpha)
+            return cls(
+                impacts if features is None else impacts.loc[listed(features)]
+            ).plot(ax)
+        at = partial(model.marginal_effects, features, alpha=alpha)
+        if isinstance(horizon, str):
+            return cls(at(horizon=horizon)).plot(ax)
+        path = {periods: at(horizon=periods) for periods in range(horizon + 1)}
         return cls(pd.concat(path, names=["horizon", "feature"])).plot(ax)
+
+    @classmethod
+    def from_results(cls, effects: pd.DataFrame, *, ax: Axes | None = None) -> Self:
+        """Plot the result of ``impacts()`` or ``marginal_effects()``."""
+        return cls(effects).plot(ax)
 
     @property
     def _is_path(self) -> bool:
-        return self.impacts.index.nlevels > 1
+        return self.impacts.index.names[0] == "horizon"
 
     def _size(self) -> tuple[float, float] | None:
         return (
-            None if self._is_path else size_for_rows(self.impacts.index, len(IMPACTS))
+            None
+            if self._is_path
+            else size_for_rows(row_names(self.impacts.index), len(IMPACTS))
         )
 
     def _draw(self, ax: Axes) -> None:
@@ -202,6 +205,8 @@ class ImpactsDisplay(Display):
             columns = [effect, f"{effect}_ci_lower", f"{effect}_ci_upper"]
             frames[effect] = self.impacts[columns].set_axis(_BOUNDS, axis=1)
         if not self._is_path:
+            labels = row_names(self.impacts.index)
+            frames = {effect: x.set_axis(labels) for effect, x in frames.items()}
             _draw_intervals(ax, frames, "Average impact")
         elif len(names := self.impacts.index.unique(1)) == 1:
             paths = {effect: frame.droplevel(1) for effect, frame in frames.items()}

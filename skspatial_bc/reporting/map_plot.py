@@ -17,11 +17,14 @@ if TYPE_CHECKING:  # matplotlib is optional
     from matplotlib.axes import Axes
 
 _NO_VALUE, _EDGE = "#BBBBBB", "#555555"
-_COLOURS = "RdBu_r"
+_COLOURS, _OF_LEVELS = "RdBu_r", "YlGnBu"
 
 
 class MapDisplay(Display):
-    """Residuals or changes on a map: red above zero, blue below, grey if unknown.
+    """Any values on a map, with grey where they are unknown or infinite.
+
+    Residuals, changes and other values of both signs are red above zero, and blue
+    below. Others, such as rates, run from light to dark over their own range.
 
     Parameters
     ----------
@@ -43,6 +46,8 @@ class MapDisplay(Display):
     def __init__(self, values: pd.Series, geometry: pd.DataFrame | pd.Series) -> None:
         if not isinstance(geometry, pd.DataFrame | pd.Series):
             raise TypeError("geometry must be a table, indexed as that of the fit.")
+        if not isinstance(values, pd.Series):
+            raise TypeError("values must be a Series, as pd.Series(means, X.index) is.")
         self.values, self.geometry = values, geometry
 
     @classmethod
@@ -63,9 +68,10 @@ class MapDisplay(Display):
         geometry: pd.DataFrame | pd.Series,
         *,
         ax: Axes | None = None,
+        column: str = "change",
     ) -> Self:
-        """Map the result of ``what_if``."""
-        return cls(changes["change"], geometry).plot(ax)
+        """Map a column of the result of ``what_if``, or of any table by unit."""
+        return cls(changes[column], geometry).plot(ax)
 
     def _on_geometry(self) -> np.ndarray:
         """The value of each shape, found by its label."""
@@ -84,7 +90,7 @@ class MapDisplay(Display):
             )
         values = np.full(len(units), np.nan)
         values[places] = self.values.to_numpy(float)
-        return values
+        return np.where(np.isinf(values), np.nan, values)
 
     def _draw(self, ax: Axes) -> None:
         from matplotlib import colormaps, colors
@@ -94,7 +100,11 @@ class MapDisplay(Display):
         reach = np.nanmax(np.abs(values)) or 1.0
         palette = colormaps[_COLOURS].with_extremes(bad=_NO_VALUE)
         norm = colors.Normalize(-reach, reach)
-        if np.nanquantile(np.abs(values), 0.95) < reach / 5:
+        low, high = np.nanmin(values), np.nanmax(values)
+        if low * high >= 0 and low < high and self.values.name != "change":
+            palette = colormaps[_OF_LEVELS].with_extremes(bad=_NO_VALUE)
+            norm = colors.Normalize(low, high)
+        elif np.nanquantile(np.abs(values), 0.95) < reach / 5:
             # Beside the changed units, their neighbours would look white.
             roots = (lambda x: np.sign(x) * np.sqrt(abs(x)), lambda x: x * abs(x))
             norm = colors.FuncNorm(roots, -reach, reach)

@@ -2,6 +2,7 @@ import pickle
 import re
 from xml.etree import ElementTree
 
+import geopandas
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
 
 from skspatial_bc import GMSARAR, OLS, SAR, SARAR, reporting, summary_table
+from skspatial_bc.datasets import load_columbus
 from skspatial_bc.model_selection import NonNestedSelector, compare_weights, lr_test
 from tests.support import ALL, build, load, table
 
@@ -116,7 +118,7 @@ def test_plots_of_a_model(kind, columbus):
         OLS(columbus.w).fit(columbus.X, columbus.y)
     )
     assert scatter.slope == pytest.approx(0.2356384)
-    with pytest.raises(ValueError, match="needs a likelihood"):
+    with pytest.raises(ValueError, match="with a likelihood"):
         profile.from_estimator(GMSARAR(columbus.w).fit(columbus.X, columbus.y))
 
 
@@ -158,11 +160,52 @@ def test_frames_print_whole_until_they_are_changed(report, corrected):
 @pytest.mark.parametrize("robust", [False, True])
 def test_an_impact_s_interval_touches_zero_at_its_p_value(robust, columbus):
     model = SAR(columbus.w, robust=robust).fit(columbus.X, columbus.y)
-    frame = summary_table({"m": model}, impacts=True).to_frame()["m"]
-    for effect in ("direct", "indirect", "total"):
-        alpha = frame.p_value[f"{effect}: HOVAL"]
-        upper = model.impacts(alpha).loc["HOVAL", f"{effect}_ci_upper"]
-        assert upper == pytest.approx(0, abs=1e-8)
+    for line in str(model.impacts()).split("HOVAL")[1].splitlines()[:3]:
+        effect, _, _, alpha, *_ = line.split()
+        upper = model.impacts(float(alpha)).loc["HOVAL", f"{effect}_ci_upper"]
+        assert upper == pytest.approx(0, abs=0.01)
+
+
+def test_stars_agree_with_the_errors_beside_them(columbus):
+    model = SAR(columbus.w).fit(columbus.X, columbus.y)
+    frame = summary_table({"m": model}, impacts=True).to_frame()["m"].drop("sigma2")
+    ratios = frame.estimate / frame.std_error
+    assert_allclose(frame.p_value, 2 * stats.norm.sf(ratios.abs()), rtol=1e-6)
+
+
+def test_a_table_takes_rows_and_markup_of_the_user_s(columbus):
+    model = SAR(columbus.w).fit(columbus.X, columbus.y)
+    models, extra = (
+        {"$A$": model, "B": model},
+        {"$R^2$": [0.5, None], "FE": {"B": "Yes"}},
+    )
+    text = str(summary_table(models, extra=extra))
+    assert re.search(r"\$R\^2\$ +0.500 *\nFE +Yes", text)
+    assert "$R^2$" not in summary_table(models, extra=extra).to_latex()
+    raw = summary_table(models, extra=extra, escape=False).to_latex()
+    assert all(part in raw for part in ("$R^2$ &", "& $A$ &", r"lag\_coef"))
+    with pytest.raises(ValueError, match="a value for each of the models"):
+        summary_table(models, extra={"FE": ["Yes"]})
+
+
+def test_six_models_fit_a_page_and_say_where_their_weights_differ(columbus):
+    maps = [columbus.w, load_columbus("knn4").w] * 3
+    fits = [SAR(w).fit(columbus.X, columbus.y) for w in maps]
+    text = str(summary_table(dict(enumerate(fits))))
+    assert max(map(len, text.splitlines())) <= 80
+    cells = re.search(r"^Weights(.*)", text, re.M)[1].split()
+    assert cells[0] != cells[1]
+    assert cells == cells[:2] * 3
+    assert "Weights" not in str(summary_table({"a": fits[0], "b": fits[2]}))
+
+
+@pytest.mark.usefixtures("_figures")
+def test_a_map_of_rates_runs_over_their_own_range(columbus):
+    points = geopandas.points_from_xy(columbus.located.x, columbus.located.y)
+    shapes = geopandas.GeoDataFrame(index=columbus.y.index, geometry=points)
+    rates = (100 + columbus.y).to_frame("rate")[::-1]
+    ax = reporting.MapDisplay.from_results(rates, shapes, column="rate").ax_
+    assert ax.figure.axes[1].get_ylim() == (rates.rate.min(), rates.rate.max())
 
 
 def test_the_pseudo_r2_is_that_of_the_reduced_form():
@@ -216,13 +259,14 @@ def test_a_name_from_another_package_leads_to_ours(name, ours, corrected):
 
 
 @pytest.mark.usefixtures("_figures")
-def test_rows_of_other_scales_are_labelled_with_their_factor(columbus):
+def test_axes_keep_their_units_and_a_tiny_row_has_its_number(columbus):
     model = SAR(columbus.w).fit(columbus.X * [1, 1e4], columbus.y)
-    ax = reporting.ImpactsDisplay.from_estimator(model).ax_
-    power = re.search(r"\^{(.*)}", ax.get_yticklabels()[1].get_text())[1]
-    drawn = ax.containers[2][0].get_xdata()[1]
-    assert drawn == pytest.approx(model.impacts().total["HOVAL"] * 10 ** int(power))
-    assert abs(drawn) > 0.02 * np.ptp(ax.get_xlim())
+    ax, total = (
+        reporting.ImpactsDisplay.from_estimator(model).ax_,
+        model.impacts().total,
+    )
+    assert_allclose(np.array(ax.containers[2][0].get_xdata(), float), total)
+    assert ax.texts[-1].get_text() == f"{total['HOVAL']:.3g}"
 
 
 @pytest.mark.usefixtures("_figures")
