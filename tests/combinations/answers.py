@@ -68,7 +68,7 @@ class Answers:
         *("estimates", "covariance", "criteria", "effects", "slopes", "spatial"),
         *("predictions", "held_out", "score", "residuals", "pseudo_r2", "what_if"),
         *("impacts", "wald", "diagnostics", "correction", "kept_rows", "markup"),
-        "later_impacts",
+        *("later_impacts", "marginal_effects"),
     )
 
     def __init__(self, case):
@@ -212,6 +212,24 @@ class Answers:
             return []
         frame = self.model.impacts(horizon=2).rename(self.plain_names).loc[["a", "b"]]
         return frame.div(frame.total_std_error, axis=0)
+
+    @cached_property
+    def marginal_frame(self):
+        """Of `a`, where it is high and where it is low."""
+        X, cells = self.case.table(self.case.given)[0], self.case.given
+        name = (
+            f"x{self.case.name('a')}"
+            if isinstance(X, np.ndarray)
+            else self.case.name("a")
+        )
+        return self.model.marginal_effects(name, by=(cells.a > 1).to_numpy()).droplevel(
+            0
+        )
+
+    def marginal_effects(self):
+        if not hasattr(self.model, "what_if"):
+            return []
+        return self.marginal_frame.div(self.marginal_frame.total_std_error, axis=0)
 
     def wald(self):
         """A name needs backticks if it is like a number, or has odd spaces or some."""

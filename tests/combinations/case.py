@@ -67,6 +67,7 @@ class Case:
             columns += ["zone"] if study.formula else [f"zone{j}" for j in self.zones]
         columns += ["z"] * bool(study.instruments)
         columns += ["group"] * (study.cov_type == "Clustered")
+        columns += ["other"] * (study.column == "two ways")
         if (study.has_rule or study.cov_type == "Conley") and not self.has_geometry:
             columns += ["east", "north"]
         columns += ["y"] * (study.formula in ("dot", "transforms"))
@@ -167,10 +168,13 @@ class Case:
         elif study.hc:
             options["cov_type"] = study.hc
         elif study.cov_type == "Clustered":
-            options["cov_type"] = Clustered(self.name("group"))
+            ways = [self.name(x) for x in ("group", "other") if x in self.columns]
+            options["cov_type"] = Clustered(ways if ways[1:] else ways[0])
         elif study.cov_type == "Conley":
             cutoff, places = study.cutoff * self.map_unit, self.place_options()
-            options["cov_type"] = Conley(cutoff, kernel=study.kernel, **places)
+            options["cov_type"] = Conley(
+                cutoff, kernel=study.kernel, periods=study.span, **places
+            )
         return study.kind(**options | others)
 
     # The rows.
@@ -253,6 +257,7 @@ class Case:
         columns = {name: values.astype(precision) for name, values in numbers.items()}
         is_array = "array" in str(self.form)
         columns["group"] = group if is_array else self.group_keys[group]
+        columns["other"] = cells.other.to_numpy()
         columns["zone"] = self.levels[(zone - self.amount("base level", 1, 0)) % 3]
         return columns
 

@@ -96,18 +96,26 @@ def robust_fit(law, start):
     return law.fit_at(root.x)
 
 
+def ways_of(law):
+    """For each way to cluster, which observed cells share a group."""
+    study, cells = law.study, law.cells[law.seen]
+    names = ["unit"] if is_by_unit(study) else []
+    if study.cov_type == "Clustered":
+        names = ["group", "other"] if study.column == "two ways" else ["group"]
+    return [np.equal.outer(*[cells[name].to_numpy()] * 2) for name in names]
+
+
 def related(law):
     """How far each two observed errors may be correlated."""
     study, cells = law.study, law.cells[law.seen]
-    if study.cov_type == "Clustered":
-        return np.equal.outer(*[cells.group.to_numpy()] * 2)
-    if study.cov_type == "Conley":
-        shares = study.distances[np.ix_(cells.unit, cells.unit)] / study.cutoff
-        return shares <= 1 if study.kernel == "uniform" else np.maximum(1 - shares, 0)
-    return (
-        np.equal.outer(*[cells.unit.to_numpy()] * 2)
-        if is_by_unit(study)
-        else np.eye(len(cells))
+    if study.cov_type != "Conley":
+        return np.any([np.eye(len(cells)), *ways_of(law)], axis=0)
+    shares = study.distances[np.ix_(cells.unit, cells.unit)] / study.cutoff
+    is_near = abs(np.subtract.outer(*[cells.period.to_numpy()] * 2)) <= (
+        study.span or 99
+    )
+    return is_near * (
+        shares <= 1 if study.kernel == "uniform" else np.maximum(1 - shares, 0)
     )
 
 
@@ -117,13 +125,11 @@ def is_by_unit(study):
 
 def scaled_for(law, residuals, leverages, n_coefs):
     """The residuals of a `cov_type`. Effects inside clusters cost them nothing."""
-    cov_type, n = law.study.cov_type, len(residuals)
-    free = law.contrasts.shape[1] - n_coefs
-    if cov_type == "Clustered" or is_by_unit(law.study):
-        groups = np.unique(related(law), axis=0)
-        effects = law.dummies[law.seen].T
-        inside = sum(((groups @ one > 0).sum() == 1) for one in effects)
-        factor = len(groups) / (len(groups) - 1) * (n - inside - 1) / free
+    n, free = len(residuals), law.contrasts.shape[1] - n_coefs
+    if ways := [np.unique(way, axis=0) for way in ways_of(law)]:
+        effects, count = law.dummies[law.seen].T, min(map(len, ways))
+        inside = sum(any((x @ one > 0).sum() == 1 for x in ways) for one in effects)
+        factor = count / (count - 1) * (n - inside - 1) / free
         return residuals * np.sqrt(factor)
     divisors = {"HC1": free / n, "HC2": 1 - leverages, "HC3": (1 - leverages) ** 2}
     return residuals / np.sqrt(divisors.get(law.study.hc, 1))

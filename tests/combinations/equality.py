@@ -110,6 +110,17 @@ class Equality:
         for name in ("a", "b"):
             right = dense.impacts(self.law, self.values, self.covariance, name)
             yield "impacts", found.loc[name].to_numpy()[:6], right
+        cells, S = self.law.cells, dense.effects_matrix(self.law, self.values, "a")
+        if study.formula == "transforms":
+            S = S / study.cells.a[study.cells.has_x].std()
+        has_row = cells.has_x if study.lends_rows else cells.has_y
+        high = (has_row & (cells.a > 1)).to_numpy()
+        right = S.diagonal()[high].mean(), S.sum(axis=0)[high].mean()
+        yield (
+            "marginal_effects",
+            answers.marginal_frame.loc[True, ["direct", "total"]].to_numpy(),
+            right,
+        )
         whole = dense.Law(study, whole=True)
         step = (answers.changed.a - answers.case.given.a).reindex(study.cells.index)
         if study.formula == "transforms":

@@ -138,6 +138,10 @@ def may_move(study, changes):
         moved.add("diagnostics")  # random effects do not absorb the lag of a constant
     if "extra_column" in changes and study.effects == "unit":
         moved.add("diagnostics")  # Hausman's random effects absorb less
+    if "extra_column" in changes and study.extra_column == "absorbed":
+        moved.add("diagnostics")  # effects_f tests the effects beyond that column
+    if "extra_column" in changes and study.extra_column == "sum" and study.formula:
+        moved.add("marginal_effects")  # which cannot move one of three such columns
     return moved
 
 

@@ -77,7 +77,8 @@ TRIALS = {
 FORMS = {
     "hc": ("HC0", "HC1", "HC2", "HC3"),
     "kernel": ("triangular", "uniform"),
-    "column": ("groups of units", "groups across units"),
+    "column": ("groups of units", "groups across units", "two ways"),
+    "span": (None, 1),
     "names": (
         "words",
         "signs",
@@ -112,6 +113,7 @@ NEEDS = {
     "coords": {"w": RULES},
     "hc": {"cov_type": ("HC",)},
     "kernel": {"cov_type": ("Conley",)},
+    "span": {"cov_type": ("Conley",), "effects": PANELS},
     "column": {"cov_type": ("Clustered",)},
     "islands": {"w": (*MATRICES, "band")},
     "places": {"w": RULES},

@@ -77,6 +77,7 @@ class Study:
             z=z,
             zone=rng.permutation(count) % 3,
             group=(unit + 3 * period * across) // 2 % (self.n_units // 2),
+            other=(unit * 7 + period) % 11,
             east=east,
             north=north,
             weight=np.exp(rng.normal(1, 0.5, count)) if self.sample_weight else 1.0,
