@@ -10,12 +10,13 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skspatial_bc.estimators.base import results_of
+from skspatial_bc.inputs.omitted import LEVEL
 from skspatial_bc.inputs.source import listed
 from skspatial_bc.inputs.term_names import rows_named
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.predictions.impacts import Impacts
 from skspatial_bc.rendering.frames import IMPACTS, row_names, tests_of_effects
-from skspatial_bc.rendering.grid import Grid, Markup, Report
+from skspatial_bc.rendering.grid import Grid, Markup, Report, latex_text
 from skspatial_bc.results import reports
 from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.checks import check_integer, check_option, listing
@@ -103,6 +104,9 @@ def _of_models(
         frames = {heading: one.impacts(effect) for heading, one in columns.items()}
         blocks.append(_block(frames, effect, selection, known))
     notes = [_EXPLAINED]
+    notes += _on_levels(
+        [[*x.results.layout.names, *x.omitted] for x in columns.values()]
+    )
     if effects and any(x.results.sample.on_map.dynamic for x in columns.values()):
         notes.append("A dynamic model's effects are those within the period.")
     notes += [
@@ -137,7 +141,24 @@ def _of_effects(
         own = {x: _of_effect(frame, tests[x][0], effect) for x, frame in frames.items()}
         blocks.append(_block(own, effect, selection, known))
     notes = [f"Warning for {x}: {text}" for x in tests for text in tests[x][1]]
-    return _Content(blocks, [], [_EXPLAINED, *notes])
+    names = [list(map(str, x.index.get_level_values(0))) for x in frames.values()]
+    return _Content(blocks, [], [_EXPLAINED, *_on_levels(names), *notes])
+
+
+def _on_levels(rows_by_model: list[list[str]]) -> list[str]:
+    """A note if one row may hold contrasts with different base levels."""
+    variants: dict[str, set[frozenset[str]]] = {}
+    for names in rows_by_model:
+        term_of = {name: LEVEL.sub("", name) for name in names if "[T." in name}
+        for term in dict.fromkeys(term_of.values()):
+            own = frozenset(name for name in term_of if term_of[name] == term)
+            variants.setdefault(term, set()).add(own)
+    if unlike := [term for term, found in variants.items() if len(found) > 1]:
+        return [
+            f"The models differ in the levels of {listing(unlike)}, and perhaps in "
+            "the base level."
+        ]
+    return []
 
 
 def _block(
@@ -203,11 +224,19 @@ class SummaryTable(Report):
         return rows
 
     def _label(self, name: str) -> str:
-        if name in self._labels:
-            return self._own(self._labels[name])
         effect, _, row = name.partition(": ")
-        if effect in IMPACTS and row in self._labels:
-            return self._own(f"{effect}: {self._labels[row]}")
+        if effect not in IMPACTS or name in self._labels:
+            row = name
+        start = name.removesuffix(row)
+        if row in self._labels:
+            return self._own(f"{start}{self._labels[row]}")
+        for term, label in self._labels.items():
+            if (levels := LEVEL.findall(row)) and rows_named(term, [row]):
+                # The levels are the data's text, not the user's markup.
+                shown = ", ".join(x[1:-1].removeprefix("T.") for x in levels)
+                is_markup = isinstance(self._own(label), Markup)
+                shown = latex_text(shown) if is_markup else shown
+                return self._own(f"{start}{label}: {shown}")
         return name
 
     def _cells(self, name: object, row: pd.Series) -> tuple[str, str]:
@@ -250,7 +279,7 @@ def summary_table(
     uncorrected : bool, default=False
         Before each corrected model, add a column with its uncorrected estimates.
     labels : dict, optional
-        What to print in place of some rows' names.
+        What to print in place of some rows' names, or of whole terms' names.
     extra : dict, optional
         Rows of your own: for each label, a list with a value for each model, a dict by
         heading, or one value for all.

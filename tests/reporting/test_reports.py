@@ -188,6 +188,22 @@ def test_a_table_takes_rows_and_markup_of_the_user_s(columbus):
         summary_table(models, extra={"FE": ["Yes"]})
 
 
+def test_a_table_labels_whole_terms_and_says_where_their_levels_differ(columbus):
+    rows = columbus.X.assign(y=columbus.y, zone=np.resize(["a", "b", "c_1"], 49))
+    whole, part = (
+        OLS(formula="y ~ INC + C(zone)").fit(x) for x in (rows, rows[rows.zone != "a"])
+    )
+    options = {"labels": {"zone": "$Z$"}, "escape": False}
+    latex = summary_table({"a": whole, "b": whole}, **options).to_latex()
+    assert r"$Z$: c\_1 &" in latex
+    assert "differ" not in latex
+    for one, other in (
+        (whole, part),
+        (whole.marginal_effects(), part.marginal_effects()),
+    ):
+        assert "differ in the levels" in str(summary_table({"a": one, "b": other}))
+
+
 def test_six_models_fit_a_page_and_say_where_their_weights_differ(columbus):
     maps = [columbus.w, load_columbus("knn4").w] * 3
     fits = [SAR(w).fit(columbus.X, columbus.y) for w in maps]
