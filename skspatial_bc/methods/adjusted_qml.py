@@ -15,7 +15,7 @@ from skspatial_bc.likelihood.clusters import Clusters
 from skspatial_bc.likelihood.concentrated import Parameters
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.roots import robust_root
-from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.arrays import Array, generalized_inverse
 from skspatial_bc.linalg.newton import EDGE
 from skspatial_bc.methods import specification_tests as tests
 from skspatial_bc.methods.method import CovarianceAt, Method
@@ -142,6 +142,11 @@ class AdjustedQML(QML):
         # Apart, or the noise in σ²'s row would decide whether the others are mended.
         joint[:-1, :-1] = rule.mended(joint[:-1, :-1], of_coefs)
         joint[-1:, -1:] = rule.mended(joint[-1:, -1:], of_variance[:, None])
+        across = joint[-1, :-1]
+        explained = across @ generalized_inverse(joint[:-1, :-1])[0] @ across
+        if explained > (1 + 1e-6) * joint[-1, -1]:  # a multiple correlation above one
+            shrunk = 0.99 * np.sqrt(joint[-1, -1] / explained) * across
+            joint[-1, :-1] = joint[:-1, -1] = shrunk
         return joint
 
     def describe_sandwich(self, assumption: str, stage: str) -> list[str]:
