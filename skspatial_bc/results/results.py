@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skspatial_bc.inference.hypotheses import Estimated, HypothesisTest, wald_test
-from skspatial_bc.inference.restrictions import read_restrictions
+from skspatial_bc.inference.restrictions import Restrictions, read_restrictions
 from skspatial_bc.inputs.term_names import with_whole_terms
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.methods.method import Method
@@ -102,14 +102,15 @@ class Results:
             title = ", ".join(equations)
             equations = [x for one in equations for x in with_whole_terms(one, names)]
         restrictions = read_restrictions(equations, value, names, omitted)
-        restrictions = restrictions._replace(title=title or restrictions.title)
+        matrix, target, as_read, offset = restrictions
+        restrictions = Restrictions(matrix, target, title or as_read)
         check_test(self.sample, restrictions)
         estimated = self.estimated(stage)
         test = wald_test(restrictions, estimated)
-        if len(restrictions.matrix) > 1:
+        if len(matrix) > 1:
             return test
-        row = restrictions.matrix[0]
-        estimate = float(row @ estimated.values) + restrictions.offset
+        row = matrix[0]
+        estimate = float(row @ estimated.values) + offset
         error = float(np.sqrt(row @ estimated.covariance @ row))
         return replace(test, estimate=estimate, std_error=error)
 
