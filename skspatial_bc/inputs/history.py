@@ -112,9 +112,8 @@ class History:
             if raw in source:  # y need not be
                 own = source.column(raw).set_axis(cells)
                 is_cut = _is_cut_off(own, known, steps * width)
-                if (
-                    is_cut := is_cut & (to_the_end | (times + steps <= times.max()))
-                ).any():
+                is_cut = is_cut & (to_the_end | (times + steps <= times.max()))
+                if is_cut.any():
                     raise ValueError(
                         f"X changes {raw} ({rows.named(is_cut)}), but lacks the later "
                         f"rows whose lag({raw}) that changes. Pass those too."

@@ -131,9 +131,8 @@ class MarginalEffects:
                 slopes[:, terms] += mean.slopes[:, kind, None] * means[:, None]
                 # Over the whole map, only the differences between rows are left to add.
                 rest = (own if chosen is not None else own - means) / len(own)
-                if np.abs(rest).max(initial=0) > 1e-9 * np.abs(own).max(
-                    initial=0
-                ) / len(own):
+                rounding = 1e-9 * np.abs(own).max(initial=0) / len(own)
+                if np.abs(rest).max(initial=0) > rounding:
                     of_units, their_slopes = self._deviations(left)
                     places = units % of_units.shape[2]
                     values[:, terms] += of_units[:, kind, places] @ rest

@@ -163,15 +163,17 @@ class ByGroup(Sandwich):
         return super()._covariance(stage)
 
     def _check_enough_groups(self) -> None:
-        """Warn of coefficients whose variance comes from a handful of groups."""
+        """Warn of coefficients whose variance comes from a handful of groups.
+
+        If group g gives v_g of it at equal variances, (Σ v_g)² / Σ v_g² groups count.
+        """
         sample, design = self.method.sample, self.method.sample.observed_design
         parts, counts = (design.basis @ design.to_coef.T) ** 2, []
         for groups, count in zip(self.ways, self._counts, strict=True):
             totals = indicators(groups, count) @ parts
             counts.append(totals.sum(axis=0) ** 2 / (totals**2).sum(axis=0))
-        is_thin = (np.min(counts, axis=0) < _HANDFUL) & (sample.term_columns >= 0)[
-            sample.kept
-        ]
+        is_slope = (sample.term_columns >= 0)[sample.kept]
+        is_thin = is_slope & (np.min(counts, axis=0) < _HANDFUL)
         if names := list(compress(self.method.layout.names, is_thin)):
             warn(
                 f"Fewer than {_HANDFUL} clusters carry most of the information on "

@@ -92,26 +92,25 @@ def _slopes(encoding: Encoding, variable: Variable, column: str) -> Array:
     x = variable.values.astype(float)
     spread = x.std() or 1.0
 
+    # Steps are relative, as a logarithm needs, but must not vanish at a zero.
+    least = min(1e-3 * spread, 1) if x.min() <= 0 else 0
+    units = np.clip(np.abs(x), least, spread)
+
+    def at(values: Array) -> Array:
+        return _with(encoding, replace(variable, values=values))
+
     def by_steps(share: float) -> Array:
-        steps = share * np.clip(
-            np.abs(x), min(1e-3 * spread, 1) * (x.min() <= 0), spread
-        )
+        steps = share * units
         low, high = np.maximum(x - steps, x.min()), np.minimum(x + steps, x.max())
-        below, above = (
-            _with(encoding, replace(variable, values=v)) for v in (low, high)
-        )
-        return (above - below) / np.maximum(high - low, 1e-300)[:, None]
+        return (at(high) - at(low)) / np.maximum(high - low, 1e-300)[:, None]
 
     slopes, wider = by_steps(_STEP), by_steps(2 * _STEP)
     sizes = np.abs(slopes).max(axis=0)
-    is_rough = (np.abs(slopes - wider) > 0.1 * np.abs(slopes) + 1e-3 * sizes).any(
-        axis=0
-    )
+    tolerance = 0.1 * np.abs(slopes) + 1e-3 * sizes
+    is_rough = (np.abs(slopes - wider) > tolerance).any(axis=0)
     # A step that no row lies on shows only in a large move.
-    is_moved = _with(encoding, replace(variable, values=np.sort(x)[::-1])) != _with(
-        encoding, replace(variable, values=np.sort(x))
-    )
-    if (is_rough | ~np.isfinite(sizes) | (is_moved.any(axis=0) & (sizes == 0))).any():
+    is_moved = (at(np.sort(x)[::-1]) != at(np.sort(x))).any(axis=0)
+    if (is_rough | ~np.isfinite(sizes) | (is_moved & (sizes == 0))).any():
         raise NoSlope(
             f"{column} has no derivative in some rows, as where a term is a step of "
             "it. Change it with what_if, or make the step a column."
