@@ -18,7 +18,6 @@ from skspatial_bc.linalg.arrays import (
     column_dots,
     column_squares,
     diagonal_matrix,
-    product,
     selection,
 )
 from skspatial_bc.linalg.cells import indicators
@@ -36,9 +35,10 @@ def sparse_precision_fields(process: Process) -> FieldMaker:
 class LatentLayout:
     """Where the latent variables v enter, whatever the parameters are.
 
-    v has h entries. The first are free: the missing responses, and the shifts of y by
-    any fixed effects. The other q are standard normal, η: the trend noise of the noisy
-    units, and any random effects. The disturbances gain (A · responses − noise) v.
+    v has h entries. The first are free: the responses of the `missing` units, and the
+    shifts of y by any fixed effects that are not demeaned. The other q are standard
+    normal, η: the trend noise of the noisy units, and any random effects. The
+    disturbances gain (A · responses − noise) v.
 
         responses   (n, h)       puts the free variables on the map
         lagged      (n, h) each  W · responses
@@ -52,12 +52,19 @@ class LatentLayout:
 
     def __init__(self, process: Process) -> None:
         size, cells = process.size, process.cells
-        missing = np.setdiff1d(np.arange(size), process.observed)
-        free = indicators(missing, size)
-        self.log_offset = 0.0
+        is_missing = np.ones(size, dtype=bool)
+        is_missing[process.observed] = False
+        self.log_offset, dummies = 0.0, []
         if cells and cells.are_fixed:
-            self.log_offset = process.fixed_effects.log_gram / 2
-            free = sparse.hstack([free, process.fixed_effects.dummies()], format="csr")
+            fixed = process.fixed_effects
+            self.log_offset = fixed.log_gram / 2
+            dummies = [fixed.dummies(for_units=not process.demeaned)]
+            if process.demeaned:
+                self.log_offset -= cells.n_units * np.log(cells.n_periods) / 2
+                # The mean of a unit that was never seen takes the place of one cell.
+                is_missing[: cells.n_units] &= fixed.unit_counts > 0
+        self.missing = np.flatnonzero(is_missing)
+        free = sparse.hstack([indicators(self.missing, size), *dummies], format="csr")
         noisy = indicators(process.noisy, size) * np.sqrt(process.trend_noise)
         n_units, total = process.n_random_effects, process.n_innovations
         self.n_free, count = free.shape[1], free.shape[1] + total - size
@@ -81,18 +88,18 @@ class LatentLayout:
 
 
 class _Projection:
-    """P = I - L(L'L)⁻¹L', which removes what the latent variables can explain.
+    """P = Q - L(L'L)⁻¹L', which removes what the latent variables can explain.
 
-    L (n + q, h) is their effect on the innovations (ε, η). Its first n rows are
-    `effects`, and the other q pick η out of v. `precision` factorizes
-    L'L = effects'effects + prior, which is sparse, whereas P is dense.
+    Q is any demeaning, and L (n + q, h) their effect on the innovations (ε, η). Its
+    first n rows are Q · `effects`, and the other q pick η out of v. So the `gram`
+    matrix L'L = effects'Q effects + prior is sparse, whereas P is dense.
     """
 
-    def __init__(self, effects: Matrix, layout: LatentLayout) -> None:
-        self.effects = effects
-        self._n_free = layout.n_free
-        self._transposed = effects.T
-        self.precision = factorize(product(self._transposed, effects) + layout.prior)
+    def __init__(self, effects: Matrix, layout: LatentLayout, process: Process) -> None:
+        self.effects, self._transposed = effects, effects.T
+        self._n_free, self._demeaning = layout.n_free, process.demeaning
+        self.gram = process.within_products(effects, effects) + layout.prior
+        self.precision = factorize(self.gram)
 
     @property
     def T(self) -> _Projection:
@@ -100,11 +107,12 @@ class _Projection:
 
     def __matmul__(self, vectors: Array) -> Array:
         size = self.effects.shape[0]
-        loads = self._transposed @ vectors[:size]
-        loads[self._n_free :] += vectors[size:]
+        errors, normal = self._demeaning @ vectors[:size], vectors[size:]
+        loads = self._transposed @ errors
+        loads[self._n_free :] += normal
         latent = self.precision.solve(loads)
-        explained = np.concatenate([self.effects @ latent, latent[self._n_free :]])
-        return vectors - explained
+        errors = errors - self._demeaning @ (self.effects @ latent)
+        return np.concatenate([errors, normal - latent[self._n_free :]])
 
 
 class LatentField(RandomField):
@@ -125,8 +133,7 @@ class LatentField(RandomField):
         self, layout: LatentLayout, process: Process, nonlinear: Array
     ) -> None:
         super().__init__(process, nonlinear)
-        whitener = self.whiten
-        noise = layout.noise
+        whitener, noise = self._whitener, layout.noise
         if process.n_random_effects:
             ratio = process.errors.effect_ratio(process.split(nonlinear)[1])
             of_units = np.sqrt(ratio) * layout.unit_noise
@@ -134,8 +141,8 @@ class LatentField(RandomField):
         effects = layout.responses - noise
         for coef, lagged in zip(nonlinear, layout.lagged, strict=False):
             effects = effects - coef * lagged
-        self._projection = _Projection(whitener.times(effects), layout)
-        self._whitener, self._pad = whitener, layout.pad
+        self._projection = _Projection(whitener.times(effects), layout, process)
+        self._pad = layout.pad
         self.project = Chain(self._projection)
         self.whiten = Chain(self.project, layout.pad, whitener)
         self.generators = [self.on_innovations(G) for G in self.generators]
@@ -155,8 +162,9 @@ class LatentField(RandomField):
         process, projection = self.process, self._projection
         full = Chain(self._whitener, self.lag_filter, process.place_observed)
         columns = full.multiplied_out(len(process.observed))[:, rows]
-        diagonal = column_squares(columns)
-        overlap = sparse.csc_array(projection.effects.T @ columns)
+        share = process.demeaned.share_left if process.demeaned else 1
+        diagonal = share * column_squares(columns)
+        overlap = sparse.csc_array(process.within_products(projection.effects, columns))
         touching = np.flatnonzero(np.diff(overlap.indptr))
         for cut in block_slices(len(touching), overlap.shape[0]):
             part = touching[cut]

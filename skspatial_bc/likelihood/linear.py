@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -67,6 +68,12 @@ class LinearLikelihood(Likelihood):
         """The same model for another response, which has lost the same level."""
         other = copy(self)
         other.y = y
+        return other
+
+    def with_trend_noise(self, noise: float) -> Self:
+        """The same model, if imputed regressors add this noise to the trend."""
+        other = copy(self)
+        other.process = replace(self.process, trend_noise=noise)
         return other
 
     def trend(self, parameters: Parameters) -> Array:

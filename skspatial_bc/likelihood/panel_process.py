@@ -2,7 +2,8 @@
 
 A fixed effect is a latent shift of y, like a missing response, so the likelihood is
 that of the contrasts which no effect moves. On a complete panel the shifts come out by
-demeaning. A random effect is one more innovation for each unit.
+demeaning, and the units' shifts also if it has holes. A random effect is one more
+innovation for each unit.
 """
 
 from dataclasses import replace
@@ -35,17 +36,17 @@ def panel_process(
     """The process, in the fastest form that is exact. The filters are repeated."""
     matrices = lags.matrices + errors.matrices
     keeps_constants = all(one_period(W).has_equal_row_sums for W in matrices)
-    demeaned = (
-        cells.are_fixed
-        and len(observed) == cells.size
-        and weights is None
-        and (keeps_constants or not cells.by_period)
-    )
+    demeaned = None
+    if cells.are_fixed and weights is None:
+        if len(observed) == cells.size and keeps_constants:
+            demeaned = cells
+        elif cells.by_unit:
+            demeaned = replace(cells, effects="unit")
 
     def filter_for(plain: SpatialFilter) -> SpatialFilter:
         if not (plain.order and demeaned):
             return plain
-        return RepeatedFilter(plain.matrices, plain.choice, cells)
+        return RepeatedFilter(plain.matrices, plain.choice, demeaned)
 
     model: ErrorModel = AutoregressiveErrors(filter_for(errors))
     if cells.are_random:
@@ -64,14 +65,15 @@ def panel_process(
     if not process.is_direct or weights is not None:
         return process
     units = np.arange(cells.n_units)
+    period = Cells(len(units), 1, "time" if cells.by_period else "pooled")
     single = Process(
         len(units),
         base_filter(lags),
         AutoregressiveErrors(base_filter(errors)),
         observed=units,
         unknown=units[:0],
-        cells=Cells(len(units), 1, "time" if cells.by_period else "pooled"),
-        demeaned=cells.by_period,
+        cells=period,
+        demeaned=period if cells.by_period else None,
     )
     return replace(process, one_period=single)
 

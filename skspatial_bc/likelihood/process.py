@@ -11,11 +11,13 @@ from typing import TypeAlias
 import numpy as np
 
 from skspatial_bc.linalg.arrays import (
+    AnyFormat,
     Array,
     Indices,
     Matrix,
     column_squares,
     diagonal_matrix,
+    product,
     selection,
 )
 from skspatial_bc.linalg.cells import Cells, Demeaning, FixedEffects
@@ -115,8 +117,8 @@ class Process(PicklesWithoutCaches):
     weights: Array | None = None
     cells: Cells | None = None
     """In a panel, these take the place of the units."""
-    demeaned: bool = False
-    """Whether demeaning alone takes the fixed effects out."""
+    demeaned: Cells | None = None
+    """The same cells, with those of the fixed effects that demeaning takes out."""
     one_period: Process | None = None
     """A panel's process in one period, if all periods are copies of that."""
 
@@ -140,12 +142,22 @@ class Process(PicklesWithoutCaches):
     def is_direct(self) -> bool:
         """Whether ε follows from y without any latent variables."""
         has_effects = self.cells is not None and self.cells.effects != "pooled"
-        return self.is_complete and (self.demeaned or not has_effects)
+        return self.is_complete and (self.demeaned == self.cells or not has_effects)
 
     @cached_property
     def demeaning(self) -> Chain:
-        """The projection off the fixed effects, if it is all that they need."""
-        return Chain(Demeaning(self.cells)) if self.cells and self.demeaned else Chain()
+        """Q, the projection off the effects that are `demeaned`."""
+        return Chain(self._demeaning) if self._demeaning else Chain()
+
+    @cached_property
+    def _demeaning(self) -> Demeaning | None:
+        return Demeaning(self.demeaned) if self.demeaned else None
+
+    def within_products(self, left: AnyFormat, right: AnyFormat) -> Matrix:
+        """left'Q right, for columns on a map with latent variables."""
+        if self._demeaning:
+            return self._demeaning.products(left, right)
+        return product(left.T, right)
 
     def probes(self, for_size: Callable[[int], Probes]) -> Probes:
         """Probes for the innovations, which are those of one period if that will do."""
@@ -230,7 +242,8 @@ class RandomField:
         self.lag_inverse = process.lags.inverse(lag_coefs)
         weigh, unweigh = process.weighting, process.unweighting
         self.generators = [Chain(weigh, G, unweigh) for G in whitening.generators]
-        self.whiten = Chain(process.demeaning, weigh, whitening.matrix)
+        self._whitener = Chain(weigh, whitening.matrix)
+        self.whiten = Chain(process.demeaning, self._whitener)
         self.colour = Chain(whitening.inverse, unweigh)
         self.project = process.demeaning
         self.log_jacobian = 0.0
@@ -265,8 +278,8 @@ class RandomField:
 
     def precision_diagonal(self, rows: Indices) -> Array:
         """Some diagonal entries of the observed responses' precision, times σ²."""
-        n_observed, cells = len(self.process.observed), self.process.cells
-        if cells and self.process.demeaned:
+        n_observed, cells = len(self.process.observed), self.process.demeaned
+        if cells:
             # EA acts on each period alone, so its columns' sums give their means.
             root = Chain(*self.whiten_observed.factors[1:]).multiplied_out(n_observed)
             of_means = cells.by_period * root.sum(axis=0) ** 2 / cells.n_units

@@ -2,12 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from skspatial_bc.linalg.arrays import Array, Indices, Mask, Sparse
+from skspatial_bc.linalg.arrays import (
+    AnyFormat,
+    Array,
+    Indices,
+    Mask,
+    Matrix,
+    Sparse,
+    product,
+)
 
 FIXED_EFFECTS = ("unit", "time", "both")
 EFFECTS = ("pooled", *FIXED_EFFECTS, "random")
@@ -74,6 +83,18 @@ class Demeaning:
         if self.cells.by_period:
             table = table - table.mean(axis=1, keepdims=True)
         return table.reshape(vectors.shape)
+
+    def products(self, left: AnyFormat, right: AnyFormat) -> Matrix:
+        """left'Q right for unit effects, which is sparse if both sides are."""
+        assert not self.cells.by_period
+        sums = self._sums
+        of_means = product(product(sums, left).T, product(sums, right))
+        return cast(Matrix, product(left.T, right) - of_means / self.cells.n_periods)
+
+    @cached_property
+    def _sums(self) -> Sparse:
+        cells = self.cells
+        return indicators(np.arange(cells.size) % cells.n_units, cells.n_units)
 
 
 def indicators(groups: Indices, count: int) -> Sparse:
@@ -145,11 +166,13 @@ class FixedEffects:
         of_units = np.log(self.unit_counts[self._free_units]).sum()
         return float(of_units + np.linalg.slogdet(self._free_system)[1])
 
-    def dummies(self) -> Sparse:
-        """D on all cells, (NT, rank)."""
+    def dummies(self, for_units: bool) -> Sparse:
+        """D on all cells, (NT, rank), or its columns for the periods alone."""
         cells = self._cells
         periods, units = np.divmod(np.arange(cells.size), cells.n_units)
-        of_units = indicators(units, cells.n_units)[self._free_units]
+        of_units = indicators(units, cells.n_units)[
+            self._free_units if for_units else units[:0]
+        ]
         of_periods = indicators(periods, cells.n_periods)[self._free_periods]
         return sparse.csr_array(sparse.vstack([of_units, of_periods]).T)
 

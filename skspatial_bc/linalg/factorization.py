@@ -215,42 +215,50 @@ def on_common_pattern(terms: Sequence[AnyFormat]) -> CommonPattern:
     return CommonPattern(pattern % size, pattern // size, values)
 
 
-class FilterFactorizer:
-    """LU factorizations of I - Σ cᵣWᵣ for many c, with each Wᵣ (n, n).
+class SparseSums:
+    """LU factorizations of Σ cₜBₜ for many c, with each Bₜ (n, n) sparse.
 
-    The pattern does not depend on c. So sparse terms are permuted once, to an order
-    that keeps the factors sparse, and laid on their common pattern as the rows of
-    `_values` (1 + terms, entries), the identity first. The entries at c are then
-
-        _values[0] - c @ _values[1:].
+    The pattern does not depend on c. So the terms are permuted once, to an order that
+    keeps the factors sparse, and laid on their common pattern as the rows of `_values`.
     """
 
-    def __init__(self, terms: Sequence[Matrix]) -> None:
-        self._size = terms[0].shape[0]
-        self._order: Indices | None = None
-        sparse_terms = [term for term in terms if sparse.issparse(term)]
-        if len(sparse_terms) < len(terms):
-            self._terms = [dense(term) for term in terms]
-            is_worth_it = len(terms) == 1 and self._size > _LARGE_DENSE
-            self._twin = _symmetrized(self._terms[0]) if is_worth_it else None
-            return
-        _check_entries(sparse_terms)
-        self._order = _fill_reducing_order(sparse_terms)
-        identity = sparse.eye_array(self._size)
-        permuted = [term[self._order][:, self._order] for term in sparse_terms]
-        rows, columns, self._values = on_common_pattern([identity, *permuted])
+    def __init__(self, terms: Sequence[Sparse]) -> None:
+        _check_entries(terms)
+        self._shape = terms[0].shape
+        self._order = fill_reducing_order(terms)
+        permuted = [term[self._order][:, self._order] for term in terms]
+        rows, columns, self._values = on_common_pattern(permuted)
         self._rows = rows.astype(np.int32)
-        starts = np.searchsorted(columns, np.arange(self._size + 1))
+        starts = np.searchsorted(columns, np.arange(self._shape[0] + 1))
         self._starts = starts.astype(np.int32)
 
     def factorize(self, coefs: Array) -> Factorization:
-        """The LU at c = `coefs`; LinAlgError if the filter is singular there."""
-        if self._order is None:
-            return self._factorize_dense(coefs)
-        values = self._values[0] - np.einsum("r,rj->j", coefs, self._values[1:])
+        """The LU at c = `coefs`; LinAlgError if the sum is singular there."""
+        values = np.einsum("t,tj->j", coefs, self._values)
         compressed = (values, self._rows, self._starts)
-        shape = (self._size, self._size)
-        return _SparseLU(sparse.csc_array(compressed, shape=shape), self._order)
+        return _SparseLU(sparse.csc_array(compressed, shape=self._shape), self._order)
+
+
+class FilterFactorizer:
+    """Factorizations of I - Σ cᵣWᵣ for many c, with each Wᵣ (n, n)."""
+
+    def __init__(self, terms: Sequence[Matrix]) -> None:
+        self._size = terms[0].shape[0]
+        self._sums: SparseSums | None = None
+        sparse_terms = [term for term in terms if sparse.issparse(term)]
+        if len(sparse_terms) == len(terms):
+            identity = sparse.eye_array(self._size, format="csr")
+            self._sums = SparseSums([identity, *sparse_terms])
+            return
+        self._terms = [dense(term) for term in terms]
+        is_worth_it = len(terms) == 1 and self._size > _LARGE_DENSE
+        self._twin = _symmetrized(self._terms[0]) if is_worth_it else None
+
+    def factorize(self, coefs: Array) -> Factorization:
+        """The LU at c = `coefs`; LinAlgError if the filter is singular there."""
+        if self._sums is None:
+            return self._factorize_dense(coefs)
+        return self._sums.factorize(np.append(1, -coefs))
 
     def _factorize_dense(self, coefs: Array) -> Factorization:
         if self._twin is not None:
@@ -264,7 +272,7 @@ class FilterFactorizer:
         return _DenseLU(matrix)
 
 
-def _fill_reducing_order(terms: Sequence[Sparse]) -> Indices:
+def fill_reducing_order(terms: Sequence[Sparse]) -> Indices:
     """A minimum-degree order of the units, for the links of all terms."""
     # An incomplete LU that drops everything is the cheap public way to SuperLU's
     # ordering. The diagonal only keeps it from meeting a zero pivot.

@@ -23,6 +23,9 @@ from skspatial_bc.linalg.solvers import (
 )
 
 SOLVERS = ("auto", "direct", "iterative")
+# As "auto", but a series that stands in for a factorization comes as close as this to
+# its estimate.
+FINE, _FINE_ERROR = "fine", 3e-7
 # Up to this size a map is factorized in a second or so, and its results are exact.
 _ALWAYS_DIRECT = 50_000
 # The error that the iterative solver aims at, in standard errors of a coefficient.
@@ -209,7 +212,10 @@ def solver_for(matrices: Sequence[SpatialMatrix], choice: str, copies: int) -> S
     size = matrices[0].size
     if choice == "direct" or size <= SMALL:
         return DirectSolver(matrices)
-    if choice == "auto" and size <= _ALWAYS_DIRECT and is_cheap_to_factorize(matrices):
+    is_free = choice != "iterative"
+    if is_free and size <= _ALWAYS_DIRECT and is_cheap_to_factorize(matrices):
         return DirectSolver(matrices)
     tolerance = _TOLERANCE * min(size / _NOISY_CURVATURE, 1) ** 0.5 / copies**0.5
-    return IterativeSolver(matrices, tolerance, may_factorize=choice == "auto")
+    if choice == FINE and is_cheap_to_factorize(matrices):
+        tolerance = _FINE_ERROR * size**0.5  # a standard error is at most about 1/√n
+    return IterativeSolver(matrices, tolerance, may_factorize=is_free)

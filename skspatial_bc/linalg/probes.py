@@ -77,7 +77,7 @@ def quick_probes(size: int, effort: int = 1) -> Probes:
     if size <= ONE_BLOCK:
         return Probes(size)
     fewest = 4 if size < _HUGE else 2
-    return Probes(size, n_random=effort * max(fewest, _RANDOM_ENTRIES // size))
+    return Probes(size, n_random=max(fewest, effort * (_RANDOM_ENTRIES // size)))
 
 
 def rough_probes(size: int) -> Probes:

@@ -6,6 +6,7 @@ from skspatial_bc.exceptions import ConvergenceWarning
 from skspatial_bc.likelihood.concentrated import Likelihood
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.optimize import rough_maximum
+from skspatial_bc.likelihood.partial import LatentSARAR
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.solvers import is_cheap_to_factorize
 from skspatial_bc.models.problem import Filters
@@ -14,6 +15,8 @@ from skspatial_bc.runtime.checks import warn
 # A map's series costs about n / margin, and its factorizations n^1.5. The two are equal
 # where the margin is this over √n.
 _BREAK_EVEN = 25
+_COST_OF_FINE = 4.7
+_FEW = 0.1
 _LARGE_ERROR = 0.1
 
 
@@ -23,11 +26,15 @@ def prefers_factorization(likelihood: Likelihood, filters: Filters) -> bool:
     if not iterative:
         return False
     assert isinstance(likelihood, LinearLikelihood)
-    # Latent variables are factorized at every step, whichever the solver.
-    if likelihood.process.is_direct:
+    process = likelihood.process
+    n_holes = process.size - len(process.observed)
+    # A list needs a new series at every point.
+    cost = 4.0 if any(len(solver.matrices) > 1 for solver in iterative) else 1
+    # Latent variables are factorized at every step, which only a few make cheap.
+    has_few = isinstance(likelihood, LatentSARAR) and 0 < n_holes < _FEW * process.size
+    if process.is_direct or (has_few and cost == 1):
         rough, size = rough_maximum(likelihood), iterative[0].matrices[0].size
-        # A list needs a new series at every point.
-        cost = 4 if any(len(solver.matrices) > 1 for solver in iterative) else 1
+        cost *= 1 if process.is_direct else _COST_OF_FINE
         if filters.margin(rough) > cost * _BREAK_EVEN / np.sqrt(size):
             return False
     return all(is_cheap_to_factorize(solver.matrices) for solver in iterative)

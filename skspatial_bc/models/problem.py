@@ -11,10 +11,12 @@ from skspatial_bc.inputs.dynamic_panel import DynamicPanel
 from skspatial_bc.inputs.sample import Sample
 from skspatial_bc.likelihood.concentrated import Likelihood
 from skspatial_bc.likelihood.heteroskedastic import VarianceModel
+from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.process import Process
 from skspatial_bc.likelihood.transition import Transition
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.iterative import FINE
 from skspatial_bc.linalg.probes import ONE_BLOCK
 from skspatial_bc.linalg.repeated import base_filter, filter_of
 from skspatial_bc.models.families import Family
@@ -80,10 +82,12 @@ class Problem:
 
     def filters(self, geography: Geography) -> Filters:
         """The model's filters on a map."""
-        lags = self.family.lag_layers(geography)
+        lags, solver = self.family.lag_layers(geography), self.options.solver
+        if solver == "auto" and not self.sample.on_map.is_complete:
+            solver = FINE
         return Filters(
-            filter_of([layer.matrix for layer in lags], self.options.solver),
-            filter_of([layer.matrix for layer in geography.error], self.options.solver),
+            filter_of([layer.matrix for layer in lags], solver),
+            filter_of([layer.matrix for layer in geography.error], solver),
         )
 
     def trend(self, estimates: Estimates) -> Array:
@@ -129,12 +133,10 @@ class Problem:
         """The likelihood, if imputed regressors add this `noise` to the trend."""
         if not noise or self.sample.on_map.is_complete:
             return self._without_noise
-        return self._likelihood(noise)
+        assert isinstance(self._without_noise, LinearLikelihood)
+        return self._without_noise.with_trend_noise(noise)
 
     @cached_property
     def _without_noise(self) -> Likelihood:
-        return self._likelihood(0.0)
-
-    def _likelihood(self, noise: float) -> Likelihood:
-        data, process = self.sample.on_map, self.own_process(noise)
+        data, process = self.sample.on_map, self.own_process(0.0)
         return self.family.likelihood(data.within(data.y), self.sample.design, process)

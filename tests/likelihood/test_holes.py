@@ -1,0 +1,79 @@
+"""Maps and panels with holes, above the size at which all algebra is dense."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from skspatial_bc import SAR, SARAR, SEM
+from skspatial_bc.estimators.base import results_of
+from skspatial_bc.likelihood.linear import LinearLikelihood
+from skspatial_bc.linalg import iterative
+from skspatial_bc.methods import solver_choice
+from skspatial_bc.simulation import make_sampler, queen_layout
+from tests.panels import EFFECTS, Panel
+
+PANEL = Panel(45, 5)
+HOLES = {
+    "one": [7],
+    "scattered": np.random.default_rng(0).choice(225, 30, replace=False),
+    "a unit and a period": [*range(3, 225, 45), *range(90, 135), 0, 224],
+}
+
+
+def seen_but(holes):
+    return ~np.isin(np.arange(225), holes)
+
+
+@pytest.mark.parametrize("holes", HOLES)
+@pytest.mark.parametrize("effects", EFFECTS)
+def test_the_likelihood_is_the_dense_one(effects, holes):
+    seen = seen_but(HOLES[holes])
+    model = SARAR(PANEL.w, effects=effects, nan_policy="omit")
+    values = model.fit(PANEL.X, PANEL.y.where(seen)).summary().to_frame()["estimate"]
+    assert model.loglik_ == pytest.approx(PANEL.loglik(values, effects, seen), abs=1e-6)
+    for name in "lag_coef", "error_coef":
+        up, down = (
+            PANEL.loglik(values + step * (values.index == name), effects, seen)
+            for step in (1e-4, -1e-4)
+        )
+        assert abs(up - down) / 2e-4 < 1e-3
+
+
+@pytest.mark.parametrize("noise", [1, 1e-5])
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("effects", EFFECTS)
+def test_products_equal_a_field_at_each_point(effects, weighted, noise):
+    """With little noise the products cancel, and the residuals must take over."""
+    rng, seen = np.random.default_rng(1), seen_but(HOLES["scattered"])
+    y = PANEL.X.a + noise * PANEL.y
+    rows = seen | (noise < 1)  # imputed regressors would swamp so little noise
+    weights = rng.uniform(1, 3, rows.sum()) if weighted else None
+    model = SARAR(PANEL.w, effects=effects, nan_policy="omit")
+    model.fit(PANEL.X[rows], y.where(seen)[rows], sample_weight=weights)
+    results = results_of(model)
+    quick, point = results.method.likelihood, results.record.estimates
+    responses = quick.y[:, None] + noise * rng.normal(size=(len(quick.y), 3))
+    points = np.array([point, 0.9 * point])
+    for reference in quick.rough_fit(), quick.parameters_at(point):
+        found = quick.profiler(responses, reference)(points)
+        plain = LinearLikelihood.profiler(quick, responses, reference)(points)
+        for name, value in vars(plain).items():
+            assert_allclose(getattr(found, name), value, 1e-6, 1e-9 * (name != "ssr"))
+
+
+@pytest.mark.parametrize("kind", [SAR, SEM])
+def test_a_large_map_with_a_hole_has_the_exact_estimates(kind, monkeypatch):
+    monkeypatch.setattr(iterative, "_ALWAYS_DIRECT", 1000)
+    monkeypatch.setattr(solver_choice, "_BREAK_EVEN", 1)
+    w = queen_layout(2500)
+    X = pd.DataFrame({"a": np.random.default_rng(0).normal(size=2500)})
+    truth = {"intercept": 1, "a": 1, "lag_coef": 0.4}
+    y = pd.Series(make_sampler(SAR(w), X, truth)(1)).mask(X.index == 70)
+    auto, exact = (
+        kind(w, solver=solver, nan_policy="omit").fit(X, y)
+        for solver in ("auto", "direct")
+    )
+    assert "Iterative solver" in str(auto.summary())
+    found, wanted = (results_of(x).record.estimates for x in (auto, exact))
+    assert_allclose(found, wanted, atol=1e-6)
