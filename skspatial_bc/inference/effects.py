@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from skspatial_bc.inference.hypotheses import HypothesisTest, not_applicable
-from skspatial_bc.likelihood.process import Process
+from skspatial_bc.likelihood.process import RandomField
 from skspatial_bc.linalg.arrays import Array, Indices, Mask, Matrix
 from skspatial_bc.linalg.cells import Cells
 from skspatial_bc.linalg.factorization import factorize
@@ -26,14 +26,12 @@ class PanelEffects(NamedTuple):
         return np.add.outer(self.of_periods, self.of_units).ravel()
 
 
-def fitted_effects(
-    process: Process, nonlinear: Array, y: Array, trend: Array
-) -> PanelEffects:
+def fitted_effects(field: RandomField, y: Array, trend: Array) -> PanelEffects:
     """The estimates of fixed effects, or the conditional means of random ones.
 
     A unit or period that was never seen gets the mean of the others' effects.
     """
-    cells, field = process.cells, process.at(nonlinear)
+    process, nonlinear, cells = field.process, field.nonlinear, field.process.cells
     assert cells is not None
     innovations = field.innovations(y, trend)
     if cells.are_random:

@@ -4,16 +4,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from skspatial_bc.inference.effects import PanelEffects, fitted_effects
 from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
-from skspatial_bc.linalg.operators import (
-    Chain,
-    Sum,
-    squared_column_norms,
-    unit_vectors,
-)
+from skspatial_bc.linalg.inverse_forms import FEW_COLUMNS
+from skspatial_bc.linalg.operators import squared_column_norms, unit_vectors
+from skspatial_bc.linalg.repeated import one_period
+from skspatial_bc.linalg.solvers import is_cheap_to_factorize
 
 PREDICTORS = ("conditional", "reduced_form", "trend", "kriging")
 
@@ -35,8 +34,7 @@ class Predictor:
     Variances are in units of σ², and take the parameters as known.
     """
 
-    process: Process
-    nonlinear: Array
+    field: RandomField
     y: Array
     trend: Array
     kind: str
@@ -48,13 +46,13 @@ class Predictor:
         process = self.process
         if not (process.cells and process.cells.are_fixed):
             return self
-        effects = fitted_effects(process, self.nonlinear, self.y, self.trend)
+        effects = fitted_effects(self.field, self.y, self.trend)
         new_units = process.fixed_effects.unit_counts == 0
         new_periods = process.fixed_effects.period_counts == 0
         # A period's effect is common to all units, so the lag multiplies it.
         multiplier = 1.0
         if new_periods.any() and self.kind != "trend":
-            multiplier = (self._field.lag_inverse @ np.ones(process.size)).mean()
+            multiplier = (self.field.lag_inverse @ np.ones(process.size)).mean()
         spreads = PanelEffects(
             new_units * effects.of_units[~new_units].var(),
             new_periods * effects.of_periods[~new_periods].var() * multiplier**2,
@@ -62,15 +60,15 @@ class Predictor:
         trend, unseen = self.trend + effects.of_cells, spreads.of_cells / sigma2
         return replace(self, trend=trend, unseen_variances=unseen)
 
-    @cached_property
-    def _field(self) -> RandomField:
-        """The process at the fitted parameters."""
-        return self.process.at(self.nonlinear)
+    @property
+    def process(self) -> Process:
+        """That of the field."""
+        return self.field.process
 
     @cached_property
     def _innovations(self) -> Array:
         """E[ε | observed y]."""
-        return self._field.innovations(self.y, self.trend)
+        return self.field.innovations(self.y, self.trend)
 
     def _observed_rows(self, units: Indices) -> tuple[Mask, Indices]:
         """Which units were observed, and where they stand in y."""
@@ -82,34 +80,34 @@ class Predictor:
     @cached_property
     def reduced_form(self) -> Array:
         """μ, (n,)."""
-        return self._field.lag_inverse @ self.trend
+        return self.field.lag_inverse @ self.trend
 
     @cached_property
     def _surprises(self) -> Array:
         """Q(y − μ)."""
-        return self._field.whiten_observed.T @ self._innovations
+        return self.field.whiten_observed.T @ self._innovations
 
     @cached_property
     def _all_precisions(self) -> Array:
-        return self._field.precision_diagonal(np.arange(len(self.y)))
+        return self.field.precision_diagonal(np.arange(len(self.y)))
 
     def _precisions(self, rows: Indices) -> Array:
         """Qᵢᵢ. Without a solve, all cost no more than one."""
-        if self._field.whiten_observed.is_explicit:
+        if self.field.whiten_observed.is_explicit:
             return self._all_precisions[rows]
-        return self._field.precision_diagonal(rows)
+        return self.field.precision_diagonal(rows)
 
     def mean(self, units: Indices) -> Array:
         """The prediction for each of these units of the map."""
         if self.kind == "trend":
             return self.trend[units]
-        field = self._field
+        field = self.field
         if self.kind == "reduced_form":
             return self.reduced_form[units]
         seen, rows = self._observed_rows(units)
         means = np.empty(len(units))
         if not seen.all():
-            means[~seen] = field.responses(self._innovations, self.trend)[units[~seen]]
+            means[~seen] = field.unobserved_means(self.y, self.trend, units[~seen])
         if seen.any():
             means[seen] = self.y[rows] - self._surprises[rows] / self._precisions(rows)
         return means
@@ -118,7 +116,7 @@ class Predictor:
         """What adding `change` (n,) to the trend adds to the means: A⁻¹ times it."""
         if self.kind == "trend" or not change.any():
             return change
-        return self._field.lag_inverse @ change
+        return self.field.lag_inverse @ change
 
     def variance(self, units: Indices) -> Array:
         """Var(uᵢ), Var(yᵢ) or Var(yᵢ | the other observed y), as `kind` asks."""
@@ -128,29 +126,29 @@ class Predictor:
         return variances + self.unseen_variances[units]
 
     def _of_process(self, units: Indices) -> Array:
-        field, size = self._field, self.process.size
-        if self.kind == "trend":
-            return squared_column_norms(field.colour.T, size, units)
-        response = field.response
-        if self.kind == "reduced_form":
-            return squared_column_norms(response.T, size, units)
+        if self.kind != "conditional":
+            return self._unconditional(units)
         seen, rows = self._observed_rows(units)
         variances = np.empty(len(units))
-        variances[~seen] = self._of_unobserved(units[~seen])
-        variances[seen] = 1 / self._precisions(rows)
+        if not seen.all():
+            variances[~seen] = self.field.unobserved_variances(units[~seen])
+        if seen.any():
+            variances[seen] = 1 / self._precisions(rows)
         return variances
 
-    def _of_unobserved(self, units: Indices) -> Array:
-        field, process = self._field, self.process
-        # I − project keeps the part of ε that the observed units do not reveal.
-        hidden = Chain(Sum(Chain(), Chain(field.project, scale=-1)), field.response.T)
-        norms = [np.empty(0)]
-        for cells in unit_vectors(process.size, units):
-            if process.cells and process.cells.are_fixed:
-                # What stays hidden at the observed cells is in the effects' estimates.
-                cells[process.observed] -= process.fixed_effects.weights_in(cells)
-            norms.append(((hidden @ cells) ** 2).sum(axis=0))
-        return np.concatenate(norms)
+    def _unconditional(self, units: Indices) -> Array:
+        """By a solve for each unit, or for many as on a map where none is observed."""
+        process, nonlinear = self.process, self.field.nonlinear.copy()
+        root = self.field.colour if self.kind == "trend" else self.field.response
+        if root.is_explicit or len(units) <= FEW_COLUMNS or not _is_thin(process):
+            return squared_column_norms(root.T, process.size, units)
+        if self.kind == "trend":
+            nonlinear[: process.lags.order] = 0
+        process = process.one_period or process
+        cells = process.cells if process.n_random_effects else None
+        blind = replace(process, observed=units[:0], cells=cells, demeaned=None)
+        distinct, places = np.unique(units % process.size, return_inverse=True)
+        return blind.at(nonlinear).unobserved_variances(distinct)[places]
 
     # The rest serves weights from rules, where every unit of the map is observed.
 
@@ -175,4 +173,12 @@ class Predictor:
     def _precision_roots(self, group: Indices) -> Array:
         """R of shape (n, units of the group), with R'R = Q_GG."""
         blocks = unit_vectors(self.process.size, group)
-        return np.hstack([self._field.whiten_observed @ block for block in blocks])
+        return np.hstack([self.field.whiten_observed @ block for block in blocks])
+
+
+def _is_thin(process: Process) -> bool:
+    """Whether the precision of its responses is sparse, and so will its factors be."""
+    matrices = [*process.lags.matrices, *process.errors.matrices]
+    if not all(sparse.issparse(W.operator) for W in matrices):
+        return False
+    return not matrices or is_cheap_to_factorize(list(map(one_period, matrices)))

@@ -172,7 +172,7 @@ class Panel(CrossSection):
         cells, seen, effects = self.cells, process.fixed_effects, {}
         if self.effects == "pooled":
             return {}
-        of_units, of_periods = fitted_effects(process, nonlinear, self.y, trend)
+        of_units, of_periods = fitted_effects(process.at(nonlinear), self.y, trend)
         if cells.by_unit or cells.are_random:
             found = pd.Series(of_units, self.match.unit_labels, name="unit_effect")
             effects["unit"] = found[seen.unit_counts > 0]

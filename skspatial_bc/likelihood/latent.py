@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -14,14 +15,14 @@ from skspatial_bc.linalg.arrays import (
     Array,
     Indices,
     Matrix,
-    block_slices,
-    column_dots,
     column_squares,
     diagonal_matrix,
+    row_dots,
     selection,
 )
 from skspatial_bc.linalg.cells import indicators
-from skspatial_bc.linalg.factorization import factorize
+from skspatial_bc.linalg.factorization import Factorization, factorize
+from skspatial_bc.linalg.inverse_forms import inverse_forms
 from skspatial_bc.linalg.operators import Chain, Sum
 
 
@@ -99,7 +100,14 @@ class _Projection:
         self.effects, self._transposed = effects, effects.T
         self._n_free, self._demeaning = layout.n_free, process.demeaning
         self.gram = process.within_products(effects, effects) + layout.prior
-        self.precision = factorize(self.gram)
+
+    @cached_property
+    def precision(self) -> Factorization:
+        return factorize(self.gram)
+
+    def forms(self, columns: AnyFormat) -> Array:
+        """c'(L'L)⁻¹c for each column c."""
+        return inverse_forms(self.gram, columns, lambda: self.precision)
 
     @property
     def T(self) -> _Projection:
@@ -142,7 +150,7 @@ class LatentField(RandomField):
         for coef, lagged in zip(nonlinear, layout.lagged, strict=False):
             effects = effects - coef * lagged
         self._projection = _Projection(whitener.times(effects), layout, process)
-        self._pad = layout.pad
+        self._layout, self._pad = layout, layout.pad
         self.project = Chain(self._projection)
         self.whiten = Chain(self.project, layout.pad, whitener)
         self.generators = [self.on_innovations(G) for G in self.generators]
@@ -151,23 +159,55 @@ class LatentField(RandomField):
             self.generators.append(of_ratio)
         from_errors = Chain(self.colour, layout.pad.T)
         self.colour = Chain(Sum(from_errors, Chain(noise, layout.tail)))
-        log_gram = self._projection.precision.log_determinant
-        self.log_jacobian = layout.log_offset - log_gram / 2
+
+    @cached_property
+    def log_jacobian(self) -> float:
+        return self._layout.log_offset - self._projection.precision.log_determinant / 2
+
+    def unobserved_means(self, y: Array, trend: Array, units: Indices) -> Array:
+        process, projection = self.process, self._projection
+        if process.cells and process.cells.are_fixed:
+            return super().unobserved_means(y, trend, units)
+        # The missing responses are latent variables themselves.
+        at_zero = self.lag_filter @ (process.place_observed @ y) - trend
+        loads = projection.effects.T @ (self._whitener @ at_zero)
+        return -projection.precision.solve(loads)[self._places(units)]
+
+    def _places(self, units: Indices) -> Indices:
+        """Where the responses of some missing units stand in v."""
+        return np.searchsorted(self._layout.missing, units)
+
+    def unobserved_variances(self, units: Indices) -> Array:
+        """Var(c'v) = c'(L'L)⁻¹c, where c picks the missing response.
+
+        A fixed effect that was never seen is the mean of the others, whose errors then
+        join c.
+        """
+        process, layout, projection = self.process, self._layout, self._projection
+        is_unseen, means = np.zeros((len(units), 0)), np.zeros((0, 0))
+        if process.cells and process.cells.are_fixed:
+            is_unseen, means = process.fixed_effects.stand_ins(units)
+        if process.demeaned and is_unseen.any():
+            whole = replace(process, demeaned=None).at(self.nonlinear)
+            return whole.unobserved_variances(units)
+        places, count = self._places(units), projection.gram.shape[0]
+        variances = projection.forms(indicators(places, count))
+        if is_unseen.any():
+            shared = np.zeros((count, 2))
+            shared[len(layout.missing) : layout.n_free] = -means
+            solved = projection.precision.solve(shared)
+            loads = 2 * solved[places] + is_unseen @ (shared.T @ solved)
+            variances += row_dots(loads, is_unseen)
+        return variances
 
     def on_innovations(self, operator: Matrix | Chain) -> Chain:
         return Chain(self._pad, operator, self._pad.T)
 
     def precision_diagonal(self, rows: Indices) -> Array:
-        # The Schur complement, with solves of the latent size only.
+        # The Schur complement, in algebra of the latent size only.
         process, projection = self.process, self._projection
         full = Chain(self._whitener, self.lag_filter, process.place_observed)
         columns = full.multiplied_out(len(process.observed))[:, rows]
         share = process.demeaned.share_left if process.demeaned else 1
-        diagonal = share * column_squares(columns)
-        overlap = sparse.csc_array(process.within_products(projection.effects, columns))
-        touching = np.flatnonzero(np.diff(overlap.indptr))
-        for cut in block_slices(len(touching), overlap.shape[0]):
-            part = touching[cut]
-            loads = overlap[:, part].toarray()
-            diagonal[part] -= column_dots(loads, projection.precision.solve(loads))
-        return diagonal
+        overlap = process.within_products(projection.effects, columns)
+        return share * column_squares(columns) - projection.forms(overlap)

@@ -1,6 +1,6 @@
 """The spatial moving average (Liu and Yang 2015, section 4)."""
 
-from functools import partial
+from functools import cached_property, partial
 
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.process import (
@@ -10,9 +10,18 @@ from skspatial_bc.likelihood.process import (
     RandomField,
     Whitening,
 )
-from skspatial_bc.linalg.arrays import Array, product
+from skspatial_bc.linalg.arrays import (
+    AnyFormat,
+    Array,
+    Indices,
+    Matrix,
+    column_squares,
+    product,
+)
+from skspatial_bc.linalg.cells import indicators
 from skspatial_bc.linalg.factorization import factorize
 from skspatial_bc.linalg.filters import SpatialFilter
+from skspatial_bc.linalg.inverse_forms import FEW_COLUMNS, inverse_forms
 from skspatial_bc.linalg.operators import Chain, Inverse
 
 
@@ -59,20 +68,49 @@ class _MovingAverageField(RandomField):
 
     def __init__(self, process: Process, nonlinear: Array) -> None:
         super().__init__(process, nonlinear)
-        if process.is_complete:
+        if not process.is_complete:
+            keep, rows = process.place_observed.T, self._rows
+            self.whiten = Chain(rows.T, self._precision, keep)
+            self.project = Chain(rows.T, self._precision, rows)
+
+    @cached_property
+    def _rows(self) -> Matrix:
+        """R."""
+        keep = self.process.place_observed.T
+        return Chain(keep, self.colour).multiplied_out(self.process.size)
+
+    @cached_property
+    def _covariance(self) -> Matrix:
+        """RR'."""
+        return product(self._rows, self._rows.T)
+
+    @cached_property
+    def _precision(self) -> Inverse:
+        return Inverse(partial(factorize, self._covariance))
+
+    @cached_property
+    def log_jacobian(self) -> float:
+        if self.process.is_complete:
             # E has one inverse, or none where ρ = 0.
-            for factor in self.whiten.factors:
-                if isinstance(factor, Inverse):
-                    self.log_jacobian -= factor.factorization.log_determinant
-            return
-        keep = process.place_observed.T
-        rows = Chain(keep, self.colour).multiplied_out(process.size)
-        precision = Inverse(partial(factorize, product(rows, rows.T)))
-        self.whiten = Chain(rows.T, precision, keep)
-        self.project = Chain(rows.T, precision, rows)
+            inverses = (x for x in self.whiten.factors if isinstance(x, Inverse))
+            return -sum(x.factorization.log_determinant for x in inverses)
         # RR' holds the weights, which `log_determinant` has counted already.
-        of_rows = precision.factorization.log_determinant / 2
-        self.log_jacobian = -of_rows - process.log_weighting
+        of_rows = self._precision.factorization.log_determinant / 2
+        return -of_rows - self.process.log_weighting
+
+    def _forms(self, columns: AnyFormat) -> Array:
+        """c'(RR')⁻¹c for each column c."""
+        precision = self._precision
+        return inverse_forms(self._covariance, columns, lambda: precision.factorization)
+
+    def unobserved_variances(self, units: Indices) -> Array:
+        own = self.colour.multiplied_out(self.process.size)[units].T
+        return column_squares(own) - self._forms(product(self._rows, own))
+
+    def precision_diagonal(self, rows: Indices) -> Array:
+        if self.process.is_complete and len(rows) <= FEW_COLUMNS:
+            return super().precision_diagonal(rows)
+        return self._forms(indicators(rows, len(self.process.observed)))
 
 
 class MovingAverageLikelihood(LinearLikelihood):

@@ -228,14 +228,13 @@ class RandomField:
         colour                    E⁻¹: innovations → disturbances
         project                   innovations → their mean given y: I, or demeaning
         generators                as in `Whitening`
-        log_jacobian              0: what `Likelihood.log_determinant` leaves out
 
     All operators are (n, n). Subclasses for part of a map replace them, so that
     `whiten` gives the innovations' mean given the observed y.
     """
 
     def __init__(self, process: Process, nonlinear: Array) -> None:
-        self.process = process
+        self.process, self.nonlinear = process, nonlinear
         lag_coefs, error_coefs = process.split(nonlinear)
         whitening = process.errors.whitening(error_coefs)
         self._lag_coefs = lag_coefs
@@ -246,7 +245,11 @@ class RandomField:
         self.whiten = Chain(process.demeaning, self._whitener)
         self.colour = Chain(whitening.inverse, unweigh)
         self.project = process.demeaning
-        self.log_jacobian = 0.0
+
+    @cached_property
+    def log_jacobian(self) -> float:
+        """What `Likelihood.log_determinant` leaves out."""
+        return 0.0
 
     @cached_property
     def lag_filter(self) -> Chain:
@@ -271,6 +274,14 @@ class RandomField:
     def responses(self, innovations: Array, trend: Array) -> Array:
         """The responses of the whole map."""
         return self.lag_inverse @ (trend + self.colour @ innovations)
+
+    def unobserved_means(self, y: Array, trend: Array, units: Indices) -> Array:
+        """E[yᵢ | the observed responses], for units that are not among those."""
+        return self.responses(self.innovations(y, trend), trend)[units]
+
+    def unobserved_variances(self, units: Indices) -> Array:
+        """The variances that go with `unobserved_means`, over σ²."""
+        raise NotImplementedError("Every unit of this field is observed.")
 
     def on_innovations(self, operator: Matrix | Chain) -> Chain:
         """An operator on ε, as one on all innovations."""

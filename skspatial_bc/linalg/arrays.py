@@ -85,7 +85,7 @@ def row_dots(left: Array, right: Array) -> Array:
     return np.einsum("ij,ij->i", left, right)
 
 
-def column_squares(matrix: Matrix) -> Array:
+def column_squares(matrix: AnyFormat) -> Array:
     """The sum of squares of each column, in either storage."""
     return np.asarray((matrix * matrix).sum(axis=0))
 

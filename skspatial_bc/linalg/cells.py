@@ -188,22 +188,20 @@ class FixedEffects:
             of_units -= self._unit_means(of_periods[self.periods])
         return of_units, of_periods
 
-    def weights_in(self, combinations: Array) -> Array:
-        """D(D'D)⁻D'c, (m, b): each value's weight in the effects of cells c (NT, b).
+    def stand_ins(self, chosen: Indices) -> tuple[Array, Array]:
+        """For cells whose effect was never seen, the mean of the others stands in.
 
-        An effect that was never seen is the mean of the others.
+        Both have a column for the units and one for the periods: whether each cell
+        lacks that effect, (cells, 2), and the weights of that mean, (rank, 2).
         """
-        by_cell = combinations.reshape(self._cells.n_periods, self._cells.n_units, -1)
-        of_units = _to_seen(by_cell.sum(axis=0), self.unit_counts > 0)
-        of_periods = _to_seen(by_cell.sum(axis=1), self.period_counts > 0)
-        weights = (self._shares[:, None] * of_units)[self.units]
-        if (free := self._free_periods).size:
-            lacking = of_periods - _totals(self.periods, weights, len(of_periods))
-            more = np.zeros_like(lacking)
-            more[free] = np.linalg.solve(self._free_system, lacking[free])
-            added = more[self.periods]
-            weights += added - self._unit_means(added)[self.units]
-        return weights
+        cells, (periods, units) = self._cells, np.divmod(chosen, self._cells.n_units)
+        lacks = [
+            cells.by_unit & (self.unit_counts[units] == 0),
+            cells.by_period & (self.period_counts[periods] == 0),
+        ]
+        n_seen = list(map(np.count_nonzero, (self.unit_counts, self.period_counts)))
+        counts = len(self._free_units), len(self._free_periods)
+        return np.transpose(lacks) * 1.0, np.eye(2).repeat(counts, axis=0) / n_seen
 
     def _unit_means(self, values: Array) -> Array:
         return self._shares[:, None] * _totals(self.units, values, len(self._shares))
@@ -212,11 +210,6 @@ class FixedEffects:
         """What the effects leave of columns (m, b)."""
         of_units, of_periods = self.fit(values)
         return values - of_units[self.units] - of_periods[self.periods]
-
-
-def _to_seen(totals: Array, is_seen: Mask) -> Array:
-    """Rows, of which those that are not seen are shared out among the others."""
-    return is_seen[:, None] * (totals + totals[~is_seen].sum(axis=0) / is_seen.sum())
 
 
 def _totals(groups: Indices, values: Array, count: int) -> Array:

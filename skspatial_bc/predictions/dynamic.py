@@ -62,7 +62,7 @@ class DynamicForecast:
         problem, estimates = self.problem, self.estimates
         nonlinear = problem.layout.of_process(estimates.nonlinear)
         seen = self.data.y, problem.trend(estimates)
-        return Predictor(problem.own_process(0.0), nonlinear, *seen, self.kind)
+        return Predictor(problem.own_process(0.0).at(nonlinear), *seen, self.kind)
 
     def predict(self, covariance: Array | None) -> tuple[Array, Array]:
         """Means, and given the `covariance` of the estimates, the errors' variances."""
@@ -124,7 +124,7 @@ class DynamicForecast:
         static, cells = self._static, self.data.cells
         if not cells.are_fixed:
             return PanelEffects(np.zeros(cells.n_units), np.zeros(cells.n_periods))
-        return fitted_effects(static.process, static.nonlinear, static.y, static.trend)
+        return fitted_effects(static.field, static.y, static.trend)
 
     def _means_after(self, origin: int, count: int) -> Array:
         """(count, n), from the y at the `origin`. The mean time effect stands in."""
@@ -169,7 +169,7 @@ class DynamicForecast:
         """
         cells, transition, static = self.data.cells, self._transition, self._static
         errors = base_filter(self.problem.filters(self.data.geography).errors)
-        colour = errors.inverse(static.process.split(static.nonlinear)[1])
+        colour = errors.inverse(static.process.split(static.field.nonlinear)[1])
 
         def accumulated(impulses: Array, is_estimated: bool) -> Array:
             total, own, rows = np.zeros_like(impulses), np.zeros(cells.n_units), []

@@ -50,7 +50,7 @@ class Forecast:
         process = self.problem.process(scenario.geography, features, *seen)
         terms = self.problem.sample.columns.terms_on_map(features, scenario.geography)
         trend = terms @ estimates.coefs
-        predictor = Predictor(process, estimates.nonlinear, scenario.y, trend, kind)
+        predictor = Predictor(process.at(estimates.nonlinear), scenario.y, trend, kind)
         return predictor.with_fixed_effects(estimates.sigma2)
 
     def at_units(self, with_variance: bool) -> tuple[Array, Array]:

@@ -1,0 +1,69 @@
+"""Deviations of so many rows that they come from one pass, against dense algebra."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from skspatial_bc import SAR, SARAR, SEM, SMA
+from skspatial_bc.linalg.factorization import factorize
+from skspatial_bc.linalg.inverse_forms import inverse_forms
+from skspatial_bc.simulation import queen_layout
+from tests.panels import EFFECTS, Panel
+from tests.support import rows_to_one, simulate
+
+
+@pytest.mark.parametrize("shape", ["map", "parts", "hub", "diagonal"])
+def test_inverse_forms_equal_dense_ones(shape):
+    rng, n = np.random.default_rng(0), 900
+    L = queen_layout(n).toarray() * rng.normal(size=(n, n)) * (shape != "diagonal")
+    if shape == "parts":
+        L *= rng.random((n, n)) < 0.1
+    if shape == "hub":
+        L[:, 17] = 1
+    G = sparse.csr_array(L.T @ L + np.eye(n))
+    C = np.eye(n) + rng.normal(size=n) * np.eye(n, k=31)
+    C[:, 5] = 0
+    found = inverse_forms(G, sparse.csr_array(C), lambda: pytest.fail("by solves"))
+    assert_allclose(found, (C * np.linalg.solve(G.toarray(), C)).sum(axis=0))
+    assert_allclose(inverse_forms(G, C[:, :9], lambda: factorize(G)), found[:9])
+
+
+@pytest.mark.parametrize("kind", [SAR, SEM, SARAR, SMA])
+def test_on_a_map(kind):
+    W, identity = rows_to_one(queen_layout(900)), np.eye(900)
+    X, y = simulate(W, 0.4, 0.3)
+    out = np.random.default_rng(0).random(900) < 0.5
+    weights = 1 + np.arange(900) % 3
+    model = kind(W, nan_policy="omit")
+    model.fit(X, np.where(out, np.nan, y), sample_weight=weights)
+    colour = identity - getattr(model, "error_coef_", 0) * W
+    colour = colour if kind is SMA else np.linalg.inv(colour)
+    of_errors = model.sigma2_ * colour / weights @ colour.T
+    spread = np.linalg.inv(identity - getattr(model, "lag_coef_", 0) * W)
+    V = spread @ of_errors @ spread.T
+    precision = np.linalg.inv(V[~out][:, ~out])
+    conditional = np.diag(V - V[:, ~out] @ precision @ V[~out]).copy()
+    conditional[~out] = 1 / precision.diagonal()
+    for predictor, wanted in (
+        ("trend", of_errors.diagonal()),
+        ("reduced_form", V.diagonal()),
+        ("conditional", conditional),
+    ):
+        found = model.set_params(predictor=predictor).predict(X, return_std=True)[1]
+        assert_allclose(found**2, wanted)
+
+
+@pytest.mark.parametrize("holes", [0, 0.4])
+@pytest.mark.parametrize("effects", EFFECTS)
+def test_a_panel_s_rows_have_the_deviations_that_they_have_in_small_parts(
+    effects, holes
+):
+    panel = Panel(420, 3)
+    out = np.random.default_rng(0).random(1260) < holes
+    model = SARAR(panel.w, effects=effects, nan_policy="omit")
+    model.fit(panel.X, panel.y.mask(out))
+    for predictor in "trend", "reduced_form", "conditional":
+        model.set_params(predictor=predictor)
+        found = model.predict(panel.X, return_std=True)[1]
+        assert_allclose(found[::15], model.predict(panel.X[::15], return_std=True)[1])
