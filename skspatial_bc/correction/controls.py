@@ -48,7 +48,25 @@ class Controls:
         """The Monte Carlo standard errors of `mean`, √(Var(r) / B)."""
         return np.sqrt(self._remainder(values).diagonal() / self._count)
 
+    def noise(self, values: Array) -> float:
+        """The largest Monte Carlo error of a mean or a deviation, in deviations.
+
+        A resample moves Var(v) by 2(C's)r + r², through C and through Var(r).
+        """
+        explained, rest = self._parts(values)
+        variances = self.covariance(values).diagonal()
+        of_variances = ((2 * explained + rest) * rest).std(axis=0) / np.sqrt(
+            self._count
+        )
+        of_means = self.error_of_mean(values) / np.sqrt(variances)
+        return float(np.max([of_means, of_variances / (2 * variances)]))
+
+    def _parts(self, values: Array) -> tuple[Array, Array]:
+        """C's and r, both less their means."""
+        explained = self._centred @ (self._to_slopes @ values)
+        return explained, values - values.mean(axis=0) - explained
+
     def _remainder(self, values: Array) -> Array:
         """Var(r), on the regression's degrees of freedom."""
-        rest = values - values.mean(axis=0) - self._centred @ (self._to_slopes @ values)
+        rest = self._parts(values)[1]
         return rest.T @ rest / (self._count - 1 - self._rank)

@@ -47,6 +47,11 @@ class Correction:
     """Why much bias is likely to remain; empty if nothing says so."""
     n_refits: int = 0
     """How many refits stood in for the expansion."""
+    noise: float | None = None
+    """The largest Monte Carlo error of an estimate or a standard error, in standard
+    errors; None if more resamples would not lessen it, or it was never measured."""
+    is_automatic: bool = False
+    """Whether that noise decided the number of resamples."""
 
     @property
     def notes(self) -> list[str]:
@@ -91,7 +96,9 @@ def correct(
     # The bias of σ² is proportional to it, and is kept as that of the estimate.
     linear_bias = expansion.linear_bias.copy()
     linear_bias[-1] *= estimates.variance / truth.variance
-    return replace(correction, linear_bias=linear_bias)
+    of_all = np.hstack([expansion.summed(correction.order), expansion.linear])
+    noise = expansion.controls.noise(of_all)
+    return replace(correction, linear_bias=linear_bias, noise=noise)
 
 
 def _gains_by_refits(likelihood: Likelihood) -> bool:
@@ -151,6 +158,7 @@ def subtract_bias(
         mc_error=expansion.controls.error_of_mean(expansion.summed(applied)),
         fallback=f"{fallback} {edge_note}".strip(),
         doubt=_BIAS_REMAINS if _converges_slowly(expansion) else "",
+        noise=expansion.controls.noise(expansion.summed(applied)),
     )
 
 

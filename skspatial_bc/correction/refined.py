@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from skspatial_bc.correction.automatic import until_precise
 from skspatial_bc.correction.controls import RESAMPLES_PER_CONTROL
 from skspatial_bc.correction.correct import Correction
-from skspatial_bc.correction.expansion import expand
+from skspatial_bc.correction.expansion import JointExpansion, expand
 from skspatial_bc.correction.many_regressors import resampling_truth, variance_factor
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.likelihood.concentrated import Likelihood, Parameters
@@ -39,14 +40,27 @@ def second_stage_size(n_boot: int, n_parameters: int) -> int:
 
 
 def second_stage_covariance(
-    likelihood: Likelihood, parameters: Parameters, resampling: Resampling
+    likelihood: Likelihood,
+    parameters: Parameters,
+    resampling: Resampling,
+    is_automatic: bool,
 ) -> Array:
     """The second-order covariance of all parameters, resampled at corrected ones.
 
-    This is stage 2 of the bootstrap in Yang's lecture notes, section 4.3.
+    This is stage 2 of the bootstrap in Yang's lecture notes, section 4.3. Only β and σ²
+    take their variances from it, so an automatic count can be smaller than in stage 1.
     """
-    size = second_stage_size(resampling.n_boot, len(parameters.vector))
-    expansion = expand(likelihood, parameters, replace(resampling, n_boot=size), 2)
+
+    def attempt(count: int) -> JointExpansion:
+        return expand(likelihood, parameters, replace(resampling, n_boot=count), 2)
+
+    count = len(parameters.vector)
+    if is_automatic:
+        expansion, _ = until_precise(
+            attempt, lambda x: x.controls.noise(x.linear), count
+        )
+    else:
+        expansion = attempt(second_stage_size(resampling.n_boot, count))
     return expansion.controls.covariance(expansion.joint_error())
 
 

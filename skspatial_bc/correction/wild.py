@@ -114,4 +114,6 @@ def wild_correction(
     corrected, fallback = keep_inside(uncorrected, unbiased, margin)
     covariance = np.atleast_2d(np.cov(pairs.reshape(2 * n_pairs, -1).T))
     mc_error = means.std(axis=0, ddof=1) / np.sqrt(n_pairs)
-    return Correction(2, [uncorrected, corrected], [covariance], mc_error, fallback)
+    noise = float((mc_error / np.sqrt(covariance.diagonal())).max())
+    by_order = [uncorrected, corrected]
+    return Correction(2, by_order, [covariance], mc_error, fallback, noise=noise)

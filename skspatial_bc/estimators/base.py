@@ -11,7 +11,6 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.estimators.attributes import (
     column_attributes,
     fitted_attributes,
@@ -47,6 +46,7 @@ from skspatial_bc.results import fitting, reports
 from skspatial_bc.results.diagnostics import diagnostics_frame
 from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.checks import (
+    NBoot,
     check_integer,
     check_level,
     check_n_boot,
@@ -88,7 +88,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
 
     cov_type: CovType
     bias_order: int | None
-    n_boot: int
+    n_boot: NBoot
     random_state: Any
     n_jobs: int | None
     verbose: Verbose
@@ -175,7 +175,7 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
             setattr(self, name, value)
 
     def bias_correct(
-        self, order: int = 2, n_boot: int | None = None, random_state: Any = None
+        self, order: int = 2, n_boot: NBoot | None = None, random_state: Any = None
     ) -> Self:
         """Remove the small-sample bias, in place.
 
@@ -188,8 +188,8 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         ----------
         order : {2, 3}, default=2
             The order of the expansion.
-        n_boot : int, optional
-            The number of resamples. By default, the constructor's.
+        n_boot : int or "auto", optional
+            The number of resamples, as in the constructor, and by default that one.
         random_state : int or numpy generator, optional
             By default, the constructor's.
         """
@@ -198,13 +198,12 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def _corrected(
-        self, results: Results, order: int, n_boot: int | None, random_state: Any
+        self, results: Results, order: int, n_boot: NBoot | None, random_state: Any
     ) -> Results:
         check_option("order", order, (2, 3))
         n_boot = check_n_boot(self.n_boot if n_boot is None else n_boot)
         seed = draw_seed(self.random_state if random_state is None else random_state)
-        resampling = Resampling(n_boot, seed, self._workers)
-        return fitting.corrected(results, int(order), resampling)
+        return fitting.corrected(results, int(order), n_boot, seed, self._workers)
 
     @refusing_sample_weight
     def predict(

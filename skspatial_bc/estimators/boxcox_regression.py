@@ -9,6 +9,7 @@ from skspatial_bc.estimators.docstrings import documented
 from skspatial_bc.inputs.options import ColumnList
 from skspatial_bc.models.families import BoxCoxFamily
 from skspatial_bc.models.parameters import POWER, VARIANCE
+from skspatial_bc.runtime.checks import NBoot
 from skspatial_bc.runtime.progress import Verbose
 
 
@@ -49,7 +50,7 @@ class BoxCoxRegression(SpatialRegressor):
         fit_intercept: bool = True,
         cov_type: str = "qml",
         bias_order: int | None = None,
-        n_boot: int = 999,
+        n_boot: NBoot = 999,
         random_state: Any = None,
         n_jobs: int | None = None,
         verbose: Verbose = "auto",

@@ -66,8 +66,9 @@ _PARAMETERS = {
     row that lacks only y still lends its regressors.""",
     "bias_order": """{None, 2, 3}, default=None
     If set, `fit` ends by correcting the bias to this order.""",
-    "n_boot": """int, default=999
-    The number of resamples of a correction.""",
+    "n_boot": """int or "auto", default=999
+    The number of resamples of a correction. "auto" takes as many as bring their noise
+    under 1% of a standard error, up to 9,999: on large data, a few dozen.""",
     "random_state": """int or numpy generator, optional
     The seed of a correction.""",
     "unobserved": """{"marginalize", "drop"}, default="marginalize"

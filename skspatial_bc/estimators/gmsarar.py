@@ -9,7 +9,7 @@ from skspatial_bc.inputs.dependence import CovType
 from skspatial_bc.inputs.options import ColumnList
 from skspatial_bc.linalg.cells import FIXED_EFFECTS
 from skspatial_bc.models.method_options import MomentOptions
-from skspatial_bc.runtime.checks import check_option
+from skspatial_bc.runtime.checks import NBoot, check_option
 from skspatial_bc.runtime.progress import Verbose
 from skspatial_bc.standard_errors.choice import name_of
 
@@ -61,7 +61,7 @@ class GMSARAR(WithWeights):
         transform_instruments: bool = True,
         iterate: bool = False,
         bias_order: int | None = None,
-        n_boot: int = 999,
+        n_boot: NBoot = 999,
         random_state: Any = None,
         predictor: str = "conditional",
         n_jobs: int | None = None,

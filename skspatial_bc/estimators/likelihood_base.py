@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from skspatial_bc.estimators.with_weights import WithWeights
 from skspatial_bc.inputs.dependence import CovType
 from skspatial_bc.inputs.options import ColumnList
+from skspatial_bc.runtime.checks import NBoot
 from skspatial_bc.runtime.progress import Verbose
 
 
@@ -28,7 +29,7 @@ class LikelihoodRegressor(WithWeights):
         durbin: bool | ColumnList = False,
         cov_type: CovType = "qml",
         bias_order: int | None = None,
-        n_boot: int = 999,
+        n_boot: NBoot = 999,
         random_state: Any = None,
         unobserved: str = "marginalize",
         predictor: str = "conditional",

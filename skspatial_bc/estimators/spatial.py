@@ -11,6 +11,7 @@ from skspatial_bc.models.families import (
     MovingAverageFamily,
 )
 from skspatial_bc.models.parameters import AUTOREGRESSIVE, LAG, MOVING_AVERAGE, VARIANCE
+from skspatial_bc.runtime.checks import NBoot
 from skspatial_bc.runtime.progress import Verbose
 
 
@@ -138,7 +139,7 @@ class SMA(LikelihoodRegressor):
         durbin: bool | ColumnList = False,
         cov_type: str = "qml",
         bias_order: int | None = None,
-        n_boot: int = 999,
+        n_boot: NBoot = 999,
         random_state: Any = None,
         unobserved: str = "marginalize",
         predictor: str = "conditional",
@@ -195,7 +196,7 @@ class SARAR(LikelihoodRegressor):
         durbin: bool | ColumnList = False,
         cov_type: str = "qml",
         bias_order: int | None = None,
-        n_boot: int = 999,
+        n_boot: NBoot = 999,
         random_state: Any = None,
         unobserved: str = "marginalize",
         predictor: str = "conditional",
@@ -251,7 +252,7 @@ class HeteroskedasticSAR(LikelihoodRegressor):
         durbin: bool | ColumnList = False,
         cov_type: str = "qml",
         bias_order: int | None = None,
-        n_boot: int = 999,
+        n_boot: NBoot = 999,
         random_state: Any = None,
         unobserved: str = "marginalize",
         predictor: str = "conditional",

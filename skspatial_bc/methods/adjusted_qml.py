@@ -73,6 +73,10 @@ class AdjustedQML(QML):
             return no_correction(estimates, AT_EDGE)
         return correct_by_signs(likelihood, estimates, self.clusters, resampling, order)
 
+    @property
+    def n_controls(self) -> int:
+        return len(self.record.estimates)
+
     def describe_correction(self, correction: Correction) -> str:
         order, count = ORDINALS[correction.order], self.record.n_boot
         return f"{order} order, from {count:,} resamples of random signs"

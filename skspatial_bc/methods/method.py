@@ -73,6 +73,11 @@ class Method(ABC):
     def correct(self, order: int, resampling: Resampling) -> Correction:
         """The bias correction of the uncorrected fit."""
 
+    @property
+    def n_controls(self) -> int:
+        """How many control variates that correction has."""
+        return 0
+
     @abstractmethod
     def describe_correction(self, correction: Correction) -> str:
         """How it was obtained."""

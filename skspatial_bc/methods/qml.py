@@ -87,6 +87,10 @@ class QML(Method):
         self._check_correctable()
         return correct(self.likelihood, self._uncorrected, resampling, order)
 
+    @property
+    def n_controls(self) -> int:
+        return len(self.layout.names)
+
     def resolve(self, stage: str | None) -> str:
         stage = super().resolve(stage)
         # The second bootstrap rests on the expansion, which has failed.

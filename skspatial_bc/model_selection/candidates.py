@@ -26,8 +26,8 @@ from skspatial_bc.models.families import AutoregressiveFamily
 from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.checks import (
     MAX_RESAMPLES,
+    MIN_RESAMPLES,
     check_integer,
-    check_n_boot,
     listing,
     warn,
 )
@@ -254,7 +254,7 @@ def _candidate(results: Results, rows: Indices) -> Candidate:
 
 
 def check_resamples(n_boot: object) -> int:
-    """As `check_n_boot`, but zero asks for asymptotic p-values."""
+    """A number within the limits, or zero, which asks for asymptotic p-values."""
     if check_integer("n_boot", n_boot, 0, MAX_RESAMPLES) == 0:
         return 0
-    return check_n_boot(n_boot)
+    return check_integer("n_boot", n_boot, MIN_RESAMPLES, MAX_RESAMPLES)

@@ -28,7 +28,7 @@ from skspatial_bc.model_selection.naming import (
 )
 from skspatial_bc.rendering.selection import SelectionSummary, verdict
 from skspatial_bc.results.reports import warnings_by_model
-from skspatial_bc.runtime.checks import check_level, check_option, listing, warn
+from skspatial_bc.runtime.checks import NBoot, check_level, check_option, listing, warn
 from skspatial_bc.runtime.parallel import Workers, draw_seed
 from skspatial_bc.runtime.pickling import default_parameters
 from skspatial_bc.runtime.progress import Verbose
@@ -249,7 +249,7 @@ class NonNestedSelector(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         return model.score(features, y, sample_weight=sample_weight, ids=ids)
 
     def bias_correct(
-        self, order: int = 2, n_boot: int | None = None, random_state: Any = None
+        self, order: int = 2, n_boot: NBoot | None = None, random_state: Any = None
     ) -> Self:
         """Correct the best model in place. The selector's seed is the last resort."""
         check_is_fitted(self)

@@ -15,7 +15,7 @@ class BiasCorrection:
     order : int
         The order that was applied; 1 if the estimates were left alone.
     n_boot : int
-        The number of resamples.
+        The number of resamples, also if it was chosen by ``n_boot="auto"``.
     fallback : str
         Why less was done than was asked for, or an empty string.
 

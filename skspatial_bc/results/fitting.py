@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from skspatial_bc.correction.automatic import automatic_correction
+from skspatial_bc.correction.correct import Correction
 from skspatial_bc.correction.many_regressors import shortfall_notes
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.exceptions import BiasCorrectionWarning
@@ -19,7 +21,7 @@ from skspatial_bc.models.problem import Problem
 from skspatial_bc.models.row_sums import check_row_sums
 from skspatial_bc.results.results import Results
 from skspatial_bc.runtime.blas import single_threaded
-from skspatial_bc.runtime.checks import keeping_warnings, warn
+from skspatial_bc.runtime.checks import NBoot, keeping_warnings, warn
 from skspatial_bc.runtime.parallel import Workers
 from skspatial_bc.standard_errors.choice import reconciled, structure_for
 
@@ -46,24 +48,32 @@ def fit(problem: Problem, workers: Workers, warnings: list[str]) -> Results:
     return Results(method)
 
 
-def corrected(results: Results, order: int, resampling: Resampling) -> Results:
+def corrected(
+    results: Results, order: int, n_boot: NBoot, seed: int, workers: Workers
+) -> Results:
     """New results, with this correction in place of any earlier one."""
     if results.record.estimates.size and not results.errors.is_independent:
         raise ValueError(
             "bias_correct draws independent errors, which the cov_type for "
             f"{results.errors.label} errors denies. Leave the fit uncorrected."
         )
-    with single_threaded():
-        correction = results.method.correct(order, resampling)
+
+    def correct(count: int) -> Correction:
+        with single_threaded():
+            return results.method.correct(order, Resampling(count, seed, workers))
+
+    if n_boot == "auto":
+        correction, n_boot = automatic_correction(correct, results.method.n_controls)
+    else:
+        correction = correct(n_boot)
     if notes := correction.notes:
         # The first order leaves the standard errors uncorrected too.
         if correction.order == 1 and results.method.uncorrected_note:
             n_contrasts = results.sample.on_map.n_contrasts
             notes += shortfall_notes(n_contrasts, results.layout.n_linear)
         warn(" ".join(notes), BiasCorrectionWarning)
-    n_boot, seed = resampling.n_boot, resampling.seed
     record = replace(results.record, correction=correction, n_boot=n_boot, seed=seed)
-    return Results(type(results.method)(results.problem, resampling.workers, record))
+    return Results(type(results.method)(results.problem, workers, record))
 
 
 def restored(family: Family, record: Record, workers: Workers) -> Results:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skspatial_bc.correction.automatic import count_notes
 from skspatial_bc.inputs.row_groups import read_by
 from skspatial_bc.inputs.source import listed
 from skspatial_bc.linalg.matrix import SpatialMatrix
@@ -229,6 +230,7 @@ def _method_notes(results: Results, stage: str) -> list[str]:
         notes[:0] = [
             f"Bias correction: {method.describe_correction(correction)}.",
             f"Monte Carlo error of the correction: {listed}.",
+            *count_notes(correction, results.record.n_boot, len(results.sample.y)),
         ]
     return notes + correction.notes
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
 from numbers import Integral, Real
+from typing import Literal
 
 MAX_UNITS = 20_000_000
 MAX_LINKS = 200_000_000
@@ -19,6 +20,8 @@ MIN_RESAMPLES = 9
 MAX_RESAMPLES = 1_000_000
 # The expansion's stencil grows with the fourth power of this number.
 MAX_CORRECTED_PARAMETERS = 12
+
+NBoot = int | Literal["auto"]
 
 _LIBRARIES = ("skspatial_bc", "sklearn", "joblib", "functools", "contextlib")
 _HEARD: ContextVar[list[str] | None] = ContextVar("heard", default=None)
@@ -47,8 +50,14 @@ def check_integer(name: str, value: object, low: int, high: int | None = None) -
     raise ValueError(f"{name} must be a whole number {span}; got {value!r}.")
 
 
-def check_n_boot(n_boot: object) -> int:
-    """Refuse a number of resamples outside the stated limits."""
+def check_n_boot(n_boot: object) -> NBoot:
+    """Refuse anything but "auto" or a number of resamples within the stated limits."""
+    if isinstance(n_boot, str):
+        if n_boot != "auto":
+            raise ValueError(
+                f"n_boot must be a whole number or 'auto'; got {n_boot!r}."
+            )
+        return "auto"
     return check_integer("n_boot", n_boot, MIN_RESAMPLES, MAX_RESAMPLES)
 
 

@@ -37,8 +37,9 @@ class EqualVariances(ErrorStructure):
         method, correction = self.method, self.method.correction
         parameters, likelihood = method.parameters(stage), method.likelihood
         if self._is_resampled(stage) and stage == "second_order":
+            assert correction is not None
             internal = refined.second_stage_covariance(
-                likelihood, parameters, method.resampling
+                likelihood, parameters, method.resampling, correction.is_automatic
             )
         else:
             internal = asymptotic_covariance(likelihood, parameters, self._is_normal)
@@ -54,7 +55,9 @@ class EqualVariances(ErrorStructure):
         notes, n_boot = self._sources(stage), self.method.record.n_boot
         if stage in ("uncorrected", "plug_in"):
             notes += shortfall_notes(self.data.n_contrasts, self.method.layout.n_linear)
-        if self._is_resampled(stage) and n_boot < _FEW_RESAMPLES:
+        correction = self.method.correction
+        are_few = correction and not correction.is_automatic and n_boot < _FEW_RESAMPLES
+        if self._is_resampled(stage) and are_few:
             # The relative error of the deviation of that many normal draws.
             noise = 1 / np.sqrt(2 * (n_boot - 1))
             notes.append(

@@ -75,6 +75,8 @@ def _correction(stored: schema.Correction) -> Correction:
         linear_bias=stored["linear_bias"],
         doubt=stored["doubt"],
         n_refits=stored["n_refits"],
+        noise=stored["noise"],
+        is_automatic=stored["is_automatic"],
     )
 
 

@@ -70,6 +70,8 @@ def _correction(record: Record) -> schema.Correction | None:
         "fallback": correction.fallback,
         "doubt": correction.doubt,
         "n_refits": correction.n_refits,
+        "noise": correction.noise,
+        "is_automatic": correction.is_automatic,
         "n_boot": record.n_boot,
         "seed": record.seed,
     }

@@ -209,6 +209,8 @@ class Correction(TypedDict):
     fallback: str
     doubt: str
     n_refits: int
+    noise: float | None
+    is_automatic: bool
     n_boot: int
     seed: int
 

@@ -87,7 +87,8 @@ def _fit(record: Stored) -> schema.Fit:
         sample=_sample(record["sample"]),
         likelihood=None if by_moments else _LIKELIHOOD_IN_1 | options,
         moments=_MOMENTS_IN_1 | options if by_moments else None,
-        correction=correction and correction | _part(record, "n_boot seed"),
+        correction=correction
+        and correction | _part(record, "n_boot seed", noise=None, is_automatic=False),
     )
 
 

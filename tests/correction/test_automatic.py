@@ -1,0 +1,77 @@
+"""n_boot="auto"."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM
+from skspatial_bc.correction import automatic
+from skspatial_bc.correction.controls import Controls
+from skspatial_bc.model_selection import nonnested_test
+from skspatial_bc.simulation import independent_regressors, make_sampler, queen_layout
+
+
+@pytest.fixture(scope="module")
+def large():
+    w, X = queen_layout(10_000), independent_regressors(10_000, random_state=0)
+    truth = {"intercept": 1, "x0": 1, "x1": -1, "lag_coef": 0.4}
+    return w, X, make_sampler(SAR(w), X, truth)(1)
+
+
+def test_the_stated_noise_is_the_spread_over_seeds():
+    def run(seed):
+        s, other = np.random.default_rng(seed).normal(size=(2, 400, 1))
+        values = s + 0.05 * (s**2 + s * other)
+        controls = Controls(s, np.eye(1))
+        return controls.covariance(values)[0, 0] ** 0.5, controls.noise(values)
+
+    deviations, noises = np.transpose([run(seed) for seed in range(300)])
+    assert noises.mean() == pytest.approx(deviations.std(), rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [SAR, SEM, SARAR])
+def test_it_stops_early_within_a_hundredth_of_a_standard_error(large, kind):
+    w, X, y = large
+    model = kind(w, bias_order=2, n_boot="auto", random_state=0).fit(X, y)
+    count, summary = model.bias_correction_.n_boot, model.summary()
+    assert count < 999
+    assert f"stopped at {count} resamples" in str(summary)
+    assert "raise n_boot" not in str(summary)
+    long = model.bias_correct(n_boot=1999, random_state=1).summary()
+    assert "n_boot='auto' is quicker" in str(long)
+    columns = ["estimate", "std_error"]
+    gaps = (summary.to_frame() - long.to_frame())[columns].abs().max(axis=1)
+    assert (gaps < 0.01 * long.to_frame()["std_error"]).all()
+
+
+def test_it_depends_on_the_seed_alone_and_its_count_gives_its_estimates(large):
+    w, X, y = large
+    one, two = (
+        SAR(w, n_jobs=n_jobs).fit(X, y).bias_correct(n_boot="auto", random_state=3)
+        for n_jobs in (1, 2)
+    )
+    stored = pickle.loads(pickle.dumps(two))
+    assert str(one.summary(digits=10)) == str(stored.summary(digits=10))
+    two.bias_correct(n_boot=one.bias_correction_.n_boot, random_state=3)
+    assert_allclose(two.lag_coef_, one.lag_coef_, rtol=1e-14)
+
+
+@pytest.mark.parametrize("model", [SAR(), SEM(robust=True), GMSARAR()])
+def test_it_says_if_its_limit_leaves_more_noise(columbus, model, monkeypatch):
+    monkeypatch.setattr(automatic, "_MOST", 100)
+    model.set_params(w=columbus.w).fit(columbus.X, columbus.y)
+    text = " ".join(str(model.bias_correct(2, "auto", 0).summary()).split())
+    assert "stopped at 100 resamples" in text
+    assert "give n_boot a larger number" in text
+
+
+def test_other_words_and_other_uses_are_refused(columbus):
+    X, y, w = columbus.X, columbus.y, columbus.w
+    assert OLS(bias_order=2, n_boot="auto").fit(X, y).bias_correction_.order == 1
+    with pytest.raises(ValueError, match="a whole number or 'auto'"):
+        SAR(w, n_boot="Auto").fit(X, y)
+    with pytest.raises(ValueError, match="n_boot must be a whole number"):
+        nonnested_test(SAR(w), SEM(w), X, y, n_boot="auto")
