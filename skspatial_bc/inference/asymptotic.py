@@ -13,14 +13,14 @@ SINGULAR = (
 
 
 def asymptotic_covariance(
-    likelihood: Likelihood, parameters: Parameters, is_normal: bool
+    likelihood: Likelihood, parameters: Parameters, is_normal: bool, rough: bool = False
 ) -> Array:
     """The sandwich J⁻¹ΣJ⁻¹, or for normal errors J⁻¹ alone.
 
     J is the information matrix and Σ the covariance of the score. They are equal
     if the errors are normal.
     """
-    information, score_covariance = likelihood.information(parameters)
+    information, score_covariance = likelihood.information(parameters, rough)
     if not is_identified(information, parameters):
         raise ValueError(SINGULAR)
     inverse = symmetric_inverse(information)

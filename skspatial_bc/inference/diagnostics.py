@@ -1,7 +1,6 @@
 """Specification tests on the residuals of a fit."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import cast
 
 import numpy as np
@@ -16,11 +15,13 @@ from skspatial_bc.likelihood.concentrated import Parameters
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.linalg.arrays import Array, Indices, Matrix
 from skspatial_bc.linalg.design import Design
-from skspatial_bc.linalg.forms import FormMoments, Forms
+from skspatial_bc.linalg.determinant import Accuracy
+from skspatial_bc.linalg.forms import FormMoments
 from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.probes import quick_probes
 
 LM_NAMES = ("lm_lag", "lm_error", "robust_lm_lag", "robust_lm_error", "lm_sarma")
+_STEP = 1e-5
 
 
 def morans_i(
@@ -88,11 +89,11 @@ def lagrange_multiplier_tests(
     count = len(sarar.scales) - len(others)
     parameters = sarar.parameters_at(np.append(np.zeros(count), others))
     field = sarar.process.at(parameters.nonlinear)
-    forms = sarar.score_forms(parameters, field)
-    moments = forms.moments(sarar.process.probes(quick_probes))
-    residuals = field.innovations(sarar.y, sarar.trend(parameters))
-    scores = forms.values(residuals / np.sqrt(parameters.variance)) - moments.means
+    forms, size = sarar.forms_to_probe(parameters, field)
+    moments = forms.moments(quick_probes(size))
     spatial = len(parameters.linear) + np.arange(count)
+    scores = np.zeros(len(parameters.vector))
+    scores[spatial] = _slopes(sarar, parameters.nonlinear, count)
     fitted = np.setdiff1d(np.arange(len(scores)), spatial)
 
     def statistic_of(tested: Indices, nuisance: Indices) -> tuple[float, int]:
@@ -100,6 +101,16 @@ def lagrange_multiplier_tests(
 
     lag, error = np.split(spatial, [sarar.process.lags.order])
     return lm_tests(statistic_of, lag, error)
+
+
+def _slopes(sarar: LinearLikelihood, point: Array, count: int) -> Array:
+    """The scores of the first `count` parameters, which are zero at this point.
+
+    There, even a rough log-determinant has the exact slope.
+    """
+    steps = np.diag(_STEP * sarar.scales)[:count]
+    values = sarar.log_likelihood(point + np.vstack([steps, -steps]), Accuracy.ROUGH)
+    return (values[:count] - values[count:]) / (2 * steps.diagonal())
 
 
 def lm_tests(
@@ -134,21 +145,17 @@ def remaining_dependence(
 
     The tested scores are ε'Mε / σ², one for each of `matrices`.
     """
-    process = likelihood.process
-    field = process.at(parameters.nonlinear)
-    no_linear_part = np.zeros((process.n_innovations, len(matrices)))
-    further = [M.operator for M in matrices]
-    extra = likelihood.score_chains(field, further)[len(parameters.nonlinear) :]
-    forms = likelihood.score_forms(parameters, field) + Forms(extra, no_linear_part)
-    moments = forms.moments(process.probes(partial(quick_probes, effort=8)))
-    innovations = field.innovations(likelihood.y, likelihood.trend(parameters))
+    field = likelihood.process.at(parameters.nonlinear)
+    forms, size = likelihood.forms_to_probe(parameters, field, matrices)
+    moments = forms.moments(quick_probes(size, effort=2))
+    e = field.innovations(likelihood.y, likelihood.trend(parameters))
+    # At the estimates the model's own scores vanish. Probes would do for a variance,
+    # but in a mean their noise is a sizeable share of the score's own.
     first = len(parameters.vector)
-    scores = forms.values(innovations / np.sqrt(parameters.variance))
-    # At the estimates the model's own scores vanish, and on a complete map the new
-    # ones have mean zero; probes would only add noise to both.
-    scores[:first] = 0
-    if field.project.factors:
-        scores[first:] -= moments.means[first:]
+    scores = np.zeros(first + len(matrices))
+    for j, M in enumerate(matrices, first):
+        squares = e @ (field.on_innovations(M.operator) @ e) / parameters.variance
+        scores[j] = squares - field.projected_trace(M.operator)
     tested, nuisance = np.arange(first, len(scores)), np.arange(first)
     return residual_test(*score_statistic(scores, moments, tested, nuisance))
 

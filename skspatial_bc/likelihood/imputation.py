@@ -72,7 +72,7 @@ def impute_cells(
 
 
 def maximize_with_trend_noise(
-    build: Callable[[float], Likelihood], errors: Array
+    build: Callable[[float], Likelihood], errors: Array, start: Array | None
 ) -> tuple[Peak, float]:
     """Alternate the fit with the variance of the imputed trend's error, over σ².
 
@@ -81,7 +81,7 @@ def maximize_with_trend_noise(
     likelihood = build(1.0)
     noise = trend_noise_at(likelihood, np.zeros(len(likelihood.scales)), errors)
     likelihood = build(noise)
-    peak = maximize(likelihood, roughly=True)
+    peak = maximize(likelihood, start, roughly=True)
     for left in reversed(range(_UPDATES)):
         noise = trend_noise_at(likelihood, peak.point, errors)
         likelihood = build(noise)

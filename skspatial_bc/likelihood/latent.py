@@ -17,11 +17,12 @@ from skspatial_bc.linalg.arrays import (
     Matrix,
     column_squares,
     diagonal_matrix,
+    product,
     row_dots,
     selection,
 )
 from skspatial_bc.linalg.cells import indicators
-from skspatial_bc.linalg.factorization import Factorization, factorize
+from skspatial_bc.linalg.factorization import Factorization, factorize, trace_of_ratio
 from skspatial_bc.linalg.inverse_forms import inverse_forms
 from skspatial_bc.linalg.operators import Chain, Sum
 
@@ -202,6 +203,11 @@ class LatentField(RandomField):
 
     def on_innovations(self, operator: Matrix | Chain) -> Chain:
         return Chain(self._pad, operator, self._pad.T)
+
+    def projected_trace(self, matrix: Matrix) -> float:
+        effects = self._projection.effects
+        moved = self.process.within_products(effects, product(matrix, effects))
+        return -trace_of_ratio(self._projection.gram, moved)
 
     def precision_diagonal(self, rows: Indices) -> Array:
         # The Schur complement, in algebra of the latent size only.

@@ -20,8 +20,10 @@ from skspatial_bc.linalg.arrays import Array, Matrix
 from skspatial_bc.linalg.design import Design, Level
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.forms import FormMoments, Forms
+from skspatial_bc.linalg.matrix import SpatialMatrix
 from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.linalg.probes import quick_probes, rough_probes
+from skspatial_bc.linalg.repeated import one_period
 
 
 class LinearLikelihood(Likelihood):
@@ -136,21 +138,37 @@ class LinearLikelihood(Likelihood):
         return Forms(quadratic, np.column_stack(linear) / sigma)
 
     def _score_quadratics(
-        self, parameters: Parameters, field: RandomField
+        self, parameters: Parameters, field: RandomField, further: Sequence[Matrix] = ()
     ) -> list[Chain | None]:
         of_variance = Chain(field.project, scale=1 / (2 * parameters.variance))
         of_coefs = [None] * len(parameters.linear)
-        return [*of_coefs, *self.score_chains(field), of_variance]
+        chains, count = self.score_chains(field, further), len(parameters.nonlinear)
+        return [*of_coefs, *chains[:count], of_variance, *chains[count:]]
+
+    def forms_to_probe(
+        self,
+        parameters: Parameters,
+        field: RandomField,
+        further: Sequence[SpatialMatrix] = (),
+    ) -> tuple[Forms, int]:
+        """`score_forms`, then ε'Mε for `further` error weights; and the probes' size.
+
+        They serve for moments alone, since a complete panel has one period's matrices.
+        """
+        process, cells = self.process, None
+        linear = np.pad(
+            self.score_forms(parameters, field).linear, [(0, 0), (0, len(further))]
+        )
+        if process.one_period:
+            field, cells = process.one_period.at(parameters.nonlinear), process.cells
+            further = list(map(one_period, further))
+        operators = [M.operator for M in further]
+        quadratics = self._score_quadratics(parameters, field, operators)
+        return Forms(quadratics, linear, cells), field.process.n_innovations
 
     def score_moments(self, parameters: Parameters, rough: bool = False) -> FormMoments:
-        process, point = self.process, parameters.nonlinear
-        forms = self.score_forms(parameters, process.at(point))
-        size = self.n_innovations
-        if process.one_period:
-            field = process.one_period.at(point)
-            quadratics = self._score_quadratics(parameters, field)
-            forms = Forms(quadratics, forms.linear, process.cells)
-            size = process.one_period.size
+        process = self.process
+        forms, size = self.forms_to_probe(parameters, process.at(parameters.nonlinear))
         if rough:
             return forms.moments(rough_probes(size))
         probes = quick_probes(size, effort=1 if process.is_direct else 4)

@@ -19,7 +19,7 @@ from skspatial_bc.linalg.arrays import (
     product,
 )
 from skspatial_bc.linalg.cells import indicators
-from skspatial_bc.linalg.factorization import factorize
+from skspatial_bc.linalg.factorization import factorize, trace_of_ratio
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.inverse_forms import FEW_COLUMNS, inverse_forms
 from skspatial_bc.linalg.operators import Chain, Inverse
@@ -106,6 +106,12 @@ class _MovingAverageField(RandomField):
     def unobserved_variances(self, units: Indices) -> Array:
         own = self.colour.multiplied_out(self.process.size)[units].T
         return column_squares(own) - self._forms(product(self._rows, own))
+
+    def projected_trace(self, matrix: Matrix) -> float:
+        if self.process.is_complete:
+            return 0.0
+        moved = product(product(self._rows, matrix), self._rows.T)
+        return trace_of_ratio(self._covariance, moved)
 
     def precision_diagonal(self, rows: Indices) -> Array:
         if self.process.is_complete and len(rows) <= FEW_COLUMNS:

@@ -287,6 +287,13 @@ class RandomField:
         """An operator on ε, as one on all innovations."""
         return Chain(operator)
 
+    def projected_trace(self, matrix: Matrix) -> float:
+        """tr PM, the mean of e'Me for e = `project` ε, if M has a zero diagonal."""
+        cells = self.process.demeaned
+        if not (cells and cells.by_period):
+            return 0.0
+        return -cells.n_copies * float(matrix.sum()) / cells.size
+
     def precision_diagonal(self, rows: Indices) -> Array:
         """Some diagonal entries of the observed responses' precision, times σ²."""
         n_observed, cells = len(self.process.observed), self.process.demeaned

@@ -180,6 +180,14 @@ def factorize(matrix: Matrix) -> Factorization:
     return _DenseLU(dense(matrix))
 
 
+def trace_of_ratio(matrix: Matrix, other: Matrix) -> float:
+    """tr B⁻¹C for C = `other`, which is the slope of log|B + tC| at t = 0."""
+    relative = np.abs(other.diagonal() / matrix.diagonal()).max(initial=0)
+    step = 1e-5 / max(float(relative), 1)
+    up, down = (factorize(matrix + t * other).log_determinant for t in (step, -step))
+    return (up - down) / (2 * step)
+
+
 def check_factorizable(terms: Sequence[Sparse]) -> None:
     """Refuse at once a sum of matrices on which SuperLU would fail."""
     _check_entries(terms)

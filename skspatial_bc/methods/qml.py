@@ -1,7 +1,7 @@
 """Estimation by quasi-maximum likelihood."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -174,13 +174,21 @@ class QML(Method):
         return own | tests.of_residuals(self.sample, residuals, advice)
 
 
-def maximum(problem: Problem) -> tuple[Peak, float]:
-    """The maximum, and the trend noise, which only a lag carries to other units."""
-    sample = problem.sample
+def maximum(problem: Problem, start: Array | None = None) -> tuple[Peak, float]:
+    """The maximum, and the trend noise, which only a lag carries to other units.
+
+    With a `start`, it is the one above that, to some five digits.
+    """
+    sample, search = (
+        problem.sample,
+        partial(maximize, start=start, roughly=start is not None),
+    )
     if len(sample.features) == sample.size or not problem.layout.count(LAG):
-        return maximize(problem.likelihood()), 0.0
+        return search(problem.likelihood()), 0.0
     if not sample.dropped:
-        return maximize_with_trend_noise(problem.likelihood, sample.term_errors())
+        return maximize_with_trend_noise(
+            problem.likelihood, sample.term_errors(), start
+        )
     # The cut map needs no noise, but predictions on the whole map do.
-    peak = maximize(problem.likelihood())
+    peak = search(problem.likelihood())
     return peak, trend_noise_at(problem.likelihood(), peak.point, sample.term_errors())

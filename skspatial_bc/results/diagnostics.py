@@ -20,6 +20,17 @@ from skspatial_bc.standard_errors.sandwiches import Sandwich, UnitsAsGroups
 
 def diagnostics_frame(results: Results) -> pd.DataFrame:
     """A row for each specification test."""
+    with results.problem.working("Diagnostics", results.method.workers.verbose):
+        tests = _tests(results)
+        outcomes = list(map(run, tests, tests.values()))
+    rows = [
+        (test.statistic, test.df, test.p_value, _note_of(test)) for test in outcomes
+    ]
+    frame = pd.DataFrame(rows, list(tests), ["statistic", "df", "p_value", "note"])
+    return printed_tests(frame.astype({"df": "Int64"}), results.record.warnings)
+
+
+def _tests(results: Results) -> Tests:
     tests = results.method.diagnostics()
     of_shapes: Tests = {
         "hausman": partial(panel_tests.hausman, results),
@@ -28,13 +39,7 @@ def diagnostics_frame(results: Results) -> pd.DataFrame:
     for name in results.sample.on_map.own_tests:
         tests.pop(name, None)
         tests[name] = of_shapes[name]
-    tests |= _further_tests(results)
-    outcomes = map(run, tests, tests.values())
-    rows = [
-        (test.statistic, test.df, test.p_value, _note_of(test)) for test in outcomes
-    ]
-    frame = pd.DataFrame(rows, list(tests), ["statistic", "df", "p_value", "note"])
-    return printed_tests(frame.astype({"df": "Int64"}), results.record.warnings)
+    return tests | _further_tests(results)
 
 
 def _serial_correlation(results: Results) -> HypothesisTest:

@@ -5,33 +5,62 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import fdtrc
 
-from skspatial_bc.inference.hypotheses import HypothesisTest, not_applicable, wald_test
+from skspatial_bc.inference.asymptotic import asymptotic_covariance
+from skspatial_bc.inference.hypotheses import (
+    Estimated,
+    HypothesisTest,
+    not_applicable,
+    wald_test,
+)
 from skspatial_bc.inference.restrictions import Restrictions
 from skspatial_bc.inputs.sample import Sample, with_effects, with_unit_means
+from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.cells import indicators
 from skspatial_bc.methods.adjusted_qml import AdjustedQML
 from skspatial_bc.methods.qml import QML, maximum
-from skspatial_bc.methods.record import Record
 from skspatial_bc.models.method_options import LikelihoodOptions
-from skspatial_bc.models.parameters import LAG
+from skspatial_bc.models.parameters import EFFECT, LAG
 from skspatial_bc.models.problem import Problem
 from skspatial_bc.results.results import Results
 
+# From so many rows on, a climb needs no grid before it, and a few probes do for traces.
+_MANY_ROWS = 10_000
 
-def _refitted(
+
+def _posed(
     results: Results, sample: Sample, robust: bool = False, cov_type: str = "qml"
-) -> Results:
+) -> Problem:
     """The same model on another sample."""
-    workers = results.method.workers
     options = LikelihoodOptions(
         cov_type=cov_type, robust=robust, solver=results.problem.options.solver
     )
-    problem = Problem(results.problem.family, sample, options)
-    with problem.working("Tests of the effects", workers.verbose):
-        if robust:
-            return Results(AdjustedQML(problem, workers))
-        peak, noise = maximum(problem)
-    record = Record(sample, options, peak.point, trend_noise=noise)
-    return Results(QML(problem, workers, record))
+    return Problem(results.problem.family, sample, options)
+
+
+def _with_random_effects(results: Results, wider: Sample) -> Estimated:
+    """The estimates of a fit with random effects, found from those of the `results`."""
+    problem, are_many = _posed(results, wider), len(wider.y) >= _MANY_ROWS
+    peak, noise = maximum(problem, _start(results, wider) if are_many else None)
+    likelihood = problem.likelihood(noise)
+    parameters = likelihood.parameters_at(peak.point)
+    values, jacobian = likelihood.report(parameters)
+    covariance = asymptotic_covariance(likelihood, parameters, False, rough=are_many)
+    return Estimated(values, jacobian @ covariance @ jacobian.T, lambda _: np.inf)
+
+
+def _start(results: Results, wider: Sample) -> Array:
+    """The fit's spatial estimates, and the variance ratio that its effects suggest."""
+    data, estimates = wider.on_map, results.record.estimates
+    if results.layout.count(EFFECT):
+        return estimates
+    sums = indicators(data.units, data.units.max() + 1)
+    counts = sums.sum(axis=1)
+    means = (sums @ data.observed_terms[:, wider.kept])[counts > 0]
+    means /= counts[counts > 0, None]
+    effects = results.effects["unit"].to_numpy()
+    rest = effects - means @ np.linalg.lstsq(means, effects)[0]
+    ratio = rest.var() / results.method.values("uncorrected")[-1] - 1 / counts.mean()
+    return np.append(estimates, np.log(max(ratio, 0.01)))
 
 
 def hausman(results: Results) -> HypothesisTest:
@@ -50,13 +79,18 @@ def hausman(results: Results) -> HypothesisTest:
     is_mean = (wider.term_columns >= sample.features.shape[1])[wider.kept]
     if not is_mean.any():
         return not_applicable("hausman", "no regressor varies within and between units")
-    # The effects are now part of the errors, which must be free to persist in a unit.
-    own = results.problem.options.cov_type if results.errors.spans_units else "qml"
-    fit = _refitted(results, wider, robust, own)
-    means = np.eye(len(fit.layout.names))[np.flatnonzero(is_mean)]
-    test = wald_test(Restrictions(means, np.zeros(1), ""), fit.estimated("uncorrected"))
     note = "Against effects that are related to X, which call for effects='unit'."
-    note += f" Standard errors: {fit.errors.label}." * robust
+    if robust:
+        # The effects are now part of the errors, which must be free to persist.
+        own = results.problem.options.cov_type if results.errors.spans_units else "qml"
+        problem = _posed(results, wider, robust, own)
+        fit = Results(AdjustedQML(problem, results.method.workers))
+        estimated = fit.estimated("uncorrected")
+        note += f" Standard errors: {fit.errors.label}."
+    else:
+        estimated = _with_random_effects(results, wider)
+    means = np.eye(len(estimated.values))[np.flatnonzero(is_mean)]
+    test = wald_test(Restrictions(means, np.zeros(1), ""), estimated)
     return replace(test, name="hausman", note=note)
 
 
@@ -64,14 +98,12 @@ def effects_f(results: Results) -> HypothesisTest:
     """The F test of all fixed effects, with y filtered as in the pooled fit."""
     fixed = results.method
     assert isinstance(fixed, QML)
-    pooled = _refitted(results, with_effects(results.sample, "pooled")).record
+    pooled = _posed(results, with_effects(results.sample, "pooled"))
+    peak, noise = maximum(pooled)
     squares, degrees = [], []
-    for problem in (
-        Problem(fixed.problem.family, pooled.sample, pooled.options),
-        fixed.problem,
-    ):
-        likelihood = problem.likelihood(pooled.trend_noise)
-        variance = likelihood.parameters_at(pooled.estimates).variance
+    for problem in pooled, fixed.problem:
+        likelihood = problem.likelihood(noise)
+        variance = likelihood.parameters_at(peak.point).variance
         squares.append(variance * likelihood.n_contrasts)
         layout = problem.layout
         degrees.append(likelihood.n_contrasts - layout.n_linear - layout.count(LAG))

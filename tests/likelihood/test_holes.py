@@ -5,11 +5,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skspatial_bc import SAR, SARAR, SEM
+from skspatial_bc import OLS, SAR, SARAR, SEM
 from skspatial_bc.estimators.base import results_of
 from skspatial_bc.likelihood.linear import LinearLikelihood
-from skspatial_bc.linalg import iterative
+from skspatial_bc.linalg import iterative, probes
 from skspatial_bc.methods import solver_choice
+from skspatial_bc.results import panel_tests
 from skspatial_bc.simulation import make_sampler, queen_layout
 from tests.panels import EFFECTS, Panel
 
@@ -77,3 +78,20 @@ def test_a_large_map_with_a_hole_has_the_exact_estimates(kind, monkeypatch):
     assert "Iterative solver" in str(auto.summary())
     found, wanted = (results_of(x).record.estimates for x in (auto, exact))
     assert_allclose(found, wanted, atol=1e-6)
+
+
+@pytest.mark.parametrize("holes", [[], [5, 700]])
+@pytest.mark.parametrize("effects", ["both", "random"])
+@pytest.mark.parametrize("kind", [OLS, SAR, SEM])
+def test_probes_and_shortcuts_leave_the_diagnostics_as_they_are(
+    kind, effects, holes, monkeypatch
+):
+    panel = Panel(150, 5)
+    effects = "unit" if (kind, effects) == (SAR, "both") else effects
+    seen = ~np.isin(np.arange(750), holes)
+    model = kind(panel.w, effects=effects).fit(panel.X[seen], panel.y[seen])
+    exact = model.diagnostics()["statistic"]
+    monkeypatch.setattr(probes, "ONE_BLOCK", 100)
+    monkeypatch.setattr(probes, "_RANDOM_ENTRIES", 50_000)
+    monkeypatch.setattr(panel_tests, "_MANY_ROWS", 100)
+    assert_allclose(model.diagnostics()["statistic"], exact, rtol=0.04)
