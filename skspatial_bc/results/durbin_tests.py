@@ -65,7 +65,9 @@ def _common_factors(
     varies = ~constant_columns(terms.raw)  # an intercept takes up any constant
     folding = (identity - terms.relations @ identity[terms.omitted])[terms.kept]
     in_spreads = sizes[terms.kept, None] * folding
-    plain = np.flatnonzero(varies[:n_plain])
+    # A column that only repeats others adds nothing, though imputed lags may seem to.
+    is_estimated = np.isin(origins, origins[terms.kept])
+    plain = np.flatnonzero((varies & is_estimated)[:n_plain])
     copies = (origins[:, None] == origins[plain]) / sizes[plain]
     matrix = np.maximum(np.arange(len(origins)) - n_plain, -1) // len(
         sample.columns.durbin
