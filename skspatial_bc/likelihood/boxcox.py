@@ -119,20 +119,36 @@ class BoxCoxLikelihood(Likelihood):
     def information(
         self, parameters: Parameters, rough: bool = False
     ) -> tuple[Array, Array]:
-        """The observed information, and the outer product of the units' scores."""
-        sigma = np.sqrt(parameters.variance)
-        sizes = np.r_[np.full(len(parameters.linear), sigma), self.scales, sigma**2]
-        steps = 1e-3 * sizes
+        """The observed information, and the outer product of the units' scores.
 
-        def densities(change: Array) -> Array:
-            return self._densities(parameters.shifted(change))
+        The slopes in β have a formula, so only θ and σ² take differences.
+        """
+        basis, k = self.design.basis, len(parameters.linear)
+        steps = 1e-3 * np.append(self.scales, parameters.variance)
 
-        rule = stencil(len(sizes), 2)
-        totals = np.array([densities(offset * steps).sum() for offset in rule.offsets])
-        hessian = rule.derivative(2, totals) / np.outer(steps, steps)
-        differences = [densities(step) - densities(-step) for step in np.diag(steps)]
-        scores = np.array(differences) / (2 * steps[:, None])
-        return -hessian, scores @ scores.T
+        def moved(change: Array) -> Parameters:
+            return parameters.shifted(np.append(np.zeros(k), change))
+
+        def slopes(of_units: Callable[[Parameters], Array]) -> Array:
+            gaps = [of_units(moved(x)) - of_units(moved(-x)) for x in np.diag(steps)]
+            return np.transpose(gaps) / (2 * steps)
+
+        rule = stencil(len(steps), 2)
+        totals = np.array(
+            [self._densities(moved(x * steps)).sum() for x in rule.offsets]
+        )
+        of_others = -rule.derivative(2, totals) / np.outer(steps, steps)
+        across = -basis.T @ slopes(self._pulls)
+        whitened = basis / self.variances.deviations(parameters.nonlinear[1:])[:, None]
+        of_coefs = whitened.T @ whitened / parameters.variance
+        pulls = self._pulls(parameters)[:, None]
+        scores = np.hstack([basis * pulls, slopes(self._densities)])
+        return np.block([[of_coefs, across], [across.T, of_others]]), scores.T @ scores
+
+    def _pulls(self, parameters: Parameters) -> Array:
+        """The slope of each unit's log-density in its trend."""
+        deviations = self.variances.deviations(parameters.nonlinear[1:])
+        return self.residuals(parameters) / (deviations * parameters.variance)
 
     def _densities(self, parameters: Parameters) -> Array:
         """Each unit's log-density, less a constant."""

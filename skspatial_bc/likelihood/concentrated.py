@@ -14,6 +14,7 @@ from skspatial_bc.linalg.arrays import Array, column_dots, is_positive_definite
 from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.forms import FormMoments
+from skspatial_bc.linalg.newton import Slopes, slopes_by_stencil
 from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 
 
@@ -174,6 +175,14 @@ class Likelihood(PicklesWithoutCaches, ABC):
         """The concentrated log-likelihood at rows of nonlinear parameters."""
         concentrated = self.concentrated(self.observed(points))[:, 0]
         return concentrated + self.log_determinant(points, accuracy)
+
+    def slopes(self, point: Array, steps: Array, accuracy: Accuracy) -> Slopes:
+        """Those of the concentrated log-likelihood per unit, for a search."""
+
+        def per_unit(points: Array) -> Array:
+            return self.log_likelihood(points, accuracy) / len(self.y)
+
+        return slopes_by_stencil(per_unit, point, steps)
 
     def surface(self, axes: list[Array]) -> Array:
         """The rough log-likelihood on the product of `axes`, flattened."""

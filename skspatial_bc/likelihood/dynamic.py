@@ -12,7 +12,7 @@ periods that lie j steps apart: T − j, unless there are gaps. The roots of tho
 are the M-estimator of Yang (2018). Without unit effects there is no term.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -26,7 +26,7 @@ from skspatial_bc.likelihood.transition import Transition
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
 from skspatial_bc.linalg.design import CentredQR, Design, Level
 from skspatial_bc.linalg.determinant import Accuracy
-from skspatial_bc.linalg.newton import Peak, climb
+from skspatial_bc.linalg.newton import Peak, climb, slopes_by_stencil
 from skspatial_bc.linalg.stencil import stencil
 
 # The adjusted likelihood has no bound. A climb that gets this far has found no peak.
@@ -175,6 +175,7 @@ class DynamicLikelihood:
             return self.log_likelihood(points) / len(self.y)
 
         # In short strides: only a shallow valley may part a peak from the endless rise.
-        peaks = [climb(per_cell, x, self.scales / 4, self.margins) for x in starts]
+        slopes_at = partial(slopes_by_stencil, per_cell)
+        peaks = [climb(slopes_at, x, self.scales / 4, self.margins) for x in starts]
         inside = [peak for peak in peaks if peak.converged and not peak.at_edge]
         return max(inside, key=lambda peak: peak.value).point if inside else None

@@ -9,13 +9,16 @@ from skspatial_bc.likelihood.cross_products import WeightedProducts
 from skspatial_bc.likelihood.latent import sparse_precision_fields
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.process import ErrorModel, FieldMaker, Process, Whitening
-from skspatial_bc.linalg.arrays import Array, diagonal_matrix
+from skspatial_bc.linalg.arrays import SMALL, Array, diagonal_matrix
+from skspatial_bc.linalg.determinant import Accuracy
+from skspatial_bc.linalg.newton import Slopes, slopes_by_stencil
 from skspatial_bc.linalg.operators import Chain
 
 # The search ends where one variance is e to this power times the typical one.
 _WIDEST_LOG_RATIO = 30.0
 # Beyond e to this power, the square of a variance leaves floating point.
 _LARGEST_EXPONENT = 200.0
+_MOSTLY_OBSERVED = 0.75
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,47 @@ class HeteroskedasticLikelihood(LinearLikelihood):
 
         basis, lags = self.design.basis, process.lags.operators
         return WeightedProducts(responses, reference, basis, lags, precisions)
+
+    def slopes(self, point: Array, steps: Array, accuracy: Accuracy) -> Slopes:
+        """By formula in γ, since a stencil grows with the square of its length.
+
+        Let e be the innovations, S = e'e, and V = e ∘ Z. With the whitened lags Wy and
+        V both taken off the whitened regressors, as Ỹ and Ṽ, the concentrated S has
+
+            ∂S/∂λ = −2Ỹ'e,   ∂S/∂γ = −V'e,   ∂²S/∂λ∂γ = 2Ỹ'V,   ∂²S/∂γ² = 2Ṽ'Ṽ − V'V.
+
+        With unobserved units the second derivatives are only close, which slows the
+        search but does not move its end.
+        """
+        process, n, n_lags = self.process, len(self.y), self.process.lags.order
+        if process.size <= SMALL or n < _MOSTLY_OBSERVED * process.size:
+            return super().slopes(point, steps, accuracy)
+        assert isinstance(process.errors, HeteroskedasticErrors)
+
+        def along_lags(lag_points: Array) -> Array:
+            others = np.tile(point[n_lags:], (len(lag_points), 1))
+            return self.log_likelihood(np.hstack([lag_points, others]), accuracy) / n
+
+        in_lags = slopes_by_stencil(along_lags, point[:n_lags], steps[:n_lags])
+        field, trend = process.at(point), self.trend(self.parameters_at(point))
+        y, e = process.place_observed @ self.y, field.innovations(self.y, trend)
+        if (missing := process.missing).size:
+            y[missing] = field.unobserved_means(self.y, trend, missing)
+        X, Z = field.whiten @ self.design.basis, process.errors.variances.centred
+        V = e[:, None] * np.pad(Z, [(0, len(e) - len(Z)), (0, 0)])
+        columns = np.column_stack(
+            [*(field.whiten @ x for x in process.lags.lagged(y)), V]
+        )
+        rest = columns - X @ np.linalg.solve(X.T @ X, X.T @ columns)
+        first = -np.append(2 * e @ rest[:, :n_lags], e @ V) / (e @ e)
+        second = 2 * rest.T @ rest / (e @ e)
+        second[n_lags:, n_lags:] -= V.T @ V / (e @ e)
+        # ℓ/n is −(log S)/2, and the log-Jacobian has the slope −Z' diag(P)/2.
+        of_jacobian = field.revealed_shares() @ Z / n
+        gradient = -(first[n_lags:] + of_jacobian) / 2 * steps[n_lags:]
+        hessian = (np.outer(first, first) - second) / 2 * np.outer(steps, steps)
+        hessian[:n_lags, :n_lags] = in_lags.hessian
+        return Slopes(in_lags.value, np.append(in_lags.gradient, gradient), hessian)
 
     def report(self, parameters: Parameters) -> tuple[Array, Array]:
         assert isinstance(self.process.errors, HeteroskedasticErrors)

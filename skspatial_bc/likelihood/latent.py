@@ -54,9 +54,7 @@ class LatentLayout:
 
     def __init__(self, process: Process) -> None:
         size, cells = process.size, process.cells
-        is_missing = np.ones(size, dtype=bool)
-        is_missing[process.observed] = False
-        self.log_offset, dummies = 0.0, []
+        self.missing, self.log_offset, dummies = process.missing, 0.0, []
         if cells and cells.are_fixed:
             fixed = process.fixed_effects
             self.log_offset = fixed.log_gram / 2
@@ -64,8 +62,8 @@ class LatentLayout:
             if process.demeaned:
                 self.log_offset -= cells.n_units * np.log(cells.n_periods) / 2
                 # The mean of a unit that was never seen takes the place of one cell.
-                is_missing[: cells.n_units] &= fixed.unit_counts > 0
-        self.missing = np.flatnonzero(is_missing)
+                unseen = np.flatnonzero(fixed.unit_counts == 0)
+                self.missing = np.setdiff1d(self.missing, unseen)
         free = sparse.hstack([indicators(self.missing, size), *dummies], format="csr")
         noisy = indicators(process.noisy, size) * np.sqrt(process.trend_noise)
         n_units, total = process.n_random_effects, process.n_innovations
@@ -203,6 +201,9 @@ class LatentField(RandomField):
 
     def on_innovations(self, operator: Matrix | Chain) -> Chain:
         return Chain(self._pad, operator, self._pad.T)
+
+    def revealed_shares(self) -> Array:
+        return 1 - self._projection.forms(self._projection.effects.T)
 
     def projected_trace(self, matrix: Matrix) -> float:
         effects = self._projection.effects

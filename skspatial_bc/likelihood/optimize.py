@@ -69,15 +69,12 @@ def _ascend(
     likelihood: Likelihood, start: Array, accuracy: Accuracy, roughly: bool = False
 ) -> Peak:
     """Climb the log-likelihood per unit, from a start pulled inside the edge."""
-
-    def per_unit(points: Array) -> Array:
-        return likelihood.log_likelihood(points, accuracy) / len(likelihood.y)
-
     while likelihood.margin(start) < 1e-4:
         start = 0.9 * start
     roughly = roughly or accuracy is Accuracy.ROUGH
     scales, floors = likelihood.scales, likelihood.floors
-    return climb(per_unit, start, scales, likelihood.margins, roughly, floors)
+    slopes_at = partial(likelihood.slopes, accuracy=accuracy)
+    return climb(slopes_at, start, scales, likelihood.margins, roughly, floors)
 
 
 def _further_starts(likelihood: Likelihood, mode: Array) -> list[Array]:

@@ -190,6 +190,11 @@ class Process(PicklesWithoutCaches):
         return len(self.observed) == self.size
 
     @property
+    def missing(self) -> Indices:
+        """The units that are not observed."""
+        return np.delete(np.arange(self.size), self.observed)
+
+    @property
     def noisy(self) -> Indices:
         """The units whose trend noise reaches the observed responses."""
         # Without a lag, one unit's trend never reaches another unit.
@@ -286,6 +291,10 @@ class RandomField:
     def on_innovations(self, operator: Matrix | Chain) -> Chain:
         """An operator on ε, as one on all innovations."""
         return Chain(operator)
+
+    def revealed_shares(self) -> Array:
+        """The diagonal of `project` for each unit's ε, on a map without effects."""
+        return np.ones(self.process.size)
 
     def projected_trace(self, matrix: Matrix) -> float:
         """tr PM, the mean of e'Me for e = `project` ε, if M has a zero diagonal."""

@@ -2,7 +2,7 @@
 
 Eliminate the rows of G in groups J. Each meets only a few later rows R, and together
 they are its front. With F the front's Schur complement and K = F_JJ⁻¹F_JR, the inverse
-Σ = G⁻¹ on a front follows from that on later ones (Takahashi, Fagan and Chen 1973):
+Σ = G⁻¹ on a front follows from that on later ones, by Takahashi's recursion:
 
     Σ_JR = −KΣ_RR,   Σ_JJ = F_JJ⁻¹ − Σ_JR K'.
 

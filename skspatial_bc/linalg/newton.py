@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +30,29 @@ class Peak:
     converged: bool
 
 
+class Slopes(NamedTuple):
+    """A function's value at a point, and its derivatives in units of some steps."""
+
+    value: float
+    gradient: Array
+    hessian: Array
+
+
+def slopes_by_stencil(
+    function: Callable[[Array], Array], point: Array, steps: Array
+) -> Slopes:
+    """Those of a function of rows of points, by central differences."""
+    rule = stencil(len(point), 2)
+    values = function(point + rule.offsets * steps)
+    if not np.isfinite(values).all():
+        values = np.full(len(values), np.nan)
+    return Slopes(
+        float(values[0]), rule.derivative(1, values), rule.derivative(2, values)
+    )
+
+
 def climb(
-    function: Callable[[Array], Array],
+    slopes_at: Callable[[Array, Array], Slopes],
     start: Array,
     scales: Array,
     margins: Callable[[Array], Array],
@@ -39,7 +61,7 @@ def climb(
 ) -> Peak:
     """Find the local maximum above `start`.
 
-    `function` maps rows of points to values of order one, `scales` are the
+    `slopes_at` takes a point and steps, for a function of order one. `scales` are the
     variables' typical sizes, and `margins` says for each variable how far a point
     is from the edge: 1 far inside, 0 on it. A climb that goes `roughly` saves its
     last step, and ends some 1e-5 of a scale from the maximum.
@@ -47,7 +69,6 @@ def climb(
     Towards its entry of `floors`, a variable matters ever less, so the steps would
     crawl. One that sinks to within half a scale is put on its floor, and stays.
     """
-    rule = stencil(len(start), 2)
     point, best = start, -np.inf
     move = np.zeros(len(start))
     # How far the function is smooth: the scale, or less once a sharp peak is seen.
@@ -60,17 +81,16 @@ def climb(
             move = move / 2
             continue
         units = np.minimum(widths, scales * room)
-        values = function(trial + rule.offsets * (_RELATIVE_STEP * units))
-        no_worse = values[0] >= best - 1e-13 and np.isfinite(values).all()
+        value, gradient, hessian = slopes_at(trial, _RELATIVE_STEP * units)
+        no_worse = value >= best - 1e-13 and np.isfinite(hessian).all()
         if not no_worse:
             if np.abs(move / units).max() < _TOLERANCE:
                 converged = bool(np.isfinite(best))
                 return Peak(point, best, room.min() < EDGE, converged)
             move = move / 4
             continue
-        point, best = trial, float(values[0])
-        gradient = rule.derivative(1, values) / _RELATIVE_STEP
-        hessian = rule.derivative(2, values) / _RELATIVE_STEP**2
+        point, best = trial, value
+        gradient, hessian = gradient / _RELATIVE_STEP, hessian / _RELATIVE_STEP**2
         if floors is not None:
             sinking = free & (gradient < 0) & (point < floors + scales / 2)
             if sinking.any():

@@ -5,14 +5,16 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skspatial_bc import OLS, SAR, SARAR, SEM
+from skspatial_bc import OLS, SAR, SARAR, SEM, HeteroskedasticSAR
 from skspatial_bc.estimators.base import results_of
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.linalg import iterative, probes
+from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.methods import solver_choice
 from skspatial_bc.results import panel_tests
 from skspatial_bc.simulation import make_sampler, queen_layout
 from tests.panels import EFFECTS, Panel
+from tests.support import rows_to_one, simulate
 
 PANEL = Panel(45, 5)
 HOLES = {
@@ -95,3 +97,18 @@ def test_probes_and_shortcuts_leave_the_diagnostics_as_they_are(
     monkeypatch.setattr(probes, "_RANDOM_ENTRIES", 50_000)
     monkeypatch.setattr(panel_tests, "_MANY_ROWS", 100)
     assert_allclose(model.diagnostics()["statistic"], exact, rtol=0.04)
+
+
+@pytest.mark.parametrize("holes", [0, 30])
+def test_the_slopes_of_a_variance_model_are_the_numerical_ones(holes):
+    W = rows_to_one(queen_layout(400))
+    X, y = simulate(W, 0.4)
+    seen = np.sort(np.random.default_rng(0).permutation(400)[holes:])
+    weights = 1 + seen % 3
+    model = HeteroskedasticSAR(W).fit(X[seen], y[seen], seen, sample_weight=weights)
+    likelihood = results_of(model).method.likelihood
+    point = results_of(model).record.estimates + 0.1
+    at = point, np.full(len(point), 1e-4), Accuracy.INTERPOLATED
+    found, wanted = likelihood.slopes(*at), LinearLikelihood.slopes(likelihood, *at)
+    assert_allclose(found.gradient, wanted.gradient, rtol=1e-6)
+    assert_allclose(found.hessian, wanted.hessian, atol=1e-9 if holes else 1e-13)
