@@ -21,24 +21,29 @@ def until_precise(
     attempt: Callable[[int], _Result],
     noise_of: Callable[[_Result], float],
     n_controls: int,
+    n_rows: int,
 ) -> tuple[_Result, int]:
     """What an `attempt` with enough resamples gives, and their number."""
+    # On large data it never takes longer than the usual count, whatever is left.
+    most = min(max(_LONG // n_rows, _USUAL), _MOST)
     # With fewer, the control variates switch off, and the noise is many times larger.
     count, allowed = max(_FEWEST, RESAMPLES_PER_CONTROL * n_controls), _AIM
     while True:
         result = attempt(count)
         noise = noise_of(result)
-        if noise <= allowed or count >= _MOST:
+        if noise <= allowed or count >= most:
             return result, count
         # The noise falls with the root of the count, but its measure is noisy too.
-        count, allowed = math.ceil(min(count * (noise / _AIM) ** 2, _MOST)), 1.3 * _AIM
+        count, allowed = math.ceil(min(count * (noise / _AIM) ** 2, most)), 1.3 * _AIM
 
 
 def automatic_correction(
-    correct: Callable[[int], Correction], n_controls: int
+    correct: Callable[[int], Correction], n_controls: int, n_rows: int
 ) -> tuple[Correction, int]:
     """A correction, and the number of resamples that `correct` was given for it."""
-    correction, count = until_precise(correct, lambda x: x.noise or 0.0, n_controls)
+    correction, count = until_precise(
+        correct, lambda x: x.noise or 0.0, n_controls, n_rows
+    )
     if correction.notes and count < _USUAL:
         # Whether the expansion holds is not for a few resamples to say.
         correction, count = correct(_USUAL), _USUAL

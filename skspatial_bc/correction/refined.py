@@ -40,10 +40,7 @@ def second_stage_size(n_boot: int, n_parameters: int) -> int:
 
 
 def second_stage_covariance(
-    likelihood: Likelihood,
-    parameters: Parameters,
-    resampling: Resampling,
-    is_automatic: bool,
+    likelihood: Likelihood, parameters: Parameters, resampling: Resampling
 ) -> Array:
     """The second-order covariance of all parameters, resampled at corrected ones.
 
@@ -55,9 +52,9 @@ def second_stage_covariance(
         return expand(likelihood, parameters, replace(resampling, n_boot=count), 2)
 
     count = len(parameters.vector)
-    if is_automatic:
+    if resampling.is_automatic:
         expansion, _ = until_precise(
-            attempt, lambda x: x.controls.noise(x.linear), count
+            attempt, lambda x: x.controls.noise(x.linear), count, len(likelihood.y)
         )
     else:
         expansion = attempt(second_stage_size(resampling.n_boot, count))

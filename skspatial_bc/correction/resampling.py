@@ -32,6 +32,8 @@ class Resampling:
     n_boot: int
     seed: int
     workers: Workers
+    is_automatic: bool = False
+    """Whether `n_boot` is raised until the noise is small, which invites savings."""
 
 
 class Shuffles(PicklesWithoutCaches):

@@ -3,6 +3,9 @@
 Each unit keeps its own residual and only its sign is drawn, so the
 heteroskedasticity survives. Signs come in opposite pairs, which cancels the
 linear part of the error. In a panel, all periods of a unit share its sign.
+
+The error of ρ is quadratic too, and so stays in a pair's mean. With `n_boot="auto"` the
+moments of the drawn innovations are control variates, which take that part out.
 """
 
 from dataclasses import dataclass
@@ -10,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from skspatial_bc.correction.controls import Controls
 from skspatial_bc.correction.correct import (
     AT_EDGE,
     Correction,
@@ -23,6 +27,7 @@ from skspatial_bc.linalg.operators import Chain
 from skspatial_bc.moments.generalized import MomentEstimate, MomentEstimator
 from skspatial_bc.runtime.parallel import Block, split_into_blocks
 from skspatial_bc.runtime.pickling import PicklesWithoutCaches
+from skspatial_bc.runtime.progress import count_step
 
 _PAIRS_PER_BLOCK = 25
 
@@ -45,9 +50,10 @@ class _WildRefits(PicklesWithoutCaches):
     y: Array
     regressors: Array
     fit: MomentEstimate
+    has_controls: bool
 
-    def __call__(self, block: Block) -> Array:
-        """The p estimates at s and at −s for each draw, (block.size, 2, p)."""
+    def __call__(self, block: Block) -> tuple[Array, Array]:
+        """For b draws: the estimates at s and −s, (b, 2, p), and controls, (b, q)."""
         estimator, fit = self.estimator, self.fit
         n, k = self.regressors.shape
         innovations = estimator.innovations(self.y, self.regressors, fit)
@@ -60,10 +66,12 @@ class _WildRefits(PicklesWithoutCaches):
         mean = lag_inverse @ (explained @ beta)
 
         def estimate(regressors: Array, y: Array) -> Array:
+            count_step()
             again = estimator.estimate(*map(estimator.centred, (y, regressors)))
             return np.concatenate([again.coefs[k:], again.error_coefs])
 
         rng, pairs, width = block.generator(), [], block_width(n)
+        controls = []
         for done in range(0, block.size, width):
             count = min(width, block.size - done)
             drawn = [
@@ -77,7 +85,9 @@ class _WildRefits(PicklesWithoutCaches):
                 shift = s[:, None] * unexplained
                 up = estimate(explained + shift, mean + noise)
                 pairs.append([up, estimate(explained - shift, mean - noise)])
-        return np.array(pairs)
+                if self.has_controls:
+                    controls.append(estimator.error_moments(s * innovations))
+        return np.array(pairs), np.array(controls or np.empty((block.size, 0)))
 
     @cached_property
     def _inverses(self) -> tuple[Chain, Chain]:
@@ -107,13 +117,17 @@ def wild_correction(
         return no_correction(uncorrected, AT_EDGE)
     n_pairs = (resampling.n_boot + 1) // 2
     blocks = split_into_blocks(n_pairs, _PAIRS_PER_BLOCK, resampling.seed)
-    refits = _WildRefits(estimator, y, regressors, fit)
-    pairs = np.concatenate(resampling.workers.map(refits, blocks, "Resampling"))
-    means = pairs.mean(axis=1)
-    unbiased = 2 * uncorrected - means.mean(axis=0)
+    refits = _WildRefits(estimator, y, regressors, fit, resampling.is_automatic)
+    parts = resampling.workers.map(refits, blocks, "Resampling")
+    pairs, moments = map(np.concatenate, zip(*parts, strict=True))
+    means, controls = (
+        pairs.mean(axis=1),
+        Controls(moments, moments.T @ moments / n_pairs),
+    )
+    unbiased = 2 * uncorrected - controls.mean(means)
     corrected, fallback = keep_inside(uncorrected, unbiased, margin)
     covariance = np.atleast_2d(np.cov(pairs.reshape(2 * n_pairs, -1).T))
-    mc_error = means.std(axis=0, ddof=1) / np.sqrt(n_pairs)
+    mc_error = controls.error_of_mean(means)
     noise = float((mc_error / np.sqrt(covariance.diagonal())).max())
     by_order = [uncorrected, corrected]
     return Correction(2, by_order, [covariance], mc_error, fallback, noise=noise)

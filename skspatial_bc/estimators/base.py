@@ -1,5 +1,6 @@
 """The one base class behind every estimator."""
 
+from contextlib import nullcontext
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
@@ -30,6 +31,7 @@ from skspatial_bc.inputs.features import Table
 from skspatial_bc.inputs.options import InputOptions
 from skspatial_bc.inputs.source import Source, read_source
 from skspatial_bc.linalg.arrays import Array
+from skspatial_bc.linalg.inverse_forms import FEW_COLUMNS
 from skspatial_bc.models.families import Family
 from skspatial_bc.models.method_options import (
     LikelihoodOptions,
@@ -261,7 +263,9 @@ class SpatialRegressor(RegressorMixin, BaseEstimator):
     def _predict(self, table: Table, with_std: bool, w: Any = None) -> Prediction:
         request = Request(self._estimates(), self._predictor(), with_std, w)
         complete = complete_part(table, self._results.sample)
-        means, deviations = self._results.method.predict(complete, request)
+        is_long = with_std and len(complete.values) > FEW_COLUMNS
+        with self._results.working("Predicting") if is_long else nullcontext():
+            means, deviations = self._results.method.predict(complete, request)
         check_prediction(self._results.sample, complete)
         if with_std:
             deviations = table.in_all_rows(deviations)

@@ -153,7 +153,8 @@ class WithWeights(SpatialRegressor):
         results, table = results_of(self), self._read(X, None, ids, is_scenario=True)
         rows = complete_part(table, results.sample)
         estimated = results.estimated(results.resolve())
-        frame = what_if_frame(results.problem, rows, estimated, alpha)
+        with results.working("What if"):
+            frame = what_if_frame(results.problem, rows, estimated, alpha)
         total, values = frame.iloc[-1], table.in_all_rows(frame.to_numpy()[:-1])
         history, (change, error, low, high) = results.sample.history, total
         notes = [

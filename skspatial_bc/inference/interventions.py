@@ -70,7 +70,9 @@ class Intervention:
         """Δ (n,) and its gradient (n, k + lags)."""
         coefs, lag_coefs = np.split(parameters, [self.terms.shape[1]])
         inverse = self.lags.inverse(lag_coefs)
-        by_coef = inverse @ self.terms
+        by_coef, changed = np.zeros(self.terms.shape), self.terms.any(axis=0)
+        if changed.any():
+            by_coef[:, changed] = inverse @ self.terms[:, changed]
         change = by_coef @ coefs
         by_lag = [inverse @ (W @ change) for W in self.lags.operators]
         return change, np.column_stack([by_coef, *by_lag])

@@ -7,11 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from skspatial_bc.inference.effects import PanelEffects, fitted_effects
+from skspatial_bc.likelihood.autoregressive import AutoregressiveErrors
 from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
+from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.inverse_forms import FEW_COLUMNS
 from skspatial_bc.linalg.operators import squared_column_norms, unit_vectors
-from skspatial_bc.linalg.repeated import one_period
+from skspatial_bc.linalg.repeated import base_filter, one_period
 from skspatial_bc.linalg.solvers import is_cheap_to_factorize
 
 PREDICTORS = ("conditional", "reduced_form", "trend", "kriging")
@@ -144,11 +146,15 @@ class Predictor:
             return squared_column_norms(root.T, process.size, units)
         if self.kind == "trend":
             nonlinear[: process.lags.order] = 0
-        process = process.one_period or process
-        cells = process.cells if process.n_random_effects else None
-        blind = replace(process, observed=units[:0], cells=cells, demeaned=None)
-        distinct, places = np.unique(units % process.size, return_inverse=True)
-        return blind.at(nonlinear).unobserved_variances(distinct)[places]
+        variances = _with_none_observed(process.one_period or process, nonlinear, units)
+        if not process.n_random_effects:
+            return variances
+        # An effect is the same in each period, and passes through the lags alone.
+        lag_coefs, error_coefs = process.split(nonlinear)
+        lags, errors = base_filter(process.lags), AutoregressiveErrors(SpatialFilter())
+        lagged = Process(process.n_random_effects, lags, errors, units[:0], units[:0])
+        of_effects = _with_none_observed(lagged, lag_coefs, units)
+        return variances + process.errors.effect_ratio(error_coefs) * of_effects
 
     # The rest serves weights from rules, where every unit of the map is observed.
 
@@ -174,6 +180,13 @@ class Predictor:
         """R of shape (n, units of the group), with R'R = Q_GG."""
         blocks = unit_vectors(self.process.size, group)
         return np.hstack([self.field.whiten_observed @ block for block in blocks])
+
+
+def _with_none_observed(process: Process, nonlinear: Array, cells: Indices) -> Array:
+    """Var(y) without any effects, at cells of this map or of its copies."""
+    blind = replace(process, observed=cells[:0], cells=None, demeaned=None)
+    distinct, places = np.unique(cells % process.size, return_inverse=True)
+    return blind.at(nonlinear).unobserved_variances(distinct)[places]
 
 
 def _is_thin(process: Process) -> bool:

@@ -184,6 +184,11 @@ class GMM(Method):
         fit = self._fit("uncorrected")
         return wild_correction(self.estimator, self.y, self.regressors, fit, resampling)
 
+    @property
+    def n_controls(self) -> int:
+        # Two moments for each matrix, and a pair of refits counts as one draw.
+        return 4 * self.estimator.errors.order
+
     def values(self, stage: str) -> Array:
         fit = self._fit(stage)
         on_basis, lag_coefs = np.split(fit.coefs, [self.layout.n_linear])

@@ -75,7 +75,7 @@ class Method(ABC):
 
     @property
     def n_controls(self) -> int:
-        """How many control variates that correction has."""
+        """How many control variates that correction has, which each need resamples."""
         return 0
 
     @abstractmethod
@@ -103,7 +103,9 @@ class Method(ABC):
     @property
     def resampling(self) -> Resampling:
         """The resamples of the correction, which later covariances draw again."""
-        return Resampling(self.record.n_boot, self.record.seed, self.workers)
+        record, correction = self.record, self.correction
+        is_automatic = correction is not None and correction.is_automatic
+        return Resampling(record.n_boot, record.seed, self.workers, is_automatic)
 
     def resolve(self, stage: str | None) -> str:
         """The stage that a user's `method=` stands for."""

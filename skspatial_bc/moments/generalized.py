@@ -118,6 +118,12 @@ class MomentEstimator:
         """MH for each M, which gives EH at any ρ without a product."""
         return self._lagged(self.errors, self.instruments)
 
+    def error_moments(self, innovations: Array) -> Array:
+        """Each ε'Qε, whose mean is zero if the units' signs are random."""
+        if not self.errors.order:
+            return np.empty(0)
+        return self._moments.tables(self.centred(innovations[:, None])).ravel()
+
     def with_lags(self, y: Array, regressors: Array) -> Array:
         """Z = [X, W₁y, ...]."""
         return np.column_stack([regressors, *self._lagged(self.lags, y)])

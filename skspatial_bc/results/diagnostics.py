@@ -20,7 +20,7 @@ from skspatial_bc.standard_errors.sandwiches import Sandwich, UnitsAsGroups
 
 def diagnostics_frame(results: Results) -> pd.DataFrame:
     """A row for each specification test."""
-    with results.problem.working("Diagnostics", results.method.workers.verbose):
+    with results.working("Diagnostics"):
         tests = _tests(results)
         outcomes = list(map(run, tests, tests.values()))
     rows = [

@@ -59,20 +59,22 @@ def corrected(
         )
 
     def correct(count: int) -> Correction:
+        resampling = Resampling(count, seed, workers, is_automatic=n_boot == "auto")
         with single_threaded():
-            return results.method.correct(order, Resampling(count, seed, workers))
+            return results.method.correct(order, resampling)
 
     if n_boot == "auto":
-        correction, n_boot = automatic_correction(correct, results.method.n_controls)
+        sizes = results.method.n_controls, len(results.sample.y)
+        correction, count = automatic_correction(correct, *sizes)
     else:
-        correction = correct(n_boot)
+        correction, count = correct(n_boot), n_boot
     if notes := correction.notes:
         # The first order leaves the standard errors uncorrected too.
         if correction.order == 1 and results.method.uncorrected_note:
             n_contrasts = results.sample.on_map.n_contrasts
             notes += shortfall_notes(n_contrasts, results.layout.n_linear)
         warn(" ".join(notes), BiasCorrectionWarning)
-    record = replace(results.record, correction=correction, n_boot=n_boot, seed=seed)
+    record = replace(results.record, correction=correction, n_boot=count, seed=seed)
     return Results(type(results.method)(results.problem, workers, record))
 
 

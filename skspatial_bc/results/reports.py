@@ -161,7 +161,8 @@ def marginal_effects_frame(
     groups = None if by is None else read_by(by, results.sample)
     marginal = MarginalEffects(results.problem, estimated, horizon)
     names = None if columns is None else list(map(str, listed(columns)))
-    found, notes = marginal.table(names, groups, alpha), [_FIELLER]
+    with results.working("Marginal effects"):
+        found, notes = marginal.table(names, groups, alpha), [_FIELLER]
     if groups is not None:
         notes.append("In each group, the change is made at that group's units.")
     return _printed("Average marginal effects", found, alpha, notes, results)

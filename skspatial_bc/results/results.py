@@ -1,6 +1,7 @@
 """A fitted model: a method's estimates, and the standard errors of a structure."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -37,6 +38,10 @@ class Results:
         self.correction = method.record.correction
         self.errors = structure_for(self.problem.options, self.sample)(method)
         self._values: dict[str, Array] = {}
+
+    def working(self, title: str) -> AbstractContextManager[None]:
+        """Around a step that can be long: see `Problem.working`."""
+        return self.problem.working(title, self.method.workers.verbose)
 
     def resolve(self, stage: str | None = None) -> str:
         """The stage to use: by default, the one behind the public attributes."""
@@ -117,7 +122,10 @@ class Results:
     def correction_table(self) -> dict[str, Array]:
         """The columns of `BiasCorrection.to_frame`."""
         assert self.correction is not None
-        table = self.method.correction_table(self.correction, self.errors.covariance)
+        with self.working("Standard errors"):
+            table = self.method.correction_table(
+                self.correction, self.errors.covariance
+            )
         for name in table.keys() & {"uncorrected", "bc2", "bc3"}:
             table[name] = table[name] + self.layout.shifts[self.layout.nonlinear]
         return table

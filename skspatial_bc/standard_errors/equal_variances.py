@@ -37,9 +37,8 @@ class EqualVariances(ErrorStructure):
         method, correction = self.method, self.method.correction
         parameters, likelihood = method.parameters(stage), method.likelihood
         if self._is_resampled(stage) and stage == "second_order":
-            assert correction is not None
             internal = refined.second_stage_covariance(
-                likelihood, parameters, method.resampling, correction.is_automatic
+                likelihood, parameters, method.resampling
             )
         else:
             internal = asymptotic_covariance(likelihood, parameters, self._is_normal)
@@ -55,8 +54,7 @@ class EqualVariances(ErrorStructure):
         notes, n_boot = self._sources(stage), self.method.record.n_boot
         if stage in ("uncorrected", "plug_in"):
             notes += shortfall_notes(self.data.n_contrasts, self.method.layout.n_linear)
-        correction = self.method.correction
-        are_few = correction and not correction.is_automatic and n_boot < _FEW_RESAMPLES
+        are_few = n_boot < _FEW_RESAMPLES and not self.method.resampling.is_automatic
         if self._is_resampled(stage) and are_few:
             # The relative error of the deviation of that many normal draws.
             noise = 1 / np.sqrt(2 * (n_boot - 1))

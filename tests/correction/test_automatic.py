@@ -75,3 +75,15 @@ def test_other_words_and_other_uses_are_refused(columbus):
         SAR(w, n_boot="Auto").fit(X, y)
     with pytest.raises(ValueError, match="n_boot must be a whole number"):
         nonnested_test(SAR(w), SEM(w), X, y, n_boot="auto")
+
+
+@pytest.mark.slow
+def test_the_moments_take_the_noise_out_of_a_wild_bootstrap():
+    w, X = queen_layout(900), independent_regressors(900, random_state=0)
+    truth = {"intercept": 1, "x0": 1, "x1": -1, "lag_coef": 0.3, "error_coef": 0.3}
+    model = GMSARAR(w).fit(X, make_sampler(SARAR(w), X, truth)(1))
+    auto = model.bias_correct(2, "auto", 0).bias_correction_
+    plain = model.bias_correct(2, auto.n_boot, 0).bias_correction_
+    auto, plain = (one.to_frame().loc["error_coef"] for one in (auto, plain))
+    assert auto["mc_error"] < plain["mc_error"] / 2
+    assert auto["bc2"] == pytest.approx(plain["bc2"], abs=3 * plain["mc_error"])
