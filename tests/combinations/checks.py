@@ -1,9 +1,11 @@
 """All that must hold of one draw, and how a failure is told."""
 
 from functools import partial
+from unittest.mock import patch
 
 import joblib
 
+from skspatial_bc.correction import automatic
 from skspatial_bc.exceptions import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -121,7 +123,9 @@ def unknown_findings(draw):
         return any(fault.covers(study, finding) for fault in KNOWN_FAULTS)
 
     checks = ["dense", "agreement", study.wrapper, *changes_for(study)]
-    with joblib.parallel_config("threading"):
+    # On so few rows, n_boot="auto" would run to its limit of thousands.
+    sooner = patch.multiple(automatic, _USUAL=100, _MOST=100)
+    with joblib.parallel_config("threading"), sooner:
         return [x for x in findings(study, checks, is_known) if not is_known(x)]
 
 

@@ -133,7 +133,8 @@ def covering(seed):
         left -= pairs_of(draws[-1])
     for one in CLASHES:
         clashing.append({name: rng.choice(x) for name, x in one.conditions.items()})
-    for wanted in filter(domains, clashing):
+    forms = [{name: value} for name in FORMS for value in TABLE[name]]
+    for wanted in filter(domains, clashing + forms):
         if not any(wanted.items() <= draw.items() for draw in draws):
             draws.append(completed(wanted, first))
     return [Draw(draw, seed=1000 * seed + i) for i, draw in enumerate(draws)]

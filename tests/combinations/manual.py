@@ -30,6 +30,7 @@ ROWS = {
     "`reestimate=False`": {"reestimate": False},
     "`bias_correct()`": {"bias_order": 2},
     "`bias_correct(order=3)`": {"bias_order": 3},
+    '`n_boot="auto"`': {"bias_order": 2, "n_boot": "auto"},
     "pipelines, folds and grids": {"wrapper": "pipeline"},
     "`compare_weights`": {"wrapper": "compare_weights"},
     "the selector, `nonnested_test`": {"wrapper": "selector"},

@@ -115,7 +115,11 @@ class Study:
             return 1.0
         units = self.training_units
         gaps = np.sort(self.distances[np.ix_(units, units)], axis=1)[:, 1]
-        return 1.1 * np.sort(gaps)[-2 if self.islands else -1]
+        threshold = 1.1 * np.sort(gaps)[-2 if self.islands else -1]
+        # A pair within rounding of it counts as on it, but not for the dense version.
+        while (np.abs(self.distances / threshold - 1) < 1e-4).any():
+            threshold *= 1.001
+        return threshold
 
     @cached_property
     def cutoff(self):

@@ -53,6 +53,12 @@ def test_few_rows_for_many_variances_give_the_same_peak_under_any_base_level():
     assert not findings(Study(draw), ["base level"], is_known=lambda finding: True)
 
 
+def test_a_redundant_column_leaves_the_common_factor_s_test_beside_absent_rows():
+    options = {"durbin": True, "holes": "absent rows", "extra_column": "sum"}
+    draw = plain(estimator="SAR", seed=23, **options)
+    assert not findings(Study(draw), ["extra_column"], is_known=lambda finding: False)
+
+
 def test_the_draws_hold_every_pair_and_every_value():
     assert set().union(*map(pairs_of, DRAWS)) == set(all_pairs())
     for name, values in TABLE.items():
