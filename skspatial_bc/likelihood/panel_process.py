@@ -2,7 +2,7 @@
 
 A fixed effect is a latent shift of y, like a missing response, so the likelihood is
 that of the contrasts which no effect moves. On a complete panel the shifts come out by
-demeaning, and the units' shifts also if it has holes. A random effect is one more
+demeaning, and the units' shifts also if it has few holes. A random effect is one more
 innovation for each unit.
 """
 
@@ -22,6 +22,7 @@ from skspatial_bc.linalg.repeated import RepeatedFilter, base_filter, one_period
 
 # The search for log φ ends here, where one of the two variances is as good as zero.
 _LOWEST_LOG_RATIO, _HIGHEST_LOG_RATIO = -12.0, 20.0
+_LINKS_PER_LATENT = 8
 
 
 def panel_process(
@@ -40,7 +41,7 @@ def panel_process(
     if cells.are_fixed and weights is None:
         if len(observed) == cells.size and keeps_constants:
             demeaned = cells
-        elif cells.by_unit:
+        elif cells.by_unit and _has_few_holes(cells, observed):
             demeaned = replace(cells, effects="unit")
 
     def filter_for(plain: SpatialFilter) -> SpatialFilter:
@@ -76,6 +77,12 @@ def panel_process(
         demeaned=period if cells.by_period else None,
     )
     return replace(process, one_period=single)
+
+
+def _has_few_holes(cells: Cells, observed: Indices) -> bool:
+    """Whether demeaning, which links all holes of a unit, beats latent effects."""
+    holes = cells.n_periods - np.bincount(observed % cells.n_units, None, cells.n_units)
+    return bool(holes @ holes <= _LINKS_PER_LATENT * (cells.n_units + holes.sum()))
 
 
 class RandomEffectErrors(ErrorModel):

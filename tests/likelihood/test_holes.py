@@ -112,3 +112,12 @@ def test_the_slopes_of_a_variance_model_are_the_numerical_ones(holes):
     found, wanted = likelihood.slopes(*at), LinearLikelihood.slopes(likelihood, *at)
     assert_allclose(found.gradient, wanted.gradient, rtol=1e-6)
     assert_allclose(found.hessian, wanted.hessian, atol=1e-9 if holes else 1e-13)
+
+
+def test_a_long_panel_with_many_holes_keeps_its_effects_latent():
+    """Demeaning would link all holes of a unit, at a cost of their number cubed."""
+    panel, seen = Panel(10, 40), np.random.default_rng(0).random(400) < 0.6
+    model = SEM(panel.w, effects="both").fit(panel.X[seen], panel.y[seen])
+    assert results_of(model).method.likelihood.process.demeaned is None
+    values = model.summary().to_frame()["estimate"]
+    assert model.loglik_ == pytest.approx(panel.loglik(values, "both", seen))
