@@ -58,7 +58,7 @@ def count_notes(correction: Correction, n_boot: int, n_rows: int) -> list[str]:
         size, advice = "under 1%", ""
         if noise > _PROMISE:
             size, advice = (
-                f"up to {noise:.1%}",
+                f"up to about {noise:.1%}",
                 " For less, give n_boot a larger number.",
             )
         return [

@@ -51,9 +51,12 @@ class Controls:
     def noise(self, values: Array) -> float:
         """The largest Monte Carlo error of a mean or a deviation, in deviations.
 
-        A resample moves Var(v) by 2(C's)r + r², through C and through Var(r).
+        With S the scores' sample covariance, a resample moves Var(v) through C by
+        2(C'ΣS⁻¹s)r, and through Var(r) by r².
         """
-        explained, rest = self._parts(values)
+        rest = self._rest(values)
+        loads = self._covariance @ (self._to_slopes @ values)
+        explained = self._count * self._to_slopes.T @ loads
         variances = self.covariance(values).diagonal()
         of_variances = ((2 * explained + rest) * rest).std(axis=0) / np.sqrt(
             self._count
@@ -61,12 +64,11 @@ class Controls:
         of_means = self.error_of_mean(values) / np.sqrt(variances)
         return float(np.max([of_means, of_variances / (2 * variances)]))
 
-    def _parts(self, values: Array) -> tuple[Array, Array]:
-        """C's and r, both less their means."""
-        explained = self._centred @ (self._to_slopes @ values)
-        return explained, values - values.mean(axis=0) - explained
+    def _rest(self, values: Array) -> Array:
+        """r, less its mean."""
+        return values - values.mean(axis=0) - self._centred @ (self._to_slopes @ values)
 
     def _remainder(self, values: Array) -> Array:
         """Var(r), on the regression's degrees of freedom."""
-        rest = self._parts(values)[1]
+        rest = self._rest(values)
         return rest.T @ rest / (self._count - 1 - self._rank)

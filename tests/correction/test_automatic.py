@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM
 from skspatial_bc.correction import automatic
 from skspatial_bc.correction.controls import Controls
+from skspatial_bc.estimators.base import results_of
 from skspatial_bc.model_selection import nonnested_test
 from skspatial_bc.simulation import independent_regressors, make_sampler, queen_layout
 
@@ -87,3 +88,15 @@ def test_the_moments_take_the_noise_out_of_a_wild_bootstrap():
     auto, plain = (one.to_frame().loc["error_coef"] for one in (auto, plain))
     assert auto["mc_error"] < plain["mc_error"] / 2
     assert auto["bc2"] == pytest.approx(plain["bc2"], abs=3 * plain["mc_error"])
+
+
+@pytest.mark.slow
+def test_an_outlier_s_noise_is_seen_though_few_resamples_show_it(large):
+    w, X, y = large
+    model = SAR(w).fit(X, y + 200 * (np.arange(len(y)) == 500))
+    errors, noises = [], []
+    for seed in range(8):
+        correction = results_of(model.bias_correct(2, 48, seed)).correction
+        errors.append(correction.covariances[1][0, 0] ** 0.5)
+        noises.append(correction.noise)
+    assert min(noises) > np.std(errors) / np.mean(errors) / 2 > 0.01
