@@ -20,6 +20,14 @@ SEASONS = ["spring", "summer", "autumn", "winter"]
 
 
 def rows_for(name):
+    if name in ("dynamic", "lags", "two_ways", "conley_periods"):
+        rows = load_produc().X.query("year < 1976")
+        states = pd.factorize(rows.index.get_level_values(0))[0]
+        added = {
+            "two_ways": {"state": states, "t": rows.index.get_level_values(1)},
+            "conley_periods": {"x": states % 7, "y": states // 7},
+        }
+        return rows.assign(**added.get(name, {}))
     if name in ("panel", "random", "weighted_random", "seasons"):
         rows = load_produc().X.query("year < 1974")
         if name != "seasons":
@@ -37,7 +45,7 @@ def rows_for(name):
         "clustered": {"strip": strip},
         "clustered_formula": {"zone": zone, "strip": north // 2},
         "constant": {"rate": 2.0},
-        **dict.fromkeys(["rule", "conley", "distance"], data.coords),
+        **dict.fromkeys(["rule", "conley", "distance", "kriging"], data.coords),
         **dict.fromkeys(["instruments", "variances"], odd | {"zone": zone}),
     }
     return data.X.assign(**added.get(name, {}))
@@ -77,6 +85,8 @@ def fitted_models():
         variance_features=["`km to centre`"],
         **options,
     )
+    models["kriging"] = SEM(KNNWeights(4, ["x", "y"]), predictor="kriging", **options)
+    models["automatic"] = SEM(w, n_boot="auto", random_state=0)
     for name, model in models.items():
         rows = slice(3 if name == "holes" else 0, None)
         yield name, model.fit(rows_for(name)[rows], data.y[rows])
@@ -96,6 +106,17 @@ def fitted_models():
     yield "weighted_random", model.fit(X, y, sample_weight=1000 * X["unemployment"])
     model = SAR(w, effects="both", **options)
     yield "seasons", model.fit(rows_for("seasons"), y.to_numpy())
+    options |= {"effects": "both"}
+    lagged = "~ unemployment + lag(unemployment)"
+    panels = {
+        "dynamic": SAR(w, dynamic="space-time", **options),
+        "lags": SEM(w, formula=lagged, **options),
+        "two_ways": OLS(cov_type=Clustered(["state", "t"]), **options),
+        "conley_periods": OLS(cov_type=Conley(2, ["x", "y"], periods=1), **options),
+    }
+    for name, model in panels.items():
+        X = rows_for(name)
+        yield name, model.fit(X, states.y[X.index])
 
 
 def answers(name, model):
