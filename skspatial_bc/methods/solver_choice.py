@@ -15,8 +15,8 @@ from skspatial_bc.runtime.checks import warn
 # A map's series costs about n / margin, and its factorizations n^1.5. The two are equal
 # where the margin is this over √n.
 _BREAK_EVEN = 25
-_COST_OF_FINE = 4.7
-_FEW = 0.1
+# Beside unobserved units the series is finer, and serves up to this share of them.
+_COST_OF_FINE, _FEW = 4.7, 0.1
 _LARGE_ERROR = 0.1
 
 

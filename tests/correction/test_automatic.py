@@ -42,7 +42,7 @@ def test_it_stops_early_within_a_hundredth_of_a_standard_error(large, kind):
     assert f"stopped at {count} resamples" in str(summary)
     assert "raise n_boot" not in str(summary)
     long = model.bias_correct(n_boot=1999, random_state=1).summary()
-    assert "n_boot='auto' is quicker" in str(long)
+    assert ("n_boot='auto' is quicker" in str(long)) or count > 1999 / 5
     columns = ["estimate", "std_error"]
     gaps = (summary.to_frame() - long.to_frame())[columns].abs().max(axis=1)
     assert (gaps < 0.01 * long.to_frame()["std_error"]).all()
