@@ -178,7 +178,8 @@ def _elimination_tree(links: Sparse) -> list[int]:
     """For each row, the first later one that it meets; the size if there is none."""
     size, lower = links.shape[0], sparse.tril(links, -1, format="coo")
     # If a link weighs its later row, a spanning tree joins the same sets at each step.
-    weights = sparse.csr_array((lower.row * 1.0, (lower.row, lower.col)), links.shape)
+    ends = lower.row.astype(np.int32), lower.col.astype(np.int32)  # for older SciPy
+    weights = sparse.csr_array((lower.row * 1.0, ends), links.shape)
     edges = csgraph.minimum_spanning_tree(weights).tocoo()
     pairs = np.sort([edges.row, edges.col], axis=0)
     parents, tops = [size] * size, list(range(size))
