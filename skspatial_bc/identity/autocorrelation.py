@@ -14,7 +14,7 @@ neighbours close together, so some wrong orders make neighbours alike too:
   So a link must show more likeness than other pairs that are as far apart in the list.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -136,7 +136,7 @@ class PanelMoranCheck(MoranCheck):
     copy of the map, on which `changes` are at these `periods` and `owners`.
     """
 
-    changes: MoranCheck
+    changes: Callable[[], MoranCheck]
     periods: Indices
     owners: Indices
 
@@ -149,7 +149,7 @@ class PanelMoranCheck(MoranCheck):
         count, firsts = self.periods.max() + 1, self.periods * self.size
         copies = [RepeatedMatrix(matrix, count) for matrix in self.matrices]
         numbers = units if numbers is None else numbers
-        of_changes = replace(self.changes, matrices=copies).likeness(
+        of_changes = replace(self.changes(), matrices=copies).likeness(
             firsts + units[self.owners], firsts + numbers[self.owners], thorough
         )
         better = of_changes.convinces and of_changes.surplus > of_means.surplus

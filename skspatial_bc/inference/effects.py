@@ -83,7 +83,7 @@ def serial_sums(lagged: list[Array], observed: Indices, cells: Cells) -> Array:
         products = (e - (previous + earliest) / 2) * (previous - earliest)
     is_known = ~np.isnan(products)
     units = observed[is_known] % cells.n_units
-    sums = np.bincount(units, products[is_known])[np.unique(units)]
+    sums = np.bincount(units, products[is_known])[np.bincount(units) > 0]
     return np.asarray(sums, float)
 
 

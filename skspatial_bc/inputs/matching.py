@@ -1,6 +1,7 @@
 """A table's units against all the weights of a model, in a cross-section or a panel."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -63,8 +64,13 @@ class Evidence:
         owners, periods = self.panel.unit_of_row[seen], self.panel.period_of_row[seen]
         cells = Cells(len(self.panel.units), len(self.panel.periods), "both")
         both = np.column_stack([y, values])
-        changes = FixedEffects(cells, periods * cells.n_units + owners).residuals(both)
-        changes[:, changes.std(axis=0) < 1e-6 * both.std(axis=0)] = 0
+
+        @cache
+        def changes() -> MoranCheck:
+            rest = FixedEffects(cells, periods * cells.n_units + owners).residuals(both)
+            rest[:, rest.std(axis=0) < 1e-6 * both.std(axis=0)] = 0
+            return MoranCheck(matrices, rest[:, 1:], rest[:, 0])
+
         counts = np.bincount(owners, minlength=cells.n_units)
         means = (indicators(owners, cells.n_units) @ both)[counts > 0]
         means /= counts[counts > 0, None]
@@ -73,7 +79,7 @@ class Evidence:
             means[:, 1:][:, ~constant_columns(means[:, 1:])],
             means[:, 0],
             counts > 0,
-            changes=MoranCheck(matrices, changes[:, 1:], changes[:, 0]),
+            changes=changes,
             periods=periods,
             owners=owners,
         )

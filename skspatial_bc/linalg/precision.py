@@ -76,7 +76,8 @@ def as_written(values: np.ndarray) -> Array:
 
 def constant_columns(columns: Array) -> Mask:
     """Mark the columns (n, k) that vary by no more than rounding."""
-    highest, lowest = columns.max(axis=0), columns.min(axis=0)
+    by_column = np.asfortranarray(columns)  # NumPy is slow across short rows
+    highest, lowest = by_column.max(axis=0), by_column.min(axis=0)
     spans, sizes = highest - lowest, np.maximum(highest, -lowest)
     is_constant = spans <= 1e-14 * sizes
     # Four decimals or six digits at least, so that 1000.1 is not 1000.2.

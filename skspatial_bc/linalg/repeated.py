@@ -85,6 +85,10 @@ class RepeatedFilter(SpatialFilter):
     def solver(self) -> Solver:
         return self.base.solver
 
+    def solve_once(self, coefs: Array, vector: Array) -> Array:
+        by_unit = np.ascontiguousarray(vector.reshape(self._count, -1).T)
+        return self.base.solve_once(coefs, by_unit).T.ravel()
+
     def factorize(self, coefs: Array) -> Factorization:
         return _RepeatedFactorization(self.base.factorize(coefs), self._count)
 
