@@ -42,7 +42,7 @@ def slopes_by_stencil(
     function: Callable[[Array], Array], point: Array, steps: Array
 ) -> Slopes:
     """Those of a function of rows of points, by central differences."""
-    rule = stencil(len(point), 2)
+    rule = stencil(len(point), 2, lean=True)
     values = function(point + rule.offsets * steps)
     if not np.isfinite(values).all():
         values = np.full(len(values), np.nan)

@@ -24,6 +24,12 @@ _WIDE: dict[int, dict[int, float]] = {
     1: {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12},
     2: {-2: -1 / 12, -1: 4 / 3, 0: -5 / 2, 1: 4 / 3, 2: -1 / 12},
 }
+# ∂²f/∂x∂y is half of what the curvature along a diagonal has beyond that on the axes.
+_LEAN_MIXED = {
+    **dict.fromkeys([(1, 1), (-1, -1)], 1 / 2),
+    **dict.fromkeys([(1, 0), (-1, 0), (0, 1), (0, -1)], -1 / 2),
+    (0, 0): 1.0,
+}
 
 
 @dataclass(frozen=True)
@@ -49,9 +55,28 @@ class Stencil:
         return distinct[index].reshape(index.shape + values.shape[1:])
 
 
+def _rule(
+    variables: tuple[int, ...], n_variables: int, degree: int, lean: bool
+) -> dict[tuple[int, ...], float]:
+    """The weight of each offset in the derivative by these variables."""
+    table = _WIDE if degree > 2 and len(set(variables)) == 1 else _NARROW
+    if lean and len(set(variables)) == len(variables) == 2:
+        axes = np.eye(n_variables, dtype=int)[list(variables)]
+        return {tuple((pair @ axes).tolist()): x for pair, x in _LEAN_MIXED.items()}
+    # A mixed derivative is the product of one rule for each variable.
+    rules = [table[variables.count(j)] for j in range(n_variables)]
+    return {
+        offset: prod(rule[step] for rule, step in zip(rules, offset, strict=True))
+        for offset in product(*rules)
+    }
+
+
 @cache
-def stencil(n_variables: int, degree: int) -> Stencil:
-    """The stencil for all derivatives up to `degree`."""
+def stencil(n_variables: int, degree: int, lean: bool = False) -> Stencil:
+    """The stencil for all derivatives up to `degree`.
+
+    A `lean` one has two corners for each pair of variables, not four.
+    """
     # Each offset, and its place among the points.
     points = {(0,) * n_variables: 0}
     rules, indices = [], []
@@ -59,14 +84,10 @@ def stencil(n_variables: int, degree: int) -> Stencil:
         distinct = list(combinations_with_replacement(range(n_variables), order))
         rows, columns, weights = [], [], []
         for row, variables in enumerate(distinct):
-            table = _WIDE if degree > 2 and len(set(variables)) == 1 else _NARROW
-            # A mixed derivative is the product of one rule for each variable.
-            axes = [table[variables.count(j)].items() for j in range(n_variables)]
-            for term in product(*axes):
-                offset = tuple(step for step, _ in term)
+            for offset, weight in _rule(variables, n_variables, degree, lean).items():
                 rows.append(row)
                 columns.append(points.setdefault(offset, len(points)))
-                weights.append(prod(weight for _, weight in term))
+                weights.append(weight)
         rules.append((weights, (rows, columns)))
         row_of = {variables: row for row, variables in enumerate(distinct)}
         every = product(range(n_variables), repeat=order)

@@ -65,6 +65,13 @@ def test_stencil_differentiates_an_exponential():
         )
 
 
+def test_a_lean_stencil_finds_the_curvature_from_fewer_points():
+    rule, slopes, step = stencil(3, 2, lean=True), np.array([1.0, -2.0, 0.5]), 0.001
+    curvature = rule.derivative(2, np.exp(step * rule.offsets @ slopes)) / step**2
+    assert_allclose(curvature, np.outer(slopes, slopes), rtol=1e-5)
+    assert len(rule.offsets) == 13
+
+
 def test_covariance_of_forms_by_enumeration():
     rng, sample = np.random.default_rng(0), np.array([-1.0, -1.0, 2.0]) / np.sqrt(2)
     A, B, linear_parts = (
