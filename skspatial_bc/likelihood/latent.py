@@ -21,9 +21,10 @@ from skspatial_bc.linalg.arrays import (
     row_dots,
     selection,
 )
+from skspatial_bc.linalg.banded import BorderedCholesky, factorize_symmetric
 from skspatial_bc.linalg.cells import indicators
-from skspatial_bc.linalg.factorization import Factorization, factorize, trace_of_ratio
-from skspatial_bc.linalg.inverse_forms import inverse_forms
+from skspatial_bc.linalg.factorization import Factorization, trace_of_ratio
+from skspatial_bc.linalg.inverse_forms import FEW_COLUMNS, inverse_forms
 from skspatial_bc.linalg.operators import Chain, Sum
 
 
@@ -49,6 +50,7 @@ class LatentLayout:
         prior       (h, h)       diagonal, with v'(prior)v = η'η
         pad         (n + q, n)   extends ε to all innovations (ε, η), by zeros
         tail        (h, n + q)   takes (ε, η) to v, with zeros for the free variables
+        sites       (h,)         the first unit that each variable enters
         log_offset               makes the density that of orthonormal contrasts
     """
 
@@ -80,6 +82,10 @@ class LatentLayout:
         if n_units:
             of_units = indicators(np.arange(size) % n_units, n_units).T
             self.unit_noise = placed(of_units, count - n_units)
+        by_column = sparse.csc_array(free)
+        first = by_column.indices[by_column.indptr[:-1]]
+        first = np.concatenate([first, process.noisy, np.arange(n_units)])
+        self.sites: Indices = first.astype(np.intp) % (cells.n_units if cells else size)
         self.lagged = [W @ self.responses for W in process.lags.operators]
         self.prior = diagonal_matrix(np.where(np.arange(count) < self.n_free, 0.0, 1.0))
         self.pad = selection(total, np.arange(size))
@@ -98,11 +104,18 @@ class _Projection:
     def __init__(self, effects: Matrix, layout: LatentLayout, process: Process) -> None:
         self.effects, self._transposed = effects, effects.T
         self._n_free, self._demeaning = layout.n_free, process.demeaning
+        self._sites = layout.sites
         self.gram = process.within_products(effects, effects) + layout.prior
 
     @cached_property
     def precision(self) -> Factorization:
-        return factorize(self.gram)
+        return factorize_symmetric(self.gram, self._sites)
+
+    def variances(self, places: Indices) -> Array:
+        """Some of the diagonal of (L'L)⁻¹."""
+        if len(places) > FEW_COLUMNS and isinstance(self.precision, BorderedCholesky):
+            return self.precision.inverse_diagonal()[places]
+        return self.forms(indicators(places, len(self._sites)))
 
     def forms(self, columns: AnyFormat) -> Array:
         """c'(L'L)⁻¹c for each column c."""
@@ -190,7 +203,7 @@ class LatentField(RandomField):
             whole = replace(process, demeaned=None).at(self.nonlinear)
             return whole.unobserved_variances(units)
         places, count = self._places(units), projection.gram.shape[0]
-        variances = projection.forms(indicators(places, count))
+        variances = projection.variances(places)
         if is_unseen.any():
             shared = np.zeros((count, 2))
             shared[len(layout.missing) : layout.n_free] = -means

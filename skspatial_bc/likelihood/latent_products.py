@@ -52,7 +52,7 @@ class LatentGram:
         ]
         priors = map(sparse.diags_array, self._is_normal)
         summed = [*(G + G.T for G in products), *priors]
-        self._factorize = symmetric_sums(list(map(sparse.csr_array, summed)))
+        self._factorize = symmetric_sums([*map(sparse.csr_array, summed)], layout.sites)
 
     def prior(self, variances: Array) -> Array:
         """The precision of each latent variable; zero for a free one."""

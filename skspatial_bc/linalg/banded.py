@@ -1,4 +1,4 @@
-"""Many positive definite sums of sparse matrices, by banded algebra if that suits."""
+"""Positive definite sparse matrices, by banded algebra where that is the quicker."""
 
 from collections.abc import Callable, Sequence
 
@@ -7,63 +7,93 @@ from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from skspatial_bc.linalg.arrays import Array, Indices, Sparse
+from skspatial_bc.linalg.arrays import SMALL, Array, Indices, Matrix, Sparse, row_dots
 from skspatial_bc.linalg.factorization import (
     Factorization,
     SparseSums,
     check_factorizable,
+    factorize,
     on_common_pattern,
 )
 from skspatial_bc.runtime.progress import count_step
 
 # Up to this width a band is factorized sooner than a general sparse matrix.
 _WIDEST = 300
+# With this many slots for each entry, a band is about as large as sparse factors are.
+_SLOTS_PER_ENTRY = 16
 
 
-def symmetric_sums(terms: Sequence[Sparse]) -> Callable[[Array], Factorization]:
-    """From c to Σ cₜGₜ, ready to solve. The sum must be positive definite."""
-    banded = _BandedSums(terms)
-    if banded.width + banded.n_hubs <= _WIDEST:
-        return banded.factorize
+def symmetric_sums(
+    terms: Sequence[Sparse], sites: Indices
+) -> Callable[[Array], Factorization]:
+    """From c to Σ cₜGₜ, ready to solve. `sites` are as in `_Band`."""
+    rows, columns, values = on_common_pattern(terms)
+    band = _Band(rows, columns, sites)
+    if band.is_compact or band.width + band.n_hubs <= _WIDEST:
+        stored = values[:, band.entries]
+        return lambda coefs: band.factorize(coefs @ stored)
     check_factorizable(terms)
     return SparseSums(terms).factorize
 
 
-class _BandedSums:
-    """The rows are ordered once, so that all but a few hubs lie in a narrow band.
+def factorize_symmetric(matrix: Matrix, sites: Indices) -> Factorization:
+    """One positive definite matrix, for any number of solves."""
+    if sparse.issparse(matrix) and len(sites) > SMALL:
+        entries = sparse.coo_array(matrix)
+        band = _Band(entries.row.astype(np.intp), entries.col.astype(np.intp), sites)
+        if band.is_compact:
+            return band.factorize(entries.data[band.entries])
+    return factorize(matrix)
 
-    The hubs, such as the effects of periods, come last. Each entry's slot in the band
-    or in the hubs' rows is listed once too, so a new sum needs no sparse algebra.
+
+class _Band:
+    """An order of a pattern's rows in which all but a few hubs lie in a narrow band.
+
+    It is Cuthill and McKee's, or if that is wider, as on a raster, the order of the
+    rows' `sites` on the map. The hubs, such as the effects of periods, come last.
+    `entries` lists those of the pattern that are stored. Each has its slot in the band
+    or in the hubs' rows, so new values need no sparse algebra.
     """
 
-    def __init__(self, terms: Sequence[Sparse]) -> None:
-        rows, columns, values = on_common_pattern(terms)
-        size = terms[0].shape[0]
+    def __init__(self, rows: Indices, columns: Indices, sites: Indices) -> None:
+        size = self._size = len(sites)
         is_hub = np.bincount(rows, minlength=size) > max(2 * _WIDEST, size / 2)
-        self.n_hubs, self._size = int(is_hub.sum()), size
-        plain = ~(is_hub[rows] | is_hub[columns])
-        links = np.ones(plain.sum()), (rows[plain], columns[plain])
-        order = reverse_cuthill_mckee(sparse.csr_array(links, (size, size)), True)
-        self._order = order[np.argsort(is_hub[order], kind="stable")].astype(np.intp)
-        place = np.argsort(self._order)
+        self.n_hubs = int(is_hub.sum())
+        plain = np.flatnonzero(~(is_hub[rows] | is_hub[columns]))
+        ends = rows[plain], columns[plain]
+        links = sparse.csr_array((np.ones(len(plain), bool), ends), (size, size))
+        by_links = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))
+
+        def width_of(order: Indices) -> int:
+            place = np.argsort(order)
+            return 1 + int(np.abs(place[ends[0]] - place[ends[1]]).max(initial=0))
+
+        orders = [np.lexsort([key, is_hub]) for key in (by_links, sites)]
+        widths = list(map(width_of, orders))
+        self.width, self._order = min(widths), orders[np.argmin(widths)]
+        slots = size * (self.width + self.n_hubs)
+        self.is_compact = slots <= _SLOTS_PER_ENTRY * len(rows)
+
+        place, first_hub = np.argsort(self._order), size - self.n_hubs
         rows, columns = place[rows], place[columns]
-        self.width = 1 + int((rows - columns)[plain].max(initial=0))
-        first_hub = size - self.n_hubs
-        in_band, of_hubs = plain & (rows >= columns), rows >= first_hub
-        self._band_values, self._hub_values = values[:, in_band], values[:, of_hubs]
-        self._band_slots = (columns * (self.width - 1) + rows)[in_band]
-        self._hub_slots = ((rows - first_hub) * size + columns)[of_hubs]
+        in_band = plain[(rows >= columns)[plain]]
+        of_hubs = np.flatnonzero(rows >= first_hub)
+        self.entries = np.append(in_band, of_hubs)
+        self._band_slots = columns[in_band] * (self.width - 1) + rows[in_band]
+        self._hub_slots = (rows[of_hubs] - first_hub) * size + columns[of_hubs]
 
-    def factorize(self, coefs: Array) -> Factorization:
+    def factorize(self, values: Array) -> "BorderedCholesky":
+        """The matrix with these values at the `entries`."""
+        in_band, of_hubs = np.split(values, [len(self._band_slots)])
         band = np.zeros((self._size - self.n_hubs, self.width))
-        band.put(self._band_slots, coefs @ self._band_values)
+        band.put(self._band_slots, in_band)
         hubs = np.zeros((self.n_hubs, self._size))
-        hubs.put(self._hub_slots, coefs @ self._hub_values)
+        hubs.put(self._hub_slots, of_hubs)
         count_step()
-        return _BorderedCholesky(band.T, hubs, self._order)
+        return BorderedCholesky(band.T, hubs, self._order)
 
 
-class _BorderedCholesky:
+class BorderedCholesky:
     """[[B, U'], [U, C]] in this `order`, from B's lower `band` and the rows [U, C].
 
     The hubs' own system is the Schur complement C − UB⁻¹U'.
@@ -93,3 +123,34 @@ class _BorderedCholesky:
             solved[hubs] = np.linalg.solve(self._schur, rest)
             solved[plain] -= self._reach @ solved[hubs]
         return solved
+
+    def inverse_diagonal(self) -> Array:
+        """That of the whole matrix, in the rows' own order."""
+        of_hubs = np.linalg.inv(self._schur)
+        through_hubs = row_dots(self._reach @ of_hubs, self._reach)
+        in_band = _inverse_diagonal(self._root.T) + through_hubs
+        return np.append(in_band, of_hubs.diagonal())[np.argsort(self._order)]
+
+
+def _inverse_diagonal(root: Array) -> Array:
+    """diag (U'U)⁻¹, where row j of `root` (h, width) holds U[j, j : j + width].
+
+    Takahashi's recursion, as in `inverse_forms`, goes up the rows J, with
+    K = U_JJ⁻¹U_JR. It keeps the inverse on the rows R that follow J within the band.
+    """
+    size, width = root.shape
+    step = max(32, width // 8)
+    diagonal, later = np.empty(size), np.zeros((width - 1, width - 1))
+    for start in reversed(range(0, size, step)):
+        count = min(step, size - start)
+        # Rows read one entry shorter than they were written move one place right each.
+        padded = np.hstack([root[start : start + count], np.zeros((count, count))])
+        rows = padded.ravel()[:-count].reshape(count, -1)
+        own = np.linalg.inv(rows[:, :count])
+        K = own @ rows[:, count:]
+        across = -K @ later
+        whole = np.block([[own @ own.T - across @ K.T, across], [across.T, later]])
+        diagonal[start : start + count] = whole.diagonal()[:count]
+        later = whole[: width - 1, : width - 1]
+        count_step()
+    return diagonal

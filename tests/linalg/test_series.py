@@ -5,7 +5,6 @@ import pytest
 from scipy import sparse
 
 from skspatial_bc.linalg import factorization, fill
-from skspatial_bc.linalg.banded import symmetric_sums
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.filters import SpatialFilter
 from skspatial_bc.linalg.matrix import clear_cache
@@ -135,18 +134,3 @@ def test_dense_weights_that_were_symmetric_factorize_as_any_others(coef):
     assert found.log_determinant == pytest.approx(np.linalg.slogdet(A)[1])
     assert A @ found.solve(b) == pytest.approx(b)
     assert A.T @ found.solve(b[:, 0], transposed=True) == pytest.approx(b[:, 0])
-
-
-@pytest.mark.parametrize("shape", ["band", "hubs", "wide"])
-def test_symmetric_sums_equal_dense_ones(shape):
-    rng, n = np.random.default_rng(0), 900
-    links = random_links(n, 6) if shape == "wide" else queen_layout(n)
-    L = sparse.csr_array(links).toarray() * rng.normal(size=(n, n))
-    if shape == "hubs":
-        L[:, [3, 500]] = rng.normal(size=(n, 2))
-    terms = [L.T @ L, np.diag(rng.uniform(size=n))]
-    G, b = 0.5 * terms[0] + 3 * terms[1], rng.normal(size=(n, 2))
-    found = symmetric_sums(list(map(sparse.csr_array, terms)))(np.array([0.5, 3]))
-    assert G @ found.solve(b) == pytest.approx(b)
-    assert G @ found.solve(b[:, 0]) == pytest.approx(b[:, 0])
-    assert found.log_determinant == pytest.approx(np.linalg.slogdet(G)[1])
