@@ -7,10 +7,11 @@ from typing import TypeVar
 
 from skspatial_bc.correction.controls import RESAMPLES_PER_CONTROL
 from skspatial_bc.correction.correct import Correction
+from skspatial_bc.correction.resampling import Resampling
 
-# In standard errors. The aim is half the promise, since a gap can be twice the noise.
-_AIM, _PROMISE = 0.005, 0.01
-_FEWEST, _USUAL, _MOST = 48, 999, 9999
+# In standard errors. A gap can be twice the noise, so half the promise is allowed.
+_AIM, _ALLOWED, _PROMISE = 0.0045, 0.005, 0.01
+_FEWEST, _USUAL, _MOST = 50, 999, 9999
 # So many resampled values take some seconds.
 _LONG = 10_000_000
 
@@ -18,36 +19,43 @@ _Result = TypeVar("_Result")
 
 
 def until_precise(
-    attempt: Callable[[int], _Result],
+    attempt: Callable[[Resampling], _Result],
     noise_of: Callable[[_Result], float],
+    resampling: Resampling,
     n_controls: int,
     n_rows: int,
-) -> tuple[_Result, int]:
-    """What an `attempt` with enough resamples gives, and their number."""
+) -> tuple[_Result, Resampling]:
+    """What an `attempt` with enough resamples gives, and those resamples."""
     # On large data it never takes longer than the usual count, whatever is left.
     most = min(max(_LONG // n_rows, _USUAL), _MOST)
     # With fewer, the control variates switch off, and the noise is many times larger.
-    count, allowed = max(_FEWEST, RESAMPLES_PER_CONTROL * n_controls), _AIM
+    count = max(_FEWEST, RESAMPLES_PER_CONTROL * n_controls)
+    resampling = replace(resampling, n_boot=count, is_automatic=True, done={})
     while True:
-        result = attempt(count)
+        result = attempt(resampling)
         noise = noise_of(result)
-        if noise <= allowed or count >= most:
-            return result, count
+        if noise <= _ALLOWED or count >= most:
+            return result, resampling
         # The noise falls with the root of the count, but its measure is noisy too.
-        count, allowed = math.ceil(min(count * (noise / _AIM) ** 2, most)), 1.3 * _AIM
+        count = math.ceil(min(count * (noise / _AIM) ** 2, 2 * count, most))
+        resampling = replace(resampling, n_boot=count)
 
 
 def automatic_correction(
-    correct: Callable[[int], Correction], n_controls: int, n_rows: int
+    correct: Callable[[Resampling], Correction],
+    resampling: Resampling,
+    n_controls: int,
+    n_rows: int,
 ) -> tuple[Correction, int]:
     """A correction, and the number of resamples that `correct` was given for it."""
-    correction, count = until_precise(
-        correct, lambda x: x.noise or 0.0, n_controls, n_rows
+    correction, resampling = until_precise(
+        correct, lambda x: x.noise or 0.0, resampling, n_controls, n_rows
     )
-    if correction.notes and count < _USUAL:
+    if correction.notes and resampling.n_boot < _USUAL:
         # Whether the expansion holds is not for a few resamples to say.
-        correction, count = correct(_USUAL), _USUAL
-    return replace(correction, is_automatic=True), count
+        resampling = replace(resampling, n_boot=_USUAL)
+        correction = correct(resampling)
+    return replace(correction, is_automatic=True), resampling.n_boot
 
 
 def count_notes(correction: Correction, n_boot: int, n_rows: int) -> list[str]:
@@ -65,6 +73,6 @@ def count_notes(correction: Correction, n_boot: int, n_rows: int) -> list[str]:
             f"n_boot='auto' stopped at {n_boot:,} resamples. The Monte Carlo error of "
             f"each estimate and standard error is {size} of a standard error.{advice}"
         ]
-    if n_boot * n_rows >= _LONG and noise < _AIM / 2:
+    if n_boot * n_rows >= _LONG and noise < _ALLOWED / 2:
         return ["Far fewer resamples would do here: n_boot='auto' is quicker."]
     return []

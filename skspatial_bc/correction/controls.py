@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skspatial_bc.linalg.arrays import Array, generalized_inverse
+from skspatial_bc.linalg.arrays import Array, generalized_inverse, row_dots
 
 RESAMPLES_PER_CONTROL = 8
 
@@ -52,9 +52,11 @@ class Controls:
         """The largest Monte Carlo error of a mean or a deviation, in deviations.
 
         With S the scores' sample covariance, a resample moves Var(v) through C by
-        2(C'ΣS⁻¹s)r, and through Var(r) by r².
+        2(C'ΣS⁻¹s)r, and through Var(r) by r². The resamples with large scores draw
+        the regression to themselves, so each r is taken from a fit without it.
         """
-        rest = self._rest(values)
+        leverages = 1 / self._count + row_dots(self._centred, self._to_slopes.T)
+        rest = self._rest(values) / (1 - leverages)[:, None]
         loads = self._covariance @ (self._to_slopes @ values)
         explained = self._count * self._to_slopes.T @ loads
         variances = self.covariance(values).diagonal()

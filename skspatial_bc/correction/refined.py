@@ -1,13 +1,14 @@
 """Variances of the corrected estimators, and corrected β and σ²."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from skspatial_bc.correction.automatic import until_precise
 from skspatial_bc.correction.controls import RESAMPLES_PER_CONTROL
 from skspatial_bc.correction.correct import Correction
-from skspatial_bc.correction.expansion import JointExpansion, expand
+from skspatial_bc.correction.expansion import expand
 from skspatial_bc.correction.many_regressors import resampling_truth, variance_factor
 from skspatial_bc.correction.resampling import Resampling
 from skspatial_bc.likelihood.concentrated import Likelihood, Parameters
@@ -47,17 +48,15 @@ def second_stage_covariance(
     This is stage 2 of the bootstrap in Yang's lecture notes, section 4.3. Only β and σ²
     take their variances from it, so an automatic count can be smaller than in stage 1.
     """
-
-    def attempt(count: int) -> JointExpansion:
-        return expand(likelihood, parameters, replace(resampling, n_boot=count), 2)
-
-    count = len(parameters.vector)
+    attempt = partial(expand, likelihood, parameters, order=2)
+    count, n_rows = len(parameters.vector), len(likelihood.y)
     if resampling.is_automatic:
         expansion, _ = until_precise(
-            attempt, lambda x: x.controls.noise(x.linear), count, len(likelihood.y)
+            attempt, lambda x: x.controls.noise(x.linear), resampling, count, n_rows
         )
     else:
-        expansion = attempt(second_stage_size(resampling.n_boot, count))
+        n_boot = second_stage_size(resampling.n_boot, count)
+        expansion = attempt(replace(resampling, n_boot=n_boot))
     return expansion.controls.covariance(expansion.joint_error())
 
 

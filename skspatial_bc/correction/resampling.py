@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from skspatial_bc.runtime.pickling import PicklesWithoutCaches
 # truncation, of order 1e-4, against rounding in the fourth differences.
 _STEP = 0.01
 
+_Part = TypeVar("_Part")
+
 
 @dataclass(frozen=True)
 class Resampling:
@@ -34,6 +37,21 @@ class Resampling:
     workers: Workers
     is_automatic: bool = False
     """Whether `n_boot` is raised until the noise is small, which invites savings."""
+    done: dict[Block, Any] | None = None
+    """What one task found on each block, which an attempt with more need not repeat."""
+
+    def run(
+        self,
+        task: Callable[[Block], _Part],
+        blocks: list[Block],
+        prefer: str | None = None,
+    ) -> list[_Part]:
+        """What the `task` finds on each block."""
+        done = {} if self.done is None else self.done
+        new = [block for block in blocks if block not in done]
+        parts = self.workers.map(task, new, "Resampling", prefer)
+        done.update(zip(new, parts, strict=True))
+        return [done[block] for block in blocks]
 
 
 class Shuffles(PicklesWithoutCaches):
@@ -119,7 +137,7 @@ def resample(
     width = max(4, min(width, 4 * BLOCK_ENTRIES // per_resample, 2000))
     blocks = split_into_blocks(resampling.n_boot, width, resampling.seed)
     # Threads share one factorization; a process would have to repeat it.
-    parts = resampling.workers.map(task, blocks, "Resampling", prefer="threads")
+    parts = resampling.run(task, blocks, prefer="threads")
     shares = [block.size / resampling.n_boot for block in blocks]
 
     def average(means: list[Array]) -> Array:

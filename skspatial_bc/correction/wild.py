@@ -118,7 +118,7 @@ def wild_correction(
     n_pairs = (resampling.n_boot + 1) // 2
     blocks = split_into_blocks(n_pairs, _PAIRS_PER_BLOCK, resampling.seed)
     refits = _WildRefits(estimator, y, regressors, fit, resampling.is_automatic)
-    parts = resampling.workers.map(refits, blocks, "Resampling")
+    parts = resampling.run(refits, blocks)
     pairs, moments = map(np.concatenate, zip(*parts, strict=True))
     means, controls = (
         pairs.mean(axis=1),

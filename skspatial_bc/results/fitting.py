@@ -58,16 +58,17 @@ def corrected(
             f"{results.errors.label} errors denies. Leave the fit uncorrected."
         )
 
-    def correct(count: int) -> Correction:
-        resampling = Resampling(count, seed, workers, is_automatic=n_boot == "auto")
+    def correct(resampling: Resampling) -> Correction:
         with single_threaded():
             return results.method.correct(order, resampling)
 
     if n_boot == "auto":
         sizes = results.method.n_controls, len(results.sample.y)
-        correction, count = automatic_correction(correct, *sizes)
+        correction, count = automatic_correction(
+            correct, Resampling(0, seed, workers), *sizes
+        )
     else:
-        correction, count = correct(n_boot), n_boot
+        correction, count = correct(Resampling(n_boot, seed, workers)), n_boot
     if notes := correction.notes:
         # The first order leaves the standard errors uncorrected too.
         if correction.order == 1 and results.method.uncorrected_note:

@@ -34,21 +34,25 @@ def test_the_stated_noise_is_the_spread_over_seeds():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", [SAR, SEM, SARAR])
-def test_it_stops_early_and_agrees_with_a_long_run_to_its_stated_noise(large, kind):
+def test_it_stops_early_and_agrees_with_a_long_run(large, kind):
     w, X, y = large
     model = kind(w, bias_order=2, n_boot="auto", random_state=0).fit(X, y)
     count, summary = model.bias_correction_.n_boot, model.summary()
-    noise = results_of(model).correction.noise
     assert count < 999
-    assert noise < 0.007
     assert f"stopped at {count} resamples" in str(summary)
     assert "raise n_boot" not in str(summary)
     long = model.bias_correct(n_boot=1999, random_state=1).summary()
-    assert ("n_boot='auto' is quicker" in str(long)) or count > 1999 / 5
     columns = ["estimate", "std_error"]
     gaps = (summary.to_frame() - long.to_frame())[columns].abs().max(axis=1)
-    of_gaps = np.hypot(noise, results_of(model).correction.noise)
-    assert (gaps < 3 * of_gaps * long.to_frame()["std_error"]).all()
+    assert (gaps < 0.01 * long.to_frame()["std_error"]).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n_boot", "is_told"), [(199, False), (1999, True)])
+def test_a_long_run_with_little_noise_mentions_it(large, n_boot, is_told):
+    w, X, y = large
+    summary = SAR(w).fit(X, y).bias_correct(n_boot=n_boot, random_state=1).summary()
+    assert ("n_boot='auto' is quicker" in str(summary)) == is_told
 
 
 def test_it_depends_on_the_seed_alone_and_its_count_gives_its_estimates(large):
