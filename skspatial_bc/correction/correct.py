@@ -25,6 +25,8 @@ _BIAS_REMAINS = (
 # In standard errors. Where the correction works, the third term is below 0.1.
 _HARMLESS_BIAS = 0.15
 _MOST_UNITS_TO_REFIT = 500
+# A parameter that moves by this share of its room moves a standard error about as much.
+_NO_MOVE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Correction:
     errors; None if more resamples would not lessen it, or it was never measured."""
     is_automatic: bool = False
     """Whether that noise decided the number of resamples."""
+    joint_covariance: Array | None = None
+    """That of all parameters, to second order, if it spares a second bootstrap."""
 
     @property
     def notes(self) -> list[str]:
@@ -98,7 +102,22 @@ def correct(
     linear_bias[-1] *= estimates.variance / truth.variance
     of_all = np.hstack([expansion.summed(correction.order), expansion.linear])
     noise = expansion.controls.noise(of_all)
-    return replace(correction, linear_bias=linear_bias, noise=noise)
+    correction = replace(correction, linear_bias=linear_bias, noise=noise)
+    if resampling.is_automatic and _hardly_moves(likelihood, truth, correction):
+        joint = expansion.controls.covariance(expansion.joint_error())
+        return replace(correction, joint_covariance=joint)
+    return correction
+
+
+def _hardly_moves(
+    likelihood: Likelihood, truth: Parameters, correction: Correction
+) -> bool:
+    """Whether resamples at the corrected values would be those at the `truth` again."""
+    assert correction.linear_bias is not None
+    room = likelihood.scales * likelihood.margins(truth.nonlinear)
+    moves = (correction.corrected - truth.nonlinear) / room
+    of_variance = correction.linear_bias[-1] / truth.variance
+    return bool(np.abs([*moves, of_variance]).max() < _NO_MOVE)
 
 
 def _gains_by_refits(likelihood: Likelihood) -> bool:

@@ -36,12 +36,14 @@ class EqualVariances(ErrorStructure):
             return self.covariance("second_order")
         method, correction = self.method, self.method.correction
         parameters, likelihood = method.parameters(stage), method.likelihood
-        if self._is_resampled(stage) and stage == "second_order":
+        if not self._is_resampled(stage) or stage != "second_order":
+            internal = asymptotic_covariance(likelihood, parameters, self._is_normal)
+        elif correction and correction.joint_covariance is not None:
+            internal = correction.joint_covariance
+        else:
             internal = refined.second_stage_covariance(
                 likelihood, parameters, method.resampling
             )
-        else:
-            internal = asymptotic_covariance(likelihood, parameters, self._is_normal)
         jacobian = likelihood.report(parameters)[1]
         covariance = jacobian @ internal @ jacobian.T
         if not self._is_resampled(stage) or correction is None:
@@ -73,7 +75,9 @@ class EqualVariances(ErrorStructure):
             return [f"Standard errors: {self._asymptotic}{where}."]
         two_stage, n_boot = "two-stage bootstrap", method.record.n_boot
         size = refined.second_stage_size(n_boot, len(method.layout.names))
-        if size > n_boot:
+        if correction.joint_covariance is not None:
+            two_stage = "the same bootstrap"
+        elif size > n_boot:
             two_stage += f" of {size:,} resamples"
         others = {
             "plug_in": f"{self._asymptotic}, at the corrected values",

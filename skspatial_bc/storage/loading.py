@@ -77,6 +77,7 @@ def _correction(stored: schema.Correction) -> Correction:
         n_refits=stored["n_refits"],
         noise=stored["noise"],
         is_automatic=stored["is_automatic"],
+        joint_covariance=stored["joint_covariance"],
     )
 
 

@@ -72,6 +72,7 @@ def _correction(record: Record) -> schema.Correction | None:
         "n_refits": correction.n_refits,
         "noise": correction.noise,
         "is_automatic": correction.is_automatic,
+        "joint_covariance": correction.joint_covariance,
         "n_boot": record.n_boot,
         "seed": record.seed,
     }

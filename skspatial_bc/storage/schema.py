@@ -211,6 +211,7 @@ class Correction(TypedDict):
     n_refits: int
     noise: float | None
     is_automatic: bool
+    joint_covariance: np.ndarray | None
     n_boot: int
     seed: int
 

@@ -18,6 +18,7 @@ _NEW_IN_2: dict[str, dict[str, object]] = {
     "layer": {"borrows_ids": False},
     "correction": {"doubt": "", "n_refits": 0},
 }
+_CORRECTION_IN_2 = {"noise": None, "is_automatic": False, "joint_covariance": None}
 _LIKELIHOOD_IN_1 = {"robust": False, "solver": "direct"}
 _MOMENTS_IN_1 = {"cov_type": "HC0", "reestimate": True}
 
@@ -88,7 +89,7 @@ def _fit(record: Stored) -> schema.Fit:
         likelihood=None if by_moments else _LIKELIHOOD_IN_1 | options,
         moments=_MOMENTS_IN_1 | options if by_moments else None,
         correction=correction
-        and correction | _part(record, "n_boot seed", noise=None, is_automatic=False),
+        and correction | _part(record, "n_boot seed") | _CORRECTION_IN_2,
     )
 
 

@@ -47,6 +47,20 @@ def test_it_stops_early_and_agrees_with_a_long_run(large, kind):
     assert (gaps < 0.01 * long.to_frame()["std_error"]).all()
 
 
+def test_only_a_correction_that_hardly_moves_spares_the_second_bootstrap(
+    large, columbus
+):
+    w, X, y = large
+    small = SAR(columbus.w).fit(columbus.X, columbus.y).bias_correct(2, "auto", 0)
+    assert "two-stage bootstrap" in str(small.summary())
+    model = SAR(w).fit(X, y).bias_correct(2, "auto", 0)
+    once = model.summary()
+    assert "the same bootstrap" in " ".join(str(once).split())
+    # The same draws, so all that differs is where they were made.
+    twice = model.bias_correct(2, model.bias_correction_.n_boot, 0).summary()
+    assert_allclose(*(x.to_frame()["std_error"] for x in (once, twice)), rtol=1e-3)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("n_boot", "is_told"), [(199, False), (1999, True)])
 def test_a_long_run_with_little_noise_mentions_it(large, n_boot, is_told):
