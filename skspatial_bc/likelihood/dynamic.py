@@ -122,9 +122,11 @@ class DynamicLikelihood:
         """Those of numerical derivatives."""
         return _RELATIVE_STEP * self.scales * self.margins(point)
 
-    def slopes(self, point: Array, adjusted: bool = True) -> tuple[Array, Array]:
-        """The gradient and the Hessian."""
-        rule, steps = stencil(len(point), 2), self.steps(point)
+    def slopes(
+        self, point: Array, adjusted: bool = True, widening: float = 1
+    ) -> tuple[Array, Array]:
+        """The gradient and the Hessian, which loses fewer digits to wider steps."""
+        rule, steps = stencil(len(point), 2), widening * self.steps(point)
         values = self.log_likelihood(point + rule.offsets * steps, adjusted)
         gradient, hessian = rule.derivative(1, values), rule.derivative(2, values)
         return gradient / steps, hessian / np.outer(steps, steps)

@@ -235,7 +235,7 @@ def dynamic_influence(
     scores = by_unit(Z) - of_coefs @ loads - assumed[:, None] * diagonals
     scores -= np.outer(variances - assumed, diagonals.mean(axis=0))
 
-    hessian, steps = likelihood.slopes(point)[1], likelihood.steps(point)
+    hessian, steps = likelihood.slopes(point, widening=5)[1], likelihood.steps(point)
     follows = np.empty((len(parameters.vector), len(point)))
     for j, move in enumerate(np.diag(steps)):
         up, down = (likelihood.parameters_at(point + x).vector for x in (move, -move))
