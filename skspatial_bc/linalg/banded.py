@@ -65,8 +65,9 @@ class _Band:
         by_links = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))
 
         def width_of(order: Indices) -> int:
-            place = np.argsort(order)
-            return 1 + int(np.abs(place[ends[0]] - place[ends[1]]).max(initial=0))
+            place = np.argsort(order).astype(np.int32)
+            gaps = place.take(ends[0]) - place.take(ends[1])
+            return 1 + int(np.abs(gaps).max(initial=0))
 
         orders = [np.lexsort([key, is_hub]) for key in (by_links, sites)]
         widths = list(map(width_of, orders))
@@ -140,7 +141,9 @@ def _inverse_diagonal(root: Array) -> Array:
     """
     size, width = root.shape
     step = max(32, width // 8)
-    diagonal, later = np.empty(size), np.zeros((width - 1, width - 1))
+    # The inverse on R slides up this array's diagonal, and is seldom moved back down.
+    inverse, top = np.zeros((2 * width + step,) * 2), width + step
+    diagonal, lowest = np.empty(size), top
     for start in reversed(range(0, size, step)):
         count = min(step, size - start)
         # Rows read one entry shorter than they were written move one place right each.
@@ -148,9 +151,13 @@ def _inverse_diagonal(root: Array) -> Array:
         rows = padded.ravel()[:-count].reshape(count, -1)
         own = np.linalg.inv(rows[:, :count])
         K = own @ rows[:, count:]
-        across = -K @ later
-        whole = np.block([[own @ own.T - across @ K.T, across], [across.T, later]])
-        diagonal[start : start + count] = whole.diagonal()[:count]
-        later = whole[: width - 1, : width - 1]
+        if top < count:
+            inverse[lowest:, lowest:] = inverse[top : top + width, top : top + width]
+            top = lowest
+        J, R = slice(top - count, top), slice(top, top + width - 1)
+        across = -K @ inverse[R, R]
+        inverse[J, R], inverse[R, J] = across, across.T
+        inverse[J, J] = own @ own.T - across @ K.T
+        diagonal[start : start + count], top = inverse.diagonal()[J], top - count
         count_step()
     return diagonal
