@@ -18,7 +18,8 @@ from skspatial_bc.linalg.design import Design
 from skspatial_bc.linalg.determinant import Accuracy
 from skspatial_bc.linalg.forms import FormMoments
 from skspatial_bc.linalg.matrix import SpatialMatrix
-from skspatial_bc.linalg.probes import quick_probes
+from skspatial_bc.linalg.probes import close_probes, quick_probes
+from skspatial_bc.linalg.repeated import one_period
 
 LM_NAMES = ("lm_lag", "lm_error", "robust_lm_lag", "robust_lm_error", "lm_sarma")
 _STEP = 1e-5
@@ -147,7 +148,8 @@ def remaining_dependence(
     """
     field = likelihood.process.at(parameters.nonlinear)
     forms, size = likelihood.forms_to_probe(parameters, field, matrices)
-    moments = forms.moments(quick_probes(size, effort=2))
+    of_a_period = [one_period(M).operator for M in matrices]
+    moments = forms.moments(close_probes(size, of_a_period))
     e = field.innovations(likelihood.y, likelihood.trend(parameters))
     # At the estimates the model's own scores vanish. Probes would do for a variance,
     # but in a mean their noise is a sizeable share of the score's own.

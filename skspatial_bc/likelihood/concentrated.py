@@ -136,12 +136,11 @@ class Likelihood(PicklesWithoutCaches, ABC):
     def report(self, parameters: Parameters) -> tuple[Array, Array]:
         """The parameters in the user's units, and the derivative of that map."""
 
+    @abstractmethod
     def information(
         self, parameters: Parameters, rough: bool = False
     ) -> tuple[Array, Array]:
         """The information matrix, and the covariance of the score."""
-        moments = self.score_moments(parameters, rough)
-        return moments.normal, moments.covariance(self.residual_pool(parameters))
 
     def margin(self, nonlinear: Array) -> float:
         """The least of the `margins`."""
@@ -149,9 +148,7 @@ class Likelihood(PicklesWithoutCaches, ABC):
 
     def residual_pool(self, parameters: Parameters) -> Array:
         """The residuals with mean zero and variance one."""
-        residuals = self.residuals(parameters)
-        residuals = residuals - residuals.mean()
-        return residuals / np.sqrt(residuals @ residuals / len(residuals))
+        return standardized(self.residuals(parameters))
 
     def rough_fit(self) -> Parameters:
         """Parameters that leave little of `y` to be explained."""
@@ -193,6 +190,12 @@ class Likelihood(PicklesWithoutCaches, ABC):
         profile = self.observed(nonlinear[None])
         variance = float(profile.ssr[0, 0]) / self.n_contrasts
         return Parameters(profile.linear[0, :, 0], nonlinear, variance)
+
+
+def standardized(values: Array) -> Array:
+    """With mean zero and variance one."""
+    values = values - values.mean()
+    return values / np.sqrt(values @ values / len(values))
 
 
 def is_identified(information: Array, parameters: Parameters) -> bool:

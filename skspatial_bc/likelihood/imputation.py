@@ -16,7 +16,7 @@ from skspatial_bc.linalg.arrays import (
     generalized_inverse,
 )
 from skspatial_bc.linalg.cells import Cells, FixedEffects
-from skspatial_bc.linalg.newton import Peak
+from skspatial_bc.linalg.newton import ROUGH_TOLERANCE, TOLERANCE, Peak
 
 _UPDATES = 3
 
@@ -81,11 +81,11 @@ def maximize_with_trend_noise(
     likelihood = build(1.0)
     noise = trend_noise_at(likelihood, np.zeros(len(likelihood.scales)), errors)
     likelihood = build(noise)
-    peak = maximize(likelihood, start, roughly=True)
+    peak = maximize(likelihood, start, ROUGH_TOLERANCE)
     for left in reversed(range(_UPDATES)):
         noise = trend_noise_at(likelihood, peak.point, errors)
         likelihood = build(noise)
-        peak = maximize(likelihood, start=peak.point, roughly=left > 0)
+        peak = maximize(likelihood, peak.point, ROUGH_TOLERANCE if left else TOLERANCE)
     return peak, noise
 
 

@@ -14,6 +14,7 @@ from skspatial_bc.likelihood.concentrated import (
     Profiler,
     Whitened,
     profile_by_point,
+    standardized,
 )
 from skspatial_bc.likelihood.process import Process, RandomField
 from skspatial_bc.linalg.arrays import Array, Matrix
@@ -96,7 +97,9 @@ class LinearLikelihood(Likelihood):
         return profile_by_point(whitened, reference)
 
     def residuals(self, parameters: Parameters) -> Array:
-        field = self.process.at(parameters.nonlinear)
+        return self._residuals(parameters, self.process.at(parameters.nonlinear))
+
+    def _residuals(self, parameters: Parameters, field: RandomField) -> Array:
         innovations = field.innovations(self.y, self.trend(parameters))
         return innovations[self.process.observed]
 
@@ -167,8 +170,22 @@ class LinearLikelihood(Likelihood):
         return Forms(quadratics, linear, cells), field.process.n_innovations
 
     def score_moments(self, parameters: Parameters, rough: bool = False) -> FormMoments:
+        return self._moments(parameters, self.process.at(parameters.nonlinear), rough)
+
+    def information(
+        self, parameters: Parameters, rough: bool = False
+    ) -> tuple[Array, Array]:
+        # One field serves both parts, since it may hold a factorization.
+        field = self.process.at(parameters.nonlinear)
+        moments = self._moments(parameters, field, rough)
+        pool = standardized(self._residuals(parameters, field))
+        return moments.normal, moments.covariance(pool)
+
+    def _moments(
+        self, parameters: Parameters, field: RandomField, rough: bool
+    ) -> FormMoments:
         process = self.process
-        forms, size = self.forms_to_probe(parameters, process.at(parameters.nonlinear))
+        forms, size = self.forms_to_probe(parameters, field)
         if rough:
             return forms.moments(rough_probes(size))
         probes = quick_probes(size, effort=1 if process.is_direct else 4)

@@ -12,7 +12,13 @@ from skspatial_bc.likelihood.concentrated import Likelihood, product_grid
 from skspatial_bc.likelihood.cross_products import CrossProducts
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.linalg.determinant import Accuracy
-from skspatial_bc.linalg.newton import Peak, climb, climb_each
+from skspatial_bc.linalg.newton import (
+    ROUGH_TOLERANCE,
+    TOLERANCE,
+    Peak,
+    climb,
+    climb_each,
+)
 
 _MAX_MODES = 4
 _ROWS_PER_PARAMETER = 5
@@ -23,14 +29,14 @@ _ROUGH_SLACK = 0.01
 
 
 def maximize(
-    likelihood: Likelihood, start: Array | None = None, roughly: bool = False
+    likelihood: Likelihood, start: Array | None = None, tolerance: float = TOLERANCE
 ) -> Peak:
     """The best mode, or the one above `start`. Its value is the log-likelihood."""
-    return max(peaks_of(likelihood, start, roughly), key=lambda peak: peak.value)
+    return max(peaks_of(likelihood, start, tolerance), key=lambda peak: peak.value)
 
 
 def peaks_of(
-    likelihood: Likelihood, start: Array | None = None, roughly: bool = False
+    likelihood: Likelihood, start: Array | None = None, tolerance: float = TOLERANCE
 ) -> list[Peak]:
     """All modes that came close to being the best."""
     n = len(likelihood.y)
@@ -38,7 +44,7 @@ def peaks_of(
         nowhere = np.empty((1, 0))
         value = likelihood.log_likelihood(nowhere)[0]
         return [Peak(nowhere[0], value, at_edge=False, converged=True)]
-    ascend = partial(_ascend, likelihood, roughly=roughly)
+    ascend = partial(_ascend, likelihood, tolerance=tolerance)
     starts = _grid_modes(likelihood) if start is None else [start]
     if likelihood.has_rough_form and start is None:
         rough = [ascend(point, Accuracy.ROUGH) for point in starts]
@@ -66,15 +72,19 @@ def rough_maximum(likelihood: Likelihood) -> Array:
 
 
 def _ascend(
-    likelihood: Likelihood, start: Array, accuracy: Accuracy, roughly: bool = False
+    likelihood: Likelihood,
+    start: Array,
+    accuracy: Accuracy,
+    tolerance: float = TOLERANCE,
 ) -> Peak:
     """Climb the log-likelihood per unit, from a start pulled inside the edge."""
     while likelihood.margin(start) < 1e-4:
         start = 0.9 * start
-    roughly = roughly or accuracy is Accuracy.ROUGH
+    if accuracy is Accuracy.ROUGH:
+        tolerance = ROUGH_TOLERANCE
     scales, floors = likelihood.scales, likelihood.floors
     slopes_at = partial(likelihood.slopes, accuracy=accuracy)
-    return climb(slopes_at, start, scales, likelihood.margins, roughly, floors)
+    return climb(slopes_at, start, scales, likelihood.margins, tolerance, floors)
 
 
 def _further_starts(likelihood: Likelihood, mode: Array) -> list[Array]:

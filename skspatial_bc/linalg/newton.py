@@ -14,7 +14,7 @@ _MAX_SHARED_STEPS = 20
 # Beyond this curvature, a peak is too narrow for steps of a fixed length.
 _SHARPEST = 1e3
 _RELATIVE_STEP = 1e-4
-_TOLERANCE, _ROUGH_TOLERANCE = 3e-6, 3e-3
+TOLERANCE, ROUGH_TOLERANCE = 3e-6, 3e-3
 # The climb stops at this margin, and calls anything within ten times it an edge.
 _CLOSEST = 1e-4
 EDGE = 10 * _CLOSEST
@@ -56,15 +56,15 @@ def climb(
     start: Array,
     scales: Array,
     margins: Callable[[Array], Array],
-    roughly: bool = False,
+    tolerance: float = TOLERANCE,
     floors: Array | None = None,
 ) -> Peak:
     """Find the local maximum above `start`.
 
     `slopes_at` takes a point and steps, for a function of order one. `scales` are the
     variables' typical sizes, and `margins` says for each variable how far a point
-    is from the edge: 1 far inside, 0 on it. A climb that goes `roughly` saves its
-    last step, and ends some 1e-5 of a scale from the maximum.
+    is from the edge: 1 far inside, 0 on it. A step below the `tolerance` is the
+    last, and ends about its square from the maximum, in units of a scale.
 
     Towards its entry of `floors`, a variable matters ever less, so the steps would
     crawl. One that sinks to within half a scale is put on its floor, and stays.
@@ -84,7 +84,7 @@ def climb(
         value, gradient, hessian = slopes_at(trial, _RELATIVE_STEP * units)
         no_worse = value >= best - 1e-13 and np.isfinite(hessian).all()
         if not no_worse:
-            if np.abs(move / units).max() < _TOLERANCE:
+            if np.abs(move / units).max() < TOLERANCE:
                 converged = bool(np.isfinite(best))
                 return Peak(point, best, room.min() < EDGE, converged)
             move = move / 4
@@ -98,7 +98,7 @@ def climb(
                 continue
             gradient, hessian = gradient * free, hessian * np.outer(free, free)
         step = _uphill_step(gradient, hessian)
-        if np.abs(step).max() < (_ROUGH_TOLERANCE if roughly else _TOLERANCE):
+        if np.abs(step).max() < tolerance:
             best += float(gradient @ step) / 2
             return Peak(point + step * units, best, room.min() < EDGE, converged=True)
         if room.min() < _CLOSEST and margins(point + step * units).min() < room.min():
@@ -154,7 +154,7 @@ def climb_each(
         moves[active] = steps * units / np.maximum(excess, 1)
 
         is_sharp = np.abs(hessians).max(axis=(1, 2)) > _SHARPEST
-        arrived = ~is_sharp & (np.abs(steps).max(axis=1) < _TOLERANCE)
+        arrived = ~is_sharp & (np.abs(steps).max(axis=1) < TOLERANCE)
         going[active[is_sharp | arrived]] = False
         points[active[arrived]] += moves[active[arrived]]
         peaks[active[arrived]] = best[active[arrived]]

@@ -20,7 +20,7 @@ from skspatial_bc.linalg.operators import unit_vectors
 ONE_BLOCK = 1000
 _RANDOM_ENTRIES = 150_000
 _HUGE = 400_000
-_COLOURS = 256
+_FEWEST_COLOURS, _COLOURS = 25, 256
 _COLOURED_ENTRIES = 250_000
 _ROUNDS = 12
 
@@ -78,6 +78,19 @@ def quick_probes(size: int, effort: int = 1) -> Probes:
         return Probes(size)
     fewest = 4 if size < _HUGE else 2
     return Probes(size, n_random=max(fewest, effort * (_RANDOM_ENTRIES // size)))
+
+
+def close_probes(size: int, matrices: Sequence[Matrix]) -> Probes:
+    """For traces to half a percent, of operators that fade along the `matrices`."""
+    count = _RANDOM_ENTRIES // size
+    # Where neighbours can all differ in colour, half as many probes do as well.
+    can_differ = all(
+        sparse.issparse(W) and W.shape[0] == size and 3 * W.size <= count * size
+        for W in matrices
+    )
+    if size > ONE_BLOCK and count >= _FEWEST_COLOURS and can_differ:
+        return coloured_probes(size, matrices, count)
+    return quick_probes(size, effort=2)
 
 
 def rough_probes(size: int) -> Probes:

@@ -15,7 +15,7 @@ from skspatial_bc.likelihood.imputation import maximize_with_trend_noise, trend_
 from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.likelihood.optimize import maximize
 from skspatial_bc.linalg.arrays import Array
-from skspatial_bc.linalg.newton import Peak
+from skspatial_bc.linalg.newton import TOLERANCE, Peak
 from skspatial_bc.methods import specification_tests as tests
 from skspatial_bc.methods.method import CovarianceAt, Method
 from skspatial_bc.methods.record import Record
@@ -25,6 +25,7 @@ from skspatial_bc.models.parameters import EFFECT, LAG
 from skspatial_bc.models.problem import Problem
 from skspatial_bc.runtime.checks import MAX_CORRECTED_PARAMETERS, check_limit, warn
 
+_LAST_STEP = 0.04
 ORDINALS = {2: "second", 3: "third"}
 _COLUMNS = ("uncorrected", "bc2", "bc3", "se1", "se2", "se3", "se_bc3", "mc_error")
 
@@ -177,12 +178,10 @@ class QML(Method):
 def maximum(problem: Problem, start: Array | None = None) -> tuple[Peak, float]:
     """The maximum, and the trend noise, which only a lag carries to other units.
 
-    With a `start`, it is the one above that, to some five digits.
+    With a `start`, it is the one above that, to some three digits.
     """
-    sample, search = (
-        problem.sample,
-        partial(maximize, start=start, roughly=start is not None),
-    )
+    sample, tolerance = problem.sample, TOLERANCE if start is None else _LAST_STEP
+    search = partial(maximize, start=start, tolerance=tolerance)
     if len(sample.features) == sample.size or not problem.layout.count(LAG):
         return search(problem.likelihood()), 0.0
     if not sample.dropped:

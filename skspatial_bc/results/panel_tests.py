@@ -14,6 +14,7 @@ from skspatial_bc.inference.hypotheses import (
 )
 from skspatial_bc.inference.restrictions import Restrictions
 from skspatial_bc.inputs.sample import Sample, with_effects, with_unit_means
+from skspatial_bc.likelihood.linear import LinearLikelihood
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.linalg.cells import indicators
 from skspatial_bc.methods.adjusted_qml import AdjustedQML
@@ -44,7 +45,14 @@ def _with_random_effects(results: Results, wider: Sample) -> Estimated:
     likelihood = problem.likelihood(noise)
     parameters = likelihood.parameters_at(peak.point)
     values, jacobian = likelihood.report(parameters)
-    covariance = asymptotic_covariance(likelihood, parameters, False, rough=are_many)
+    if problem.layout.count(LAG):
+        covariance = asymptotic_covariance(likelihood, parameters, False, are_many)
+    else:
+        # β is generalized least squares, and no other parameter's error reaches it.
+        assert isinstance(likelihood, LinearLikelihood)
+        X = likelihood.process.at(peak.point).whiten @ likelihood.design.basis
+        k, covariance = X.shape[1], parameters.variance * np.linalg.inv(X.T @ X)
+        values, jacobian = values[:k], jacobian[:k, :k]
     return Estimated(values, jacobian @ covariance @ jacobian.T, lambda _: np.inf)
 
 
