@@ -13,6 +13,7 @@ from skspatial_bc.likelihood.imputation import trend_noise
 from skspatial_bc.linalg.arrays import Array
 from skspatial_bc.models.parameters import Estimates
 from skspatial_bc.models.problem import Problem
+from skspatial_bc.predictions.blank_periods import at_cells
 from skspatial_bc.predictions.fitted_map import FittedMap
 from skspatial_bc.predictions.forecast import Forecast
 from skspatial_bc.predictions.new_places import predict_places
@@ -68,7 +69,7 @@ def predict_rows(
         scenario = with_weights_of(table, _scenario(problem, table, request))
         noise = _noise_in(problem, noise, scenario, estimates)
         forecast = Forecast(problem, noise, estimates, kind, scenario)
-        means, variances = forecast.at_units(request.with_variance)
+        means, variances = at_cells(forecast, request.with_variance)
     return Prediction(means, np.sqrt(problem.central_variance(estimates) * variances))
 
 

@@ -90,6 +90,14 @@ def held_out(study):
     return partial(study.fit(rows).predict, study.X.iloc[rows], return_std=True)
 
 
+def later_periods(study):
+    """Means and deviations for 20,000 cells or more, of periods after the fit's."""
+    units, count = study.X.index.levels[0], 7
+    index = pd.MultiIndex.from_product([units, 10 + np.arange(count)])
+    rows = study.X.iloc[: len(index)].set_axis(index)
+    return partial(study.fit().predict, rows, return_std=True)
+
+
 def from_table(kind, model, study):
     model.set_params(predictor=kind).predict(study.X, return_std=True)
 
@@ -110,6 +118,7 @@ STEPS = {
     "auto": partial(after_fit, partial(correct, n_boot="auto")),
     "999": partial(after_fit, correct),
     "held out": held_out,
+    "later periods": later_periods,
     "predict": partial(after_fit, partial(from_table, "conditional")),
     "reduced form": partial(after_fit, partial(from_table, "reduced_form")),
     "diagnostics": partial(after_fit, lambda m, s: m.diagnostics()),
@@ -153,6 +162,8 @@ def column(data, model, options, steps, patience):
     X, y, w = simulate(*SIZES[data])
     if SIZES[data][1] > 1:
         options = {"effects": "unit"} | options
+    else:
+        steps = [name for name in steps if name != "later periods"]
     study = Study(getattr(skspatial_bc, model)(w, **options), X, y)
     # The machine's speed drifts, so the yardstick is the better of a fit at each end.
     before = measure(STEPS["fit"], study, None)

@@ -8,6 +8,8 @@ from scipy import sparse
 from skspatial_bc import SAR, SARAR, SEM, SMA
 from skspatial_bc.linalg.factorization import factorize
 from skspatial_bc.linalg.inverse_forms import inverse_forms
+from skspatial_bc.predictions import predict
+from skspatial_bc.predictions.forecast import Forecast
 from skspatial_bc.simulation import queen_layout
 from tests.panels import EFFECTS, Panel
 from tests.support import rows_to_one, simulate
@@ -67,3 +69,26 @@ def test_a_panel_s_rows_have_the_deviations_that_they_have_in_small_parts(
         model.set_params(predictor=predictor)
         found = model.predict(panel.X, return_std=True)[1]
         assert_allclose(found[::15], model.predict(panel.X[::15], return_std=True)[1])
+
+
+@pytest.mark.parametrize("predictor", ["trend", "reduced_form", "conditional"])
+@pytest.mark.parametrize("effects", EFFECTS)
+@pytest.mark.parametrize("kind", [SAR, SEM, SARAR])
+def test_many_later_periods_are_predicted_as_on_the_whole_panel(
+    kind, effects, predictor, monkeypatch
+):
+    panel, rng = Panel(20, 9), np.random.default_rng(0)
+    years = panel.index.get_level_values("year")
+    weights = np.where(years == 2008, 3.0, 1.0 + np.arange(180) % 2)
+    # The fit lacks some cells, and y in a whole period. Two later periods lack a row.
+    y = panel.y.mask((years == 2001) | (rng.random(180) < 0.1))[years < 2004]
+    model = kind(panel.w, effects=effects, durbin=True, nan_policy="omit")
+    model.set_params(predictor=predictor).fit(
+        panel.X[:80], y, sample_weight=weights[:80]
+    )
+    X = panel.X.assign(w=weights).drop([("u03", 2005), ("u03", 2006)]).iloc[::-1]
+    X.loc[("u05", 2001), "a"] += 2
+    options = {"return_std": True, "sample_weight": X.pop("w")}
+    found = model.predict(X, **options)
+    monkeypatch.setattr(predict, "at_cells", Forecast.at_units)
+    assert_allclose(found, model.predict(X, **options), rtol=1e-8)
