@@ -286,7 +286,8 @@ class RandomField:
 
     def unobserved_variances(self, units: Indices) -> Array:
         """The variances that go with `unobserved_means`, over σ²."""
-        raise NotImplementedError("Every unit of this field is observed.")
+        assert not len(units), "every unit of this field is observed"
+        return np.empty(0)
 
     def on_innovations(self, operator: Matrix | Chain) -> Chain:
         """An operator on ε, as one on all innovations."""
