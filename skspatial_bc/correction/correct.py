@@ -100,8 +100,8 @@ def correct(
     # The bias of σ² is proportional to it, and is kept as that of the estimate.
     linear_bias = expansion.linear_bias.copy()
     linear_bias[-1] *= estimates.variance / truth.variance
-    of_all = np.hstack([expansion.summed(correction.order), expansion.linear])
-    noise = expansion.controls.noise(of_all)
+    of_linear = expansion.linear_noise(likelihood, truth)
+    noise = max(correction.noise or 0.0, of_linear)
     correction = replace(correction, linear_bias=linear_bias, noise=noise)
     if resampling.is_automatic and _hardly_moves(likelihood, truth, correction):
         joint = expansion.controls.covariance(expansion.joint_error())

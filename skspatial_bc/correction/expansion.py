@@ -56,6 +56,11 @@ class JointExpansion(Expansion):
         """The second-order error in the order of `Parameters.vector`."""
         return np.hstack([self.linear[:, :-1], self.summed(2), self.linear[:, -1:]])
 
+    def linear_noise(self, likelihood: Likelihood, parameters: Parameters) -> float:
+        """`Controls.noise` of β and σ² as reported, where the intercept follows λ."""
+        reported = self.joint_error() @ likelihood.report(parameters)[1].T
+        return self.controls.noise(np.delete(reported, parameters.nonlinear_slice, 1))
+
 
 def expand(
     likelihood: Likelihood,

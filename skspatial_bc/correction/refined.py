@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from operator import methodcaller
 
 import numpy as np
 
@@ -51,9 +52,8 @@ def second_stage_covariance(
     attempt = partial(expand, likelihood, parameters, order=2)
     count, n_rows = len(parameters.vector), len(likelihood.y)
     if resampling.is_automatic:
-        expansion, _ = until_precise(
-            attempt, lambda x: x.controls.noise(x.linear), resampling, count, n_rows
-        )
+        noise_of = methodcaller("linear_noise", likelihood, parameters)
+        expansion, _ = until_precise(attempt, noise_of, resampling, count, n_rows)
     else:
         n_boot = second_stage_size(resampling.n_boot, count)
         expansion = attempt(replace(resampling, n_boot=n_boot))

@@ -121,3 +121,13 @@ def test_an_outlier_s_noise_is_seen_though_few_resamples_show_it(large):
         errors.append(correction.covariances[1][0, 0] ** 0.5)
         noises.append(correction.noise)
     assert min(noises) > np.std(errors) / np.mean(errors) / 2 > 0.01
+
+
+@pytest.mark.slow
+def test_the_intercept_s_error_is_as_precise_as_promised():
+    w, X = queen_layout(1500), independent_regressors(1500, random_state=0)
+    truth = {"intercept": 10, "x0": 1, "x1": -1, "lag_coef": 0.4}
+    model = SAR(w).fit(X, make_sampler(SAR(w), X, truth)(1))
+    frames = [model.bias_correct(2, "auto", x).summary().to_frame() for x in range(16)]
+    errors = np.array([frame.loc["intercept", "std_error"] for frame in frames])
+    assert errors.std() < 0.0065 * errors.mean()
