@@ -1,5 +1,7 @@
 """From rows to the shape that estimation sees: on the map, and in its order."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,7 @@ from skspatial_bc.inputs.cross_section import CrossSection
 from skspatial_bc.inputs.panel import Panel
 from skspatial_bc.likelihood.imputation import impute, impute_cells
 from skspatial_bc.linalg.arrays import Array, Indices, Mask
+from skspatial_bc.linalg.cells import indicators
 from skspatial_bc.linalg.precision import dummy_columns
 from skspatial_bc.linalg.repeated import one_period
 from skspatial_bc.weights.geography import Geography
@@ -79,6 +82,29 @@ def imputed(
         return impute(features, units, geography.layers[0].matrix.operator, dummies)
     W = one_period(geography.layers[0].matrix).operator if geography.layers else None
     return impute_cells(features, units, geography.cells, W, dummies)
+
+
+def with_later_periods(
+    features: Array, units: Indices, geography: Geography, columns: Columns, first: int
+) -> Array:
+    """`features_on_map`, where a period from the `first` on informs no other.
+
+    Its absent cells have their unit's earlier mean, and the mean change of the others.
+    """
+    cells = geography.cells
+    if cells is None or cells.n_periods == first or len(units) == cells.size:
+        return features_on_map(features, units, geography, columns)
+    before = geography.one_period().repeated(replace(cells, n_periods=first))
+    is_later = units >= before.size
+    earlier = features_on_map(features[~is_later], units[~is_later], before, columns)
+    means = earlier.reshape(first, cells.n_units, features.shape[1]).mean(axis=0)
+    periods, of_units = np.divmod(units[is_later] - before.size, cells.n_units)
+    sums = indicators(periods, cells.n_periods - first)
+    changes = sums @ (features[is_later] - means[of_units])
+    changes /= np.maximum(sums.sum(axis=1), 1)[:, None]
+    filled = np.vstack([earlier, *(means + change for change in changes)])
+    filled[units] = features
+    return filled
 
 
 def features_on_map(

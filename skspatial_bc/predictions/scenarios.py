@@ -23,7 +23,7 @@ from skspatial_bc.inputs.coordinates import longitude_first
 from skspatial_bc.inputs.features import Table
 from skspatial_bc.inputs.matching import Evidence, check_match, match_rows
 from skspatial_bc.inputs.sample import Sample
-from skspatial_bc.inputs.shape import features_on_map, weights_on_map
+from skspatial_bc.inputs.shape import weights_on_map, with_later_periods
 from skspatial_bc.linalg.arrays import Array, Indices
 from skspatial_bc.runtime.checks import warn
 from skspatial_bc.weights.geography import Geography, holds_rule
@@ -80,7 +80,8 @@ def scenario_at(
     news = asked.features if before is None else before
     known = np.concatenate([held[rows], asked.units[is_news]])
     features = np.vstack([sample.features[rows], news[is_news]])
-    baseline = features_on_map(features, known, geography, sample.columns)
+    n_periods = sample.geography.cells.n_periods if sample.geography.cells else 1
+    baseline = with_later_periods(features, known, geography, sample.columns, n_periods)
     changed = baseline.copy()
     changed[asked.units] = asked.features
     changed = less_refitted(sample, changed, baseline)
