@@ -205,9 +205,9 @@ class CrossSection:
         wider = geography.with_places(table.locate)
         return Whereabouts(wider, *np.split(units, [fitted.size]))
 
-    def is_informative(self, geography: Geography, observed: Indices) -> Mask:
-        """Which responses on a map can help to predict another."""
-        return np.ones(len(observed), dtype=bool)
+    def lone_effects(self, geography: Geography, observed: Indices) -> Indices:
+        """For each observed response, how many fixed effects rest on it alone."""
+        return np.zeros(len(observed), np.intp)
 
     def less_effects(
         self, geography: Geography, held: Placed, asked: Placed, is_absorbed: Mask

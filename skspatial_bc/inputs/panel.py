@@ -244,15 +244,18 @@ class Panel(CrossSection):
 
     make_room = locate
 
-    def is_informative(self, geography: Geography, observed: Indices) -> Mask:
-        """Not one that is all there is to estimate its own effect from.
-
-        It says nothing about any other, and its own prediction must do without it.
-        """
-        fixed = FixedEffects(_cells_of(geography), observed)
-        is_lone = self.cells.by_unit & (fixed.unit_counts[fixed.units] == 1)
-        is_lone |= self.cells.by_period & (fixed.period_counts[fixed.periods] == 1)
-        return ~is_lone
+    def lone_effects(self, geography: Geography, observed: Indices) -> Indices:
+        counts = np.zeros(len(observed), np.intp)
+        while True:
+            # Without those that were found, further effects may rest on one cell.
+            rest = np.flatnonzero(counts == 0)
+            fixed = FixedEffects(_cells_of(geography), observed[rest])
+            counts[rest] += self.cells.by_unit & (fixed.unit_counts[fixed.units] == 1)
+            counts[rest] += self.cells.by_period & (
+                fixed.period_counts[fixed.periods] == 1
+            )
+            if not counts[rest].any():
+                return counts
 
     def less_effects(
         self, geography: Geography, held: Placed, asked: Placed, is_absorbed: Mask

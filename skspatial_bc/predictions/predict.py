@@ -69,8 +69,30 @@ def predict_rows(
         scenario = with_weights_of(table, _scenario(problem, table, request))
         noise = _noise_in(problem, noise, scenario, estimates)
         forecast = Forecast(problem, noise, estimates, kind, scenario)
-        means, variances = at_cells(forecast, request.with_variance)
+        means, variances = _without_own_response(forecast, request.with_variance)
     return Prediction(means, np.sqrt(problem.central_variance(estimates) * variances))
+
+
+def _without_own_response(
+    forecast: Forecast, with_variance: bool
+) -> tuple[Array, Array]:
+    """A row that alone gives an effect serves all other rows, but not itself.
+
+    If it alone gives two, it cannot tell them apart, and serves none.
+    """
+    scenario, data = forecast.scenario, forecast.problem.sample.on_map
+    counts = data.lone_effects(scenario.geography, scenario.observed)
+    is_lone = np.isin(scenario.units, scenario.observed[counts > 0])
+    means, variances = np.zeros((2, len(is_lone)))
+    for rows, kept in (~is_lone, counts < 2), (is_lone, counts == 0):
+        if rows.any():
+            seen = replace(
+                scenario, observed=scenario.observed[kept], y=scenario.y[kept]
+            )
+            part = replace(forecast, scenario=replace(seen, units=seen.units[rows]))
+            means[rows], found = at_cells(part, with_variance)
+            variances[rows] = found if with_variance else 0
+    return means, variances
 
 
 def check_request(sample: Sample, request: Request) -> None:
@@ -107,9 +129,7 @@ def _of_weighted_rows(sample: Sample, table: Table, weights: Array) -> Array:
 def _scenario(problem: Problem, table: Table, request: Request) -> Scenario:
     sample, nonlinear = problem.sample, request.estimates.nonlinear
     if request.w is None:
-        scenario = on_fitted_map(sample, table)
-        kept = sample.on_map.is_informative(scenario.geography, scenario.observed)
-        return replace(scenario, observed=scenario.observed[kept], y=scenario.y[kept])
+        return on_fitted_map(sample, table)
     scenario = on_other_map(sample, table, request.w, request.kind == "conditional")
     if problem.filters(scenario.geography).margin(nonlinear) <= 0:
         raise ValueError(
