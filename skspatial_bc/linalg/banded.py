@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg import cho_solve_banded, cholesky_banded, lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from skspatial_bc.linalg.arrays import SMALL, Array, Indices, Matrix, Sparse, row_dots
@@ -39,8 +39,10 @@ def symmetric_sums(
 def factorize_symmetric(matrix: Matrix, sites: Indices) -> Factorization:
     """One positive definite matrix, for any number of solves."""
     if sparse.issparse(matrix) and len(sites) > SMALL:
-        entries = sparse.coo_array(matrix)
-        band = _Band(entries.row.astype(np.intp), entries.col.astype(np.intp), sites)
+        entries = sparse.csr_array(matrix)
+        # It is symmetric, so its rows may stand for its columns.
+        columns = np.arange(len(sites)).repeat(np.diff(entries.indptr))
+        band = _Band(entries.indices.astype(np.intp), columns, sites)
         if band.is_compact:
             return band.factorize(entries.data[band.entries])
     return factorize(matrix)
@@ -51,8 +53,8 @@ class _Band:
 
     It is Cuthill and McKee's, or if that is wider, as on a raster, the order of the
     rows' `sites` on the map. The hubs, such as the effects of periods, come last.
-    `entries` lists those of the pattern that are stored. Each has its slot in the band
-    or in the hubs' rows, so new values need no sparse algebra.
+    The pattern comes column by column, and `entries` lists those that are stored. Each
+    has its slot in the band or in the hubs' rows, so new values need no sparse algebra.
     """
 
     def __init__(self, rows: Indices, columns: Indices, sites: Indices) -> None:
@@ -61,7 +63,9 @@ class _Band:
         self.n_hubs = int(is_hub.sum())
         plain = np.flatnonzero(~(is_hub[rows] | is_hub[columns]))
         ends = rows[plain], columns[plain]
-        links = sparse.csr_array((np.ones(len(plain), bool), ends), (size, size))
+        starts = np.searchsorted(ends[1], np.arange(size + 1))
+        parts = np.ones(len(plain), bool), ends[0], starts
+        links = sparse.csr_array(parts, (size, size))
         by_links = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))
 
         def width_of(order: Indices) -> int:
@@ -149,7 +153,7 @@ def _inverse_diagonal(root: Array) -> Array:
         # Rows read one entry shorter than they were written move one place right each.
         padded = np.hstack([root[start : start + count], np.zeros((count, count))])
         rows = padded.ravel()[:-count].reshape(count, -1)
-        own = np.linalg.inv(rows[:, :count])
+        own = lapack.dtrtri(rows[:, :count])[0]
         K = own @ rows[:, count:]
         if top < count:
             inverse[lowest:, lowest:] = inverse[top : top + width, top : top + width]

@@ -25,6 +25,7 @@ from skspatial_bc.models.parameters import EFFECT, LAG
 from skspatial_bc.models.problem import Problem
 from skspatial_bc.runtime.checks import MAX_CORRECTED_PARAMETERS, check_limit, warn
 
+# From a good start, Newton's method ends about the square of this from the maximum.
 _LAST_STEP = 0.04
 ORDINALS = {2: "second", 3: "third"}
 _COLUMNS = ("uncorrected", "bc2", "bc3", "se1", "se2", "se3", "se_bc3", "mc_error")
