@@ -21,9 +21,9 @@ from skspatial_bc.linalg.arrays import (
     row_dots,
     selection,
 )
-from skspatial_bc.linalg.banded import BorderedCholesky, factorize_symmetric
+from skspatial_bc.linalg.banded import BorderedCholesky, factorize_if_banded
 from skspatial_bc.linalg.cells import indicators
-from skspatial_bc.linalg.factorization import Factorization, trace_of_ratio
+from skspatial_bc.linalg.factorization import Factorization, factorize, trace_of_ratio
 from skspatial_bc.linalg.inverse_forms import FEW_COLUMNS, inverse_forms
 from skspatial_bc.linalg.operators import Chain, Sum
 
@@ -108,13 +108,17 @@ class _Projection:
         self.gram = process.within_products(effects, effects) + layout.prior
 
     @cached_property
+    def _banded(self) -> BorderedCholesky | None:
+        return factorize_if_banded(self.gram, self._sites)
+
+    @cached_property
     def precision(self) -> Factorization:
-        return factorize_symmetric(self.gram, self._sites)
+        return self._banded or factorize(self.gram)
 
     def variances(self, places: Indices) -> Array:
         """Some of the diagonal of (L'L)⁻¹."""
-        if len(places) > FEW_COLUMNS and isinstance(self.precision, BorderedCholesky):
-            return self.precision.inverse_diagonal()[places]
+        if len(places) > FEW_COLUMNS and self._banded:
+            return self._banded.inverse_diagonal()[places]
         return self.forms(indicators(places, len(self._sites)))
 
     def forms(self, columns: AnyFormat) -> Array:

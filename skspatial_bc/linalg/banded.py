@@ -12,7 +12,6 @@ from skspatial_bc.linalg.factorization import (
     Factorization,
     SparseSums,
     check_factorizable,
-    factorize,
     on_common_pattern,
 )
 from skspatial_bc.runtime.progress import count_step
@@ -36,8 +35,8 @@ def symmetric_sums(
     return SparseSums(terms).factorize
 
 
-def factorize_symmetric(matrix: Matrix, sites: Indices) -> Factorization:
-    """One positive definite matrix, for any number of solves."""
+def factorize_if_banded(matrix: Matrix, sites: Indices) -> "BorderedCholesky | None":
+    """One positive definite matrix, unless its band would be mostly zeros."""
     if sparse.issparse(matrix) and len(sites) > SMALL:
         entries = sparse.csr_array(matrix)
         # It is symmetric, so its rows may stand for its columns.
@@ -45,7 +44,7 @@ def factorize_symmetric(matrix: Matrix, sites: Indices) -> Factorization:
         band = _Band(entries.indices.astype(np.intp), columns, sites)
         if band.is_compact:
             return band.factorize(entries.data[band.entries])
-    return factorize(matrix)
+    return None
 
 
 class _Band:

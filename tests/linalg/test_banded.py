@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from skspatial_bc.linalg.banded import factorize_symmetric, symmetric_sums
+from skspatial_bc.linalg.banded import factorize_if_banded, symmetric_sums
 from skspatial_bc.simulation import queen_layout
 from tests.support import random_links
 
@@ -37,5 +37,5 @@ def test_symmetric_sums_equal_dense_ones(shape):
 @pytest.mark.parametrize("shape", ["band", "shuffled", "hubs"])
 def test_the_diagonal_of_the_inverse(shape):
     G = sum(terms_of(shape))
-    found = factorize_symmetric(sparse.csr_array(G), np.arange(N)).inverse_diagonal()
+    found = factorize_if_banded(sparse.csr_array(G), np.arange(N)).inverse_diagonal()
     assert_allclose(found, np.linalg.inv(G).diagonal(), rtol=1e-9)

@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from skspatial_bc import SAR, SARAR, SEM, SMA
+from skspatial_bc.likelihood import latent
+from skspatial_bc.linalg import banded
 from skspatial_bc.linalg.factorization import factorize
 from skspatial_bc.linalg.inverse_forms import inverse_forms
 from skspatial_bc.predictions import predict
@@ -54,6 +56,17 @@ def test_on_a_map(kind):
     ):
         found = model.set_params(predictor=predictor).predict(X, return_std=True)[1]
         assert_allclose(found**2, wanted)
+
+
+def test_a_map_too_wide_for_a_band_is_not_factorized_twice(monkeypatch):
+    W = rows_to_one(queen_layout(900))
+    X, y = simulate(W, 0.4, 0)
+    model = SAR(W, predictor="reduced_form").fit(X, y)
+    monkeypatch.setattr(banded, "_SLOTS_PER_ENTRY", 0)
+    monkeypatch.setattr(latent, "factorize", lambda _: pytest.fail("an idle LU"))
+    spread = np.linalg.inv(np.eye(900) - model.lag_coef_ * W)
+    found = model.predict(X, return_std=True)[1]
+    assert_allclose(found**2, model.sigma2_ * (spread**2).sum(axis=1))
 
 
 @pytest.mark.parametrize("holes", [0, 0.4])
