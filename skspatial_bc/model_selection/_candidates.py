@@ -22,7 +22,7 @@ from skspatial_bc._numerics.likelihood.linear import LinearLikelihood
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
 from skspatial_bc._numerics.linalg.design import Design
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
-from skspatial_bc._numerics.linalg.repeated import filter_of, like, one_period
+from skspatial_bc._numerics.linalg.repeated import filter_of, with_each_block
 from skspatial_bc._numerics.nonnested.bootstrap import PairwiseTests
 from skspatial_bc._numerics.nonnested.nesting import Candidate
 from skspatial_bc._numerics.nonnested.resamples import Resamples, View
@@ -268,7 +268,7 @@ def _candidate(results: Results, rows: Indices) -> Candidate:
         return Candidate(design, lags, errors, cells)
 
     def reordered(W: SpatialMatrix) -> SpatialMatrix:
-        return like(W, cut(one_period(W), units[: one_period(W).size], None))
+        return with_each_block(W, lambda block: cut(block, units[: block.size], None))
 
     return Candidate(
         Design(design.basis[units], design.to_coef, design.constant),

@@ -22,7 +22,7 @@ from scipy.fft import next_fast_len
 
 from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask, orthonormal_span
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
-from skspatial_bc._numerics.linalg.repeated import RepeatedMatrix
+from skspatial_bc._numerics.linalg.repeated import PanelMatrix
 
 # Randomly shuffled rows exceed this z about once in 300 times.
 _CONVINCING = 3.0
@@ -161,7 +161,7 @@ class PanelMoranCheck(MoranCheck):
         if of_means.convinces and not thorough:
             return of_means
         count, firsts = self.periods.max() + 1, self.periods * self.size
-        copies = [RepeatedMatrix(matrix, count) for matrix in self.matrices]
+        copies = [PanelMatrix([matrix] * count) for matrix in self.matrices]
         numbers = units if numbers is None else numbers
         of_changes = replace(self.changes(), matrices=copies).likeness(
             firsts + units[self.owners], firsts + numbers[self.owners], thorough

@@ -26,7 +26,7 @@ from skspatial_bc._numerics.linalg.arrays import (
 )
 from skspatial_bc._numerics.linalg.cells import Cells
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix, spatial_matrix
-from skspatial_bc._numerics.linalg.repeated import RepeatedMatrix, one_period
+from skspatial_bc._numerics.linalg.repeated import PanelMatrix, one_period
 from skspatial_bc._runtime.checks import (
     MAX_LINKS,
     MAX_MATRICES,
@@ -146,7 +146,7 @@ class Geography:
         advice = "Give each unit fewer neighbours, or use fewer periods."
         check_limit(what, cells.n_periods * n_links, MAX_LINKS, advice)
         repeated = self._with_matrices(
-            lambda x: RepeatedMatrix(x.matrix, cells.n_periods)
+            lambda x: PanelMatrix([x.matrix] * cells.n_periods)
         )
         return replace(repeated, cells=cells)
 

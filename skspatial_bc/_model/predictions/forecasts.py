@@ -16,7 +16,7 @@ from skspatial_bc._numerics.effects.predictors import Predictor
 from skspatial_bc._numerics.likelihood.transition import Transition
 from skspatial_bc._numerics.linalg.arrays import Array, Indices, column_dots
 from skspatial_bc._numerics.linalg.probes import diagonal_probes
-from skspatial_bc._numerics.linalg.repeated import base_filter
+from skspatial_bc._numerics.linalg.repeated import last_filter
 from skspatial_bc._runtime.checks import warn
 from skspatial_bc.exceptions import RowMatchWarning
 
@@ -219,7 +219,7 @@ class DynamicForecast:
         over the T fitted periods, and errs alike in all later ones.
         """
         cells, transition, static = self.data.cells, self._transition, self._static
-        errors = base_filter(self.problem.filters(self.data.geography).errors)
+        errors = last_filter(self.problem.filters(self.data.geography).errors)
         colour = errors.inverse(static.process.split(static.field.nonlinear)[1])
 
         def accumulated(impulses: Array, is_estimated: bool) -> Array:

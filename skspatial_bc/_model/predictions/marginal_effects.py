@@ -27,7 +27,7 @@ from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
 from skspatial_bc._numerics.linalg.operators import Operator
 from skspatial_bc._numerics.linalg.precision import constant_columns
 from skspatial_bc._numerics.linalg.probes import diagonal_probes
-from skspatial_bc._numerics.linalg.repeated import base_filter, one_period
+from skspatial_bc._numerics.linalg.repeated import last_filter, one_period
 from skspatial_bc._runtime.checks import listing
 
 
@@ -104,7 +104,7 @@ class MarginalEffects:
         if horizon in self._by_unit:
             return self._by_unit[horizon]
         problem, data = self._problem, self._sample.on_map
-        lags = base_filter(problem.filters(data.geography).lags)
+        lags = last_filter(problem.filters(data.geography).lags)
         main = [one_period(layer.matrix).operator for layer in data.geography.main]
         if not main:
             return np.zeros((3, 1, 1)), np.zeros((3, 1, 1, data.earlier.shape[1]))

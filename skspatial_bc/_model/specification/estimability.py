@@ -11,7 +11,7 @@ from skspatial_bc._numerics.linalg.factorization import check_factorizable
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.newton import EDGE
 from skspatial_bc._numerics.linalg.precision import constant_columns
-from skspatial_bc._numerics.linalg.repeated import base_filter, one_period
+from skspatial_bc._numerics.linalg.repeated import last_filter, one_period
 
 # A column is fitted perfectly if this share of its length, or less, is left.
 _PERFECT = 1e-7
@@ -28,7 +28,7 @@ def check_estimable(problem: Problem) -> None:
         raise ValueError("y is constant, so there is nothing to explain.")
     filters = problem.filters(data.geography)
     check_effects(data, filters.lags)
-    for spatial in map(base_filter, filters):
+    for spatial in map(last_filter, filters):
         if spatial.order and problem.options.solver == "direct":
             check_factorizable([W.csr for W in spatial.matrices])
     # The intercept absorbs a uniform W's lag too, but that fit just ends at the edge.

@@ -23,7 +23,7 @@ from skspatial_bc._numerics.linalg.arrays import Array, Indices
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.iterative import FINE
 from skspatial_bc._numerics.linalg.probes import ONE_BLOCK
-from skspatial_bc._numerics.linalg.repeated import base_filter, filter_of
+from skspatial_bc._numerics.linalg.repeated import filter_of, last_filter
 from skspatial_bc._runtime.blas import single_threaded
 from skspatial_bc._runtime.progress import Verbose, counting_steps
 
@@ -112,7 +112,7 @@ class Problem:
         """The step from yₜ₋₁ to yₜ in a dynamic panel, at these parameters."""
         data = self.sample.on_map
         assert isinstance(data, DynamicPanel)
-        lags = base_filter(self.filters(data.geography).lags)
+        lags = last_filter(self.filters(data.geography).lags)
         coefs = nonlinear[: self.layout.memory.stop]
         matrix = data.matrix if len(coefs) > 1 else None
         return Transition(data.cells.n_units, lags, matrix, coefs)

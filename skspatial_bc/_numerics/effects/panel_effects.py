@@ -8,7 +8,7 @@ from scipy import sparse
 from skspatial_bc._numerics.likelihood.process import RandomField
 from skspatial_bc._numerics.linalg.arrays import Array, Mask, Matrix
 from skspatial_bc._numerics.linalg.factorization import factorize
-from skspatial_bc._numerics.linalg.repeated import base_filter
+from skspatial_bc._numerics.linalg.repeated import last_filter
 
 
 class PanelEffects(NamedTuple):
@@ -44,7 +44,7 @@ def fitted_effects(field: RandomField, y: Array, trend: Array) -> PanelEffects:
     unit_shifts, period_shifts = (part[:, 0] for part in fixed.fit(rest[:, None]))
     level = period_shifts[fixed.period_counts > 0].mean()
     period_shifts[fixed.period_counts == 0] = level
-    lags = base_filter(process.lags)
+    lags = last_filter(process.lags)
     A = lags.at(process.split(nonlinear)[0]).multiplied_out(cells.n_units)
     if cells.by_unit:
         of_units = _through_filter(A, unit_shifts + level, fixed.unit_counts > 0)

@@ -13,7 +13,7 @@ from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.inverse_forms import FEW_COLUMNS
 from skspatial_bc._numerics.linalg.operators import squared_column_norms
-from skspatial_bc._numerics.linalg.repeated import base_filter, one_period
+from skspatial_bc._numerics.linalg.repeated import last_filter, one_period
 from skspatial_bc._numerics.linalg.solvers import is_cheap_to_factorize
 
 PREDICTORS = ("conditional", "reduced_form", "trend", "kriging")
@@ -162,7 +162,7 @@ class Predictor:
             return variances
         # An effect is the same in each period, and passes through the lags alone.
         lag_coefs, error_coefs = process.split(nonlinear)
-        lags, errors = base_filter(process.lags), AutoregressiveErrors(SpatialFilter())
+        lags, errors = last_filter(process.lags), AutoregressiveErrors(SpatialFilter())
         lagged = Process(process.n_random_effects, lags, errors, units[:0], units[:0])
         of_effects = _with_none_observed(lagged, lag_coefs, units)
         return variances + process.errors.effect_ratio(error_coefs) * of_effects

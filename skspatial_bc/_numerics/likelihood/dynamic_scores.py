@@ -27,7 +27,7 @@ from skspatial_bc._numerics.likelihood.dynamic import DynamicLikelihood
 from skspatial_bc._numerics.linalg.arrays import BLOCK_ENTRIES, Array
 from skspatial_bc._numerics.linalg.cells import Cells
 from skspatial_bc._numerics.linalg.probes import Probes, coloured_probes
-from skspatial_bc._numerics.linalg.repeated import base_filter
+from skspatial_bc._numerics.linalg.repeated import last_filter
 
 _EXACT_UP_TO = 256
 _PROBED_ENTRIES, _MOST_COLOURS = 25_000, 64
@@ -42,7 +42,7 @@ def probes_for(likelihood: DynamicLikelihood, robust: bool) -> Probes:
     size, W = transition.size, transition.matrix
     if size <= _EXACT_UP_TO:
         return Probes(size)
-    matrices = [*base_filter(errors).matrices, *([W] if W else [])]
+    matrices = [*last_filter(errors).matrices, *([W] if W else [])]
     links = max((one.n_links / size for one in matrices), default=0)
     wanted = max(2 * (1 + links), _PROBED_ENTRIES / size) * (3 if robust else 1)
     count = int(min(wanted, _MOST_COLOURS))
@@ -61,7 +61,7 @@ class Feedback:
     ) -> None:
         self._probes, self._cells = probes, likelihood.cells
         self._transition = likelihood.transition.at(point[: likelihood.n_lags])
-        self._errors = base_filter(likelihood.plain.error_filter)
+        self._errors = last_filter(likelihood.plain.error_filter)
         self._filter = self._errors.at(point[likelihood.n_lags :])
         self._colour = self._errors.inverse(point[likelihood.n_lags :])
         self._shape = len(point), len(likelihood.pairs)

@@ -24,8 +24,8 @@ from skspatial_bc._numerics.linalg.determinant import Accuracy
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.newton import EDGE
 from skspatial_bc._numerics.linalg.repeated import (
-    RepeatedFilter,
-    base_filter,
+    PanelFilter,
+    last_filter,
     one_period,
 )
 
@@ -60,7 +60,7 @@ def panel_process(
     def filter_for(plain: SpatialFilter) -> SpatialFilter:
         if not (plain.order and demeaned):
             return plain
-        return RepeatedFilter(plain.matrices, plain.choice, demeaned)
+        return PanelFilter(plain.matrices, plain.choice, demeaned)
 
     model: ErrorModel = AutoregressiveErrors(filter_for(errors))
     if cells.are_random:
@@ -82,8 +82,8 @@ def panel_process(
     period = Cells(len(units), 1, "time" if cells.by_period else "pooled")
     single = Process(
         len(units),
-        base_filter(lags),
-        AutoregressiveErrors(base_filter(errors)),
+        last_filter(lags),
+        AutoregressiveErrors(last_filter(errors)),
         observed=units,
         unknown=units[:0],
         cells=period,

@@ -1,72 +1,134 @@
-"""One map in each of T periods: I ⊗ W, with all the hard work done on W alone."""
+"""A panel's weights: diag(W₁, W₂, ...), with all the hard work done on each block.
 
+Most panels repeat one block, as I ⊗ W. Equal blocks share their results.
+"""
+
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from skspatial_bc._numerics.linalg.arrays import Array, block_slices
+from skspatial_bc._numerics.linalg.arrays import Array, Indices, block_slices
 from skspatial_bc._numerics.linalg.cells import Cells
 from skspatial_bc._numerics.linalg.determinant import Accuracy
 from skspatial_bc._numerics.linalg.factorization import Factorization
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
-from skspatial_bc._numerics.linalg.matrix import CSRParts, SpatialMatrix
+from skspatial_bc._numerics.linalg.matrix import CSRParts, SpatialMatrix, spatial_matrix
 from skspatial_bc._numerics.linalg.probes import Probes
 from skspatial_bc._numerics.linalg.solvers import NumericalError, Solver
 
 
-class RepeatedMatrix(SpatialMatrix):
-    """The sparse block-diagonal matrix with `count` copies of `base`."""
+class PanelMatrix(SpatialMatrix):
+    """The sparse block-diagonal matrix with one of the `blocks` for each period."""
 
-    def __init__(self, base: SpatialMatrix, count: int) -> None:
-        values, columns, starts = base.parts
-        steps = np.arange(count, dtype=np.int32)[:, None]
-        columns = (columns + base.size * steps).ravel()
-        end = np.int32(count * base.n_links)
-        starts = np.append(starts[:-1] + base.n_links * steps, end)
-        parts = CSRParts(np.tile(values, count), columns, starts)
-        super().__init__(parts, base.key + str(count).encode())
-        self.base, self.count = base, count
+    def __init__(self, blocks: Sequence[SpatialMatrix]) -> None:
+        self.blocks = tuple(blocks)
+        self.distinct = list({block.key: block for block in blocks}.values())
+        size, parts = blocks[0].size, [block.parts for block in blocks]
+        firsts = np.cumsum([0, *(block.n_links for block in blocks)], dtype=np.int32)
+        starts = [x.starts[:-1] + firsts[t] for t, x in enumerate(parts)]
+        joined = CSRParts(
+            np.concatenate([x.values for x in parts]),
+            np.concatenate([x.columns + t * size for t, x in enumerate(parts)]),
+            np.concatenate([*starts, firsts[-1:]]),
+        )
+        keys = b"".join(block.key for block in blocks)
+        super().__init__(joined, hashlib.sha256(keys).digest())
 
     def __reduce__(self) -> tuple[Callable[..., SpatialMatrix], tuple[object, ...]]:
-        return RepeatedMatrix, (self.base, self.count)
+        return PanelMatrix, (self.blocks,)
+
+    @cached_property
+    def typical(self) -> SpatialMatrix:
+        """The block of all periods; or the mean of the blocks, if they differ."""
+        return mean_matrix(self.distinct)
 
     @cached_property
     def radius(self) -> float:
-        return self.base.radius
+        return max(block.radius for block in self.distinct)
+
+    @cached_property
+    def norm(self) -> float:
+        return max(block.norm for block in self.distinct)
+
+    @cached_property
+    def lower_bound(self) -> float:
+        return max(block.lower_bound for block in self.distinct)
+
+    @cached_property
+    def upper_bound(self) -> float:
+        return min(block.upper_bound for block in self.distinct)
+
+    def rough_bounds(self) -> tuple[float, float]:
+        lows, highs = zip(*(x.rough_bounds() for x in self.distinct), strict=True)
+        return max(lows), min(highs)
 
 
-def like(matrix: SpatialMatrix, base: SpatialMatrix) -> SpatialMatrix:
-    """The weights `base`, repeated over as many periods as `matrix` is, if any."""
-    if isinstance(matrix, RepeatedMatrix):
-        return RepeatedMatrix(base, matrix.size // base.size)
-    return base
+def mean_matrix(matrices: Sequence[SpatialMatrix]) -> SpatialMatrix:
+    """The mean of some weights matrices, which has the links of them all."""
+    if len(matrices) == 1:
+        return matrices[0]
+    total = sum((one.csr for one in matrices[1:]), matrices[0].csr).sorted_indices()
+    return spatial_matrix(total.data / len(matrices), total.indices, total.indptr)
+
+
+def blocks_of(matrix: SpatialMatrix) -> list[SpatialMatrix]:
+    """The distinct weights of a panel's periods; or a cross-section's W alone."""
+    return matrix.distinct if isinstance(matrix, PanelMatrix) else [matrix]
+
+
+def any_changes(matrices: Sequence[SpatialMatrix]) -> bool:
+    """Whether any of these weights differ between a panel's periods."""
+    return any(len(blocks_of(matrix)) > 1 for matrix in matrices)
+
+
+def with_each_block(
+    matrix: SpatialMatrix, change: Callable[[SpatialMatrix], SpatialMatrix]
+) -> SpatialMatrix:
+    """The weights with `change` applied in each period, or to a cross-section's W."""
+    if not isinstance(matrix, PanelMatrix):
+        return change(matrix)
+    changed = {block.key: change(block) for block in matrix.distinct}
+    return PanelMatrix([changed[block.key] for block in matrix.blocks])
 
 
 def one_period(matrix: SpatialMatrix) -> SpatialMatrix:
-    """The weights W of one period, from a panel's I ⊗ W or from W itself."""
-    return matrix.base if isinstance(matrix, RepeatedMatrix) else matrix
+    """The weights among a panel's units, or a cross-section's W.
+
+    Weights that change by period give their mean. That shows which units are near each
+    other, and is no filter of any period.
+    """
+    return matrix.typical if isinstance(matrix, PanelMatrix) else matrix
 
 
 def filter_of(matrices: Sequence[SpatialMatrix], choice: str) -> SpatialFilter:
-    """The filter I - Σ cᵣWᵣ of these matrices, which may be a panel's I ⊗ W."""
-    if matrices and isinstance(matrices[0], RepeatedMatrix):
-        return RepeatedFilter(matrices, choice)
+    """The filter I - Σ cᵣWᵣ of these matrices, which may be a panel's."""
+    if matrices and isinstance(matrices[0], PanelMatrix):
+        return PanelFilter(matrices, choice)
     return SpatialFilter(matrices, choice)
 
 
-def base_filter(spatial: SpatialFilter) -> SpatialFilter:
-    """The filter of one period, from a panel's filter or from a cross-section's."""
-    return spatial.base if isinstance(spatial, RepeatedFilter) else spatial
+def last_filter(spatial: SpatialFilter) -> SpatialFilter:
+    """The filter of a panel's last period; or a cross-section's filter itself."""
+    return spatial.last if isinstance(spatial, PanelFilter) else spatial
 
 
-class RepeatedFilter(SpatialFilter):
-    """A panel's filter I ⊗ F(c), F(c) = I − Σ cᵣWᵣ, with log-determinant T log|F(c)|.
+class Span(NamedTuple):
+    """The `periods` of a panel that have equal weights, and their `filter`."""
+
+    filter: SpatialFilter
+    periods: Indices
+
+
+class PanelFilter(SpatialFilter):
+    """A panel's filter diag(Fₜ(c)), Fₜ(c) = I − Σ cᵣWᵣₜ, with log|F| = Σ log|Fₜ(c)|.
 
     With `contrasts`, the determinant is taken after that panel's fixed effects are
-    removed. Unit effects take one period away. Period effects take the constant vector,
-    whose eigenvalue is 1 − Σcᵣsᵣ if each Wᵣ has equal row sums sᵣ (Lee and Yu 2010).
+    removed. Unit effects take the share 1/T. Period effects take the constant vector,
+    whose eigenvalue is 1 − Σcᵣsᵣ if each Wᵣₜ has equal row sums sᵣ (Lee and Yu 2010).
     """
 
     def __init__(
@@ -76,64 +138,82 @@ class RepeatedFilter(SpatialFilter):
         contrasts: Cells | None = None,
     ) -> None:
         super().__init__(matrices, choice)
-        bases = [one_period(matrix) for matrix in matrices]
-        self._count = matrices[0].size // bases[0].size
-        self.base = SpatialFilter(bases, choice, self._count)
-        self._contrasts = contrasts
+        blocks = (x.blocks for x in matrices if isinstance(x, PanelMatrix))
+        by_period = list(zip(*blocks, strict=True))
+        alike: dict[tuple[bytes, ...], list[int]] = {}
+        for period, own in enumerate(by_period):
+            alike.setdefault(tuple(block.key for block in own), []).append(period)
+        self._count, self._contrasts = len(by_period), contrasts
+        self.spans = [
+            Span(SpatialFilter(by_period[x[0]], choice, self._count), np.array(x))
+            for x in sorted(alike.values(), key=max)
+        ]
+        self.last = self.spans[-1].filter
 
     @cached_property
     def solver(self) -> Solver:
-        return self.base.solver
+        return self.last.solver
 
     def solve_once(self, coefs: Array, vector: Array) -> Array:
-        by_unit = np.ascontiguousarray(vector.reshape(self._count, -1).T)
-        return self.base.solve_once(coefs, by_unit).T.ravel()
+        solved = vector.reshape(self._count, -1).copy()
+        for own, periods in self.spans:
+            by_unit = np.ascontiguousarray(solved[periods].T)
+            solved[periods] = own.solve_once(coefs, by_unit).T
+        return solved.ravel()
 
     def factorize(self, coefs: Array) -> Factorization:
-        return _RepeatedFactorization(self.base.factorize(coefs), self._count)
+        parts = [(own.factorize(coefs), periods) for own, periods in self.spans]
+        return _PanelFactorization(parts, self._count)
 
     def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
-        values = self.base.log_determinant(points, accuracy)
-        if self._contrasts is None:
-            return self._count * values
-        if self._contrasts.by_period:
-            sums = [matrix.row_sums[0] for matrix in self.base.matrices]
-            values = values - np.log(np.abs(1 - points @ sums))
-        return self._contrasts.n_copies * values
+        contrasts, total = self._contrasts, np.zeros(len(points))
+        for own, periods in self.spans:
+            values = own.log_determinant(points, accuracy)
+            if contrasts and contrasts.by_period:
+                sums = [matrix.row_sums[0] for matrix in own.matrices]
+                values = values - np.log(np.abs(1 - points @ sums))
+            copies = contrasts.n_copies if contrasts else self._count
+            total += len(periods) * copies / self._count * values
+        return total
 
     def numerical_error(self, coefs: Array) -> NumericalError:
-        of_value, of_slopes = self.base.numerical_error(coefs)
-        return NumericalError(self._count * of_value, self._count * of_slopes)
+        of_value, of_slopes = 0.0, np.zeros(self.order)
+        for own, periods in self.spans:
+            error = own.numerical_error(coefs)
+            of_value += len(periods) * error.of_value
+            of_slopes += len(periods) * error.of_slopes
+        return NumericalError(of_value, of_slopes)
 
     @property
     def has_rough_form(self) -> bool:
-        return self.base.has_rough_form
+        return any(own.has_rough_form for own, _ in self.spans)
 
     def margin(self, coefs: Array) -> float:
-        return self.base.margin(coefs)
-
-    def grid(self, per_side: int) -> Array:
-        return self.base.grid(per_side)
+        return min(own.margin(coefs) for own, _ in self.spans)
 
 
 @dataclass(frozen=True)
-class _RepeatedFactorization:
-    """The factorization of I ⊗ B, which solves all `count` periods with that of B."""
+class _PanelFactorization:
+    """The factorization of diag(Bₜ): that of each distinct block, with its periods."""
 
-    base: Factorization
+    parts: list[tuple[Factorization, Indices]]
     count: int
 
     @property
     def log_determinant(self) -> float:
-        return self.count * self.base.log_determinant
+        return sum(len(periods) * own.log_determinant for own, periods in self.parts)
 
     def solve(self, vectors: Array, transposed: bool = False) -> Array:
         if not vectors.size:
             return vectors
         size = len(vectors) // self.count
         by_unit = vectors.reshape(self.count, size, -1).swapaxes(0, 1)
-        solved = self.base.solve(by_unit.reshape(size, -1), transposed)
-        return solved.reshape(by_unit.shape).swapaxes(0, 1).reshape(vectors.shape)
+        solved = np.empty((self.count, size, by_unit.shape[2]))
+        for own, periods in self.parts:
+            chosen = periods if len(self.parts) > 1 else slice(None)  # to spare a copy
+            found = own.solve(by_unit[:, chosen].reshape(size, -1), transposed)
+            solved[chosen] = found.reshape(size, len(periods), -1).swapaxes(0, 1)
+        return solved.reshape(vectors.shape)
 
 
 @dataclass(frozen=True, kw_only=True)
