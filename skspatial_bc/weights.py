@@ -1,8 +1,9 @@
-"""Rules that build spatial weights from the coordinates of the training rows."""
+"""Weights that are built from coordinates, or that change by period."""
 
+from skspatial_bc._data.weights.period_weights import PeriodWeights
 from skspatial_bc._data.weights.rules import DistanceWeights, KNNWeights
 
-__all__ = ["DistanceWeights", "KNNWeights"]
+__all__ = ["DistanceWeights", "KNNWeights", "PeriodWeights"]
 
-for _public in (DistanceWeights, KNNWeights):
+for _public in (DistanceWeights, KNNWeights, PeriodWeights):
     _public.__module__ = __name__

@@ -1,7 +1,5 @@
 """Putting rows in the order of the weights' units, and imputing units without rows."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -102,7 +100,7 @@ def with_later_periods(
     cells = geography.cells
     if cells is None or cells.n_periods == first or len(units) == cells.size:
         return features_on_map(features, units, geography, columns)
-    before = geography.one_period().repeated(replace(cells, n_periods=first))
+    before = geography.in_periods(np.arange(first))
     is_later = units >= before.size
     earlier = features_on_map(features[~is_later], units[~is_later], before, columns)
     means = earlier.reshape(first, cells.n_units, features.shape[1]).mean(axis=0)

@@ -122,6 +122,14 @@ class CrossSection:
         """The within transformation: `values` (m, ...), net of any fixed effects."""
         return values
 
+    @property
+    def y_for_lags(self) -> Array:
+        """y, less any fixed effects that its spatial lags would not need.
+
+        Weights that change by period lag a unit's effect into something that varies.
+        """
+        return self.y if self.geography.changes else self.within(self.y)
+
     def demeaned(self, values: Array) -> Array:
         """`values` (n, ...) net of any fixed effects, as if all units were observed."""
         return values

@@ -150,7 +150,9 @@ class Panel(CrossSection):
             extended = geography.one_period().with_places(
                 lambda rule: places_of_units(table, labels, rule)[is_new], typical=True
             )
-            geography = extended.repeated(wider)
+            new = labels.periods[periods >= cells.n_periods]
+            every = pd.Index([*self.period_labels, *new], tupleize_cols=False)
+            geography = extended.repeated(every, wider, cells.n_periods)
         old_periods, old_units = np.divmod(np.arange(cells.size), cells.n_units)
         asked = periods[labels.period_of_row] * n_units + units[labels.unit_of_row]
         return Whereabouts(geography, old_periods * n_units + old_units, asked)

@@ -54,7 +54,7 @@ def place(table: Table, response: Response, options: InputOptions) -> Placement:
     taken = table.is_complete if keeps_all else usable
     y = np.where(usable, response.values, np.nan)
     if options.effects is not None:
-        if holds_rule(given):
+        if holds_rule(given) or options.dynamic:
             taken = taken | (table.is_complete & _fill_cells(table.rows, usable))
         return _in_panel(table.take(taken), y[taken], taken, options)
     if not has_fixed_map:
@@ -142,7 +142,7 @@ def _in_panel(table: Table, y: Array, taken: Mask, options: InputOptions) -> Pla
             "So does GMSARAR."
         )
     match = panel_labels.match_cells(labels, of_units, size)
-    repeated = geography.repeated(cells)
+    repeated = geography.repeated(labels.periods, cells)
     return Placement(repeated, taken, match, evidence, of_units, geography)
 
 

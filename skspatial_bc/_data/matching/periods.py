@@ -66,6 +66,16 @@ def times_beside(periods: pd.Index, known: pd.Index, times: Indices) -> Indices:
     )
 
 
+def last_before(periods: pd.Index, known: pd.Index) -> Indices:
+    """For each new period, the place of the last of `known` if that is before it.
+
+    The result is -1 for any other, and for all if the order in time is unclear.
+    """
+    order, times = timeline(_joined(known, periods))
+    ranks, new = np.split(np.argsort(order), [len(known)])
+    return np.where((new > ranks.max()) & (times is not None), ranks.argmax(), -1)
+
+
 def are_spelled_otherwise(periods: pd.Index, known: pd.Index) -> bool:
     """Whether text `periods` use another format than the `known` ones.
 

@@ -5,22 +5,37 @@ from __future__ import annotations
 from collections.abc import Sized
 from copy import copy, deepcopy
 from dataclasses import replace
+from functools import reduce
 from itertools import chain
+from operator import add
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skspatial_bc._data.matching.between_weights import columns_of_rows
+from skspatial_bc._data.matching.between_weights import (
+    check_same_units,
+    columns_of_rows,
+    or_positions,
+)
 from skspatial_bc._data.matching.labels import check_unique, count_from_zero
 from skspatial_bc._data.weights.links import Links, check_size
+from skspatial_bc._data.weights.period_weights import PeriodWeights
 from skspatial_bc._runtime.checks import listing, warn
 from skspatial_bc.exceptions import WeightsWarning
 
 
 def read_weights(w: Any, name: str = "w") -> Links:
-    """Checked links from a libpysal object, a sparse matrix or an array."""
+    """Checked links from a libpysal object, a sparse matrix or an array.
+
+    `PeriodWeights` give the links that any of their periods has.
+    """
+    if isinstance(w, PeriodWeights):
+        each = read_by_period(w, name)
+        sizes = (abs(links.to_matrix().csr) for links in each)
+        ids = next((links.ids for links in each if links.ids is not None), None)
+        return Links.of(reduce(add, sizes), ids)
     links = _raw_links(w, name)
     if links.ids is not None and count_from_zero(links.ids):
         links = replace(links, ids=None)
@@ -48,6 +63,17 @@ def read_weights(w: Any, name: str = "w") -> Links:
     return links
 
 
+def read_by_period(w: PeriodWeights, name: str) -> list[Links]:
+    """The checked links of each period, with their units in one order."""
+    each = {
+        f"{name} of {period}": read_weights(own, f"{name} of {period}")
+        for period, own in w.by_period.items()
+    }
+    check_same_units({key: or_positions(x.ids, x.size) for key, x in each.items()})
+    ids = next((links.ids for links in each.values() if links.ids is not None), None)
+    return [links.in_order_of(ids) for links in each.values()]
+
+
 def _raw_links(w: Any, name: str) -> Links:
     """Read weights. Each kind of object has its branch here."""
     # By behaviour, not by class: importing libpysal takes seconds. Its cached
@@ -62,12 +88,27 @@ def _raw_links(w: Any, name: str) -> Links:
         return _from_matrix(w.sparse, name, pd.Index(ids))
     if isinstance(w, pd.DataFrame):
         return _from_table(w, name)
+    if isinstance(w, dict | pd.Series) and any(_is_a_map(x) for _, x in w.items()):
+        raise TypeError(
+            f"{name} holds several sets of weights. For one in each period, pass "
+            f"{name}=PeriodWeights({{period: its weights, ...}}), of "
+            "skspatial_bc.weights. For several lags at once, pass a list."
+        )
     if _are_lists_of_neighbours(w):
         raise TypeError(
             f"{name} looks like lists of neighbours, which are no weights yet. Pass "
             "libpysal.weights.W({unit: its neighbours, ...}). R's lists count from 1."
         )
     return _from_matrix(w, name)
+
+
+def _is_a_map(w: Any) -> bool:
+    """Whether `w` is a libpysal object or a matrix, and not one unit's neighbours."""
+    return (
+        hasattr(type(w), "neighbors")
+        or len(getattr(w, "shape", ())) == 2
+        or hasattr(type(w), "id_order")
+    )
 
 
 def _are_lists_of_neighbours(w: Any) -> bool:

@@ -13,8 +13,10 @@ from sklearn.base import clone
 from skspatial_bc._data.matching.between_weights import check_same_units, or_positions
 from skspatial_bc._data.matching.labels import are_equal
 from skspatial_bc._data.matching.panel_labels import CellLabels
-from skspatial_bc._data.weights.conversion import read_weights
+from skspatial_bc._data.weights.conversion import read_by_period, read_weights
+from skspatial_bc._data.weights.dated import Dated
 from skspatial_bc._data.weights.links import STANDARDIZATIONS, Links, cut, standardized
+from skspatial_bc._data.weights.period_weights import PeriodWeights
 from skspatial_bc._data.weights.places import Places
 from skspatial_bc._data.weights.rules import WeightsRule, links_by_rule
 from skspatial_bc._data.weights.slips import check_not_distances, unstacked
@@ -26,7 +28,12 @@ from skspatial_bc._numerics.linalg.arrays import (
 )
 from skspatial_bc._numerics.linalg.cells import Cells
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix, spatial_matrix
-from skspatial_bc._numerics.linalg.repeated import PanelMatrix, one_period
+from skspatial_bc._numerics.linalg.repeated import (
+    PanelMatrix,
+    any_changes,
+    mean_matrix,
+    one_period,
+)
 from skspatial_bc._runtime.checks import (
     MAX_LINKS,
     MAX_MATRICES,
@@ -54,6 +61,8 @@ class Layer:
     """Whether the matrix had no ids, and took those of the model's other weights."""
     is_raw: bool = False
     """Whether the matrix is exempt from the standardization of the model's others."""
+    dated: Dated | None = None
+    """The matrix of every period that `PeriodWeights` gave, fitted or not."""
 
     @cached_property
     def places(self) -> Places:
@@ -87,7 +96,7 @@ class Geography:
     standardize: str | None
     ids: pd.Index | None = None
     cells: Cells | None = None
-    """A panel's grid of units by periods. The matrices then repeat in each period."""
+    """A panel's grid of units by periods. Each matrix then has a block for each."""
 
     @property
     def layers(self) -> list[Layer]:
@@ -112,6 +121,11 @@ class Geography:
         return bool(self.layers) and not self.rules
 
     @property
+    def changes(self) -> bool:
+        """Whether any of the weights differ between a panel's periods."""
+        return any_changes([layer.matrix for layer in self.layers])
+
+    @property
     def points(self) -> Array:
         """The units' coordinates under each matrix's rule, side by side."""
         return np.hstack([x.points for x in self.layers if x.points is not None])
@@ -126,29 +140,49 @@ class Geography:
 
     def _with_matrices(self, change: Callable[[Layer], SpatialMatrix]) -> "Geography":
         """A copy with `change` applied once to each distinct weights matrix."""
-        changed: dict[bytes, SpatialMatrix] = {}
+        changed: dict[tuple[bytes, int], SpatialMatrix] = {}
 
         def of(layer: Layer) -> Layer:
-            if layer.matrix.key not in changed:
-                changed[layer.matrix.key] = change(layer)
-            return replace(layer, matrix=changed[layer.matrix.key])
+            if (key := (layer.matrix.key, id(layer.dated))) not in changed:
+                changed[key] = change(layer)
+            return replace(layer, matrix=changed[key])
 
         main, error = list(map(of, self.main)), list(map(of, self.error))
         return replace(self, main=main, error=error)
 
-    def repeated(self, cells: Cells) -> "Geography":
-        """The weights of a panel, I ⊗ W: a copy of each matrix for each period."""
-        n_links = max((layer.matrix.n_links for layer in self.layers), default=0)
-        periods = f"{cells.n_periods:,} periods"
-        what = f"cells, of {cells.n_units:,} units in {periods},"
+    def repeated(
+        self, periods: pd.Index, cells: Cells, n_fitted: int | None = None
+    ) -> "Geography":
+        """The weights of a panel, diag(Wₜ): a block for each of the `periods`.
+
+        Those beyond the first `n_fitted` are to be predicted.
+        """
+        count = f"{cells.n_periods:,} periods"
+        what = f"cells, of {cells.n_units:,} units in {count},"
         check_limit(what, cells.size, MAX_UNITS, "Use fewer or longer periods.")
-        what = f"links, {n_links:,} in each of {periods},"
-        advice = "Give each unit fewer neighbours, or use fewer periods."
-        check_limit(what, cells.n_periods * n_links, MAX_LINKS, advice)
-        repeated = self._with_matrices(
-            lambda x: PanelMatrix([x.matrix] * cells.n_periods)
-        )
-        return replace(repeated, cells=cells)
+
+        def blocks(layer: Layer) -> PanelMatrix:
+            each = [layer.matrix] * cells.n_periods
+            if layer.dated is not None:
+                each = layer.dated.matrices_of(periods, n_fitted or len(periods))
+            n_links = max(block.n_links for block in each)
+            advice = "Give each unit fewer neighbours, or use fewer periods."
+            what = f"links, {n_links:,} in each of {count},"
+            check_limit(what, cells.n_periods * n_links, MAX_LINKS, advice)
+            return PanelMatrix(each)
+
+        return replace(self._with_matrices(blocks), cells=cells)
+
+    def in_periods(self, periods: Indices) -> "Geography":
+        """A panel's weights in some of its periods, given by position."""
+        assert self.cells is not None
+
+        def blocks(layer: Layer) -> PanelMatrix:
+            assert isinstance(layer.matrix, PanelMatrix)
+            return PanelMatrix([layer.matrix.blocks[period] for period in periods])
+
+        cells = replace(self.cells, n_periods=len(periods))
+        return replace(self._with_matrices(blocks), cells=cells)
 
     def one_period(self) -> "Geography":
         """The weights among the units, whether or not this is a panel."""
@@ -227,12 +261,19 @@ class _Source:
     links: Links
     rule: WeightsRule | None = None
     points: Array | None = None
+    by_period: tuple[pd.Index, list[Links]] | None = None
 
     @property
     def ids(self) -> pd.Index:
         return or_positions(self.links.ids, self.links.size)
 
     def layer(self, ids: pd.Index | None, standardize: str | None) -> Layer:
+        if self.by_period is not None:
+            each = [links.in_order_of(ids) for links in self.by_period[1]]
+            dated = Dated.of(self.by_period[0], each, standardize)
+            borrows_ids = ids is not None and any(one.ids is None for one in each)
+            typical = mean_matrix(list({x.key: x for x in dated.matrices}.values()))
+            return Layer(typical, borrows_ids=borrows_ids, dated=dated)
         aligned = self.links.in_order_of(ids)
         matrix, divisor = standardized(aligned, standardize)
         borrows_ids = aligned.ids is None and ids is not None
@@ -240,6 +281,8 @@ class _Source:
 
 
 def _read(w: Any, name: str, locate: Locate, panel: CellLabels | None) -> _Source:
+    if isinstance(w, PeriodWeights):
+        return _read_by_period(w, name, panel)
     if not isinstance(w, WeightsRule):
         links = read_weights(w, name)
         check_not_distances(links, name)
@@ -247,6 +290,20 @@ def _read(w: Any, name: str, locate: Locate, panel: CellLabels | None) -> _Sourc
     points = locate(w)
     links = read_weights(links_by_rule(w, Places(points, w.metric)), name)
     return _Source(name, links, clone(w), points)
+
+
+def _read_by_period(w: PeriodWeights, name: str, panel: CellLabels | None) -> _Source:
+    if panel is None:
+        raise ValueError(
+            f"{name} is a PeriodWeights, which is for a panel: a model with effects=. "
+            "For a cross-section, pass one period's weights."
+        )
+    each = read_by_period(w, name)
+    for links in each:
+        check_not_distances(links, name)
+    leader = next((links for links in each if links.ids is not None), each[0])
+    periods = pd.Index(list(w.by_period), tupleize_cols=False)
+    return _Source(name, leader, by_period=(periods, each))
 
 
 def build_geography(

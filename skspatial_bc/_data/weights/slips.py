@@ -122,8 +122,8 @@ def _one_period(
     each = [among_units.where(periods == t) for t in range(links.size // size)]
     if len({one.to_matrix().key for one in each}) > 1:
         raise ValueError(
-            f"{name} has a row for each unit in each period, and changes over time. A "
-            f"panel takes one map of its {size} units, for all periods. If all "
+            f"{name} has a row for each unit in each period, and changes over time. "
+            f"Pass each period's map of the {size} units, in PeriodWeights. If all "
             f"{links.size} are units, give them ids."
         )
     return each[0]

@@ -1,8 +1,8 @@
 """Predicts many periods of a static panel that have no y, at the cost of one.
 
 Given the panel's effects, such a period is independent of all others. So two with the
-same sample weights, and X known at the same units, have the same variances. Their means
-differ only by the effect of their difference in Xβ.
+same spatial and sample weights, and X known at the same units, have the same variances.
+Their means differ only by the effect of their difference in Xβ.
 """
 
 from dataclasses import replace
@@ -13,6 +13,7 @@ from skspatial_bc._model.predictions.scenario_predictor import ScenarioPredictor
 from skspatial_bc._model.predictions.scenarios import Scenario
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
 from skspatial_bc._numerics.linalg.cells import Cells
+from skspatial_bc._numerics.linalg.repeated import PanelMatrix
 
 
 def at_cells(forecast: ScenarioPredictor, with_variance: bool) -> tuple[Array, Array]:
@@ -30,7 +31,7 @@ def at_cells(forecast: ScenarioPredictor, with_variance: bool) -> tuple[Array, A
     taken, moved = (_cells_in(periods, cells) for periods in (kept, places))
     asked, rows = np.unique(moved[scenario.units], return_inverse=True)
     shorter = Scenario(
-        scenario.geography.one_period().repeated(replace(cells, n_periods=len(kept))),
+        scenario.geography.in_periods(kept),
         units=asked,
         observed=moved[scenario.observed],
         y=scenario.y,
@@ -62,7 +63,11 @@ def _first_alike(scenario: Scenario, cells: Cells) -> Indices:
     by_period = traits.reshape(cells.n_periods, -1)
     firsts = np.arange(cells.n_periods)
     has_y = np.bincount(scenario.observed // cells.n_units, minlength=len(firsts)) > 0
+    layers = scenario.geography.layers
+    matrices = [x.matrix for x in layers if isinstance(x.matrix, PanelMatrix)]
     first_with: dict[bytes, int] = {}
     for period in np.flatnonzero(~has_y).tolist():
-        firsts[period] = first_with.setdefault(by_period[period].tobytes(), period)
+        maps = b"".join(W.blocks[period].key for W in matrices)
+        key = maps + by_period[period].tobytes()
+        firsts[period] = first_with.setdefault(key, period)
     return firsts

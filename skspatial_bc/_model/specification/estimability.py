@@ -11,7 +11,7 @@ from skspatial_bc._numerics.linalg.factorization import check_factorizable
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.newton import EDGE
 from skspatial_bc._numerics.linalg.precision import constant_columns
-from skspatial_bc._numerics.linalg.repeated import last_filter, one_period
+from skspatial_bc._numerics.linalg.repeated import blocks_of, last_filter
 
 # A column is fitted perfectly if this share of its length, or less, is left.
 _PERFECT = 1e-7
@@ -74,7 +74,7 @@ def check_effects(data: CrossSection, spatial: SpatialFilter) -> None:
     if data.dynamic:
         layers = data.geography.error + data.geography.main * (data.dynamic != "time")
         matrices += [layer.matrix for layer in layers]
-    for W in map(one_period, matrices):
+    for W in (block for matrix in matrices for block in blocks_of(matrix)):
         if cells.by_period and not W.has_equal_row_sums:
             fix = "Use standardize='row'"
             if islands := np.count_nonzero(W.n_neighbours == 0):

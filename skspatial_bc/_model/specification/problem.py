@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -136,7 +137,11 @@ class Problem:
         is_unknown[known] = False
         seen = observed, np.flatnonzero(is_unknown), noise, weights
         if geography.cells is not None:
-            return panel_process(geography.cells, filters.lags, filters.errors, *seen)
+            process = panel_process(
+                geography.cells, filters.lags, filters.errors, *seen
+            )
+            # Tests add the weights of Durbin terms, which may change on their own.
+            return replace(process, one_period=None) if geography.changes else process
         variances = VarianceModel(self.centred(features), self.variances.centre)
         errors = self.family.errors(filters.errors, variances)
         return Process(size, filters.lags, errors, *seen)
@@ -164,4 +169,4 @@ class Problem:
     def _without_noise(self) -> Likelihood:
         data, process = self.sample.on_map, self.own_process(0.0)
         assert isinstance(self.family, GaussianFamily)
-        return self.family.likelihood(data.within(data.y), self.sample.design, process)
+        return self.family.likelihood(data.y_for_lags, self.sample.design, process)

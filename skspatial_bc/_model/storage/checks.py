@@ -70,7 +70,11 @@ def _checked_size(stored: schema.Map) -> int:
     """
     layers, panel = stored["main"] + stored["error"], stored["panel"]
     size = len(layers[0]["starts"]) - 1 if layers else 0
-    for layer in layers:
+    matrices: list[schema.Matrix] = [*layers]
+    for dated in filter(None, (layer["dated"] for layer in layers)):
+        _require(_n_labels(dated["periods"]) == len(dated["matrices"]), "weights")
+        matrices += dated["matrices"]
+    for layer in matrices:
         starts, count = layer["starts"], len(layer["values"])
         _check_within(layer["columns"], size, "weights")
         _check_within(starts, count + 1, "weights")

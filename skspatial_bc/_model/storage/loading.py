@@ -20,6 +20,7 @@ from skspatial_bc._data.inputs.history import History
 from skspatial_bc._data.inputs.omitted import terms_of
 from skspatial_bc._data.inputs.sample import Sample
 from skspatial_bc._data.matching.rows import Match
+from skspatial_bc._data.weights.dated import Dated
 from skspatial_bc._data.weights.geography import Geography, Layer
 from skspatial_bc._model.methods.record import Record
 from skspatial_bc._model.specification.method_options import (
@@ -34,7 +35,7 @@ from skspatial_bc._model.storage.labels import loaded_labels, loaded_values
 from skspatial_bc._numerics.correction.correct import Correction
 from skspatial_bc._numerics.linalg.cells import Cells
 from skspatial_bc._numerics.linalg.design import CentredQR
-from skspatial_bc._numerics.linalg.matrix import spatial_matrix
+from skspatial_bc._numerics.linalg.matrix import SpatialMatrix, spatial_matrix
 
 
 def loaded_record(fit: schema.Fit) -> Record:
@@ -136,12 +137,19 @@ def _geography(stored: schema.Map, periods: pd.Index | None) -> Geography:
     panel = stored["panel"]
     if panel is None or periods is None:
         return geography
-    return geography.repeated(Cells(panel["n_units"], len(periods), panel["effects"]))
+    cells = Cells(panel["n_units"], len(periods), panel["effects"])
+    return geography.repeated(periods, cells)
 
 
 def _layer(stored: schema.Layer) -> Layer:
-    matrix = spatial_matrix(stored["values"], stored["columns"], stored["starts"])
-    return _built(Layer, stored, matrix=matrix)
+    dated = None
+    if (own := stored["dated"]) is not None:
+        dated = Dated(loaded_labels(own["periods"]), [*map(_matrix, own["matrices"])])
+    return _built(Layer, stored, matrix=_matrix(stored), dated=dated)
+
+
+def _matrix(stored: schema.Matrix) -> SpatialMatrix:
+    return spatial_matrix(stored["values"], stored["columns"], stored["starts"])
 
 
 def _history(stored: schema.History) -> History:

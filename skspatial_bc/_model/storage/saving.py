@@ -99,8 +99,12 @@ def _map(sample: Sample) -> schema.Map:
 
 
 def _layer(layer: Layer) -> schema.Layer:
-    values, columns, starts = one_period(layer.matrix).parts
-    return _stored(schema.Layer, layer, values=values, columns=columns, starts=starts)
+    dated: schema.Dated | None = None
+    if layer.dated is not None:
+        matrices = [_stored(schema.Matrix, one.parts) for one in layer.dated.matrices]
+        dated = {"periods": stored_labels(layer.dated.periods), "matrices": matrices}
+    matrix = _stored(schema.Matrix, one_period(layer.matrix).parts)
+    return _stored(schema.Layer, layer, **matrix, dated=dated)
 
 
 def _any_labels(index: pd.Index | None) -> schema.Labels | None:

@@ -33,17 +33,30 @@ class Labels(TypedDict):
     names: list[Value]
 
 
-class Layer(TypedDict):
-    """A stored, standardized weights matrix: its CSR arrays, and how it was built."""
+class Matrix(TypedDict):
+    """A stored, standardized weights matrix: its CSR arrays."""
 
     values: np.ndarray
     columns: np.ndarray
     starts: np.ndarray
+
+
+class Dated(TypedDict):
+    """Stored weights that change by period: one of the `matrices` for each."""
+
+    periods: Labels
+    matrices: list[Matrix]
+
+
+class Layer(Matrix):
+    """A stored weights matrix, and how it was built. With `dated`, it is their mean."""
+
     divisor: float
     rule: Any
     points: np.ndarray | None
     borrows_ids: bool
     is_raw: bool
+    dated: Dated | None
 
 
 class Panel(TypedDict):

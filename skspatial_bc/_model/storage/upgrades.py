@@ -73,7 +73,7 @@ def _from_format_3(old: Stored) -> schema.Sample:
     formula, rows = sample["formula"], sample["rows"]
     rows["classes"], sample["columns"]["sizes"] = None, []
     for layer in sample["map"]["main"] + sample["map"]["error"]:
-        layer["is_raw"] = False
+        layer["is_raw"], layer["dated"] = False, None
     if formula is None:
         return sample
     parts = [formula["response"], formula["regressors"], *formula["others"]]

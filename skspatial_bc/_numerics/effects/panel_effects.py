@@ -33,6 +33,8 @@ def fitted_effects(field: RandomField, y: Array, trend: Array) -> PanelEffects:
     """
     process, nonlinear, cells = field.process, field.nonlinear, field.process.cells
     assert cells is not None
+    if process.moves_effects:
+        return _in_the_equation(field, y, trend)
     innovations = field.innovations(y, trend)
     if cells.are_random:
         ratio = process.errors.effect_ratio(process.split(nonlinear)[1])
@@ -44,14 +46,40 @@ def fitted_effects(field: RandomField, y: Array, trend: Array) -> PanelEffects:
     unit_shifts, period_shifts = (part[:, 0] for part in fixed.fit(rest[:, None]))
     level = period_shifts[fixed.period_counts > 0].mean()
     period_shifts[fixed.period_counts == 0] = level
-    lags = last_filter(process.lags)
-    A = lags.at(process.split(nonlinear)[0]).multiplied_out(cells.n_units)
+    of_units = np.zeros(cells.n_units)
     if cells.by_unit:
+        lags = last_filter(process.lags)
+        A = lags.at(process.split(nonlinear)[0]).multiplied_out(cells.n_units)
         of_units = _through_filter(A, unit_shifts + level, fixed.unit_counts > 0)
         period_shifts -= level
-    else:
-        of_units = np.zeros(cells.n_units)
-    return PanelEffects(of_units, A.sum() / cells.n_units * period_shifts)
+    of_constants = field.lag_filter @ np.ones(cells.size)
+    gains = of_constants.reshape(cells.n_periods, -1).mean(axis=1)
+    return PanelEffects(of_units, gains * period_shifts)
+
+
+def _in_the_equation(field: RandomField, y: Array, trend: Array) -> PanelEffects:
+    """The fixed effects of a panel whose lag has weights that change by period.
+
+    The estimates are linear in the effect ᾱ that unseen units are given, which is set
+    to the mean of the others.
+    """
+    fixed, cells = field.process.fixed_effects, field.process.cells
+    assert cells is not None
+    seen, has_y = fixed.unit_counts > 0, fixed.period_counts > 0
+
+    def centred(y: Array, trend: Array) -> PanelEffects:
+        of_cells = field.effects_in(y, trend)[field.process.observed, None]
+        of_units, of_periods = (part[:, 0] for part in fixed.fit(of_cells))
+        level = of_periods[has_y].mean()
+        return PanelEffects(of_units + level, has_y * (of_periods - level))
+
+    found = centred(y, trend)
+    if seen.all():
+        return found
+    per_mean = centred(0 * y, np.tile(1.0 * ~seen, cells.n_periods))
+    mean = found.of_units[seen].mean() / (1 - per_mean.of_units[seen].mean())
+    of_units = np.where(seen, found.of_units + mean * per_mean.of_units, mean)
+    return PanelEffects(of_units, found.of_periods + mean * per_mean.of_periods)
 
 
 def _through_filter(A: Matrix, shifts: Array, seen: Mask) -> Array:

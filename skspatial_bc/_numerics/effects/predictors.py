@@ -13,7 +13,7 @@ from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.inverse_forms import FEW_COLUMNS
 from skspatial_bc._numerics.linalg.operators import squared_column_norms
-from skspatial_bc._numerics.linalg.repeated import last_filter, one_period
+from skspatial_bc._numerics.linalg.repeated import any_changes, last_filter, one_period
 from skspatial_bc._numerics.linalg.solvers import is_cheap_to_factorize
 
 PREDICTORS = ("conditional", "reduced_form", "trend", "kriging")
@@ -160,10 +160,13 @@ class Predictor:
         variances = _with_none_observed(process.one_period or process, nonlinear, units)
         if not process.n_random_effects:
             return variances
-        # An effect is the same in each period, and passes through the lags alone.
+        # An effect passes through the lags alone, and through one period's at a time.
         lag_coefs, error_coefs = process.split(nonlinear)
-        lags, errors = last_filter(process.lags), AutoregressiveErrors(SpatialFilter())
-        lagged = Process(process.n_random_effects, lags, errors, units[:0], units[:0])
+        size, lags = process.n_random_effects, last_filter(process.lags)
+        if any_changes(process.lags.matrices):
+            size, lags = process.size, process.lags
+        errors = AutoregressiveErrors(SpatialFilter())
+        lagged = Process(size, lags, errors, units[:0], units[:0])
         of_effects = _with_none_observed(lagged, lag_coefs, units)
         return variances + process.errors.effect_ratio(error_coefs) * of_effects
 

@@ -69,7 +69,7 @@ class CompleteSARAR(LinearLikelihood):
     def rough_fit(self) -> Parameters:
         # Least squares with Wy as a regressor: what it leaves cannot cancel.
         lagged = self.lag_filter.lagged(self.y)
-        columns = np.column_stack([self.y, *lagged])
+        columns = self.process.demeaning @ np.column_stack([self.y, *lagged])
         slopes = self.design.basis.T @ columns / len(self.y)
         rest = columns - self.design.basis @ slopes
         if lagged:

@@ -51,7 +51,7 @@ class LatentLayout:
     filter A, the disturbances gain (A · responses − noise) v.
 
         responses   (n, h)       puts the free variables on the map
-        lagged      (n, h) each  W · responses
+        lagged      (n, h) each  W · responses, but for unit effects that are no shifts
         noise       (n, h)       puts √trend_noise · η on the map
         unit_noise  (n, h)       puts a unit's η in each of its cells; √φ scales it
         prior       (h, h)       diagonal, with v'(prior)v = η'η
@@ -95,7 +95,14 @@ class LatentLayout:
         first = by_column.indices[by_column.indptr[:-1]]
         first = np.concatenate([first, process.noisy, np.arange(n_units)])
         self.sites: Indices = first.astype(np.intp) % (cells.n_units if cells else size)
-        self.lagged = [W @ self.responses for W in process.lags.operators]
+        shifts = self.responses
+        if process.moves_effects:
+            n_seen = np.count_nonzero(process.fixed_effects.unit_counts)
+            place = np.arange(count) - len(self.missing)
+            shifts = product(
+                shifts, diagonal_matrix(1.0 * ((place < 0) | (place >= n_seen)))
+            )
+        self.lagged = [W @ shifts for W in process.lags.operators]
         self.prior = diagonal_matrix(np.where(np.arange(count) < self.n_free, 0.0, 1.0))
         self.pad = selection(total, np.arange(size))
         normal = selection(count, np.arange(self.n_free, count))
@@ -138,6 +145,10 @@ class _Projection:
     def T(self) -> _Projection:
         return self
 
+    def coefs(self, errors: Array) -> Array:
+        """The least-squares v = (L'L)⁻¹L'ε, for `errors` ε that have no part η."""
+        return self.precision.solve(self._transposed @ (self._demeaning @ errors))
+
     def __matmul__(self, vectors: Array) -> Array:
         size = self.effects.shape[0]
         errors, normal = self._demeaning @ vectors[:size], vectors[size:]
@@ -175,7 +186,7 @@ class LatentField(RandomField):
         for coef, lagged in zip(nonlinear, layout.lagged, strict=False):
             effects = effects - coef * lagged
         self._projection = _Projection(whitener.times(effects), layout, process)
-        self._layout, self._pad = layout, layout.pad
+        self._layout, self._pad, self._effects = layout, layout.pad, effects
         self.project = Chain(self._projection)
         self.whiten = Chain(self.project, layout.pad, whitener)
         self.generators = [self.on_innovations(G) for G in self.generators]
@@ -188,6 +199,15 @@ class LatentField(RandomField):
     @cached_property
     def log_jacobian(self) -> float:
         return self._layout.log_offset - self._projection.precision.log_determinant / 2
+
+    def effects_in(self, y: Array, trend: Array) -> Array:
+        process, layout = self.process, self._layout
+        if not process.moves_effects:
+            return np.zeros_like(trend)
+        rest = self.lag_filter @ (process.place_observed @ y) - trend
+        latent = self._projection.coefs(self._whitener @ rest)
+        latent[: len(layout.missing)] = latent[layout.n_free :] = 0
+        return self._effects @ latent
 
     def unobserved_variances(self, units: Indices) -> Array:
         """The variances over σ² of these units' missing y, given the observed y.

@@ -84,6 +84,14 @@ class LinearLikelihood(Likelihood):
         """Xβ on the whole map."""
         return self.design.basis @ parameters.linear
 
+    def _whole_trend(self, parameters: Parameters, field: RandomField) -> Array:
+        """Xβ, plus the estimated fixed effects given y.
+
+        Weights that change by period lag those effects into something that varies.
+        """
+        trend = self.trend(parameters)
+        return trend + field.effects_in(self.y, trend) if field.process.cells else trend
+
     def profiler(self, responses: Array, reference: Parameters) -> Profiler:
         trend = self.trend(reference)[:, None]
         # `observed` keeps this closure, so `self` in it would make a cycle.
@@ -106,7 +114,7 @@ class LinearLikelihood(Likelihood):
 
     def simulator(self, parameters: Parameters) -> Callable[[Array], Array]:
         field = self.process.at(parameters.nonlinear)
-        trend = self.trend(parameters)[:, None]
+        trend = self._whole_trend(parameters, field)[:, None]
         sigma = np.sqrt(parameters.variance)
         keep_observed = self.process.place_observed.T
         return lambda draws: keep_observed @ field.responses(sigma * draws, trend)
@@ -138,7 +146,7 @@ class LinearLikelihood(Likelihood):
         """
         sigma = np.sqrt(parameters.variance)
         lagged = [Chain(field.whiten, W) for W in self.process.lags.operators]
-        mean = field.lag_inverse @ self.trend(parameters)
+        mean = field.lag_inverse @ self._whole_trend(parameters, field)
         quadratic = self._score_quadratics(parameters, field)
         linear = [field.whiten @ self.design.basis]
         linear += [lag @ mean for lag in lagged]

@@ -4,6 +4,9 @@ A fixed effect is a latent shift of y, like a missing response, so the likelihoo
 that of the contrasts which no effect moves. On a complete panel the shifts come out by
 demeaning, and the units' shifts also if it has few holes. A random effect is one more
 innovation for each unit.
+
+If the lag's weights change by period, a unit's effect α shifts y by Aₜ⁻¹α, which changes
+too. It then stays a term of the equation, beside Xβ.
 """
 
 from dataclasses import replace
@@ -25,8 +28,9 @@ from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.newton import EDGE
 from skspatial_bc._numerics.linalg.repeated import (
     PanelFilter,
+    any_changes,
+    blocks_of,
     last_filter,
-    one_period,
 )
 
 # The search for log φ ends here, where one of the two variances is as good as zero.
@@ -49,12 +53,16 @@ def panel_process(
     and `unknown` those with imputed regressors, whose Xβ errs with variance `noise` σ².
     """
     matrices = lags.matrices + errors.matrices
-    keeps_constants = all(one_period(W).has_equal_row_sums for W in matrices)
-    demeaned = None
-    if cells.are_fixed and weights is None:
-        if len(observed) == cells.size and keeps_constants:
+    blocks = (block for W in matrices for block in blocks_of(W))
+    keeps_constants = all(block.has_equal_row_sums for block in blocks)
+    # Through a changing error filter, a unit's effect is no constant of that unit.
+    keeps_effects = not (cells.by_unit and any_changes(errors.matrices))
+    changes, demeaned = any_changes(matrices), None
+    if cells.are_fixed and weights is None and keeps_effects:
+        is_complete = len(observed) == cells.size
+        if is_complete and (keeps_constants or (changes and not cells.by_period)):
             demeaned = cells
-        elif cells.by_unit and _has_few_holes(cells, observed):
+        elif cells.by_unit and not changes and _has_few_holes(cells, observed):
             demeaned = replace(cells, effects="unit")
 
     def filter_for(plain: SpatialFilter) -> SpatialFilter:
@@ -76,7 +84,7 @@ def panel_process(
         cells,
         demeaned,
     )
-    if not process.is_direct or weights is not None:
+    if not process.is_direct or weights is not None or changes:
         return process
     units = np.arange(cells.n_units)
     period = Cells(len(units), 1, "time" if cells.by_period else "pooled")

@@ -26,7 +26,7 @@ from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.operators import Chain, squared_column_norms
 from skspatial_bc._numerics.linalg.probes import Probes
-from skspatial_bc._numerics.linalg.repeated import RepeatedProbes
+from skspatial_bc._numerics.linalg.repeated import RepeatedProbes, any_changes
 from skspatial_bc._runtime.pickling import PicklesWithoutCaches
 
 
@@ -141,6 +141,12 @@ class Process(PicklesWithoutCaches):
     def n_random_effects(self) -> int:
         """The number of random effects: one for each unit of the panel, or none."""
         return self.cells.n_units if self.cells and self.cells.are_random else 0
+
+    @property
+    def moves_effects(self) -> bool:
+        """Whether unit effects reach y differently in each period, as W changes."""
+        by_unit = self.cells is not None and self.cells.by_unit
+        return by_unit and any_changes(self.lags.matrices)
 
     @property
     def is_direct(self) -> bool:
@@ -285,6 +291,14 @@ class RandomField:
         """The mean of the innovations, given the observed responses."""
         on_map = self.process.place_observed @ y
         return self.whiten @ (self.lag_filter @ on_map - trend)
+
+    def effects_in(self, y: Array, trend: Array) -> Array:
+        """The fixed effects that least squares adds to the trend Xβ, at each cell.
+
+        They are zero where the effects are latent shifts of y.
+        """
+        rest = self.lag_filter @ y - trend
+        return rest - self.process.demeaning @ rest
 
     def responses(self, innovations: Array, trend: Array) -> Array:
         """y on the whole map, for given innovations and trend Xβ."""

@@ -18,7 +18,7 @@ from skspatial_bc._numerics.likelihood.optimize import maximize
 from skspatial_bc._numerics.linalg.arrays import BLOCK_ENTRIES, Array
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.probes import Probes, coloured_probes
-from skspatial_bc._numerics.linalg.repeated import one_period
+from skspatial_bc._numerics.linalg.repeated import any_changes, one_period
 from skspatial_bc._numerics.nonnested.nesting import Candidate, distinct
 from skspatial_bc._numerics.nonnested.outcomes import Outcome
 from skspatial_bc._numerics.nonnested.resamples import Resamples
@@ -98,9 +98,11 @@ class PairwiseTests:
         def for_size(size: int) -> Probes:
             if size <= exact_up_to:
                 return Probes(size)
-            links = [one_period(W).csr for W in distinct(matrices)]
-            return coloured_probes(size, links, count)
+            own = (W if W.size == size else one_period(W) for W in distinct(matrices))
+            return coloured_probes(size, [W.csr for W in own], count)
 
+        if any_changes(matrices):
+            return for_size(candidates[0].process.size)
         return candidates[0].process.probes(for_size)
 
     @cached_property

@@ -56,7 +56,8 @@ class Null:
 
     def __init__(self, fits: Fits, probes: Probes) -> None:
         self.fits, self.probes = fits, probes
-        self.root = Chain(Scaling(np.sqrt(fits.variance)), fits.field.response)
+        self.response = Chain(fits.field.response, fits.field.project)
+        self.root = Chain(Scaling(np.sqrt(fits.variance)), self.response)
 
     def _scores(self) -> BatchForms:
         """The null's own scores as forms in its innovations, each up to a factor."""
@@ -104,7 +105,7 @@ class _Residuals:
         self._mean = null.fits.mean - alternative.likelihood.level.value
         self._disturbance = field.lag_filter @ self._mean - alternative.trend
         self._d = self._over_sigma @ (field.whiten @ self._disturbance)
-        self._filtered = Chain(field.whiten_observed, null.fits.field.response)
+        self._filtered = Chain(field.whiten_observed, null.response)
         self._ratio = np.sqrt(null.fits.variance / alternative.variance)
         self._K = Chain(Scaling(self._ratio), self._filtered)
 

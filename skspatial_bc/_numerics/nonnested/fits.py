@@ -85,8 +85,11 @@ class Fits:
 
     @cached_property
     def trend(self) -> Array:
-        """Xβ."""
-        return self.likelihood.design.basis @ self.linear
+        """Xβ, plus any fixed effects."""
+        trend = self.likelihood.design.basis @ self.linear
+        if self.likelihood.process.demeaned is None:
+            return trend
+        return trend + self.field.effects_in(self.y, trend)
 
     @cached_property
     def mean(self) -> Array:

@@ -39,7 +39,7 @@ class Candidate:
     lags: SpatialFilter
     errors: SpatialFilter
     cells: Cells | None = None
-    """The layout of a balanced panel, whose matrices repeat in each period; or None."""
+    """The layout of a balanced panel, with a block of W for each period; or None."""
 
     @cached_property
     def process(self) -> Process:

@@ -163,4 +163,4 @@ def _sarar_of_residuals(
     else:
         process = panel_process(cells, spatial, spatial, units, units[:0], 0, weights)
     design = sample.observed_design if process.is_complete else sample.design
-    return sarar_likelihood(data.within(data.y), design, process)
+    return sarar_likelihood(data.y_for_lags, design, process)
