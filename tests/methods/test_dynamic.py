@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from sklearn.model_selection import TimeSeriesSplit, cross_val_score
 
 from skspatial_bc import OLS, SAR, SARAR, summary_table
-from skspatial_bc._numerics.likelihood import dynamic_scores
+from skspatial_bc._numerics.dynamic import balanced_scores
 from skspatial_bc._numerics.linalg import matrix
 from skspatial_bc.datasets import load_produc
 from skspatial_bc.exceptions import (
@@ -78,8 +78,8 @@ def test_the_way_of_large_maps_is_close_to_the_exact_one(robust, monkeypatch):
 
     exact, impacts = answers()
     monkeypatch.setattr(matrix, "ONE_BLOCK", 100)
-    monkeypatch.setattr(dynamic_scores, "_EXACT_UP_TO", 100)
-    monkeypatch.setattr(dynamic_scores, "_PROBED_ENTRIES", 0)
+    monkeypatch.setattr(balanced_scores, "_EXACT_UP_TO", 100)
+    monkeypatch.setattr(balanced_scores, "_PROBED_ENTRIES", 0)
     found, later = answers()
     matrix.clear_cache()
     assert (
@@ -179,8 +179,6 @@ def test_a_correction_changes_nothing_and_a_static_fit_forgets():
 @pytest.mark.parametrize(
     ("change", "options", "words"),
     [
-        (lambda x: x.drop((3, 0)), {}, "balanced.*3 in 0"),
-        (lambda x: x.drop([(3, 6), (3, 7)]), {}, "2 cells.*3 in 6, 3 in 7"),
         (lambda x: x.query("period < 2"), {}, "two periods"),
         (lambda x: x.query("period in (0, 1, 3, 5)"), {}, "two periods"),
         (lambda x: x.rename(lambda t: "qwertyui"[t], level=1), {}, "no plain order"),

@@ -1,6 +1,6 @@
 """The training data of a panel, in the order of the spatial weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -9,13 +9,15 @@ import pandas as pd
 
 from skspatial_bc._data.inputs.cross_section import CrossSection, Whereabouts
 from skspatial_bc._data.inputs.features import Table
+from skspatial_bc._data.inputs.imputation import impute_cells
 from skspatial_bc._data.inputs.placement import places_of_units
 from skspatial_bc._data.matching import panel_labels
 from skspatial_bc._data.matching.later_rows import FittedUnits
 from skspatial_bc._data.matching.periods import why_unordered
 from skspatial_bc._data.matching.rows import Match
 from skspatial_bc._data.matching.values import in_training_order
-from skspatial_bc._data.weights.geography import Geography
+from skspatial_bc._data.weights.dated import Timetable
+from skspatial_bc._data.weights.geography import Geography, Layer
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
 from skspatial_bc._numerics.linalg.cells import (
     Cells,
@@ -23,6 +25,7 @@ from skspatial_bc._numerics.linalg.cells import (
     FixedEffects,
     is_nested,
 )
+from skspatial_bc._numerics.linalg.repeated import PanelMatrix
 
 _EFFECTS = {
     "pooled": "none (pooled)",
@@ -85,6 +88,44 @@ class Panel(CrossSection):
         table.flat[self.observed] = values
         earlier = pd.Index(times).get_indexer(times - steps)
         return table[earlier].ravel()[self.observed]
+
+    @cached_property
+    def times(self) -> Indices:
+        """A step for each period, (T,). Without lags in time, gaps do not matter."""
+        return np.arange(self.cells.n_periods)
+
+    @cached_property
+    def y_times(self) -> Indices:
+        """The steps of the L periods whose y is in the model, as a response or a lag."""
+        return self.times
+
+    @cached_property
+    def all_y(self) -> Array:
+        """The responses (Ln,) at `y_times`, with NaN where there is none."""
+        y = np.full(self.cells.size, np.nan)
+        y[self.observed] = self.y
+        return y
+
+    @cached_property
+    def guessed_y(self) -> tuple[Array, float]:
+        """`all_y`, imputed by unit and period means; and the variance of such a guess."""
+        known = np.flatnonzero(~np.isnan(self.all_y))
+        if len(known) == len(self.all_y):
+            return self.all_y, 0.0
+        cells = replace(self.cells, n_periods=len(self.y_times))
+        y, errors = impute_cells(
+            self.all_y[known, None], known, cells, None, np.zeros(1, bool)
+        )
+        return y[:, 0], float(np.mean(errors**2))
+
+    @cached_property
+    def timetables(self) -> list[Timetable]:
+        """Each layer's matrices, by their time on the scale of `times`."""
+        return list(map(self._timetable, self.geography.layers))
+
+    def _timetable(self, layer: Layer) -> Timetable:
+        assert isinstance(layer.matrix, PanelMatrix)
+        return Timetable(dict(enumerate(layer.matrix.blocks)))
 
     @property
     def effects(self) -> str:

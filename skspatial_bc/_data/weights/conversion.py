@@ -104,11 +104,8 @@ def _raw_links(w: Any, name: str) -> Links:
 
 def _is_a_map(w: Any) -> bool:
     """Whether `w` is a libpysal object or a matrix, and not one unit's neighbours."""
-    return (
-        hasattr(type(w), "neighbors")
-        or len(getattr(w, "shape", ())) == 2
-        or hasattr(type(w), "id_order")
-    )
+    is_libpysal = hasattr(type(w), "unique_ids") or hasattr(type(w), "id_order")
+    return is_libpysal or len(getattr(w, "shape", ())) == 2
 
 
 def _are_lists_of_neighbours(w: Any) -> bool:

@@ -1,7 +1,9 @@
 """Standardized weights that change by period, and which of them a period takes."""
 
+from bisect import bisect_right
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ import pandas as pd
 from skspatial_bc._data.matching.labels import find
 from skspatial_bc._data.matching.periods import last_before, times_beside
 from skspatial_bc._data.weights.links import Links, standardized
-from skspatial_bc._numerics.linalg.arrays import Indices
+from skspatial_bc._numerics.linalg.arrays import Indices, Mask
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._runtime.checks import listing
 
@@ -64,3 +66,27 @@ class Dated:
                 own = times_beside(self.periods[[place]], periods, times)
                 found[int(own[0])] = matrix
         return dict(sorted(found.items()))
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """Weights by their time, in rising order. Each holds until the next."""
+
+    matrices: dict[int, SpatialMatrix]
+
+    @cached_property
+    def _times(self) -> list[int]:
+        return list(self.matrices)
+
+    @property
+    def last_time(self) -> int:
+        """The time from which the weights stay as they are."""
+        return self._times[-1]
+
+    def at(self, time: int) -> SpatialMatrix:
+        """The latest matrix up to `time`; or the first, if all are later."""
+        return self.matrices[self._times[max(bisect_right(self._times, time) - 1, 0)]]
+
+    def lacks(self, times: Indices) -> Mask:
+        """Mark the times that have no matrix of their own, though a later one has."""
+        return ~np.isin(times, self._times) & (times < self.last_time)

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from skspatial_bc._data.inputs.dynamic_panel import DynamicPanel
 from skspatial_bc._data.inputs.panel import Panel
 from skspatial_bc._data.matching.values import Placed
+from skspatial_bc._model.predictions.past import past_of
 from skspatial_bc._model.specification.parameters import Estimates
 from skspatial_bc._model.specification.problem import Problem
 from skspatial_bc._numerics.effects.panel_effects import fitted_effects
@@ -22,15 +24,17 @@ def labelled_effects(
     data, effects = problem.sample.on_map, {}
     if not isinstance(data, Panel) or data.effects == "pooled":
         return {}
-    process = problem.own_process(noise)
-    field = process.at(problem.layout.of_process(estimates.nonlinear))
-    of_units, of_periods = fitted_effects(field, data.y, problem.trend(estimates))
+    if isinstance(data, DynamicPanel):
+        of_units, of_periods = past_of(problem, data, estimates, noise).effects
+    else:
+        field = problem.own_process(noise).at(estimates.nonlinear)
+        of_units, of_periods = fitted_effects(field, data.y, problem.trend(estimates))
     if data.cells.by_unit or data.cells.are_random:
         found = pd.Series(of_units, data.match.unit_labels, name="unit_effect")
-        effects["unit"] = found[process.fixed_effects.unit_counts > 0]
+        effects["unit"] = found.iloc[np.unique(data.units)]
     if data.cells.by_period:
         found = pd.Series(of_periods, data.period_labels, name="time_effect")
-        effects["time"] = found[process.fixed_effects.period_counts > 0]
+        effects["time"] = found.iloc[np.unique(data.periods)]
     return effects
 
 

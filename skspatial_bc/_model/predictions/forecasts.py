@@ -2,21 +2,24 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 
 from skspatial_bc._data.inputs.dynamic_panel import DynamicPanel
+from skspatial_bc._model.predictions.past import Past, past_of
 from skspatial_bc._model.predictions.predict import Prediction
 from skspatial_bc._model.predictions.scenarios import less_refitted
 from skspatial_bc._model.specification.parameters import Estimates
 from skspatial_bc._model.specification.problem import Problem
-from skspatial_bc._numerics.effects.panel_effects import PanelEffects, fitted_effects
-from skspatial_bc._numerics.effects.predictors import Predictor
-from skspatial_bc._numerics.likelihood.transition import Transition
-from skspatial_bc._numerics.linalg.arrays import Array, Indices, column_dots
-from skspatial_bc._numerics.linalg.probes import diagonal_probes
-from skspatial_bc._numerics.linalg.repeated import last_filter
+from skspatial_bc._numerics.dynamic.forecast_errors import from_shocks, from_start
+from skspatial_bc._numerics.dynamic.transition import Steps
+from skspatial_bc._numerics.linalg.arrays import (
+    Array,
+    Indices,
+    column_dots,
+    diagonal_matrix,
+)
+from skspatial_bc._numerics.linalg.operators import Chain
 from skspatial_bc._runtime.checks import warn
 from skspatial_bc.exceptions import RowMatchWarning
 
@@ -33,15 +36,19 @@ class DynamicForecast:
     problem: Problem
     data: DynamicPanel
     estimates: Estimates
+    noise: float
+    """The variance that imputed regressors add to Xβ, over σ²."""
     kind: str
     cells: tuple[Indices, Indices]
     """The time of each row to predict, and its unit on the map."""
     values: Array
     """The features of the rows to predict."""
+    weights: Array
+    """The sample weights of the rows to predict; zero where none is given."""
 
     @cached_property
-    def _transition(self) -> Transition:
-        return self.problem.transition(self.estimates.nonlinear)
+    def _steps(self) -> Steps:
+        return self.problem.periods.steps(self.estimates.nonlinear)
 
     def _at(self, time: int, others: Array) -> Array:
         """The features (n, k) at `time`: from the rows to predict, or else `others`."""
@@ -50,25 +57,50 @@ class DynamicForecast:
         features[units[times == time]] = self.values[times == time]
         return features
 
-    def _trend(self, features: Array) -> Array:
+    def _trend(self, time: int, features: Array) -> Array:
         """Xβ + WXθ in one period."""
-        links = [self.data.matrix.operator] if self.data.matrix else []
+        links = [W.operator for W in self.problem.periods.matrices_at(time)]
         terms = self.problem.sample.columns.terms(features, links, features)
         return terms @ self.estimates.coefs
 
     @cached_property
+    def _fitted_cells(self) -> Indices:
+        """The cell of each row to predict; -1 unless its period was fitted."""
+        (times, units), data = self.cells, self.data
+        cells = np.searchsorted(data.times, times) * data.cells.n_units + units
+        return np.where(np.isin(times, data.times), cells, -1)
+
+    @cached_property
+    def _informed(self) -> DynamicPanel:
+        """The training data, with what the rows to predict add in cells without a y."""
+        data, cells = self.data, self._fitted_cells
+        if (is_news := (cells >= 0) & ~np.isin(cells, data.known)).any():
+            features = data.features.copy()
+            features[cells[is_news]] = self.values[is_news]
+            terms = self.problem.sample.columns.terms_on_map(features, data.geography)
+            known = np.union1d(data.known, cells[is_news])
+            data = replace(data, features=features, terms=terms, known=known)
+        if (
+            is_new := (cells >= 0) & (self.weights > 0) & ~np.isin(cells, data.observed)
+        ).any():
+            weights = self.problem.periods.stack.weights.copy()
+            weights[cells[is_new]] = self.weights[is_new]
+            data = replace(data, weights=weights)
+        return data
+
+    @cached_property
     def _fitted(self) -> dict[int, Array]:
-        """The features of the fit, by time."""
-        by_period = np.split(self.data.features, len(self.data.times))
+        """The features of the fitted periods, by time."""
+        by_period = np.split(self._informed.features, len(self.data.times))
         return dict(zip(self.data.times.tolist(), by_period, strict=True))
 
     @cached_property
-    def _static(self) -> Predictor:
-        """The predictor for the fitted periods, with y's time lags as regressors."""
-        problem, estimates = self.problem, self.estimates
-        nonlinear = problem.layout.of_process(estimates.nonlinear)
-        seen = self.data.y, problem.trend(estimates)
-        return Predictor(problem.own_process(0.0).at(nonlinear), *seen, self.kind)
+    def _past(self) -> Past:
+        return past_of(self.problem, self._informed, self.estimates, self.noise)
+
+    def _latest(self, origin: int) -> int:
+        """The position of the last fitted period up to `origin`; or of the first."""
+        return max(int(np.searchsorted(self.data.times, origin, "right")) - 1, 0)
 
     def predict(self, covariance: Array | None) -> tuple[Array, Array]:
         """Each row's mean and error variance.
@@ -77,13 +109,9 @@ class DynamicForecast:
         """
         (times, units), data = self.cells, self.data
         means, variances = np.zeros((2, len(times)))
-        if (is_fitted := np.isin(times, data.times)).any():
-            predictor = self._static.with_fixed_effects(self.estimates.sigma2)
-            periods = np.searchsorted(data.times, times[is_fitted])
-            cells = periods * data.cells.n_units + units[is_fitted]
-            means[is_fitted] = predictor.mean(cells)
-            if covariance is not None:
-                variances[is_fitted] = predictor.variance(cells)
+        if (is_fitted := self._fitted_cells >= 0).any():
+            asked = self._fitted_cells[is_fitted], self.kind, covariance is not None
+            means[is_fitted], variances[is_fitted] = self._past.at_cells(*asked)
         variances *= self.estimates.sigma2
         seen = np.array(list(data.responses))
         origins = seen[np.searchsorted(seen, times) - 1]
@@ -95,7 +123,7 @@ class DynamicForecast:
             means[rows] = self._means_after(origin, count)[places]
             if covariance is not None:
                 slopes = self._slopes(origin, count, covariance)[:, *places]
-                variances[rows] = self._variances(count)[places]
+                variances[rows] = self._variances(origin, count)[places]
                 variances[rows] += column_dots(slopes, covariance[:-1, :-1] @ slopes)
         return means + self._shifts(), variances
 
@@ -106,35 +134,45 @@ class DynamicForecast:
         return np.where(np.isin(times, self.data.times), 0, ahead)
 
     def held_out(self) -> tuple[Prediction, Array]:
-        """The prediction of each fitted cell without its own y, and that y."""
-        predictor = self._static.with_fixed_effects(self.estimates.sigma2)
-        cells = np.arange(self.data.cells.size)
-        deviations = np.sqrt(self.estimates.sigma2 * predictor.variance(cells))
-        return Prediction(predictor.mean(cells), deviations), self.data.y
+        """The prediction of each observed cell without its own y, and that y."""
+        means, variances = self._past.at_cells(self.data.observed, self.kind, True)
+        return Prediction(
+            means, np.sqrt(self.estimates.sigma2 * variances)
+        ), self.data.y
 
     def past_errors(self) -> list[Array]:
         """For each horizon from 1, the standardized errors of forecasts within the fit.
 
         They start in the later half of the periods. Each knows the fit's coefficients,
-        but the effects only as the periods up to its start show them.
+        but the effects only as the periods up to its start show them. Only errors from
+        one observed y to another count.
         """
-        data, transition = self.data, self._transition
-        shocks = self._static.field.lag_filter @ data.y - self._static.trend
-        shocks = shocks.reshape(len(data.times), -1).T
-        known = shocks.cumsum(axis=1) / np.arange(1, len(data.times) + 1)
+        data, count = self.data, len(self.data.times)
+        shocks = self._past.shocks.reshape(count, -1).T
+        has_y = self.problem.periods.stack.has_y.reshape(count, -1).T
+        known = shocks.cumsum(axis=1) / np.arange(1, count + 1)
         if not data.cells.by_unit:
             known[:] = known.mean(axis=0) * data.cells.by_period
-        last, found = len(data.times) - 1, []
-        starts = np.arange(last // 2, last)[-_MOST_STARTS:]
-        errors = np.zeros((len(shocks), len(starts)))
-        for ahead, variances in enumerate(self._variances(max(len(starts), 1)), 1):
-            goes_on = np.isin(data.times[starts] + ahead, data.times)
-            if not len(starts := starts[goes_on]):
-                break
-            added = shocks[:, starts + ahead] - known[:, starts]
-            errors = transition.step(errors[:, goes_on], added)
-            found.append((errors / np.sqrt(variances)[:, None]).ravel())
-        return found
+        periods = np.arange((count - 1) // 2, count - 1)[-_MOST_STARTS:]
+        deviations = np.sqrt(self._variances(data.times[-1], max(len(periods), 1)))
+        found: list[list[Array]] = [[] for _ in periods]
+        starts, errors = periods[:0], shocks[:, :0]
+        for period in periods + 1:
+            if data.times[period] - data.times[period - 1] > 1:
+                starts, errors = periods[:0], shocks[:, :0]
+                continue
+            starts, errors = (
+                np.append(starts, period - 1),
+                np.pad(errors, [(0, 0), (0, 1)]),
+            )
+            added = shocks[:, [period]] - known[:, starts]
+            errors = self._steps[data.times[period]].step(errors, added)
+            for start, own in zip(starts, errors.T, strict=True):
+                own = own / deviations[period - start - 1]
+                found[period - start - 1].append(
+                    own[has_y[:, start] & has_y[:, period]]
+                )
+        return [np.concatenate(errors) for errors in found if errors]
 
     def _slopes(self, origin: int, count: int, covariance: Array) -> Array:
         """The forecasts' derivatives in each parameter but σ², refitting the effects.
@@ -151,47 +189,33 @@ class DynamicForecast:
 
     def _shifts(self) -> Array:
         """What edits to X in the fitted periods add to each row, then and later."""
-        (times, units), transition = self.cells, self._transition
-        shifts, shift = np.zeros(len(times)), np.zeros(transition.size)
+        times, units = self.cells
+        shifts, shift = np.zeros(len(times)), np.zeros(self.data.cells.n_units)
         for time in range(self.data.times[0], times.max() + 1):
-            added = transition.recalled(shift)
+            added = self._steps[time].recalled(shift)
             if (before := self._fitted.get(time)) is not None:
                 after = less_refitted(
                     self.problem.sample, self._at(time, before), before
                 )
-                added += self._trend(after) - self._trend(before)
-            shift = transition.inverse @ added if added.any() else added
+                added += self._trend(time, after) - self._trend(time, before)
+            shift = self._steps[time].inverse @ added if added.any() else added
             shown = added if self.kind == "trend" else shift
             shifts[times == time] = shown[units[times == time]]
         return shifts
-
-    @cached_property
-    def _effects(self) -> PanelEffects:
-        static, cells = self._static, self.data.cells
-        if not cells.are_fixed:
-            return PanelEffects(np.zeros(cells.n_units), np.zeros(cells.n_periods))
-        return fitted_effects(static.field, static.y, static.trend)
 
     def _means_after(self, origin: int, count: int) -> Array:
         """The forecasts (count, n) for the `count` periods after the y at `origin`.
 
         The mean time effect stands in for those of these periods.
         """
-        transition, effects, means = self._transition, self._effects, []
-        y = self.data.responses[origin]
-        if np.isnan(y).any():
-            raise ValueError(
-                "A forecast starts from a period in which some y is missing."
-            )
-        latest = max(
-            (x for x in self._fitted if x <= origin), default=self.data.times[0]
-        )
+        effects, y, means = self._past.effects, self._past.y_at(origin), []
+        latest = self.data.times[self._latest(origin)]
         features = self._at(latest, self._fitted[latest])
         for time in range(origin + 1, origin + count + 1):
             features = self._at(time, features)
-            trend = transition.recalled(y) + self._trend(features)
+            trend = self._steps[time].recalled(y) + self._trend(time, features)
             trend += effects.of_units + effects.of_periods.mean()
-            y = transition.inverse @ trend
+            y = self._steps[time].inverse @ trend
             means.append(trend if self.kind == "trend" else y)
         return np.array(means)
 
@@ -202,7 +226,7 @@ class DynamicForecast:
         rows = (origin < times) & (times <= origin + count)
         has_row[times[rows] - origin - 1, units[rows]] = True
         is_needed = np.maximum.accumulate(has_row[::-1])[::-1]
-        is_needed |= bool(self._transition.matrix or columns.durbin)
+        is_needed |= bool(self._steps[origin + 1].matrix or columns.durbin)
         if columns.regressors and (lacking := np.count_nonzero(is_needed & ~has_row)):
             warn(
                 f"The forecast rests on {lacking:,} cells that have no complete row in "
@@ -211,30 +235,46 @@ class DynamicForecast:
                 RowMatchWarning,
             )
 
-    def _variances(self, count: int) -> Array:
-        """The forecast error variances 1 to `count` periods ahead, (count, n).
+    def _weights_after(self, origin: int, count: int) -> list[Array]:
+        """Each later period's sample weights: those of its rows, or the unit's latest."""
+        (times, units), n = self.cells, self.data.cells.n_units
+        fitted = self._informed.weights
+        found = [
+            np.ones(n)
+            if fitted is None
+            else fitted.reshape(-1, n)[self._latest(origin)]
+        ]
+        for time in range(origin + 1, origin + count + 1):
+            rows = (times == time) & (self.weights > 0)
+            found.append(found[-1].copy())
+            found[-1][units[rows]] = self.weights[rows]
+        return found[1:]
+
+    def _variances(self, origin: int, count: int) -> Array:
+        """The forecast error variances 1 to `count` periods after `origin`, (count, n).
 
         The error h periods ahead is Σ ΦʲA⁻¹(uₕ₋ⱼ + γₕ₋ⱼ) over j < h, with A and Φ as in
-        `Transition`, the errors u and the time effects γ. An estimated effect is a mean
-        over the T fitted periods, and errs alike in all later ones.
+        `Transition`, the errors u and the time effects γ. An estimated effect errs alike
+        in all later periods, and a missing y at the origin adds its own error.
         """
-        cells, transition, static = self.data.cells, self._transition, self._static
-        errors = last_filter(self.problem.filters(self.data.geography).errors)
-        colour = errors.inverse(static.process.split(static.field.nonlinear)[1])
-
-        def accumulated(impulses: Array, is_estimated: bool) -> Array:
-            total, own, rows = np.zeros_like(impulses), np.zeros(cells.n_units), []
-            for response in islice(transition.responses(impulses), count):
-                total += response
-                own = own + (response**2).sum(axis=1)
-                rows.append(
-                    own + is_estimated * (total**2).sum(axis=1) / cells.n_periods
-                )
-            return np.array(rows)
-
-        lagged = [transition.matrix.operator] if transition.matrix else []
-        probes = diagonal_probes(np.arange(cells.n_units), [*errors.operators, *lagged])
-        variances = sum(accumulated(colour @ z, cells.by_unit) for z in probes.blocks())
-        common = accumulated(np.ones((cells.n_units, 1)), is_estimated=True)
-        spread = self._effects.of_periods.var(ddof=1)
+        times, past = range(origin + 1, origin + count + 1), self._past
+        steps = [self._steps[time] for time in times]
+        filters = list(map(self.problem.periods.errors_at, times))
+        error_coefs = self.estimates.nonlinear[self.problem.layout.memory.stop :]
+        weights = self._weights_after(origin, count)
+        kinds = list(
+            zip(map(id, steps), map(id, filters), map(bytes, weights), strict=True)
+        )
+        settled = max((j + 1 for j, x in enumerate(kinds) if x != kinds[-1]), default=0)
+        colours = [
+            Chain(own.inverse(error_coefs), diagonal_matrix(of_units**-0.5))
+            for own, of_units in zip(filters[: settled + 1], weights, strict=False)
+        ]
+        variances = sum(from_start(steps, *errors) for errors in past.errors_at(origin))
+        for block in past.unit_probes.blocks():
+            variances += from_shocks(steps, [x @ block for x in colours])
+        ones, n_periods = np.ones((len(weights[0]), 1)), self.data.cells.n_periods
+        common = from_shocks(steps, [ones] * len(colours))
+        common += from_start(steps, 0, ones) / n_periods
+        spread = past.effects.of_periods.var(ddof=1)
         return self.estimates.sigma2 * variances + spread * common

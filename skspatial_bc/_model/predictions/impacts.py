@@ -18,7 +18,6 @@ from skspatial_bc._numerics.hypotheses.wald import Estimated
 from skspatial_bc._numerics.linalg.arrays import Array
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.precision import constant_columns
-from skspatial_bc._numerics.linalg.repeated import one_period
 from skspatial_bc._runtime.checks import (
     MAX_HORIZON,
     check_integer,
@@ -91,7 +90,7 @@ def mean_multipliers(problem: Problem, values: Array, horizon: Horizon) -> Multi
         of_memory = (0, 0), (0, 0), (0, data.earlier.shape[1])
         return Multipliers(at_once.values, np.pad(at_once.slopes, of_memory))
     transition = problem.transition(values[layout.nonlinear])
-    durbin = list(map(one_period, durbin))
+    durbin = problem.periods.final_matrices()[: len(durbin)]
     if not isinstance(horizon, str):
         return multipliers_after(transition, durbin, horizon)
     if not transition.is_stable:

@@ -50,7 +50,7 @@ def what_if_frame(
     z = critical_value(estimated.degrees_of_each(used).min(initial=np.inf), alpha)
     intervention = Intervention(lags, terms[:, changed])
     if isinstance(data, DynamicPanel):
-        over_time = problem.transition(estimates[layout.nonlinear]), data.times
+        over_time = problem.periods.steps(estimates[layout.nonlinear]), data.times
         intervention = CarriedIntervention(lags, terms[:, changed], *over_time)
     effects = intervention.effects(estimates[used], covariance[np.ix_(used, used)], z)
     return pd.DataFrame(asdict(effects)).iloc[np.append(scenario.units, -1)]

@@ -7,6 +7,7 @@ from skspatial_bc._model.methods.boxcox_qml import BoxCoxQML
 from skspatial_bc._model.methods.dynamic_qml import DynamicQML
 from skspatial_bc._model.methods.gmm import GMM
 from skspatial_bc._model.methods.method import Method
+from skspatial_bc._model.methods.panel_scores import PanelScores
 from skspatial_bc._model.methods.propagation import Propagation
 from skspatial_bc._model.methods.qml import QML
 from skspatial_bc._model.methods.record import Record
@@ -35,6 +36,8 @@ def _method_for(problem: Problem) -> type[Method]:
         return Propagation
     if problem.sample.on_map.dynamic:
         return DynamicQML
+    if problem.options.cov_type == "scores":
+        return PanelScores
     if not structure_for(problem.options, problem.sample).has_one_variance:
         return AdjustedQML
     return BoxCoxQML if isinstance(problem.family, BoxCoxFamily) else QML
@@ -46,7 +49,7 @@ def fit(problem: Problem, workers: Workers, warnings: list[str]) -> Results:
     `warnings` holds those from reading the data. The fit adds its own, and stores all.
     """
     with problem.working("Fitting", workers.verbose), keeping_warnings(warnings):
-        problem = problem.with_options(reconciled(problem.options, problem.sample))
+        problem = problem.with_options(reconciled(problem))
         kind = _method_for(problem)
         check_estimable(problem)
         kind.check(problem)

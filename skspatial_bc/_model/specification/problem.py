@@ -8,23 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial_bc._data.inputs.dynamic_panel import DynamicPanel
+from skspatial_bc._data.inputs.panel import Panel
 from skspatial_bc._data.inputs.sample import Sample
 from skspatial_bc._data.weights.geography import Geography
 from skspatial_bc._model.specification.families import Family, GaussianFamily
 from skspatial_bc._model.specification.method_options import MethodOptions
 from skspatial_bc._model.specification.parameters import VARIANCE, Estimates, Layout
+from skspatial_bc._model.specification.periods import Periods
+from skspatial_bc._numerics.dynamic.transition import Transition
 from skspatial_bc._numerics.likelihood.concentrated import Likelihood
 from skspatial_bc._numerics.likelihood.heteroskedastic import VarianceModel
 from skspatial_bc._numerics.likelihood.linear import LinearLikelihood
 from skspatial_bc._numerics.likelihood.panel_process import panel_process
 from skspatial_bc._numerics.likelihood.process import Process
-from skspatial_bc._numerics.likelihood.transition import Transition
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.iterative import FINE
 from skspatial_bc._numerics.linalg.probes import ONE_BLOCK
-from skspatial_bc._numerics.linalg.repeated import filter_of, last_filter
+from skspatial_bc._numerics.linalg.repeated import filter_of
 from skspatial_bc._runtime.blas import single_threaded
 from skspatial_bc._runtime.progress import Verbose, counting_steps
 
@@ -109,14 +110,16 @@ class Problem:
         data, memory = self.sample.on_map, estimates.nonlinear[self.layout.memory]
         return data.terms @ estimates.coefs + data.earlier @ memory
 
-    def transition(self, nonlinear: Array) -> Transition:
-        """The step from yₜ₋₁ to yₜ in a dynamic panel, at these parameters."""
+    @cached_property
+    def periods(self) -> Periods:
+        """A panel's model, period by period."""
         data = self.sample.on_map
-        assert isinstance(data, DynamicPanel)
-        lags = last_filter(self.filters(data.geography).lags)
-        coefs = nonlinear[: self.layout.memory.stop]
-        matrix = data.matrix if len(coefs) > 1 else None
-        return Transition(data.cells.n_units, lags, matrix, coefs)
+        assert isinstance(data, Panel)
+        return Periods(data, self.layout, *self.filters(data.geography))
+
+    def transition(self, nonlinear: Array) -> Transition:
+        """A dynamic panel's step from yₜ₋₁ to yₜ, under the last weights given."""
+        return self.periods.final_step(nonlinear)
 
     def process(
         self,
@@ -132,19 +135,17 @@ class Problem:
         The `observed` units have y, and the `known` ones X. At all others X is imputed,
         and `noise` is the variance that this adds to Xβ, over σ².
         """
-        size, filters = len(features), self.filters(geography)
+        size, (lags, spatial) = len(features), self.filters(geography)
         is_unknown = np.ones(size, dtype=bool)
         is_unknown[known] = False
         seen = observed, np.flatnonzero(is_unknown), noise, weights
         if geography.cells is not None:
-            process = panel_process(
-                geography.cells, filters.lags, filters.errors, *seen
-            )
+            process = panel_process(geography.cells, lags, spatial, *seen)
             # Tests add the weights of Durbin terms, which may change on their own.
             return replace(process, one_period=None) if geography.changes else process
         variances = VarianceModel(self.centred(features), self.variances.centre)
-        errors = self.family.errors(filters.errors, variances)
-        return Process(size, filters.lags, errors, *seen)
+        errors = self.family.errors(spatial, variances)
+        return Process(size, lags, errors, *seen)
 
     def own_process(self, noise: float) -> Process:
         """The model's spatial process on the training map.

@@ -10,9 +10,10 @@ from skspatial_bc._model.specification.method_options import (
     MethodOptions,
     MomentOptions,
 )
+from skspatial_bc._model.specification.problem import Problem
 from skspatial_bc._model.standard_errors import sandwiches
 from skspatial_bc._model.standard_errors.conley import ByDistance
-from skspatial_bc._model.standard_errors.dynamic import OverTime
+from skspatial_bc._model.standard_errors.dynamic import ByScores, OverTime
 from skspatial_bc._model.standard_errors.equal_variances import (
     EqualVariances,
     NormalErrors,
@@ -35,15 +36,18 @@ STRUCTURES: dict[str, type[ErrorStructure]] = {
     "clustered": sandwiches.ByGroup,
     "conley": ByDistance,
     "method": OfField,
+    "scores": ByScores,
 }
 # Users ask for these by an object. An estimator without `cov_type` has "method".
+# The data, and not the user, call for "scores".
 _NAMES: dict[type, str] = {Clustered: "clustered", Conley: "conley"}
 
 
 def name_of(cov_type: object, family: Family, by_likelihood: bool) -> str:
     """The name under which a `cov_type` is stored. Refuses one that the model lacks."""
     only_equal = by_likelihood and bool(family.groups)
-    words = [name for name in STRUCTURES if name not in (*_NAMES.values(), "method")]
+    unnamed = *_NAMES.values(), "method", "scores"
+    words = [name for name in STRUCTURES if name not in unnamed]
     name = next((_NAMES[x] for x in _NAMES if isinstance(cov_type, x)), "")
     name = str(cov_type) if str(cov_type) in words else name
     if name and only_equal and not STRUCTURES[name].is_independent:
@@ -86,12 +90,13 @@ def structure_for(options: MethodOptions, sample: Sample) -> type[ErrorStructure
     return named
 
 
-def reconciled(options: MethodOptions, sample: Sample) -> MethodOptions:
+def reconciled(problem: Problem) -> MethodOptions:
     """The options, once their assumptions about the errors are checked to agree.
 
     Most clashes are refused. In a panel, `robust=True` overrules an HC `cov_type`, with
     a warning.
     """
+    options, sample = problem.options, problem.sample
     structure = structure_for(options, sample)
     if sample.on_map.dynamic:
         if options.cov_type != "qml":
@@ -100,6 +105,13 @@ def reconciled(options: MethodOptions, sample: Sample) -> MethodOptions:
                 "default. For unequal variances, use robust=True."
             )
         return options
+    if isinstance(options, LikelihoodOptions) and _has_no_likelihood(problem):
+        if options.cov_type != "qml" or len(sample.geography.main) > 1:
+            raise ValueError(
+                "With unit effects, these data and PeriodWeights are fitted by adjusted "
+                "scores. Those take one w, not a list, and no cov_type."
+            )
+        return replace(options, cov_type="scores")
     if structure is sandwiches.UnitsAsGroups and options.cov_type != "HC0":
         raise ValueError(
             "With effects=, GMSARAR clusters its errors by unit, which "
@@ -139,3 +151,16 @@ def reconciled(options: MethodOptions, sample: Sample) -> MethodOptions:
             SpatialWarning,
         )
     return options
+
+
+def _has_no_likelihood(problem: Problem) -> bool:
+    """Whether a static panel's unit effects would bias the scores of its likelihood.
+
+    Where the lag's weights change, no contrast of y is free of the effects. Demeaning
+    then has a known cost only in a balanced panel of equal variances and one filter.
+    """
+    data = problem.sample.on_map
+    if not data.geography.changes:
+        return False
+    process = problem.own_process(0.0)
+    return process.moves_effects and (problem.options.robust or not process.is_direct)

@@ -1,6 +1,7 @@
-"""The standard errors of a dynamic panel."""
+"""The standard errors of a panel that was fitted by adjusted scores."""
 
 from skspatial_bc._model.methods.dynamic_qml import DynamicQML
+from skspatial_bc._model.methods.panel_scores import PanelScores
 from skspatial_bc._model.specification.parameters import TIME_LAG
 from skspatial_bc._model.standard_errors.structure import ErrorStructure
 from skspatial_bc._numerics.hypotheses.score_test import ScoreTest
@@ -16,13 +17,40 @@ _NO_STABLE_PROCESS = (
     "so standard errors and tests do not hold. y may grow without bound, or its errors "
     "persist: try its differences."
 )
+_NO_ROOT = (
+    "The adjusted scores have no root inside the parameter space, so standard errors "
+    "and tests do not hold. Look for missing time effects, or try another model."
+)
+_WITH_FEW = "With so few units, these standard errors are rough."
 
 
-class OverTime(ErrorStructure):
-    """A dynamic panel's standard errors, for errors without serial correlation.
+class ByScores(ErrorStructure):
+    """The standard errors of a static panel that was fitted by adjusted scores.
 
     They come from each unit's share of the scores, and the covariances of those shares.
     """
+
+    label = "by unit"
+    method: PanelScores
+
+    def _covariance(self, stage: str) -> Array:
+        if self.method.distance_from_root > _FAR_FROM_ROOT:
+            warn(_NO_ROOT, InferenceWarning)
+        return self.method.covariance()
+
+    def _usual_degrees(self, stage: str, slopes: Array) -> float:
+        return self.method.n_units - 1
+
+    def describe(self, stage: str) -> list[str]:
+        errors = "of one variance that do not persist over time"
+        if self.method.problem.options.robust:
+            errors = "that may persist, with a variance for each unit"
+        note = f"Standard errors: from each unit's scores, for errors {errors}."
+        return [note] + [_WITH_FEW] * (self.method.n_units < _FEW_UNITS)
+
+
+class OverTime(ByScores):
+    """A dynamic panel's standard errors, for errors without serial correlation."""
 
     label = "dynamic"
     method: DynamicQML
@@ -36,9 +64,6 @@ class OverTime(ErrorStructure):
         test = self.method.score_test
         return {self.method.layout.place(TIME_LAG).start: test} if test else {}
 
-    def _usual_degrees(self, stage: str, slopes: Array) -> float:
-        return self.method.data.cells.n_units - 1
-
     def describe(self, stage: str) -> list[str]:
         method = self.method
         variances = "a variance for each unit"
@@ -50,9 +75,7 @@ class OverTime(ErrorStructure):
         ]
         if test := method.score_test:
             notes.append(_on_a_weak_root(method, test))
-        if method.data.cells.n_units < _FEW_UNITS:
-            notes.append("With so few units, these standard errors are rough.")
-        return notes
+        return notes + [_WITH_FEW] * (method.n_units < _FEW_UNITS)
 
 
 def _on_a_weak_root(method: DynamicQML, test: ScoreTest) -> str:

@@ -15,13 +15,14 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy.sparse.csgraph import dijkstra
 
+from skspatial_bc._numerics.dynamic.transition import Steps, Transition
 from skspatial_bc._numerics.effects.interventions import Intervention
 from skspatial_bc._numerics.effects.multipliers import Multipliers, multipliers
-from skspatial_bc._numerics.likelihood.transition import Transition
 from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.operators import Chain, Operator
+from skspatial_bc._numerics.linalg.repeated import one_period
 from skspatial_bc._numerics.linalg.spectrum import RealOrComplex
 
 
@@ -111,31 +112,32 @@ class CarriedIntervention(Intervention):
     Δₜ = (I − λW)⁻¹(Tₜβ + (τI + ηW)Δₜ₋₁), and each slope follows the same recursion.
     """
 
-    transition: Transition
+    steps: Steps
     times: Indices
 
     @property
     def _scales(self) -> Array:
-        return self.transition.scales
+        return self.steps[self.times[-1]].scales
 
     def _margin(self, lag_coefs: Array) -> float:
         return self.lags.margin(lag_coefs[: self.lags.order])
 
     def _at(self, parameters: Array) -> tuple[Array, Array]:
-        (_, k), n = self.terms.shape, self.transition.size
-        coefs, transition = parameters[:k], self.transition.at(parameters[k:])
-        own, W = k + self.lags.order, transition.matrix
+        (_, k), n = self.terms.shape, self.steps.transitions[0].size
+        coefs, steps = parameters[:k], self.steps.at(parameters[k:])
+        own = k + self.lags.order
         added = dict(
             zip(self.times, self.terms.reshape(len(self.times), n, k), strict=True)
         )
         gradient, kept = np.zeros((n, len(parameters))), []
         for time in range(self.times[0], self.times[-1] + 1):
-            previous = gradient[:, :k] @ coefs
+            transition, previous = steps[time], gradient[:, :k] @ coefs
             by_coef = transition.step(gradient[:, :k], added.get(time, 0.0))
             lagged = np.empty((n, len(parameters)))
             lagged[:, own] = previous
-            if W is not None:
-                lagged[:, k:own] = (W.operator @ (by_coef @ coefs))[:, None]
+            for now in transition.lags.lagged(by_coef @ coefs):
+                lagged[:, k] = now
+            if (W := transition.matrix) is not None:
                 lagged[:, own + 1 :] = (W.operator @ previous)[:, None]
             by_lag = transition.step(gradient[:, k:], lagged[:, k:])
             gradient = np.hstack([by_coef, by_lag])
@@ -145,8 +147,8 @@ class CarriedIntervention(Intervention):
 
     @cached_property
     def _is_reached(self) -> Mask:
-        W, n = self.transition.matrix, self.transition.size
-        assert W is not None  # only λ has an edge
+        W = one_period(self.lags.matrices[0])  # only λ has an edge
+        n = W.size
         is_changed = self.terms.any(axis=1).reshape(-1, n).cumsum(axis=0) > 0
         steps = (
             dijkstra(abs(W.csr).T, indices=np.flatnonzero(one), min_only=True)

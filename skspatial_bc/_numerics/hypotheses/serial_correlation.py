@@ -4,27 +4,29 @@ import numpy as np
 from scipy.special import ndtr
 
 from skspatial_bc._numerics.hypotheses.result import HypothesisTest, not_applicable
-from skspatial_bc._numerics.linalg.arrays import Array, Indices
+from skspatial_bc._numerics.linalg.arrays import Array, Indices, row_dots
 from skspatial_bc._numerics.linalg.cells import Cells
 
 
-def serial_sums(lagged: list[Array], observed: Indices, cells: Cells) -> Array:
-    """Each unit's sum of lagged residual products, of mean zero if uncorrelated.
+def serial_sums(
+    residuals: Array, earlier: Indices, units: Indices, cells: Cells
+) -> Array:
+    """Each unit's sum of lagged residual products, of mean zero if uncorrelated, (n,).
 
     The products are eₜeₜ₋₁. With fixed or random unit effects they are
     (eₜ − ½eₜ₋₁ − ½eₜ₋₂)(eₜ₋₁ − eₜ₋₂), which no such effect moves (Born and Breitung
-    2016). A unit without any product is left out.
+    2016). A unit without any product gets NaN.
 
-    `lagged` holds eₜ, eₜ₋₁ and eₜ₋₂ of the `observed` cells, with NaN where unknown.
+    `residuals` is (m, b), and its columns' sums are added. `earlier` (3, m) holds the
+    rows of each eₜ, eₜ₋₁ and eₜ₋₂, or -1, and `units` the unit of each row.
     """
-    e, previous, earliest = lagged
-    products = e * previous
-    if cells.by_unit or cells.are_random:
-        products = (e - (previous + earliest) / 2) * (previous - earliest)
-    is_known = ~np.isnan(products)
-    units = observed[is_known] % cells.n_units
-    sums = np.bincount(units, products[is_known])[np.bincount(units) > 0]
-    return np.asarray(sums, float)
+    has_effects = cells.by_unit or cells.are_random
+    is_known = (earlier[: 2 + has_effects] >= 0).all(axis=0)
+    e, previous, earliest = residuals[earlier[:, is_known]]
+    if has_effects:
+        e, previous = e - (previous + earliest) / 2, previous - earliest
+    sums = np.bincount(units[is_known], row_dots(e, previous), cells.n_units)
+    return np.where(np.bincount(units[is_known], None, cells.n_units), sums, np.nan)
 
 
 def serial_correlation(

@@ -11,17 +11,16 @@ one.
 import numpy as np
 from scipy.linalg import eigh
 
-from skspatial_bc._numerics.hypotheses.score_test import ScoreTest
-from skspatial_bc._numerics.hypotheses.wald import critical_value
-from skspatial_bc._numerics.likelihood.dynamic import DynamicLikelihood
-from skspatial_bc._numerics.likelihood.dynamic_roots import (
+from skspatial_bc._numerics.dynamic.adjusted import AdjustedLikelihood
+from skspatial_bc._numerics.dynamic.roots import (
     DynamicSearch,
     highest_within,
 )
-from skspatial_bc._numerics.likelihood.dynamic_scores import ScoreShares, score_shares
+from skspatial_bc._numerics.dynamic.scores import ScoreShares
+from skspatial_bc._numerics.hypotheses.score_test import ScoreTest
+from skspatial_bc._numerics.hypotheses.wald import critical_value
 from skspatial_bc._numerics.linalg.arrays import Array
 from skspatial_bc._numerics.linalg.newton import EDGE
-from skspatial_bc._numerics.linalg.probes import Probes
 
 # A standardized score that follows a parabola dips below −2 only if it turns more than
 # 4 standard errors past its root.
@@ -34,7 +33,7 @@ _STRAIGHT = 1e-6
 
 
 def distance_from_root(
-    likelihood: DynamicLikelihood, point: Array, shares: ScoreShares
+    likelihood: AdjustedLikelihood, point: Array, shares: ScoreShares
 ) -> float:
     """How far the adjusted scores at `point` are from zero, in standard deviations."""
     scores = shares.of_units.sum(axis=0) / shares.variance
@@ -46,7 +45,6 @@ def is_weak(
     point: Array,
     shares: ScoreShares,
     covariance: Array,
-    probes: Probes,
 ) -> bool:
     """Whether the estimate `point` is a weak root of the adjusted scores, or no root.
 
@@ -63,21 +61,17 @@ def is_weak(
     if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature).max() >= 0:
         return True
     weights = likelihood.plain_covariance(point)[tau]
-    return _standardized_score(search, ahead, probes, weights) > _REJECTS
+    return _standardized_score(search, ahead, weights) > _REJECTS
 
 
-def _standardized_score(
-    search: DynamicSearch, point: Array, probes: Probes, weights: Array
-) -> float:
+def _standardized_score(search: DynamicSearch, point: Array, weights: Array) -> float:
     """A weighted sum of the adjusted scores at `point`, over its standard deviation."""
-    shares = score_shares(search.likelihood, point, probes, search.probes is not None)
+    shares = search.scores.shares(point)
     total = weights @ shares.of_units.sum(axis=0)
     return float(total / np.sqrt(weights @ shares.covariance @ weights))
 
 
-def score_test_of_tau(
-    search: DynamicSearch, point: Array, probes: Probes, degrees: float
-) -> ScoreTest:
+def score_test_of_tau(search: DynamicSearch, point: Array, degrees: float) -> ScoreTest:
     """The score test of τ, the coefficient of last period's y, on a grid of values.
 
     At each τ the other parameters maximize the likelihood among stable processes. The
@@ -94,7 +88,7 @@ def score_test_of_tau(
         start = np.where(np.arange(len(point)) == tau, value, point)
         best = highest_within(likelihood, start, errors, tilt, radius, holds_tau=True)
         weights = likelihood.plain_covariance(best)[tau]
-        return _standardized_score(search, best, probes, weights)
+        return _standardized_score(search, best, weights)
 
     def is_far_below() -> bool:
         at_estimate = np.interp(estimate, values, scores)
@@ -115,7 +109,7 @@ def score_test_of_tau(
 
 
 def flattened_hessian(
-    likelihood: DynamicLikelihood, point: Array, shares: ScoreShares, test: ScoreTest
+    likelihood: AdjustedLikelihood, point: Array, shares: ScoreShares, test: ScoreTest
 ) -> Array:
     """A Hessian flat enough that τ's Wald interval covers its score-test interval.
 

@@ -98,10 +98,9 @@ class LatentLayout:
         shifts = self.responses
         if process.moves_effects:
             n_seen = np.count_nonzero(process.fixed_effects.unit_counts)
-            place = np.arange(count) - len(self.missing)
-            shifts = product(
-                shifts, diagonal_matrix(1.0 * ((place < 0) | (place >= n_seen)))
-            )
+            is_shift = np.ones(count)
+            is_shift[len(self.missing) :][:n_seen] = 0
+            shifts = product(shifts, diagonal_matrix(is_shift))
         self.lagged = [W @ shifts for W in process.lags.operators]
         self.prior = diagonal_matrix(np.where(np.arange(count) < self.n_free, 0.0, 1.0))
         self.pad = selection(total, np.arange(size))

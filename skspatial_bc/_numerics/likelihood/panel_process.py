@@ -5,8 +5,8 @@ that of the contrasts which no effect moves. On a complete panel the shifts come
 demeaning, and the units' shifts also if it has few holes. A random effect is one more
 innovation for each unit.
 
-If the lag's weights change by period, a unit's effect α shifts y by Aₜ⁻¹α, which changes
-too. It then stays a term of the equation, beside Xβ.
+If the lag's weights change by period, a unit's effect α shifts y by Aₜ⁻¹α, which
+changes too. It then stays a term of the equation, beside Xβ.
 """
 
 from dataclasses import replace

@@ -117,6 +117,19 @@ def diagonal_probes(sites: Indices, matrices: Sequence[Matrix]) -> Probes:
     return Probes(len(sites), colours=colours + turns(sites) * (colours.max() + 1))
 
 
+def staggered_probes(sites: Indices, matrices: Sequence[Matrix], count: int) -> Probes:
+    """About `count` probes for an operator whose rows belong to the units `sites`.
+
+    The rows of one unit get different probes, as do the same rows of near units. Up to
+    1,000 rows the probes are exact.
+    """
+    if len(sites) <= ONE_BLOCK:
+        return Probes(len(sites))
+    own, colours = turns(sites), _colours(_one_step(sites.max() + 1, matrices), count)
+    stride = max(count // (own.max() + 1), 1)
+    return Probes(len(sites), colours=(colours[sites] + stride * own) % count)
+
+
 def turns(sites: Indices) -> Indices:
     """For each row, how many earlier rows belong to the same unit."""
     order, counts = np.argsort(sites, kind="stable"), np.empty_like(sites)

@@ -1,5 +1,6 @@
 """Central differences for all partial derivatives up to some order at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations_with_replacement, product
@@ -102,3 +103,12 @@ def stencil(n_variables: int, degree: int, lean: bool = False) -> Stencil:
         for rule, index in zip(rules, indices, strict=True)
     ]
     return Stencil(np.array(list(points), float), tuple(matrices), tuple(indices))
+
+
+def forward_slopes(
+    function: Callable[[Array], Array], point: Array, steps: Array
+) -> tuple[Array, Array]:
+    """A vector function's value at `point`, and its Jacobian by forward differences."""
+    here = function(point)
+    ahead = np.array([function(point + step) for step in np.diag(steps)])
+    return here, (ahead - here).T / steps

@@ -4,9 +4,9 @@ from functools import partial, singledispatch
 
 from skspatial_bc._model.methods.adjusted_qml import AdjustedQML
 from skspatial_bc._model.methods.boxcox_qml import BoxCoxQML
-from skspatial_bc._model.methods.dynamic_qml import DynamicQML
 from skspatial_bc._model.methods.gmm import GMM
 from skspatial_bc._model.methods.method import Method
+from skspatial_bc._model.methods.panel_scores import PanelScores
 from skspatial_bc._model.methods.propagation import Propagation
 from skspatial_bc._model.methods.qml import QML
 from skspatial_bc._model.results.diagnostics import field, residuals, spatial
@@ -55,16 +55,20 @@ def _of_box_cox(method: BoxCoxQML) -> Tests:
 
 
 @tests_of.register
-def _of_dynamic(method: DynamicQML) -> Tests:
+def _of_adjusted_scores(method: PanelScores) -> Tests:
     problem, of_spatial = method.problem, ("lr_vs_ols", "lm_residual")
     names = of_spatial if problem.family.groups else specification.LM_NAMES
-    reason = "in a dynamic panel, fit the larger model and use wald_test"
-    advice = _ALLOWED if problem.options.robust else f"{_USE_ROBUST}."
+    advice = if_serial = _ALLOWED if problem.options.robust else f"{_USE_ROBUST}."
+    where, hausman = "with adjusted scores", "it needs a likelihood"
+    if method.data.dynamic:
+        where, hausman = "in a dynamic panel", "random effects cannot go with dynamic="
+        if_serial = "Those bias time_lag_coef, under robust=True too."
+    serial = partial(residuals.adjusted_serial_correlation, method, if_serial)
     return {
-        **dict.fromkeys(names, reason),
+        **dict.fromkeys(names, f"{where}, fit the larger model and use wald_test"),
         **residuals.of_distribution(method, advice),
-        "hausman": "random effects cannot go with dynamic=",
-        "serial_correlation": partial(residuals.dynamic_serial_correlation, method),
+        "hausman": hausman,
+        "serial_correlation": serial,
     }
 
 

@@ -1,5 +1,6 @@
 """Tests of the errors' equal variances, normality and independence over time."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ from skspatial_bc._data.inputs.sample import Sample
 from skspatial_bc._data.matching.periods import why_unordered
 from skspatial_bc._model.methods.dynamic_qml import DynamicQML
 from skspatial_bc._model.methods.method import Method
+from skspatial_bc._model.methods.panel_scores import PanelScores
 from skspatial_bc._model.results.diagnostics.pending import Tests
 from skspatial_bc._model.results.results import Results
 from skspatial_bc._numerics.hypotheses import specification
@@ -18,12 +20,32 @@ from skspatial_bc._numerics.hypotheses.serial_correlation import (
     serial_correlation,
     serial_sums,
 )
-from skspatial_bc._numerics.linalg.arrays import Array
+from skspatial_bc._numerics.linalg.arrays import Array, row_dots
 from skspatial_bc._runtime.blas import single_threaded
+
+# A residual that keeps less of its error's variance shows mostly other cells' errors.
+_LEAST_SHARE = 0.2
+
+
+def _even_residuals(method: Method) -> Array:
+    """A fit's residuals; where holes shrink some, rescaled, and NaN if little is left."""
+    residuals = method.residuals("uncorrected")
+    if not isinstance(method, PanelScores):
+        return residuals
+    shares = [
+        row_dots(x, x) for x in method.scores.residual_probes(method.record.point)
+    ]
+    if not shares:
+        return residuals
+    own = np.sum(shares, axis=0)[method.data.observed]
+    return residuals / np.sqrt(np.where(own > _LEAST_SHARE, own, np.nan))
 
 
 def _breusch_pagan(sample: Sample, residuals: Array, advice: str) -> HypothesisTest:
     designs, data = (sample.design_in_levels, sample.observed_design), sample.on_map
+    # An unknown square is the mean one, which speaks neither for the null nor against.
+    typical = np.sqrt(np.nanmean(residuals**2))
+    residuals = np.where(np.isnan(residuals), typical, residuals)
     fit = *designs, data.within, data.n_contrasts
     return breusch_pagan(residuals, *fit, advice, not sample.columns.endogenous)
 
@@ -33,18 +55,26 @@ def of_distribution(method: Method, advice: str) -> Tests:
 
     `advice` tells the user what to do if Breusch-Pagan rejects.
     """
-    sample, residuals = method.sample, method.residuals("uncorrected")
+    sample, residuals = method.sample, _even_residuals(method)
     has_model = "the model has a variance function"
     constancy = partial(_breusch_pagan, sample, residuals, advice)
+    residuals = residuals[~np.isnan(residuals)]
     return {
         "breusch_pagan": has_model if sample.columns.variance else constancy,
         "jarque_bera": partial(specification.jarque_bera, residuals),
     }
 
 
-def _serial_sums(panel: Panel, residuals: Array) -> Array:
-    lagged = [panel.lag(residuals, steps) for steps in range(3)]
-    return serial_sums(lagged, panel.observed, panel.cells)
+def _sums_of(panel: Panel) -> Callable[[Array], Array]:
+    """The function from a panel's residuals (m, b) to each unit's `serial_sums`."""
+    rows = np.arange(len(panel.y), dtype=float)
+    earlier = np.nan_to_num([panel.lag(rows, steps) for steps in range(3)], nan=-1)
+    return partial(
+        serial_sums,
+        earlier=earlier.astype(np.intp),
+        units=panel.units,
+        cells=panel.cells,
+    )
 
 
 def static_serial_correlation(method: Method, advice: str) -> HypothesisTest:
@@ -53,28 +83,35 @@ def static_serial_correlation(method: Method, advice: str) -> HypothesisTest:
     assert isinstance(panel, Panel)
     if panel.match.times is None:
         return not_applicable("serial_correlation", why_unordered(panel.period_labels))
-    sums = _serial_sums(panel, method.residuals("uncorrected"))
-    return serial_correlation(sums, advice)
+    sums = _sums_of(panel)(method.residuals("uncorrected")[:, None])
+    return serial_correlation(sums[~np.isnan(sums)], advice)
 
 
-def dynamic_serial_correlation(method: DynamicQML) -> HypothesisTest:
-    """Test a dynamic panel's errors for serial correlation.
+def adjusted_serial_correlation(method: PanelScores, advice: str) -> HypothesisTest:
+    """Test for serial correlation in the errors of a panel fitted by adjusted scores.
 
-    The test allows for the part that the estimated coefficient of yₜ₋₁ takes up.
+    The test allows for the part that the estimated coefficient of yₜ₋₁ takes up, and for
+    the correlation that holes and sample weights leave in the residuals.
     """
-    point, own = method.record.point, method.layout.nonlinear
-    advice = "Those bias time_lag_coef, under robust=True too."
+    point, own, panel = method.record.point, method.layout.nonlinear, method.data
+    if panel.match.times is None:
+        return not_applicable("serial_correlation", why_unordered(panel.period_labels))
+    sums_of = _sums_of(panel)
 
     def sums_at(point: Array) -> Array:
-        return _serial_sums(method.data, method.residuals_at(point))
+        return sums_of(method.residuals_at(point)[:, None])
 
-    sums = sums_at(point)
-    if len(sums) < 2:
-        return serial_correlation(sums, advice)
+    raw = sums_at(point)
+    if (has_sum := ~np.isnan(raw)).sum() < 2:
+        return serial_correlation(raw[has_sum], advice)
+    means = sum(
+        sums_of(x[panel.observed]) for x in method.scores.residual_probes(point)
+    )
+    sums = (raw - method.record.estimates[-1] * means)[has_sum]
     steps = method.likelihood.steps(point)
-    gaps = np.array([(sums_at(point + x) - sums).sum() for x in np.diag(steps)])
+    gaps = np.array([np.nansum(sums_at(point + x) - raw) for x in np.diag(steps)])
     slopes, (of_units, covariance) = gaps / steps, method.influence
-    variance = len(sums) * sums.var(ddof=1) + 2 * sums @ of_units[:, own] @ slopes
+    variance = len(sums) * sums.var(ddof=1) + 2 * sums @ of_units[has_sum, own] @ slopes
     variance += slopes @ covariance[own, own] @ slopes
     return serial_correlation(sums, advice, max(variance, 1e-300))
 
@@ -87,7 +124,10 @@ def notes_on_assumptions(results: Results) -> list[str]:
             "A test of serial correlation rejects. That biases time_lag_coef, under "
             "robust=True too: look for a missing regressor, or its lag()."
         )
-        return [note] if dynamic_serial_correlation(method).p_value < 0.05 else []
+        return [note] if adjusted_serial_correlation(method, "").p_value < 0.05 else []
+    if isinstance(method, PanelScores) and not method.problem.options.robust:
+        rejects = adjusted_serial_correlation(method, "").p_value < 0.05
+        return [_too_small("A test of serial correlation")] if rejects else []
     if not (results.errors.has_one_variance and results.problem.family.can_be_robust):
         return []
     with single_threaded():
@@ -97,5 +137,8 @@ def notes_on_assumptions(results: Results) -> list[str]:
         elif _breusch_pagan(results.sample, residuals, "").p_value < 0.05:
             test = "Breusch-Pagan"
     fix = " with effects='unit'" if data.effects == "random" else ""
-    note = f"{test} rejects: these errors may be too small. Use robust=True{fix}."
-    return [note] if test else []
+    return [_too_small(test, fix)] if test else []
+
+
+def _too_small(test: str, fix: str = "") -> str:
+    return f"{test} rejects: these errors may be too small. Use robust=True{fix}."

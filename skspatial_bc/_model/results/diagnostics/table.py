@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 from skspatial_bc._model.methods.gmm import GMM
+from skspatial_bc._model.methods.panel_scores import PanelScores
 from skspatial_bc._model.methods.qml import QML
 from skspatial_bc._model.results.diagnostics import durbin, instruments, panel_effects
 from skspatial_bc._model.results.diagnostics.by_method import tests_of
@@ -34,7 +35,7 @@ def diagnostics_frame(results: Results) -> pd.DataFrame:
 
 def _tests(results: Results) -> Tests:
     tests, data = tests_of(results.method), results.sample.on_map
-    if data.repeats_units and not data.dynamic:
+    if data.repeats_units and not isinstance(results.method, PanelScores):
         tests.pop("hausman", None)  # a panel's is another test, and comes later
         tests["hausman"] = partial(panel_effects.hausman, results)
         tests["serial_correlation"] = partial(_serial_correlation, results)

@@ -1,4 +1,4 @@
-"""The scores of a dynamic panel, unit by unit: for robust roots and for covariances.
+"""The scores of a balanced dynamic panel: for robust roots and for covariances.
 
 σ² times a parameter's score is z'e less its mean. e are the residuals, and z is what
 the parameter multiplies, filtered like them. With E = I − ρM, z holds the errors as
@@ -17,28 +17,35 @@ The adjusted likelihood takes one σ² there. A robust fit takes each unit's own
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
-from skspatial_bc._numerics.likelihood.dynamic import DynamicLikelihood
+from skspatial_bc._numerics.dynamic.balanced import BalancedLikelihood
+from skspatial_bc._numerics.dynamic.scores import (
+    Remainder,
+    Scores,
+    ScoreShares,
+    usable_shared,
+)
 from skspatial_bc._numerics.linalg.arrays import BLOCK_ENTRIES, Array
 from skspatial_bc._numerics.linalg.cells import Cells
 from skspatial_bc._numerics.linalg.probes import Probes, coloured_probes
 from skspatial_bc._numerics.linalg.repeated import last_filter
+from skspatial_bc._numerics.linalg.stencil import forward_slopes
 
 _EXACT_UP_TO = 256
 _PROBED_ENTRIES, _MOST_COLOURS = 25_000, 64
 
 
-def probes_for(likelihood: DynamicLikelihood, robust: bool) -> Probes:
+def _probes_for(likelihood: BalancedLikelihood, robust: bool) -> Probes:
     """Probes for the traces in a dynamic panel's scores; exact on a small map.
 
     A `robust` fit gets up to three times as many, since its estimates rest on them.
     """
-    transition, errors = likelihood.transition, likelihood.plain.error_filter
+    transition, errors = likelihood.transition, likelihood.errors
     size, W = transition.size, transition.matrix
     if size <= _EXACT_UP_TO:
         return Probes(size)
@@ -57,11 +64,11 @@ class Feedback:
     """
 
     def __init__(
-        self, likelihood: DynamicLikelihood, point: Array, probes: Probes
+        self, likelihood: BalancedLikelihood, point: Array, probes: Probes
     ) -> None:
         self._probes, self._cells = probes, likelihood.cells
         self._transition = likelihood.transition.at(point[: likelihood.n_lags])
-        self._errors = last_filter(likelihood.plain.error_filter)
+        self._errors = last_filter(likelihood.errors)
         self._filter = self._errors.at(point[likelihood.n_lags :])
         self._colour = self._errors.inverse(point[likelihood.n_lags :])
         self._shape = len(point), len(likelihood.pairs)
@@ -145,56 +152,26 @@ def _per_square(cells: Cells) -> float:
     return (n / max(n - 2, 1) if cells.by_period else 1) / cells.n_copies
 
 
-def unit_variances(likelihood: DynamicLikelihood, residuals: Array) -> Array:
+def unit_variances(likelihood: BalancedLikelihood, residuals: Array) -> Array:
     """An unbiased σ̂ᵢ² for each unit, (n,). Their mean is σ̂²."""
     squares = (residuals.reshape(-1, likelihood.cells.n_units) ** 2).sum(axis=0)
     mean = squares.sum() / likelihood.n_contrasts
     return mean + _per_square(likelihood.cells) * (squares - squares.mean())
 
 
-def unequal_part(likelihood: DynamicLikelihood, point: Array, d: Array) -> Array:
+def unequal_part(likelihood: BalancedLikelihood, point: Array, d: Array) -> Array:
     """What unequal variances add to the mean of the adjusted likelihood's gradient."""
     parameters = likelihood.parameters_at(point)
-    variances = unit_variances(likelihood, likelihood.residuals(parameters))
+    variances = unit_variances(likelihood, likelihood.residuals_at(point))
     return (variances / parameters.variance - 1) @ d
 
 
-class ScoreShares(NamedTuple):
-    """The n units' shares of σ² times the p scores of a dynamic panel, at one θ.
-
-    of_units  (n, p)   the shares, allowing for the estimation of β
-    shared    (p, p)   the covariance between different units' shares
-    of_coefs  (n, k)   each unit's share of β's own error
-    variances (n,)     each unit's σ̂ᵢ², whose mean is `variance`
-    diagonals (n, p)   the weight of each σᵢ² in the mean of each uncentred score
-    factor             the correction for the degrees of freedom that the fit has used
-    """
-
-    of_units: Array
-    shared: Array
-    of_coefs: Array
-    variances: Array
-    diagonals: Array
-    factor: float
-
-    @property
-    def variance(self) -> float:
-        """σ̂², the mean of the units' estimated variances."""
-        return float(self.variances.mean())
-
-    @property
-    def covariance(self) -> Array:
-        """The covariance of the scores' totals, (p, p)."""
-        centred = self.of_units - self.of_units.mean(axis=0)
-        return self.factor * centred.T @ centred + self.shared
-
-
-def score_shares(
-    likelihood: DynamicLikelihood, point: Array, probes: Probes, robust: bool
+def _shares(
+    likelihood: BalancedLikelihood, point: Array, probes: Probes, robust: bool
 ) -> ScoreShares:
     """The scores of a dynamic panel at θ = `point`, split into each unit's share."""
     parameters, n = likelihood.parameters_at(point), likelihood.cells.n_units
-    residuals = likelihood.residuals(parameters)
+    residuals = likelihood.residuals_at(point)
     variances = unit_variances(likelihood, residuals)
     assumed = variances if robust else np.full(n, parameters.variance)
     diagonals, shared = Feedback(likelihood, point, probes).moments(assumed)
@@ -204,7 +181,7 @@ def score_shares(
         return products.reshape(len(residuals) // n, n, columns.shape[1]).sum(axis=0)
 
     def of_errors(columns: Array) -> list[Array]:
-        lagged = likelihood.plain.error_filter.lagged(columns)
+        lagged = likelihood.errors.lagged(columns)
         return [likelihood.plain.weighting @ one for one in lagged]
 
     X = likelihood.whitened(likelihood.design.basis, point)
@@ -220,57 +197,44 @@ def score_shares(
         loads -= 2 * _per_square(likelihood.cells) * by_unit(X).T @ unequal
     scores = by_unit(Z) - of_coefs @ loads - assumed[:, None] * diagonals
     scores -= np.outer(variances - assumed, diagonals.mean(axis=0))
-    # With few units, the shared part can outweigh the other where it is negative.
-    total = np.cov(scores.T).reshape(shared.shape) * n + shared
-    if np.linalg.eigvalsh(total * np.outer(*[likelihood.scales] * 2))[0] <= 0:
-        shared = np.zeros_like(shared)
+    shared = usable_shared(scores, shared, likelihood.scales)
     n_free = likelihood.n_contrasts - X.shape[1] - likelihood.n_lags
     factor = n / (n - 1) * likelihood.n_contrasts / n_free
-    return ScoreShares(scores, shared, of_coefs, variances, diagonals, factor)
+    return ScoreShares(scores, shared, of_coefs, variances, factor)
 
 
-def score_slopes(
-    likelihood: DynamicLikelihood,
-    point: Array,
-    shares: ScoreShares,
-    probes: Probes | None,
-) -> Array:
-    """The derivative of the scores in θ, (p, p). With `probes`, of the robust ones."""
-    hessian, steps = likelihood.slopes(point, widening=5)[1], likelihood.steps(point)
-    if probes is None:
-        return hessian
-    for j, move in enumerate(np.diag(steps)):
-        moved = Feedback(likelihood, point + move, probes).diagonals()
-        change = unequal_part(likelihood, point + move, moved)
-        change -= unequal_part(likelihood, point, shares.diagonals)
-        hessian[:, j] -= change / steps[j]
-    return hessian
+@dataclass(frozen=True)
+class BalancedScores(Scores):
+    """A balanced panel's scores, whose only remainder is that of unequal variances."""
 
+    likelihood: BalancedLikelihood
 
-class DynamicInfluence(NamedTuple):
-    """Each unit's share (n, K) of the error of (β, θ, σ²), and their covariance."""
+    @cached_property
+    def _probes(self) -> Probes:
+        return _probes_for(self.likelihood, self.robust)
 
-    of_units: Array
-    covariance: Array
+    @property
+    def is_exact(self) -> bool:
+        return self._probes.is_identity
 
+    def remainder_near(self, point: Array) -> Remainder | None:
+        if not self.robust:
+            return None
+        # The diagonals cost a pass through all periods, but hardly move with θ.
+        diagonals = Feedback(self.likelihood, point, self._probes).diagonals()
+        return partial(unequal_part, self.likelihood, d=diagonals)
 
-def dynamic_influence(
-    likelihood: DynamicLikelihood, point: Array, shares: ScoreShares, slopes: Array
-) -> DynamicInfluence:
-    """Each unit's influence on a dynamic panel's estimates, and their covariance.
+    def shares(self, point: Array) -> ScoreShares:
+        return _shares(self.likelihood, point, self._probes, self.robust)
 
-    The error of θ is minus its scores over their `slopes`. β and σ² follow by least
-    squares at θ.
-    """
-    steps, (n, k) = likelihood.steps(point), shares.of_coefs.shape
-    follows = np.empty((k + len(point) + 1, len(point)))
-    for j, move in enumerate(np.diag(steps)):
-        up, down = (likelihood.parameters_at(point + x).vector for x in (move, -move))
-        follows[:, j] = (up - down) / (2 * steps[j])
-    by_score = -follows @ np.linalg.inv(slopes) / shares.variance
-    of_units = shares.of_units @ by_score.T
-    of_units[:, :k] += shares.of_coefs
-    of_units[:, -1] += shares.variances / n
-    of_units = np.sqrt(shares.factor) * (of_units - of_units.mean(axis=0))
-    covariance = of_units.T @ of_units + by_score @ shares.shared @ by_score.T
-    return DynamicInfluence(of_units, covariance)
+    def slopes(self, point: Array) -> Array:
+        likelihood = self.likelihood
+        hessian = likelihood.slopes(point, widening=5)[1]
+        if not self.robust:
+            return hessian
+
+        def remainder(at: Array) -> Array:
+            diagonals = Feedback(likelihood, at, self._probes).diagonals()
+            return unequal_part(likelihood, at, diagonals)
+
+        return hessian - forward_slopes(remainder, point, likelihood.steps(point))[1]

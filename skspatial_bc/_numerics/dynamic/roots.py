@@ -2,8 +2,8 @@
 
 Near a unit root the adjusted likelihood may have no peak, and has false ones where λ
 nears 1. The proper root is the one that the unadjusted maximum turns into, as the
-adjustment is switched on. A robust fit also subtracts from the scores what unequal
-variances add to their mean, which is the gradient of no likelihood.
+adjustment is switched on. Unequal variances, holes and changing weights leave a
+remainder in the scores' mean, which is the gradient of no likelihood.
 """
 
 from dataclasses import dataclass
@@ -11,18 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
-from skspatial_bc._numerics.likelihood.dynamic import DynamicLikelihood
-from skspatial_bc._numerics.likelihood.dynamic_scores import Feedback, unequal_part
+from skspatial_bc._numerics.dynamic.adjusted import AdjustedLikelihood
+from skspatial_bc._numerics.dynamic.scores import Remainder, Scores
 from skspatial_bc._numerics.linalg.arrays import Array
 from skspatial_bc._numerics.linalg.newton import EDGE, TOLERANCE
-from skspatial_bc._numerics.linalg.probes import Probes
+from skspatial_bc._numerics.linalg.stencil import forward_slopes
 
 _NEWTON_STEPS, _ROUNDS = 25, 12
 # A root is given up if the adjustment cannot be raised even by this share.
 _LEAST_STRIDE = 1 / 64
 # The longest move of one Newton step, in units of a large coefficient.
 _LONGEST_MOVE = 0.25
-# A robust search ends at a move of so many standard errors: exact, and with probes.
+# A search with a remainder ends at a move of so many errors: exact, and with probes.
 _SETTLED, _SETTLED_BY_PROBES = 1e-5, 3e-2
 # The adjustment stops growing at this multiple of the allowed spectral radius.
 _OUTSIDE = 1.01
@@ -30,14 +30,14 @@ _OUTSIDE = 1.01
 
 @dataclass(frozen=True)
 class DynamicSearch:
-    """The search for a dynamic panel's coefficients θ = (λ, τ, η, ρ).
+    """The search for a dynamic panel's coefficients θ = (λ, τ, η, ρ)."""
 
-    With `probes`, which estimate the diagonals of the scores' matrices, the estimate is
-    robust to unequal variances.
-    """
+    scores: Scores
 
-    likelihood: DynamicLikelihood
-    probes: Probes | None
+    @property
+    def likelihood(self) -> AdjustedLikelihood:
+        """The likelihood whose gradient the scores are, but for their remainder."""
+        return self.scores.likelihood
 
     def estimate(self, plain_peaks: list[Array]) -> Array:
         """The best root of the scores, searched from the unadjusted modes.
@@ -49,21 +49,9 @@ class DynamicSearch:
             return self.stable_maximum(plain_peaks[0])
         return roots[int(self.likelihood.log_likelihood(np.array(roots)).argmax())]
 
-    def _diagonals(self, point: Array) -> Array | None:
-        """The weight (n, p) of each unit's σᵢ² in the mean of each uncentred score.
-
-        None unless the fit is robust. The weights cost a pass through all periods but
-        hardly move with θ, so a search holds them fixed for a round.
-        """
-        if self.probes is None:
-            return None
-        return Feedback(self.likelihood, point, self.probes).diagonals()
-
     def _is_settled(self, move: Array, errors: Array) -> bool:
         """Whether the last round's `move` is negligible beside the standard errors."""
-        if self.probes is None:
-            return True
-        least = _SETTLED if self.probes.is_identity else _SETTLED_BY_PROBES
+        least = _SETTLED if self.scores.is_exact else _SETTLED_BY_PROBES
         return bool((np.abs(move) < least * errors).all())
 
     def _root_from(self, peak: Array) -> Array | None:
@@ -72,23 +60,23 @@ class DynamicSearch:
         None if the path is lost.
         """
         point, share, stride = peak, 0.0, 1.0
-        diagonals = self._diagonals(peak)
+        remainder = self.scores.rough_remainder(peak)
         while share < 1:
-            found = self._newton(point, min(share + stride, 1), diagonals)
+            found = self._newton(point, min(share + stride, 1), remainder)
             if found is not None:
                 point, share = found, share + stride
             elif (stride := stride / 4) < _LEAST_STRIDE:
                 return None
         errors = self.likelihood.plain_errors(peak)
-        for _ in range(_ROUNDS if self.probes else 0):
-            before, found = point, self._newton(point, 1, self._diagonals(point))
-            if found is None or self._is_settled(found - before, errors):
+        for _ in range(_ROUNDS if remainder else 0):
+            found = self._newton(point, 1, self.scores.remainder_near(point))
+            if found is None or self._is_settled(found - point, errors):
                 return found
             point = found
         return point
 
     def _newton(
-        self, point: Array, share: float, diagonals: Array | None
+        self, point: Array, share: float, remainder: Remainder | None
     ) -> Array | None:
         """A root of the scores by Newton's method, with a `share` of the adjustment.
 
@@ -98,12 +86,9 @@ class DynamicSearch:
         likelihood = self.likelihood
         for _ in range(_NEWTON_STEPS):
             gradient, hessian = likelihood.slopes(point, share)
-            if diagonals is not None:
-                steps, own = likelihood.steps(point), unequal_part
-                here = own(likelihood, point, diagonals)
-                ahead = [own(likelihood, point + x, diagonals) for x in np.diag(steps)]
-                gradient = gradient - share * here
-                hessian = hessian - share * (ahead - here).T / steps
+            if remainder is not None:
+                here, slopes = forward_slopes(remainder, point, likelihood.steps(point))
+                gradient, hessian = gradient - share * here, hessian - share * slopes
             scaled = hessian * np.outer(likelihood.scales, likelihood.scales)
             if (
                 not np.isfinite(scaled).all()
@@ -122,27 +107,25 @@ class DynamicSearch:
     def stable_maximum(self, start: Array) -> Array:
         """The best θ at which no eigenvalue of the transition matrix exceeds 1 in size.
 
-        A robust fit maximizes the likelihood less a linear term, whose slope is `tilt`
-        at the result itself.
+        Scores with a remainder maximize the likelihood less a linear term, whose slope
+        is `tilt` at the result itself.
         """
         point, errors = start, self.likelihood.plain_errors(start)
         for _ in range(_ROUNDS):
-            before = point
-            point = highest_within(self.likelihood, point, errors, self.tilt(point))
-            if self._is_settled(point - before, errors):
+            before, tilt = point, self.tilt(point)
+            point = highest_within(self.likelihood, point, errors, tilt)
+            if not tilt.any() or self._is_settled(point - before, errors):
                 break
         return point
 
     def tilt(self, point: Array) -> Array:
-        """What a robust fit takes off the adjusted likelihood's gradient, (p,)."""
-        diagonals = self._diagonals(point)
-        if diagonals is None:
-            return np.zeros(len(point))
-        return unequal_part(self.likelihood, point, diagonals)
+        """What the scores take off the adjusted likelihood's gradient, (p,)."""
+        remainder = self.scores.remainder_near(point)
+        return np.zeros(len(point)) if remainder is None else remainder(point)
 
 
 def highest_within(
-    likelihood: DynamicLikelihood,
+    likelihood: AdjustedLikelihood,
     start: Array,
     errors: Array,
     tilt: Array,
@@ -166,7 +149,7 @@ def highest_within(
     def height(points: Array) -> Array:
         # The search may step outside, where the whole adjustment would carry it away.
         added = likelihood.adjustment(points, _OUTSIDE * radius)
-        return likelihood.log_likelihood(points, share=0) + added
+        return likelihood.plain_values_near(points) + added
 
     level = height(start[None])[0]
 

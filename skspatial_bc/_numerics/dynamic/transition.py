@@ -24,7 +24,7 @@ class Transition:
     size: int
     lags: SpatialFilter
     matrix: SpatialMatrix | None
-    """W, if y or its past is lagged in space."""
+    """W, if y or its past is lagged in space; last period's, if W changes."""
     coefs: Array
 
     def at(self, coefs: Array) -> "Transition":
@@ -42,7 +42,7 @@ class Transition:
     def scales(self) -> Array:
         """The size of a large value, for each coefficient."""
         scales = np.full(len(self.coefs), 1 / self.matrix.radius if self.matrix else 1)
-        scales[self.lags.order] = 1
+        scales[self.lags.order :][:1] = 1
         return scales.astype(float)
 
     @cached_property
@@ -52,7 +52,7 @@ class Transition:
 
     def recalled(self, previous: Array, transposed: bool = False) -> Array:
         """(τI + ηW) times last period's values."""
-        own, *across = self.coefs[self.lags.order :]
+        own, *across = self.coefs[self.lags.order :].tolist() or [0.0]
         if not (across and self.matrix):
             return own * previous
         W = self.matrix.operator.T if transposed else self.matrix.operator
@@ -103,3 +103,22 @@ class Transition:
     def is_stable(self) -> bool:
         """Whether the spectral radius is below one, by more than a search's error."""
         return self.largest_root < 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The transitions into consecutive periods, of which the first is at time `start`.
+
+    Equal periods share one object, and so its factorization. The last goes on for ever.
+    """
+
+    start: int
+    transitions: list[Transition]
+
+    def __getitem__(self, time: int) -> Transition:
+        return self.transitions[min(time - self.start, len(self.transitions) - 1)]
+
+    def at(self, coefs: Array) -> "Steps":
+        """A copy of the steps with other coefficients."""
+        moved = {id(one): one.at(coefs) for one in self.transitions}
+        return Steps(self.start, [moved[id(one)] for one in self.transitions])
