@@ -17,9 +17,8 @@ from skspatial_bc._numerics.linalg.arrays import (
     Array,
     Indices,
     column_dots,
-    diagonal_matrix,
 )
-from skspatial_bc._numerics.linalg.operators import Chain
+from skspatial_bc._numerics.linalg.operators import Chain, scaling
 from skspatial_bc._runtime.checks import warn
 from skspatial_bc.exceptions import RowMatchWarning
 
@@ -267,7 +266,7 @@ class DynamicForecast:
         )
         settled = max((j + 1 for j, x in enumerate(kinds) if x != kinds[-1]), default=0)
         colours = [
-            Chain(own.inverse(error_coefs), diagonal_matrix(of_units**-0.5))
+            Chain(own.inverse(error_coefs), scaling(of_units**-0.5))
             for own, of_units in zip(filters[: settled + 1], weights, strict=False)
         ]
         variances = sum(from_start(steps, *errors) for errors in past.errors_at(origin))

@@ -25,13 +25,13 @@ from skspatial_bc._numerics.dynamic.stack import (
 )
 from skspatial_bc._numerics.dynamic.transition import Transition
 from skspatial_bc._numerics.likelihood.concentrated import Parameters
-from skspatial_bc._numerics.linalg.arrays import Array, diagonal_matrix
+from skspatial_bc._numerics.linalg.arrays import Array
 from skspatial_bc._numerics.linalg.cells import Demeaning, indicators
 from skspatial_bc._numerics.linalg.design import Design, Level
 from skspatial_bc._numerics.linalg.determinant import Accuracy
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.newton import ROUGH_TOLERANCE, Peak, Slopes, climb
-from skspatial_bc._numerics.linalg.operators import Chain
+from skspatial_bc._numerics.linalg.operators import Chain, scaling
 from skspatial_bc._numerics.linalg.repeated import last_filter
 from skspatial_bc._numerics.linalg.stencil import forward_slopes, stencil
 
@@ -83,8 +83,8 @@ class RaggedFit:
     @cached_property
     def colour(self) -> Chain:
         """F⁻¹, which turns innovations into disturbances."""
-        roots = diagonal_matrix(self.stack.weights**-0.5)
-        return Chain(self.stack.errors.inverse(self.error_coefs), roots)
+        inverse = self.stack.errors.inverse(self.error_coefs)
+        return Chain(inverse, scaling(self.stack.weights**-0.5))
 
     def multiplied(self, lagged: list[Array], left: Projected) -> list[Array]:
         """What each of λ, τ, η and ρ multiplies, z (N, b), for b samples.

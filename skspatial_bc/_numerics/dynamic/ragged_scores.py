@@ -24,7 +24,7 @@ from skspatial_bc._numerics.dynamic.scores import (
     ScoreShares,
     usable_shared,
 )
-from skspatial_bc._numerics.linalg.arrays import Array, row_dots
+from skspatial_bc._numerics.linalg.arrays import Array, column_dots, row_dots
 from skspatial_bc._numerics.linalg.probes import (
     ONE_BLOCK,
     Probes,
@@ -76,13 +76,17 @@ class _Feedback:
 
     def expected(self, probes: Probes) -> _Expected:
         """Each unit's sums of the diagonals of MA and of M."""
-        cells, project = self.fit.stack.cells, self.fit.project
-        sums = np.zeros((cells.size, self.fit.variables.shape[1] + 1))
-        for block in probes.blocks():
-            residuals, variables = self.images(block)
-            for j, z in enumerate(variables):
-                sums[:, j] += row_dots(project(z).residuals, block)
-            sums[:, -1] += row_dots(residuals, residuals)
+        size, project = probes.size, self.fit.project
+        if probes.is_identity:  # the columns of M are at hand, and M is symmetric
+            M, variables = self.images(np.eye(size))
+            sums = np.column_stack([column_dots(M, A) for A in [*variables, M]])
+        else:
+            sums = np.zeros((size, self.fit.variables.shape[1] + 1))
+            for block in probes.blocks():
+                residuals, variables = self.images(block)
+                for j, z in enumerate(variables):
+                    sums[:, j] += row_dots(project(z).residuals, block)
+                sums[:, -1] += row_dots(residuals, residuals)
         sums = self.by_unit(sums)
         return _Expected(sums[:, :-1], sums[:, -1])
 

@@ -23,13 +23,12 @@ from skspatial_bc._numerics.linalg.arrays import (
     Sparse,
     column_squares,
     diagonal_matrix,
-    for_products,
     product,
 )
 from skspatial_bc._numerics.linalg.cells import Cells, indicators
 from skspatial_bc._numerics.linalg.factorization import Factorization, factorize
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
-from skspatial_bc._numerics.linalg.operators import Chain
+from skspatial_bc._numerics.linalg.operators import Chain, scaling
 from skspatial_bc._numerics.linalg.repeated import one_period
 
 # The precision given to a free variable, relative to what the data could say of it.
@@ -120,9 +119,9 @@ class Stack:
         return [one_period(W).operator for W in matrices]
 
     @cached_property
-    def weighting(self) -> Matrix:
+    def weighting(self) -> Chain:
         """R = diag √weight."""
-        return diagonal_matrix(np.sqrt(self.weights))
+        return scaling(np.sqrt(self.weights))
 
     def whitener(self, error_coefs: Array) -> Chain:
         """F = R(I − ρM), which turns disturbances into innovations of one variance."""
@@ -155,14 +154,14 @@ class Free:
         placed = indicators(self.missing, len(stack.y))
         padding = sparse.csr_array(others.shape)
 
-        def joined(*parts: Sparse) -> Matrix:
-            return for_products(sparse.csr_array(sparse.hstack(parts)))
+        def joined(*parts: Sparse) -> Sparse:
+            return sparse.csr_array(sparse.hstack(parts))
 
         self._plain = joined(placed[stack.now], others)
         self.lagged = [joined(K @ placed, padding) for K in stack.lag_matrices]
         """Each K's part in B, (N, h)."""
 
-    def at(self, coefs: Array) -> Matrix:
+    def at(self, coefs: Array) -> Sparse:
         """B at these values of λ, τ and η."""
         pairs = zip(coefs, self.lagged, strict=True)
         return sum((-coef * lagged for coef, lagged in pairs), self._plain)
@@ -172,7 +171,7 @@ class Free:
         """A negligible precision for each variable, (h,), since some repeat others."""
         stack = self._stack
         scales = [1, *stack.steps[stack.times[-1]].scales]
-        parts = (product(stack.weighting, B) for B in [self._plain, *self.lagged])
+        parts = (stack.weighting.times(B) for B in [self._plain, *self.lagged])
         sizes = np.square(scales) @ np.array(list(map(column_squares, parts)))
         return _RIDGE * np.where(sizes > 0, sizes, 1)
 
@@ -192,7 +191,8 @@ class Projection:
 
     def __init__(self, columns: Matrix, precisions: Array) -> None:
         self.columns, self.precisions = columns, precisions
-        self.gram = product(columns.T, columns) + diagonal_matrix(precisions)
+        self._transposed = columns.T
+        self.gram = product(self._transposed, columns) + diagonal_matrix(precisions)
 
     @cached_property
     def factorization(self) -> Factorization:
@@ -205,7 +205,7 @@ class Projection:
 
     def __call__(self, vectors: Array) -> Projected:
         """Regress `vectors` (N, b) on the columns."""
-        coefs = self.solve(self.columns.T @ vectors)
+        coefs = self.solve(self._transposed @ vectors)
         return Projected(vectors - self.columns @ coefs, coefs)
 
     @property

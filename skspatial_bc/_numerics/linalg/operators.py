@@ -17,6 +17,7 @@ from skspatial_bc._numerics.linalg.arrays import (
     block_slices,
     column_dots,
     column_squares,
+    diagonal_matrix,
 )
 from skspatial_bc._numerics.linalg.factorization import Factorization
 from skspatial_bc._runtime.progress import count_step
@@ -138,6 +139,11 @@ class Sum:
     @property
     def T(self) -> Sum:
         return Sum(self._first.T, self._second.T)
+
+
+def scaling(factors: Array) -> Chain:
+    """The operator diag(`factors`), which costs nothing if they are all one."""
+    return Chain() if (factors == 1).all() else Chain(diagonal_matrix(factors))
 
 
 def symmetric_part(chain: Chain) -> Chain:
