@@ -113,9 +113,8 @@ class WithWeights(SpatialEstimator):
             f"{100 * (1 - alpha):g}% interval {low:.4g} to {high:.4g}."
         ]
         if history is not None and table.lead_in is not None and table.lead_in.any():
-            notes.append(
-                f"{history.note()} A change in them does not reach their own y."
-            )
+            idle = history.note(results.sample.formula)
+            notes.append(f"{idle} A change in them does not reach their own y.")
         frame = pd.DataFrame(values, table.rows.values, frame.columns)
         frame = PrintedFrame.of(frame, notes + results.warnings())
         frame.attrs["total"] = total.to_dict()

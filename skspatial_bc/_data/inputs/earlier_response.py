@@ -1,10 +1,11 @@
-"""Regressors that bias a panel's fit: an earlier y in disguise, or units' dummies."""
+"""Regressors that bias a panel's fit: another period's y, or units' dummies."""
 
 from itertools import compress
 
 import numpy as np
 
 from skspatial_bc._data.inputs.cross_section import CrossSection
+from skspatial_bc._data.inputs.formula.fitted import FittedFormula
 from skspatial_bc._data.inputs.panel import Panel
 from skspatial_bc._numerics.linalg.arrays import Array, Mask
 from skspatial_bc._runtime.checks import listing, warn
@@ -17,7 +18,7 @@ _UNEXPLAINED = 1e-3
 _CLOSER = 0.03
 
 
-def warn_of_earlier_y(names: list[str]) -> None:
+def _warn_of_earlier_y(names: list[str]) -> None:
     """Warn that the regressors `names` hold lagged y, and recommend `dynamic=`."""
     warn(
         f"{listing(names)} is made of an earlier period's y. As a plain regressor that "
@@ -27,13 +28,48 @@ def warn_of_earlier_y(names: list[str]) -> None:
     )
 
 
+def warn_of_shifted_y(is_earlier: dict[str, bool]) -> None:
+    """Warn of a formula's regressors that hold y: an earlier one, or else any other."""
+    if earlier := [name for name in is_earlier if is_earlier[name]]:
+        _warn_of_earlier_y(earlier)
+    if others := [name for name in is_earlier if not is_earlier[name]]:
+        warn(
+            f"{listing(others)} is made of the response itself or of a later one, so "
+            "it carries the row's own error. That biases every estimate, and leaks y "
+            "into predictions and scores. For last period's y, use dynamic='time'.",
+            SpatialWarning,
+        )
+
+
+def notes_on_dynamic_response(formula: FittedFormula, name: str) -> list[str]:
+    """A note on what `dynamic=` lags, if the left side `name` reads other periods.
+
+    Left sides that overlap from one period to the next also give a warning.
+    """
+    steps = formula.steps_of_response
+    if (span := max(steps) - min(steps)) > 1:
+        warn(
+            f"{name} spans {span} periods, so it shares its errors with last period's. "
+            "That biases dynamic=, which needs errors that do not persist. Fit y "
+            "itself, and read its later effects with horizon=.",
+            SpatialWarning,
+        )
+    note = f"The lag in time is that of the whole left side, {name}."
+    if span:
+        note += (
+            " If the model holds in levels, differences have related errors and bias "
+            "it: check serial_correlation."
+        )
+    return [note] if any(steps) else []
+
+
 def check_regressors(data: CrossSection, columns: dict[str, int]) -> None:
     """Warn of features of a panel, given by name and position, that bias its fit."""
     if not (isinstance(data, Panel) and data.match.times is not None and columns):
         return
     features = data.features[:, list(columns.values())]
     if names := list(compress(columns, _earlier_responses(data, features))):
-        warn_of_earlier_y(names)
+        _warn_of_earlier_y(names)
     if data.dynamic:
         _check_unit_dummies(features, data.cells.n_units)
 

@@ -19,7 +19,8 @@ from skspatial_bc._data.inputs.cross_section import CrossSection
 from skspatial_bc._data.inputs.dynamic_panel import check_dynamic_options, with_memory
 from skspatial_bc._data.inputs.earlier_response import (
     check_regressors,
-    warn_of_earlier_y,
+    notes_on_dynamic_response,
+    warn_of_shifted_y,
 )
 from skspatial_bc._data.inputs.error_dependence import Conley, Reach, read_groups
 from skspatial_bc._data.inputs.features import Table
@@ -121,10 +122,13 @@ def read_training(
     for user in _placed(options)[: int(has_data)]:
         check_places(table, response.values, user)
     doubt = placement.check() if has_data else ""
-    if formula is not None and (of_y := formula.lags_of_response()):
-        warn_of_earlier_y(of_y)
+    if formula is not None and (of_y := formula.shifts_of_response()):
+        warn_of_shifted_y(of_y)
     elif has_data:
         check_regressors(on_map, {names[j]: j for j in columns.regressors})
+    of_time = [] if history is None else [history.note(formula)]
+    if formula is not None and options.dynamic:
+        of_time += notes_on_dynamic_response(formula, response.name)
     return source, Sample(
         features=table.values,
         y=observed,
@@ -143,7 +147,7 @@ def read_training(
         notes=missing_notes(whole, given, lend=not (has_response.all() or dropped))
         + [note for note in [doubt or match.note] if note]
         + omissions
-        + ([] if history is None else [history.note()]),
+        + of_time,
         weights=weights,
         weight_unit=weight_unit,
         groups=keys,
@@ -281,9 +285,8 @@ def read_later(
         source = source.named(sample.source_names)
     lead_in = None
     if sample.history is not None:
-        lags = sample.formula.symbols.lags if sample.formula else {}
         source, lead_in = sample.history.looking_back(
-            source, rows, lags, is_scenario, omit
+            source, rows, sample.formula, is_scenario, omit
         )
     values = _values(source, lead_in, sample.formula, names)
     shapes = omit and any(rule.coords is None for rule in sample.geography.rules)
@@ -304,7 +307,14 @@ def read_target(
     """Read the response, from y or the formula's left side, and any sample weights."""
     target = y if formula is None else formula.target(table.source, y, has_classes)
     rows, spared = table.rows, table.lead_in
+    if spared is not None and table.source.lacks_lead is not None:
+        spared = spared | table.source.lacks_lead
     response = read_response(target, rows, sample_weight, omit, spared, has_classes)
+    if np.all(table.source.lacks_lead) and not response.is_observed.any():
+        raise ValueError(
+            f"{response.name} needs a later period than X has, so no row can be "
+            "scored. Add that period's rows, or pass the values as y."
+        )
     check_same_rows(sample_weight, "sample_weight", table.rows, X, y)
     return response
 

@@ -26,13 +26,15 @@ class Source:
     """The raw X, as a data frame or a 2-D array, which is never modified.
 
     `places` holds the position of each column that is not a geometry, by its name.
-    `earlier` holds the lagged columns that a formula's `lag()` asks for.
+    `earlier` holds the columns of other periods that lag(), lead() and diff() ask for,
+    and `lacks_lead` marks the rows for which some lead() lies beyond the known periods.
     """
 
     data: pd.DataFrame | np.ndarray
     places: dict[str, int]
     geometry: pd.Series | None = None
     earlier: dict[str, pd.Series] = field(default_factory=dict)
+    lacks_lead: Mask | None = None
 
     @property
     def names(self) -> list[str]:
@@ -147,7 +149,8 @@ class Source:
         geometry = None if self.geometry is None else self.geometry.iloc[rows]
         part = data[rows] if isinstance(data, np.ndarray) else data.iloc[rows]
         earlier = {name: pd.Series(x.array[rows]) for name, x in self.earlier.items()}
-        return Source(part, self.places, geometry, earlier)
+        lacks_lead = None if self.lacks_lead is None else self.lacks_lead[rows]
+        return Source(part, self.places, geometry, earlier, lacks_lead)
 
     def named(self, fitted: list[str]) -> "Source":
         """X under the column names of the fit; refused if its own show a mismatch."""

@@ -30,6 +30,8 @@ from skspatial_bc._numerics.linalg.probes import diagonal_probes
 from skspatial_bc._numerics.linalg.repeated import base_filter, one_period
 from skspatial_bc._runtime.checks import listing
 
+_CANCELLED = 1e-8
+
 
 class MarginalEffects:
     """The average marginal effects of one fit, `horizon` periods after a change.
@@ -134,6 +136,7 @@ class MarginalEffects:
         plain = self._mean(horizon)
         values = np.zeros((3, len(self._sample.kept)))
         slopes = np.zeros((*values.shape, plain.slopes.shape[2]))
+        largest = np.zeros_like(values)
         for delay, moves in change.after.items():
             if not isinstance(horizon, str) and delay > horizon:
                 continue
@@ -156,6 +159,10 @@ class MarginalEffects:
                     places = units % of_units.shape[2]
                     values[:, terms] += of_units[:, kind, places] @ rest
                     slopes[:, terms] += rest.T @ their_slopes[:, kind, places]
+            largest = np.maximum(largest, np.abs(values))
+        # The two sides of a diff() cancel, and their rounding must not pass a test.
+        cancels = np.abs(values) < _CANCELLED * largest
+        values[cancels], slopes[cancels] = 0, 0
         return Multipliers(
             np.concatenate([plain.values[:, :1], values], axis=1),
             np.concatenate([plain.slopes[:, :1], slopes], axis=1),
@@ -189,9 +196,26 @@ class MarginalEffects:
         if sample.formula is None:
             notes += notes_on_impacts(sample)
         if sample.history is not None:
-            notes += horizon_notes(self._horizon)
+            notes += horizon_notes(self._horizon) + self._time_notes()
         labels = index.get_level_values(0) if groups is None else index
         return Impacts.of(self._effects(list(rows.values()), alpha), labels, notes)
+
+    def _time_notes(self) -> list[str]:
+        """Notes on what a horizon means for leads, and for a left side with lags."""
+        formula, notes = self._sample.formula, []
+        if formula is None:
+            return []
+        steps = formula.symbols.steps_in(formula.regressors.code)
+        if led := [name for name in self.columns if min(steps[name]) < 0]:
+            notes.append(
+                f"{listing(led)}: the change is lasting and foreseen, so a lead() acts "
+                "before it, and counts at every horizon."
+            )
+        if any(formula.steps_of_response):
+            notes.append(
+                f"The effects are on {self._sample.response_name}, as written."
+            )
+        return notes
 
     def _effects(
         self, asked: list[tuple[Change, Mask | None]], alpha: float

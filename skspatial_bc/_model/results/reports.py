@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skspatial_bc._data.inputs.formula.symbols import TIME_FUNCTIONS
 from skspatial_bc._data.inputs.row_groups import read_by
 from skspatial_bc._data.inputs.sample import Sample
 from skspatial_bc._data.inputs.source import listed
@@ -164,8 +165,9 @@ def impacts_frame(
             f"Each row is for one term alone. {listing(shared, 10)}: a change moves "
             "several terms, so use marginal_effects for its effect."
         )
-    if formula is not None and formula.symbols.lags:
-        notes.append("For a lag(), time counts from when that term changes.")
+    code = "" if formula is None else formula.regressors.code
+    if calls := " or ".join(f"{x}()" for x in TIME_FUNCTIONS if f"{x}(" in code):
+        notes.append(f"For a {calls}, time counts from when that term changes.")
     estimated = results.estimated(stage)
     found = results.method.impacts(estimated, alpha, horizon)
     return _printed("Average impacts", found, alpha, notes, results)

@@ -37,15 +37,29 @@ from skspatial_bc._runtime.checks import listing
 from skspatial_bc._runtime.pickling import PicklesWithoutCaches
 
 _TRIED_ROWS = 50
+
+
+def _difference(x: pd.Series, periods: int = 1, *, _earlier: pd.Series) -> np.ndarray:
+    """diff() in a formula: xₜ − xₜ₋ₚ, of which `translate` supplies the second."""
+    now, before = np.asarray(x), np.asarray(_earlier)
+    if isinstance(getattr(x, "dtype", 0), pd.CategoricalDtype) or now.dtype == object:
+        raise ValueError("diff() takes numbers, not categories")
+    # Booleans cannot be subtracted, and inside C() whole numbers are to stay whole.
+    kind = np.int64 if {now.dtype.kind, before.dtype.kind} <= {"i", "b"} else float
+    return now.astype(kind) - before.astype(kind)
+
+
 # formulaic's own exp10 is x ** 10, and its lag goes by the order of the rows.
 _FUNCTIONS: dict[str, Callable[..., object]] = {
     "exp10": lambda values: 10.0**values,
     "lag": lambda x, periods=1: x,
+    "lead": lambda x, periods=1: x,
+    "diff": _difference,
 }
 _CALL = re.compile(r"(?:(?<!contr)\.|\b(?=max|min|sum|len))(\w+)\(")
 _EXACT = re.compile(r"==|!=|isin|%")
 _RANKS = re.compile(r"[<>]|\.(between|[gl][et]|cat)\b")
-_LAG_CALL = re.compile(r"lag\((.*?)(?:, (?:periods=)?\d+)?\)")
+_LAG_CALL = re.compile(r"(?:lag|lead)\((.*?)(?:, (?:periods=)?\d+)?\)")
 _AS_DUMMIES = re.compile(r"__v(\d+)__|C\(__k(\d+)__(,.*)?\)")
 
 
@@ -301,6 +315,6 @@ class Encoding(PicklesWithoutCaches):
                 raise ValueError(
                     f"{listing(map(self.symbols.shown, unsteady))} depends on the "
                     "other rows, so it would change in folds and predictions. Use "
-                    "center(x) or scale(x), lag(x) in a panel, or durbin= for a "
-                    "spatial lag. Make anything else a column of X."
+                    "center(x) or scale(x), lag(x), lead(x) or diff(x) in a panel, or "
+                    "durbin= for a spatial lag. Make anything else a column of X."
                 )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skspatial_bc._data.inputs.formula.encoding import Encoding
-from skspatial_bc._data.inputs.formula.symbols import Symbols
+from skspatial_bc._data.inputs.formula.symbols import Lags, Symbols
 from skspatial_bc._data.inputs.response import read_column
 from skspatial_bc._data.inputs.source import Source
 from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
@@ -106,17 +106,49 @@ class FittedFormula:
                 "The formula's left side must be one numeric column; it gives "
                 f"{listing(names)}."
             )
+        if any(x not in source.earlier for x in self._lags_in(self.response)):
+            raise ValueError(
+                f"A scorer cannot compute {names[0]} from a fold's rows alone. Pass "
+                "those values as y, or leave scoring=None."
+            )
         own = self.response.values(source)[:, 0]
         given = own if y is None else read_column(y, len(own), "y")
+        if source.lacks_lead is not None:  # a fold's y may know what its X does not
+            own = np.where(source.lacks_lead, given, own)
         if not np.allclose(given, own, rtol=1e-6, atol=0, equal_nan=True):
             raise _differs(names[0])
         return pd.Series(own, name=names[0])
 
-    def lags_of_response(self) -> list[str]:
-        """The regressors that are made of earlier values of the left side."""
+    def _lags_in(self, *parts: Encoding) -> Lags:
+        names = self.symbols.names_in([one.code for one in parts])
+        return {name: x for name, x in self.symbols.lags.items() if name in names}
+
+    @property
+    def lags_of_features(self) -> Lags:
+        """The lagged and led columns that features need, and not only the left side."""
+        return self._lags_in(self.regressors, *self.others)
+
+    @property
+    def steps_of_response(self) -> set[int]:
+        """How many periods back the left side reads its columns; {0} for a plain y."""
         left = "" if self.response is None else self.response.code
-        codes = self.regressors.spec.column_names if left else ()
-        return [self.symbols.shown(x) for x in codes if self.symbols.lags_all(x, left)]
+        return set().union(*self.symbols.steps_in(left).values()) or {0}
+
+    def lags_of_response(self) -> list[str]:
+        """The regressors that are made of the left side's columns in other periods."""
+        return list(self.shifts_of_response())
+
+    def shifts_of_response(self) -> dict[str, bool]:
+        """The `lags_of_response`, each with whether it is known before the response."""
+        symbols, left = self.symbols, self.response.code if self.response else ""
+        latest = {raw: min(steps) for raw, steps in symbols.steps_in(left).items()}
+        return {
+            symbols.shown(code): any(
+                min(symbols.steps_in(code)[raw]) > latest[raw] for raw in latest
+            )
+            for code in self.regressors.spec.column_names
+            if symbols.shifts_all(code, left)
+        }
 
     def empty_terms(self) -> list[str]:
         """The terms that give no column, such as a category with one level."""

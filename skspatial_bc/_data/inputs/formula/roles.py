@@ -202,18 +202,18 @@ def _check_lags_of_endogenous(
     instruments: list[Term],
     left: SimpleFormula,
 ) -> None:
-    """Warn of time lags of y or of endogenous terms that are used as exogenous.
+    """Warn of lags and leads of y or of endogenous terms that are used as exogenous.
 
     Removing unit means correlates such lags with the errors.
     """
     symbols, codes = formula.symbols, formula.regressors.spec.column_names
     suspects = [(x, endogenous) for x in codes if x not in endogenous]
     suspects += [(str(x), [*endogenous, *map(str, left)]) for x in instruments]
-    found = [x for x, others in suspects if any(symbols.lags_all(x, y) for y in others)]
+    found = [x for x, own in suspects if any(symbols.shifts_all(x, y) for y in own)]
     if found:
         warn(
-            f"{listing(map(symbols.shown, found))} is a lag of y or of an endogenous "
-            "term. Taking out unit means ties it to the errors, so it is not "
-            "exogenous, and the estimates are biased.",
+            f"{listing(map(symbols.shown, found))} is a lag or lead of y or of an "
+            "endogenous term. Taking out unit means ties it to the errors, so it is "
+            "not exogenous, and the estimates are biased.",
             SpatialWarning,
         )

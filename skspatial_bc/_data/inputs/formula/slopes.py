@@ -20,7 +20,7 @@ class Change(NamedTuple):
     """How the features respond to one raw column: per unit, or from its base level.
 
     `after` maps a delay in periods to the change of each feature in each row, (rows,
-    features).
+    features). The delay of a lead is negative.
     """
 
     name: str
@@ -73,7 +73,7 @@ def _between(
 ) -> dict[int, Array]:
     """The features' change as a column goes from `base` to `level`, by delay.
 
-    The column itself moves first, and then each of its lags.
+    Any leads move first, then the column itself, and then each of its lags.
     """
     state = {delay: one.set_to(base) for delay, one in by_delay.items()}
     before, after = _with(encoding, *state.values()), {}

@@ -3,7 +3,8 @@
 Column 3 becomes __v3__; or __k3__ inside C(), where whole numbers stay whole; or __b3__
 beside a logical operator, where it is a boolean. So no header reaches formulaic's
 parser, its `eval`, or the keys of its transforms' state.
-Inside lag(), a symbol stands for the column's earlier values, and lag does nothing.
+Inside lag() or lead(), a symbol stands for the column's values in another period, and
+the call does nothing. diff(x) gets a hidden last argument: x again, in earlier symbols.
 """
 
 import ast
@@ -12,7 +13,7 @@ import keyword
 import re
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from formulaic.transforms import TRANSFORMS
 
@@ -29,15 +30,23 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _LOOKUP = re.compile(r"(?:^|(?<=:))__v(\d+)__(?=$|:|\[)")
-# A column, in brackets or in lag() if need be, that is all of an operand.
+# A column, in brackets, lag() or lead() if need be, that is all of an operand.
 _OPERAND = re.compile(
-    r"(?<![\w.])(?:__[vk]\d+__|(?:lag)?\(\s*__[vk]\d+__\s*(?:,[\w\s=]+)?\))(?![.\[])"
+    r"(?<![\w.])(?:__[vk]\d+__|(?:lag|lead)?\(\s*__[vk]\d+__\s*(?:,[\w\s=]+)?\))"
+    r"(?![.\[])"
 )
 _KNOWN = {*TRANSFORMS, *dir(builtins), *keyword.kwlist}
 _MODULES = ("np", "contr")
 _STEPS = re.compile(r"\s*(?:periods\s*=\s*)?([1-9]\d*)\s*")
+TIME_FUNCTIONS = ("lag", "lead", "diff")
+_EARLIER = ", _earlier="
+# Each of these learns from its column, so it would treat two periods differently.
+_LEARNERS = {"C", "hashed"} | {
+    name for name, x in TRANSFORMS.items() if hasattr(x, "__is_stateful_transform__")
+} - {*TIME_FUNCTIONS, "Q"}
 
-# Maps a lagged column's name to its raw column and the number of periods.
+# Maps a lagged column's name to its raw column and the number of periods, which is
+# negative for a lead.
 Lags: TypeAlias = dict[str, tuple[str, int]]
 
 
@@ -74,26 +83,70 @@ def _tokens(text: str) -> Iterator[tuple[re.Match[str], list[str]]]:
         before = "" if token["other"] else token[0]
 
 
-def _lag_calls(text: str) -> Iterator[tuple[range, int]]:
-    """Where each lag() has its first argument, and by how many periods it lags."""
-    for call in _TOKEN.finditer(text):
-        if call["word"] != "lag" or not text[call.end() :].lstrip().startswith("("):
-            continue
-        depth, ends = 0, []
-        for token in _TOKEN.finditer(text, call.end()):
-            sign = token["other"]
-            depth += (sign in ("(", "[", "{")) - (sign in (")", "]", "}"))
-            if (sign, depth) in ((",", 1), (")", 0)):
-                ends.append(token.start())
-            if (sign, depth) == (")", 0):
-                break
+class _TimeCall(NamedTuple):
+    """A call of lag(), lead() or diff(), by its positions in a formula's text."""
+
+    function: str
+    argument: range
+    end: int
+    """The position of the closing bracket."""
+    periods: int
+
+    @property
+    def steps(self) -> int:
+        """How many periods back the call reads its argument, as that is written."""
+        return {"lag": self.periods, "lead": -self.periods, "diff": 0}[self.function]
+
+
+def _argument_ends(text: str, start: int, depth: int = 0) -> list[int]:
+    """The positions of a call's commas and its closing bracket; none if unclosed.
+
+    `start` is just before the opening bracket, or with `depth` 1, inside the call.
+    """
+    ends = []
+    for token in _TOKEN.finditer(text, start):
+        sign = token["other"]
+        depth += (sign in ("(", "[", "{")) - (sign in (")", "]", "}"))
+        if (sign, depth) in ((",", 1), (")", 0)):
+            ends.append(token.start())
+        if (sign, depth) == (")", 0):
+            return ends
+    return []
+
+
+def _calls_of(functions: Container[str], text: str) -> Iterator[re.Match[str]]:
+    for token in _TOKEN.finditer(text):
+        is_called = text[token.end() :].lstrip().startswith("(")
+        if is_called and token["word"] in functions:
+            yield token
+
+
+def _time_calls(text: str) -> Iterator[_TimeCall]:
+    """Each lag(), lead() and diff() in a formula. Refuses one that is ill written."""
+    for call in _calls_of(TIME_FUNCTIONS, text):
+        name, ends = call["word"], _argument_ends(text, call.end())
+        typed = text[call.start() : ends[-1] + 1 if ends else None]
         steps = _STEPS.fullmatch(text, ends[0] + 1, ends[-1]) if ends[1:] else None
-        if depth or (ends[1:] and not steps):
+        if not ends or (ends[1:] and not steps):
             raise ValueError(
-                "Write a lag as lag(x), or with a whole number of periods above zero "
-                f"as lag(x, 2); got {text[call.start() : token.end()]}."
+                f"Write a {name} as {name}(x), or with a whole number of periods above "
+                f"zero as {name}(x, 2); got {typed}."
             )
-        yield range(call.end(), ends[0]), int(steps[1]) if steps else 1
+        for inner in _calls_of(_LEARNERS if name == "diff" else (), typed):
+            raise ValueError(
+                f"In {typed}, {inner[0]}() would code the two periods differently. "
+                f"Write {inner[0]}(diff(x)), or make the inner term a column of X."
+            )
+        argument = range(text.index("(", call.end()) + 1, ends[0])
+        yield _TimeCall(name, argument, ends[-1], int(steps[1]) if steps else 1)
+
+
+def _as_typed(code: str) -> str:
+    """Code without the hidden arguments that `translate` gave to diff()."""
+    while (start := code.find(_EARLIER)) >= 0:
+        ends = _argument_ends(code, start, depth=1) or [len(code)]
+        code = code[:start] + code[ends[-1] :]
+    return code
 
 
 @dataclass
@@ -125,30 +178,48 @@ class Symbols:
         """The names of the columns whose placeholders occur in some code or term."""
         return {self.names[int(number)] for number in SYMBOL.findall(str(code))}
 
-    def lags_all(self, code: str, other: str) -> bool:
-        """Whether `code` reads a time lag of every column that `other` reads."""
-        lagged = {self.raw(name) for name in self.names_in(code) if name in self.lags}
-        return bool(lagged) and set(map(self.raw, self.names_in(other))) <= lagged
+    def steps_in(self, code: object) -> dict[str, set[int]]:
+        """For each raw column in some code, how many periods back it is read."""
+        steps: dict[str, set[int]] = {}
+        for name in self.names_in(code):
+            raw, count = self.lags.get(name, (name, 0))
+            steps.setdefault(raw, set()).add(count)
+        return steps
+
+    def shifts_all(self, code: str, other: str) -> bool:
+        """Whether `code` reads each column of `other`, with a lag or lead in either."""
+        own, others = self.steps_in(code), self.steps_in(other)
+        return bool(others) and all(
+            raw in own and any(own[raw] | steps) for raw, steps in others.items()
+        )
 
     def translate(
         self, text: str, columns: Container[str], dot: Sequence[str] = ()
     ) -> str:
         """Formula text with placeholders for columns; "." becomes the sum of `dot`."""
-        parts, lag_calls = [], list(_lag_calls(text))
-        for token, calls in _tokens(text):
-            name, rest = _column_in(token, bool(calls), columns)
-            if token["word"] == "." and not calls:
-                parts.append(f"({' + '.join(map(self.of, dot)) or '1'})")
-            elif token["string"]:
-                parts.append(repr(guarded(ast.literal_eval(token[0]))))
-            elif name is None:
-                parts.append(rest)
-            else:
-                steps = sum(x for span, x in lag_calls if token.start() in span)
-                form = KEY if "C" in calls else NUMBER
-                parts.append(self.of(self._lagged(name, steps), form) + rest)
-            if token["quoted"] and name is not None:
-                self._written_with_q.add(name)
+        tokens, in_time = list(_tokens(text)), list(_time_calls(text))
+        diffs = {call.end: call for call in in_time if call.function == "diff"}
+
+        def coded(span: range, back: int) -> Iterator[str]:
+            """The code of a `span` of the text, read `back` periods earlier."""
+            for token, calls in (x for x in tokens if x[0].start() in span):
+                if diff := diffs.get(token.start()):
+                    yield _EARLIER + "".join(coded(diff.argument, back + diff.periods))
+                name, rest = _column_in(token, bool(calls), columns)
+                if token["word"] == "." and not calls:
+                    yield f"({' + '.join(map(self.of, dot)) or '1'})"
+                elif token["string"]:
+                    yield repr(guarded(ast.literal_eval(token[0])))
+                elif name is None:
+                    yield rest
+                else:
+                    steps = sum(x.steps for x in in_time if token.start() in x.argument)
+                    form = KEY if "C" in calls else NUMBER
+                    yield self.of(self._lagged(name, back + steps), form) + rest
+                if token["quoted"] and name is not None:
+                    self._written_with_q.add(name)
+
+        parts = coded(range(len(text)), 0)
         return _OPERAND.sub(_as_truth, "".join(parts))
 
     def shown(self, code: object, always_quoted: bool = False) -> str:
@@ -161,7 +232,8 @@ class Symbols:
             is_alone = _LOOKUP.match(text, symbol.start()) and not always_quoted
             return name if is_alone or name.isidentifier() else f"`{name}`"
 
-        text = str(code).replace(_GUARD, "").replace(repr(_GUARD)[1:-1], "")
+        text = _as_typed(str(code))
+        text = text.replace(_GUARD, "").replace(repr(_GUARD)[1:-1], "")
         return SYMBOL.sub(as_shown, text)
 
 

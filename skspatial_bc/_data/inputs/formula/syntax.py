@@ -169,7 +169,7 @@ def _is_truth(node: ast.expr) -> bool:
         return _is_truth(node.left) and _is_truth(node.right)
     if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
         return node.func.attr in ("isin", "between", "eq", "ne", "gt", "ge", "lt", "le")
-    if isinstance(node, ast.Call) and ast.unparse(node.func) == "lag":
+    if isinstance(node, ast.Call) and ast.unparse(node.func) in ("lag", "lead"):
         return _is_truth(node.args[0])
     if isinstance(node, ast.Name):
         return node.id.startswith(f"__{TRUTH}")
