@@ -100,7 +100,8 @@ def test_what_depends_on_the_omitted_term_is_flagged(raw, columbus):
 def test_an_event_study_equals_least_squares_with_dummies(states):
     formula = "y ~ employment + treated:C(year, contr.treatment(1980))"
     model = OLS(formula=formula, effects="both", cov_type="HC0")
-    fitted(model, states, match=r"\[1980\]: omitted")
+    summary = " ".join(str(model.fit(states).summary()).split())  # with no warning
+    assert "[1980]: omitted, as the base level that the formula names" in summary
     rows, years = states.reset_index(), [x for x in range(1970, 1987) if x != 1980]
     events = " + ".join(f"I(treated * (year == {year}))" for year in years)
     right = smf.ols(f"y ~ employment + {events} + C(state) + C(year)", rows).fit(

@@ -145,6 +145,13 @@ class Terms:
         """For each omitted term, whether it is the base of dummies or splines."""
         return np.fromiter(map(self._completes_a_set, range(len(self.omitted))), bool)
 
+    def _is_named_base(self, r: int) -> bool:
+        """Whether omitted term r is a named base, which repeats the other levels."""
+        term = LEVEL.sub("", self.names[self.omitted[r]])
+        others = (self.names[j] for j in np.flatnonzero(self.partners[:, r]))
+        is_among_own = any(LEVEL.sub("", name) == term for name in others)
+        return bool(self.is_base[self.omitted[r]] and is_among_own)
+
     def reason(self, r: int) -> str:
         """Why the r-th omitted term was left out, as a phrase for a note."""
         partners = listing(np.array(self.names)[self.partners[:, r]], 8)
@@ -152,6 +159,8 @@ class Terms:
             return "constant"
         if self.in_full_set[r]:
             return f"the base of {partners}"
+        if self._is_named_base(r):
+            return "the base level that the formula names"
         if self.data.fixed_effects is None:
             return f"a combination of {partners or 'the other terms'}"
         if partners:
@@ -164,7 +173,7 @@ class Terms:
         Routine are a base or absent level, a column of ones and a redundant Durbin lag.
         """
         j = self.omitted[r]
-        if j >= self.n_plain:
+        if j >= self.n_plain or self._is_named_base(r):
             return True
         if self._is_constant[j]:
             # The dummy of an absent level is zero, or negative once it is centred.
