@@ -10,15 +10,22 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from skspatial_bc._data.inputs.formula.slopes import Change, NoSlope, changes_of
+from skspatial_bc._data.inputs.formula.slopes import (
+    Change,
+    NoSlope,
+    changes_of,
+    variables_of,
+)
 from skspatial_bc._model.predictions.impacts import (
     Horizon,
     Impacts,
     horizon_notes,
     mean_multipliers,
 )
-from skspatial_bc._model.predictions.omitted_terms import is_estimable, notes_on_impacts
+from skspatial_bc._model.predictions.omitted_terms import notes_on_impacts
+from skspatial_bc._model.predictions.treatments import Averaged, averaged
 from skspatial_bc._model.specification.problem import Problem
+from skspatial_bc._model.text.grid import Scope
 from skspatial_bc._numerics.effects.long_run import lasting_spread
 from skspatial_bc._numerics.effects.multipliers import Multipliers, effects
 from skspatial_bc._numerics.effects.multipliers_by_unit import effects_by_unit
@@ -31,6 +38,9 @@ from skspatial_bc._numerics.linalg.repeated import base_filter, one_period
 from skspatial_bc._runtime.checks import listing
 
 _CANCELLED = 1e-8
+_IN_GROUPS = Scope(
+    "A group takes its rows in those periods, or all its rows if it has none there."
+)
 
 
 class MarginalEffects:
@@ -62,7 +72,7 @@ class MarginalEffects:
     def _changes(self, column: str) -> Iterator[Change]:
         """How each feature moves in each row, per unit or level of a `column` of X.
 
-        Raises `NoSlope` if the column's effect cannot be estimated.
+        Raises `NoSlope` if the column has no such slope.
         """
         sample, formula = self._sample, self._sample.formula
         shape, regressors = sample.features.shape, sample.columns.regressors
@@ -84,13 +94,30 @@ class MarginalEffects:
 
         for name, moves, note, start in changes_of(formula.regressors, column):
             after = {delay: of_features(own) for delay, own in moves.items()}
-            if not all(is_estimable(sample, one) for one in after.values()):
-                raise NoSlope(
-                    f"{column} moves an omitted term, whose effect was never estimated."
-                )
             yield Change(
                 name, after, note, None if start is None else of_features(start)
             )
+
+    def _values(self, column: str) -> Array:
+        """A column's numbers or codes in each row, at each delay, (rows, delays)."""
+        sample, formula = self._sample, self._sample.formula
+        if formula is None:
+            return sample.features[self._rows, sample.feature_names.index(column), None]
+        own = variables_of(formula.regressors, column).values()
+        return np.column_stack([one.values[formula.rows[self._rows]] for one in own])
+
+    def _averages(self, column: str) -> Iterator[Averaged]:
+        """Each change of a column, with the rows over which its effect is averaged.
+
+        Raises `NoSlope` if the column's effect cannot be estimated.
+        """
+        sample, values = self._sample, self._values(column)
+        for change in self._changes(column):
+            if sample.formula is None:
+                yield Averaged(change)
+            else:
+                cells = sample.match.units[self._rows]
+                yield averaged(sample, cells, column, values, change)
 
     def _mean(self, horizon: Horizon) -> Multipliers:
         if horizon not in self._means:
@@ -177,19 +204,23 @@ class MarginalEffects:
                 f"No regressor is made of {listing(unknown)}. The columns are "
                 f"{listing(self.columns, 30)}."
             )
-        sample, changes, notes = self._sample, [], []
+        sample, averages = self._sample, []
+        notes: list[str] = []
         for column in self.columns if columns is None else columns:
             try:
-                changes += list(self._changes(column))
+                averages += list(self._averages(column))
             except NoSlope as error:
                 if columns is not None:
                     raise ValueError(str(error)) from None
                 notes.append(str(error))
-        notes += dict.fromkeys(change.note for change in changes if change.note)
+        notes += dict.fromkeys(x.change.note for x in averages if x.change.note)
+        notes += dict.fromkeys(one.note for one in averages if one.note)
+        if groups is not None and any(one.rows is not None for one in averages):
+            notes.append(_IN_GROUPS)
         rows = {
-            (change.name, *label): (change, chosen)
-            for change in changes
-            for label, chosen in self._groups(groups)
+            (one.change.name, *label): (one.change, one.within(group))
+            for one in averages
+            for label, group in self._groups(groups)
         }
         names = [None] if groups is None else [None, groups.name]
         index = pd.MultiIndex.from_tuples(list(rows), names=names)

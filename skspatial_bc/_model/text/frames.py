@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from skspatial_bc._model.text.grid import (
     Grid,
+    Scope,
     html_notes,
     latex_text,
     number,
@@ -109,6 +110,12 @@ def p_values_of_effects(frame: pd.DataFrame) -> tuple[Array, Sequence[str]]:
     errors = frame[[f"{effect}_std_error" for effect in IMPACTS]].to_numpy()
     ratios = frame[list(IMPACTS)].to_numpy() / np.where(errors, errors, np.nan)
     return 2 * ndtr(-np.abs(ratios)), ()
+
+
+def scope_of_effects(frame: pd.DataFrame) -> list[str]:
+    """The notes that say what a frame's effects are of; none for a derived frame."""
+    is_as_built = isinstance(frame, PrintedFrame) and frame._is_unchanged
+    return [x for x in frame._grid.notes if isinstance(x, Scope)] if is_as_built else []
 
 
 def row_names(index: pd.Index) -> list[str]:

@@ -46,6 +46,12 @@ class Markup(str):
     __slots__ = ()
 
 
+class Scope(str):
+    """A note without which effects would be misread, so other tables repeat it."""
+
+    __slots__ = ()
+
+
 def number(value: float, digits: int = 4, width: int = 8) -> str:
     """Format a number within `width` characters, with 2 significant digits or more."""
     for decimals in range(digits, -1, -1):

@@ -30,19 +30,24 @@ class Change(NamedTuple):
     """For a switch of levels, the features at the base level less the actual ones."""
 
 
-def changes_of(encoding: Encoding, column: str) -> list[Change]:
-    """How the encoded features respond to a raw `column`, in every training row.
-
-    A number gives one derivative, a 0/1 column one difference, and a category one
-    difference for each level but the base. The intercept is left out.
-    """
+def variables_of(encoding: Encoding, column: str) -> dict[int, Variable]:
+    """A raw column's variables by their delay: any leads, itself, then any lags."""
     lags = encoding.symbols.lags
     by_delay = {
         lags[one.name][1] if one.name in lags else 0: one
         for one in encoding.variables
         if encoding.symbols.raw(one.name) == column
     }
-    by_delay = dict(sorted(by_delay.items()))
+    return dict(sorted(by_delay.items()))
+
+
+def changes_of(encoding: Encoding, column: str) -> list[Change]:
+    """How the encoded features respond to a raw `column`, in every training row.
+
+    A number gives one derivative, a 0/1 column one difference, and a category one
+    difference for each level but the base. The intercept is left out.
+    """
+    by_delay = variables_of(encoding, column)
     note, first = "", next(iter(by_delay.values()))
     if any(map(encoding.is_category, by_delay.values())):
         base, *others = encoding.levels_of(first)
