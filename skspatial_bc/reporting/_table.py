@@ -1,7 +1,7 @@
 """Several fitted models side by side, as a paper prints them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,13 +11,18 @@ from sklearn.base import BaseEstimator
 
 from skspatial_bc._data.inputs.omitted import LEVEL
 from skspatial_bc._data.inputs.source import listed
-from skspatial_bc._data.inputs.term_names import rows_named
+from skspatial_bc._data.inputs.term_names import respelled, rows_named, rows_of_term
 from skspatial_bc._estimators.base import results_of
 from skspatial_bc._estimators.wrappers import inner_model
 from skspatial_bc._model.predictions.impacts import Impacts
 from skspatial_bc._model.results import reports
 from skspatial_bc._model.results.results import Results
-from skspatial_bc._model.text.frames import IMPACTS, p_values_of_effects, row_names
+from skspatial_bc._model.text.frames import (
+    IMPACTS,
+    p_values_of_effects,
+    row_names,
+    scope_of_effects,
+)
 from skspatial_bc._model.text.grid import Grid, Markup, Report, latex_text
 from skspatial_bc._numerics.linalg.arrays import Array
 from skspatial_bc._runtime.checks import check_integer, check_option, listing
@@ -65,14 +70,15 @@ class _Selection:
 
     keep: list[str] | None
     drop: list[str]
+    omitted: Container[str] = ()
+    """Terms that no model estimates. In `keep`, such a column means its other terms."""
 
     def of(self, names: list[str], among: list[str]) -> list[str]:
         """The `names` to show, in order. `among` lists every row of every model."""
         chosen = among
         if self.keep is not None:
-            chosen = [
-                name for wanted in self.keep for name in rows_named(wanted, among)
-            ]
+            estimated = [name for name in among if name not in self.omitted]
+            chosen = [x for wanted in self.keep for x in rows_named(wanted, estimated)]
         unwanted = [*self.drop, *(f"W:{name}" for name in self.drop)]
         dropped = {name for one in unwanted for name in rows_named(one, among)}
         shown = set(names) - dropped
@@ -99,6 +105,7 @@ def _of_models(
     omitted = {heading: one.omitted for heading, one in columns.items() if one.omitted}
     known = list(dict.fromkeys(names + [x for own in omitted.values() for x in own]))
     selection.check(known)
+    selection = replace(selection, omitted=set(known) - set(names))
     frames = {heading: one.parameters() for heading, one in columns.items()}
     blocks = [pd.concat(frames, axis=1).reindex(selection.of(names, known))]
     for effect in effects:
@@ -141,7 +148,8 @@ def _of_effects(
     for effect in effects or (IMPACTS if is_spatial else ["total"]):
         own = {x: _of_effect(frame, tests[x][0], effect) for x, frame in frames.items()}
         blocks.append(_block(own, effect, selection, known))
-    notes = [f"Warning for {x}: {text}" for x in tests for text in tests[x][1]]
+    notes = [f"{x}: {text}" for x in frames for text in scope_of_effects(frames[x])]
+    notes += [f"Warning for {x}: {text}" for x in tests for text in tests[x][1]]
     names = [list(map(str, x.index.get_level_values(0))) for x in frames.values()]
     return _Content(blocks, [], [_EXPLAINED, *_on_levels(names), *notes])
 
@@ -252,7 +260,9 @@ class SummaryTable(Report):
         if row in self._labels:
             return self._own(f"{start}{self._labels[row]}")
         for term, label in self._labels.items():
-            if (levels := LEVEL.findall(row)) and rows_named(term, [row]):
+            if respelled(term, [row]) == row:
+                return self._own(f"{start}{label}")
+            if (levels := LEVEL.findall(row)) and rows_of_term(term, [row]):
                 # The levels are the data's text, not the user's markup.
                 shown = ", ".join(x[1:-1].removeprefix("T.") for x in levels)
                 is_markup = isinstance(self._own(label), Markup)
@@ -295,7 +305,8 @@ def summary_table(
         The number of decimals.
     keep : str or list of str, optional
         The only rows to show, in this order, also among the impacts. A term such as
-        ``"zone"`` stands for all its levels.
+        ``"zone"`` stands for all its levels, and a column that is no term for all the
+        terms that are made of it.
     drop : str or list of str, optional
         Rows or terms to leave out, with their Durbin lags and their impacts.
     impacts : bool, str or list of str, default=False

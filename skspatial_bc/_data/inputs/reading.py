@@ -45,6 +45,7 @@ from skspatial_bc._data.inputs.sizes import (
     with_sizes,
 )
 from skspatial_bc._data.inputs.source import Source, listed, read_source
+from skspatial_bc._data.inputs.term_names import rows_named
 from skspatial_bc._data.matching.keys import as_index, spread
 from skspatial_bc._data.matching.periods import why_unordered
 from skspatial_bc._data.matching.rows import (
@@ -248,6 +249,9 @@ def _terms(
     if formula is not None and (empty := formula.empty_terms()):
         surprises.append(f"{listing(empty, 20)}: omitted, as having one level.")
         notes.append(surprises[-1])
+    if formula is not None:
+        surprises += (lost := _lost_spillovers(terms, columns))
+        notes += lost
     variance, of_variances, unexpected = variance_features(
         data, columns.variance, names, noise
     )
@@ -255,6 +259,23 @@ def _terms(
     if surprises := surprises + unexpected + idle:
         warn(" ".join(surprises), ConstantColumnWarning)
     return terms, replace(columns, variance=variance), notes + of_variances + idle
+
+
+def _lost_spillovers(terms: Terms, columns: Columns) -> list[str]:
+    """Notes on omitted columns in `durbin` whose other terms have no Durbin lag."""
+    own = slice(int(columns.intercept), columns.n_plain)
+    plain = list(
+        zip(columns.regressors, terms.names[own], terms.kept[own], strict=True)
+    )
+    unlagged = [x for j, x, is_kept in plain if is_kept and j not in columns.durbin]
+    return [
+        f"durbin names {name}, which is omitted, and so lags nothing. For a spillover "
+        f"of {listing(others, 3)}, name that term."
+        for j, name, is_kept in plain
+        if j in columns.durbin
+        and not is_kept
+        and (others := rows_named(name, unlagged))
+    ]
 
 
 def _reach(cov_type: object, table: Table, match: Match) -> Reach | None:

@@ -114,8 +114,9 @@ class Results:
         if isinstance(equations, list | tuple) and all(
             isinstance(x, str) for x in equations
         ):
-            title = ", ".join(equations)
-            equations = [x for one in equations for x in with_whole_terms(one, names)]
+            expanded = [with_whole_terms(one, names) for one in equations]
+            title = ", ".join(own for _, own in expanded)
+            equations = [x for rows, _ in expanded for x in rows]
         restrictions = read_restrictions(equations, value, names, omitted)
         matrix, target, as_read, offset = restrictions
         restrictions = Restrictions(matrix, target, title or as_read)

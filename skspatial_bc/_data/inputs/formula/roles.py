@@ -133,6 +133,7 @@ class _Reader:
         """The features that an item in an option names, written in placeholders.
 
         An instrument or variance feature that is no regressor is added to `formula`.
+        In `durbin`, a column that is no term stands for all the terms made of it.
         """
         regressors, may_be_new = formula.regressors, option in _MAY_BE_NEW
         by_name = dict(zip(formula.names, formula.codes, strict=True))
@@ -141,7 +142,10 @@ class _Reader:
         if item in by_name and not is_term:
             return [by_name[item]]
         found = []
-        for term in self.terms_of(item, option):
+        terms = self.terms_of(item, option)
+        if option == "durbin" and not is_term:
+            terms = [x for x in known if item in self.symbols.steps_in(x)] or terms
+        for term in terms:
             owner = regressors
             if term not in known:
                 if not may_be_new:
@@ -151,8 +155,8 @@ class _Reader:
                         f"of the formula. Its terms are {listing(own, 20)}."
                     )
                 # Beside an intercept, categories lose their base level.
-                terms = SimpleFormula([*syntax.parse("1", self.symbols), term])
-                owner = Encoding.of(terms, self.symbols, self.source)
+                alone = SimpleFormula([*syntax.parse("1", self.symbols), term])
+                owner = Encoding.of(alone, self.symbols, self.source)
                 formula.others.append(owner)
             found += owner.columns_of(term)
         return found
