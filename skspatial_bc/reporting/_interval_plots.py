@@ -4,19 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skspatial_bc._data.inputs.source import listed
+from skspatial_bc._data.inputs.term_names import rows_named
+from skspatial_bc._estimators.base import results_of
 from skspatial_bc._estimators.with_weights import WithWeights
 from skspatial_bc._estimators.wrappers import inner_model
 from skspatial_bc._model.predictions.impacts import Horizon, check_horizon
 from skspatial_bc._model.text.frames import IMPACTS, row_names
+from skspatial_bc._runtime.checks import listing
 from skspatial_bc.reporting._display import (
+    BLUE,
     GREY,
+    ORANGE,
     STYLES,
     Display,
     legend_beside,
@@ -24,11 +29,24 @@ from skspatial_bc.reporting._display import (
     size_for_rows,
     summaries,
 )
+from skspatial_bc.reporting._event_time import event_times
 
 if TYPE_CHECKING:  # matplotlib is optional
     from matplotlib.axes import Axes
 
 _BOUNDS = ["estimate", "ci_lower", "ci_upper"]
+_MOST_TICKS = 10
+_COLOURS = (BLUE, ORANGE, "black", GREY)
+
+
+def _rows(wanted: Sequence[str], names: pd.Index) -> list[str]:
+    """The rows among `names` for each coefficient, term or column that is `wanted`."""
+    found = [(x, rows_named(str(x), list(names))) for x in listed(wanted)]
+    if unknown := [x for x, rows in found if not rows]:
+        raise KeyError(
+            f"The model has no {listing(unknown)}. Its rows are {listing(names, 40)}."
+        )
+    return [name for _, rows in found for name in rows]
 
 
 def _draw_intervals(ax: Axes, frames: Mapping[str, pd.DataFrame], what: str) -> None:
@@ -77,12 +95,47 @@ def _draw_paths(ax: Axes, paths: Mapping[str, pd.DataFrame], what: str) -> None:
     legend_beside(ax)
 
 
+def _draw_events(
+    ax: Axes, frames: Mapping[str, pd.DataFrame], events: pd.DataFrame
+) -> None:
+    """Draw each term's estimates over time, with a hollow mark at zero for its base."""
+    ticks = events.drop_duplicates("time")
+    by_term = dict(list(events.groupby("term", sort=False)))
+    terms = sorted(by_term, key=lambda term: (term.startswith(("W:", "W[")), term))
+    series = [(term, stage) for term in terms for stage in frames]
+    gap = 0.4 * np.diff(ticks["time"]).min() / len(series)
+    for i, (term, stage) in enumerate(series):
+        own, (colour, marker) = by_term[term], STYLES[stage]
+        colour = colour if len(terms) == 1 else _COLOURS[i % len(_COLOURS)]
+        label = ", ".join([term] * (len(terms) > 1) + [stage] * (len(frames) > 1))
+        times = own["time"] + gap * (i - (len(series) - 1) / 2)
+        is_base = own["is_base"].to_numpy(bool)
+        estimates, *bounds = (
+            frames[stage].loc[own.index[~is_base], _BOUNDS].T.to_numpy()
+        )
+        style: dict[str, Any] = {"marker": marker, "ms": 5, "color": colour, "ls": ""}
+        reach, [label] = np.abs(bounds - estimates), plain([label or stage])
+        ax.errorbar(times[~is_base], estimates, reach, label=label, **style)
+        ax.plot(times[is_base], np.zeros(is_base.sum()), mfc="white", zorder=3, **style)
+    ax.axhline(0, color=GREY, lw=0.8)
+    # The ticks are thinned from the base outwards, so that it keeps its own.
+    first = int(ticks["time"].isin(events["time"][events["is_base"]]).argmax())
+    stride = -(-len(ticks) // _MOST_TICKS)
+    ticks = ticks.iloc[first % stride :: stride]
+    ax.set_xticks(ticks["time"], plain(ticks["label"]))
+    [name] = plain([events.columns.name])
+    ax.set(xlabel=name, ylabel="Estimate and confidence interval")
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
+
+
 class CoefficientDisplay(Display):
     """Plot of estimates and confidence intervals, before and after bias correction.
 
-    A row that is too small to show on the axis has its estimate written beside it.
+    A row that is too small to show on the axis has its estimate written beside it. If
+    `from_estimator` is to show only levels of a time, as in an event study, it draws
+    them from left to right, with the base period as a hollow mark at zero.
 
-    Read more in :doc:`/applied-study`.
+    Read more in :doc:`/applied-study` and :doc:`/event-studies`.
 
     Parameters
     ----------
@@ -111,6 +164,8 @@ class CoefficientDisplay(Display):
     ['uncorrected', 'corrected']
     """
 
+    _events: pd.DataFrame | None = None
+
     def __init__(self, frames: dict[str, pd.DataFrame]) -> None:
         self.frames = frames
 
@@ -130,8 +185,8 @@ class CoefficientDisplay(Display):
         estimator : estimator
             A fitted model, or a pipeline, search or selector that ends in one.
         parameters : list of str, optional
-            The rows of the summary to show. By default, all but the intercept and the
-            variance.
+            The rows of the summary to show, or whole terms, or columns that terms are
+            made of. By default, all but the intercept and the variance.
         alpha : float, default=0.05
             Intervals have coverage ``1 - alpha``.
         ax : matplotlib Axes, optional
@@ -142,17 +197,25 @@ class CoefficientDisplay(Display):
         display : CoefficientDisplay
             The drawn plot, with its numbers, ``ax_`` and ``figure_``.
         """
-        frames = summaries(inner_model(estimator), alpha)
+        model = inner_model(estimator)
+        frames = summaries(model, alpha)
         names = frames["uncorrected"].index
-        usual = names.drop(["intercept", "sigma2"], errors="ignore")
-        shown = usual if parameters is None else listed(parameters)
-        return cls({key: frame.loc[shown] for key, frame in frames.items()}).plot(ax)
+        usual = list(names.drop(["intercept", "sigma2"], errors="ignore"))
+        shown = usual if parameters is None else _rows(parameters, names)
+        display = cls({key: frame.loc[shown] for key, frame in frames.items()})
+        display._events = event_times(results_of(model).sample, shown)
+        return display.plot(ax)
 
-    def _size(self) -> tuple[float, float]:
+    def _size(self) -> tuple[float, float] | None:
+        if self._events is not None:
+            return None
         return size_for_rows(next(iter(self.frames.values())).index, len(self.frames))
 
     def _draw(self, ax: Axes) -> None:
-        _draw_intervals(ax, self.frames, "Estimate")
+        if self._events is None:
+            _draw_intervals(ax, self.frames, "Estimate")
+        else:
+            _draw_events(ax, self.frames, self._events)
 
 
 class ImpactsDisplay(Display):
@@ -211,7 +274,8 @@ class ImpactsDisplay(Display):
         estimator : estimator
             A fitted model, or a pipeline, search or selector that ends in one.
         features : list of str, optional
-            The features to show. By default, all.
+            The features to show, or whole terms, or columns that terms are made of. By
+            default, all.
         alpha : float, default=0.05
             Intervals have coverage ``1 - alpha``.
         ax : matplotlib Axes, optional
@@ -232,8 +296,9 @@ class ImpactsDisplay(Display):
         model = inner_model(estimator)
         if not (horizon and isinstance(model, WithWeights)):
             impacts = model.impacts(alpha)
-            shown = impacts if features is None else impacts.loc[listed(features)]
-            return cls(shown).plot(ax)
+            if features is not None:
+                impacts = impacts.loc[_rows(features, impacts.index)]
+            return cls(impacts).plot(ax)
         at = partial(model.marginal_effects, features, alpha=alpha)
         if isinstance(horizon, str):
             return cls(at(horizon=horizon)).plot(ax)

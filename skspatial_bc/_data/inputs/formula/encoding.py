@@ -7,7 +7,7 @@ as the base level, so rows are checked here before it sees them.
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -219,14 +219,18 @@ class Encoding(PicklesWithoutCaches):
         self._check_totals()
         return self._evaluate(self._frame(variables, self.n_rows))[:, self._is_feature]
 
+    def dummies(self) -> Iterator[tuple[str, Variable, ContrastsState]]:
+        """The factors that make dummies of one variable: code, variable, contrasts."""
+        by_name = {one.name: one for one in self.variables}
+        for factor, state in self.spec.factor_contrasts.items():
+            names = self.symbols.names_in(factor)
+            is_plain = _AS_DUMMIES.fullmatch(_LAG_CALL.sub(r"\1", factor.expr))
+            if is_plain and len(names) == 1:
+                yield factor.expr, by_name[names.pop()], state
+
     def _contrasts_of(self, variable: Variable) -> list[ContrastsState]:
         """The contrasts of the factors that make dummies of `variable` alone."""
-        return [
-            state
-            for factor, state in self.spec.factor_contrasts.items()
-            if self.symbols.names_in(factor) == {variable.name}
-            and _AS_DUMMIES.fullmatch(_LAG_CALL.sub(r"\1", factor.expr))
-        ]
+        return [state for _, one, state in self.dummies() if one.name == variable.name]
 
     def is_category(self, variable: Variable) -> bool:
         """Whether `variable` is categorical, by its type or because C() wraps it."""
