@@ -14,9 +14,10 @@ from skspatial_bc._data.weights.geography import as_list, holds_rule
 from skspatial_bc._data.weights.rules import WeightsRule
 from skspatial_bc._estimators.base import SpatialEstimator, results_of
 from skspatial_bc._model.predictions.impacts import Horizon, check_horizon
+from skspatial_bc._model.predictions.marginal_effects import Per
 from skspatial_bc._model.results.reports import marginal_effects_frame
 from skspatial_bc._model.text.frames import PrintedFrame
-from skspatial_bc._runtime.checks import check_level
+from skspatial_bc._runtime.checks import check_level, check_option
 
 
 class WithWeights(SpatialEstimator):
@@ -47,12 +48,16 @@ class WithWeights(SpatialEstimator):
         alpha: float = 0.05,
         *,
         horizon: Horizon = 0,
+        per: Per = "unit",
     ) -> pd.DataFrame:
         """Compute the average effects of raw columns, spillovers included.
 
         A column acts through all the terms that are made of it. The effect of a numeric
         column is a derivative, and that of a category is the change from the base
         level. The bias-corrected estimates are used if there are any.
+
+        Under unit effects, a treatment as in ``y ~ treated*after`` is averaged over the
+        periods after its base, which the notes name: see :doc:`/event-studies`.
 
         Parameters
         ----------
@@ -65,7 +70,11 @@ class WithWeights(SpatialEstimator):
             Intervals have coverage ``1 - alpha``.
         horizon : int or "long", default=0
             In a panel, the effect of a lasting change after so many periods, or in the
-            long run. A ``lag()`` term counts once the horizon reaches its lag.
+            long run. A ``lag()`` term counts once the horizon reaches its lag. A
+            ``lead()`` counts at every horizon, as the change is taken to be foreseen.
+        per : {"unit", "log"}, default="unit"
+            With "log", the effect of a change in the column's logarithm: an elasticity,
+            if y is a logarithm. That needs a column of positive numbers.
 
         Returns
         -------
@@ -74,7 +83,9 @@ class WithWeights(SpatialEstimator):
         """
         check_level(alpha)
         check_horizon(horizon)
-        return marginal_effects_frame(results_of(self), columns, by, alpha, horizon)
+        check_option("per", per, ("unit", "log"))
+        asked = columns, by, alpha, horizon, per
+        return marginal_effects_frame(results_of(self), *asked)
 
     def what_if(
         self, X: Any, ids: ArrayLike | None = None, alpha: float = 0.05

@@ -13,7 +13,7 @@ from skspatial_bc._model.methods.record import Record
 from skspatial_bc._model.predictions.fitted_map import FittedMap
 from skspatial_bc._model.predictions.impacts import Horizon, Impacts, average_impacts
 from skspatial_bc._model.predictions.intervals import Intervals, plain_covariance
-from skspatial_bc._model.predictions.marginal_effects import MarginalEffects
+from skspatial_bc._model.predictions.marginal_effects import MarginalEffects, Per
 from skspatial_bc._model.predictions.predict import (
     Prediction,
     Request,
@@ -119,9 +119,10 @@ class LinearMethod(Method):
         groups: pd.Series | None,
         alpha: float,
         horizon: Horizon,
+        per: Per,
     ) -> Impacts:
         marginal = MarginalEffects(self.problem, estimated, horizon)
-        return marginal.table(columns, groups, alpha)
+        return marginal.table(columns, groups, alpha, per)
 
     def what_if(self, table: Table, estimated: Estimated, alpha: float) -> pd.DataFrame:
         return what_if_frame(self.problem, table, estimated, alpha)

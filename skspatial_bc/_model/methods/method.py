@@ -10,6 +10,7 @@ import pandas as pd
 from skspatial_bc._data.inputs.features import Table
 from skspatial_bc._model.methods.record import Record
 from skspatial_bc._model.predictions.impacts import Horizon, Impacts
+from skspatial_bc._model.predictions.marginal_effects import Per
 from skspatial_bc._model.predictions.predict import Prediction, Request
 from skspatial_bc._model.specification.problem import Problem
 from skspatial_bc._numerics.correction.correct import Correction
@@ -183,6 +184,7 @@ class Method(ABC):
         groups: pd.Series | None,
         alpha: float,
         horizon: Horizon,
+        per: Per,
     ) -> Impacts:
         """The average marginal effects of `columns` of X, in each group of rows."""
         raise self._lacks("marginal_effects")

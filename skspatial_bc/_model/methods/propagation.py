@@ -14,6 +14,7 @@ from skspatial_bc._model.predictions.field_effects import FieldEffects, field_wh
 from skspatial_bc._model.predictions.field_rows import field_at_rows
 from skspatial_bc._model.predictions.fitted_field import FittedField, search_of
 from skspatial_bc._model.predictions.impacts import Horizon, Impacts
+from skspatial_bc._model.predictions.marginal_effects import Per
 from skspatial_bc._model.predictions.predict import Prediction, Request
 from skspatial_bc._model.specification.field_checks import (
     check_field_weights,
@@ -177,8 +178,9 @@ class Propagation(Method):
         groups: pd.Series | None,
         alpha: float,
         horizon: Horizon,
+        per: Per,
     ) -> Impacts:
-        return FieldEffects(self.fitted, estimated).table(columns, groups, alpha)
+        return FieldEffects(self.fitted, estimated).table(columns, groups, alpha, per)
 
     def what_if(self, table: Table, estimated: Estimated, alpha: float) -> pd.DataFrame:
         return field_what_if(self.fitted, table, estimated, alpha)

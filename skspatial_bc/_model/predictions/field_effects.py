@@ -10,7 +10,7 @@ from skspatial_bc._data.inputs.features import Table
 from skspatial_bc._data.inputs.formula.slopes import Change
 from skspatial_bc._model.predictions.fitted_field import FittedField
 from skspatial_bc._model.predictions.impacts import Impacts, varying_regressors
-from skspatial_bc._model.predictions.marginal_effects import MarginalEffects
+from skspatial_bc._model.predictions.marginal_effects import MarginalEffects, Per
 from skspatial_bc._model.predictions.omitted_terms import check_change, notes_on_impacts
 from skspatial_bc._model.predictions.what_if import scenario_of
 from skspatial_bc._model.specification.field_families import PoissonFamily
@@ -128,9 +128,13 @@ class FieldEffects(MarginalEffects):
         return notes + _doubts(self._fitted, self._scale, self._estimated.values)
 
     def table(
-        self, columns: list[str] | None, groups: pd.Series | None, alpha: float
+        self,
+        columns: list[str] | None,
+        groups: pd.Series | None,
+        alpha: float,
+        per: Per,
     ) -> Impacts:
-        frame, p_values, of_ratios, notes = super().table(columns, groups, alpha)
+        frame, p_values, of_ratios, notes = super().table(columns, groups, alpha, per)
         return Impacts(frame, p_values, of_ratios, [*self._notes(), *notes])
 
     def impacts(self, alpha: float) -> Impacts:

@@ -2,10 +2,12 @@
 
 With a and b the slopes of each row's Xβ and Xθ in that column, the effects are the
 entries of (I − λW)⁻¹(diag a + W diag b). They are averaged over the units that change.
+Per unit of the column's logarithm, the slopes are xa and xb, since dx = x d(log x).
 """
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -37,10 +39,29 @@ from skspatial_bc._numerics.linalg.probes import diagonal_probes
 from skspatial_bc._numerics.linalg.repeated import base_filter, one_period
 from skspatial_bc._runtime.checks import listing
 
+Per: TypeAlias = Literal["unit", "log"]
+
 _CANCELLED = 1e-8
 _IN_GROUPS = Scope(
     "A group takes its rows in those periods, or all its rows if it has none there."
 )
+_PER_LOG = Scope(
+    "Each effect is per unit of the column's logarithm, so a rise of 1% has a "
+    "hundredth of it. If y is a logarithm, it is an elasticity."
+)
+
+
+def _per_log(column: str, change: Change, values: Array) -> Change:
+    """A change per unit of log x, from that per unit of x, which has these `values`."""
+    if change.start is not None:
+        raise NoSlope(f"{column} is a category or a dummy, so it has no logarithm.")
+    if (count := np.count_nonzero((values <= 0).any(axis=1))) > 0:
+        raise NoSlope(
+            f"{column} is zero or negative in {count:,} rows, so it has no logarithm."
+        )
+    by_delay = zip(change.after.items(), values.T, strict=True)
+    after = {delay: moves * x[:, None] for (delay, moves), x in by_delay}
+    return change._replace(after=after)
 
 
 class MarginalEffects:
@@ -106,18 +127,21 @@ class MarginalEffects:
         own = variables_of(formula.regressors, column).values()
         return np.column_stack([one.values[formula.rows[self._rows]] for one in own])
 
-    def _averages(self, column: str) -> Iterator[Averaged]:
+    def _averages(self, column: str, per: Per) -> Iterator[Averaged]:
         """Each change of a column, with the rows over which its effect is averaged.
 
         Raises `NoSlope` if the column's effect cannot be estimated.
         """
         sample, values = self._sample, self._values(column)
         for change in self._changes(column):
+            own = _per_log(column, change, values) if per == "log" else change
             if sample.formula is None:
-                yield Averaged(change)
+                yield Averaged(own)
             else:
                 cells = sample.match.units[self._rows]
-                yield averaged(sample, cells, column, values, change)
+                yield averaged(sample, cells, column, values, change)._replace(
+                    change=own
+                )
 
     def _mean(self, horizon: Horizon) -> Multipliers:
         if horizon not in self._means:
@@ -196,7 +220,11 @@ class MarginalEffects:
         )
 
     def table(
-        self, columns: list[str] | None, groups: pd.Series | None, alpha: float
+        self,
+        columns: list[str] | None,
+        groups: pd.Series | None,
+        alpha: float,
+        per: Per,
     ) -> Impacts:
         """The effects of `columns`: a row for each column or level, and each group."""
         if unknown := [x for x in columns or () if x not in self.columns]:
@@ -205,10 +233,10 @@ class MarginalEffects:
                 f"{listing(self.columns, 30)}."
             )
         sample, averages = self._sample, []
-        notes: list[str] = []
+        notes: list[str] = [_PER_LOG] if per == "log" else []
         for column in self.columns if columns is None else columns:
             try:
-                averages += list(self._averages(column))
+                averages += list(self._averages(column, per))
             except NoSlope as error:
                 if columns is not None:
                     raise ValueError(str(error)) from None

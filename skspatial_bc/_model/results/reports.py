@@ -15,6 +15,7 @@ from skspatial_bc._data.inputs.source import listed
 from skspatial_bc._data.weights.geography import Geography, Layer
 from skspatial_bc._data.weights.rules import has_default_threshold
 from skspatial_bc._model.predictions.impacts import Horizon, Impacts
+from skspatial_bc._model.predictions.marginal_effects import Per
 from skspatial_bc._model.results.diagnostics.residuals import notes_on_assumptions
 from skspatial_bc._model.results.results import Results
 from skspatial_bc._model.specification.families import GaussianFamily
@@ -174,14 +175,14 @@ def impacts_frame(
 
 
 def marginal_effects_frame(
-    results: Results, columns: Any, by: Any, alpha: float, horizon: Horizon
+    results: Results, columns: Any, by: Any, alpha: float, horizon: Horizon, per: Per
 ) -> pd.DataFrame:
     """The table of `marginal_effects()`: a row per column of X or level, and group."""
     estimated = results.estimated(results.resolve())
     groups = None if by is None else read_by(by, results.sample)
     names = None if columns is None else list(map(str, listed(columns)))
     with results.working("Marginal effects"):
-        asked = names, groups, alpha, horizon
+        asked = names, groups, alpha, horizon, per
         found, notes = results.method.marginal_effects(estimated, *asked), [_FIELLER]
     if groups is not None:
         notes.append("In each group, the change is made at that group's units.")
