@@ -61,7 +61,7 @@ def _per_log(column: str, change: Change, values: Array) -> Change:
         )
     by_delay = zip(change.after.items(), values.T, strict=True)
     after = {delay: moves * x[:, None] for (delay, moves), x in by_delay}
-    return change._replace(after=after)
+    return Change(change.name, after)
 
 
 class MarginalEffects:
@@ -139,9 +139,8 @@ class MarginalEffects:
                 yield Averaged(own)
             else:
                 cells = sample.match.units[self._rows]
-                yield averaged(sample, cells, column, values, change)._replace(
-                    change=own
-                )
+                _, rows, note = averaged(sample, cells, column, values, change)
+                yield Averaged(own, rows, note)
 
     def _mean(self, horizon: Horizon) -> Multipliers:
         if horizon not in self._means:
