@@ -90,6 +90,7 @@ def test_missing_cells_and_a_treatment_that_ends(data):
         ("treated:C(period)", "only against 7, and no period follows"),
         ("treated*I(~after)", "only against 4 to 7"),
         ("treated*x", "moves an omitted term"),
+        (f"{EVENT} + treated:x", "moves an omitted term"),
         ("treated*after*x", "moves an omitted term"),
     ],
 )

@@ -58,18 +58,22 @@ def check_change(sample: Sample, change: Array) -> None:
         )
 
 
-def is_estimable(sample: Sample, slopes: Array) -> bool:
-    """Whether moving X along `slopes` (rows, features) keeps every collinearity."""
+def is_estimable(sample: Sample, slopes: Array, trusts_bases: bool = True) -> bool:
+    """Whether moving X along `slopes` (rows, features) keeps every collinearity.
+
+    With `trusts_bases`, a base level that the user named has the coefficient zero.
+    """
     terms = sample.terms
+    checked = _in_question(terms) if trusts_bases else terms.omitted < terms.n_plain
     plain = sample.columns.terms(slopes, [], slopes)
     plain[:, : int(sample.columns.intercept)] = 0
-    relations = terms.relations[: terms.n_plain, _in_question(terms)]
+    relations = terms.relations[: terms.n_plain, checked]
     # Rounding in a relation is judged by the sizes of the terms that move.
     spreads = terms.raw.std(axis=0)
     moves = np.abs(plain / np.where(spreads, spreads, 1)[: terms.n_plain]).max(
         initial=0
     )
-    own = spreads[terms.omitted[_in_question(terms)]]
+    own = spreads[terms.omitted[checked]]
     return bool((np.abs(plain @ relations) <= 1e-3 * moves * own + 1e-12).all())
 
 

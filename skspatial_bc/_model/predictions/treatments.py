@@ -44,16 +44,17 @@ def averaged(
     estimated = np.setdiff1d(sample.term_columns[sample.kept], -1)
     is_moved = np.asarray(moves[:, :, estimated].any(axis=0))
     acts = np.asarray(is_moved.any(axis=1))
-    shape = sample.geography.cells
+    shape, is_fixed = sample.geography.cells, False
     if shape is not None and shape.by_unit:
         periods, units = np.divmod(cells, shape.n_units)
         is_reference = ~np.isin(periods, periods[acts])
-        is_fixed = (values == values[_first_of_unit(units)]).all()
+        is_fixed = bool((values == values[_first_of_unit(units)]).all())
         if is_fixed and acts.any() and is_reference.any():
             origins = _first_of_unit(units, is_reference)
             _check_estimable(sample, column, moves - moves[:, origins])
             return _after_reference(sample, periods, is_reference, is_moved, change)
-    _check_estimable(sample, column, moves)
+    # Without reference periods, a named base would stand in for a treatment's level.
+    _check_estimable(sample, column, moves, trusts_bases=not is_fixed)
     if acts.any() and not acts.all():
         fact = f"in {1 - acts.mean():.0%} of them it moves no term, and counts as zero"
     elif change.start is not None and np.ptp(moves, axis=1).max() > 0:
@@ -73,8 +74,10 @@ def _first_of_unit(units: Indices, among: Mask | None = None) -> Indices:
     return by_unit[units]
 
 
-def _check_estimable(sample: Sample, column: str, moves: Array) -> None:
-    if not all(is_estimable(sample, one) for one in moves):
+def _check_estimable(
+    sample: Sample, column: str, moves: Array, trusts_bases: bool = True
+) -> None:
+    if not all(is_estimable(sample, one, trusts_bases) for one in moves):
         raise NoSlope(
             f"{column} moves an omitted term, whose effect was never estimated."
         )
