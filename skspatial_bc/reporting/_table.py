@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from skspatial_bc._data.inputs.source import listed
 from skspatial_bc._data.inputs.term_names import respelled, rows_named, rows_of_term
 from skspatial_bc._estimators.base import results_of
 from skspatial_bc._estimators.wrappers import inner_model
-from skspatial_bc._model.predictions.impacts import Impacts
+from skspatial_bc._model.predictions.impacts import Horizon
 from skspatial_bc._model.results import reports
 from skspatial_bc._model.results.results import Results
 from skspatial_bc._model.text.frames import (
@@ -24,8 +23,13 @@ from skspatial_bc._model.text.frames import (
     scope_of_effects,
 )
 from skspatial_bc._model.text.grid import Grid, Markup, Report, latex_text
-from skspatial_bc._numerics.linalg.arrays import Array
 from skspatial_bc._runtime.checks import check_integer, check_option, listing
+from skspatial_bc.reporting._table_impacts import (
+    ImpactRows,
+    is_heading,
+    of_effect,
+    read_horizons,
+)
 
 _STARS = (0.1, 0.05, 0.01)
 _UNCORRECTED = ", uncorrected"
@@ -47,21 +51,6 @@ class _Column:
 
     def parameters(self) -> pd.DataFrame:
         return reports.summarize(self.results, 0.05, self.stage).to_frame()
-
-    @cached_property
-    def _impacts(self) -> Impacts:
-        return self.results.method.impacts(self.results.estimated(self.stage), 0.05, 0)
-
-    def impacts(self, effect: str) -> pd.DataFrame:
-        """The direct, indirect or total impacts, under a summary's column names."""
-        return _of_effect(self._impacts.frame, self._impacts.of_ratios, effect)
-
-
-def _of_effect(frame: pd.DataFrame, p_values: Array, effect: str) -> pd.DataFrame:
-    columns = {"estimate": frame[effect], "p_value": p_values[:, IMPACTS.index(effect)]}
-    for name in ("std_error", "ci_lower", "ci_upper"):
-        columns[name] = frame[f"{effect}_{name}"]
-    return pd.DataFrame(columns).set_axis(row_names(frame.index))
 
 
 @dataclass(frozen=True)
@@ -95,7 +84,10 @@ class _Selection:
 
 
 def _of_models(
-    columns: Mapping[str, _Column], selection: _Selection, effects: Sequence[str]
+    columns: Mapping[str, _Column],
+    selection: _Selection,
+    effects: Sequence[str],
+    horizons: list[Horizon],
 ) -> "_Content":
     layouts = [column.results.layout for column in columns.values()]
     linear = [name for one in layouts for name in one.names[: one.n_linear]]
@@ -108,15 +100,14 @@ def _of_models(
     selection = replace(selection, omitted=set(known) - set(names))
     frames = {heading: one.parameters() for heading, one in columns.items()}
     blocks = [pd.concat(frames, axis=1).reindex(selection.of(names, known))]
-    for effect in effects:
-        frames = {heading: one.impacts(effect) for heading, one in columns.items()}
-        blocks.append(_block(frames, effect, selection, known))
+    fits = {heading: (one.results, one.stage) for heading, one in columns.items()}
+    impacts = ImpactRows(fits, horizons if effects else [])
+    blocks += [_block(own, x, selection, known) for x, own in impacts.blocks(effects)]
     notes = [_EXPLAINED]
     notes += _on_levels(
         [[*x.results.layout.names, *x.omitted] for x in columns.values()]
     )
-    if effects and any(x.results.sample.on_map.dynamic for x in columns.values()):
-        notes.append("A dynamic model's effects are those within the period.")
+    notes += impacts.notes()
     notes += [
         f"Omitted in {heading}: {listing(own, 8)}. Its summary says why."
         for heading, own in omitted.items()
@@ -146,7 +137,7 @@ def _of_effects(
     blocks = []
     is_spatial = any(frame["indirect"].any() for frame in frames.values())
     for effect in effects or (IMPACTS if is_spatial else ["total"]):
-        own = {x: _of_effect(frame, tests[x][0], effect) for x, frame in frames.items()}
+        own = {x: of_effect(frame, tests[x][0], effect) for x, frame in frames.items()}
         blocks.append(_block(own, effect, selection, known))
     notes = [f"{x}: {text}" for x in frames for text in scope_of_effects(frames[x])]
     notes += [f"Warning for {x}: {text}" for x in tests for text in tests[x][1]]
@@ -254,7 +245,7 @@ class SummaryTable(Report):
 
     def _label(self, name: str) -> str:
         effect, _, row = name.partition(": ")
-        if effect not in IMPACTS or name in self._labels:
+        if not is_heading(effect) or name in self._labels:
             row = name
         start = name.removesuffix(row)
         if row in self._labels:
@@ -291,6 +282,7 @@ def summary_table(
     labels: Mapping[str, str] | None = None,
     extra: Mapping[str, Any] | None = None,
     escape: bool = True,
+    horizon: Horizon | Sequence[Horizon] = 0,
 ) -> SummaryTable:
     """Put fitted models side by side in a regression table.
 
@@ -320,6 +312,11 @@ def summary_table(
         heading, or one value for all.
     escape : bool, default=True
         If False, the headings, `labels` and `extra` go into LaTeX as they are written.
+    horizon : int, "long" or list of those, default=0
+        The impacts of a lasting change after so many periods, or in the long run:
+        ``[0, "long"]`` gives the short and the long run. Any but 0 adds all three
+        impacts, unless `impacts` names some. A static model has the same at every
+        horizon, and a model that is not stable has blank cells in the long run.
 
     Returns
     -------
@@ -346,6 +343,8 @@ def summary_table(
     if not isinstance(models, Mapping) or not models:
         raise ValueError("summary_table needs a dict of names and fitted models.")
     check_option("uncorrected", uncorrected, (True, False))
+    horizons = read_horizons(horizon)
+    impacts = impacts or horizons != [0]
     effects = list(IMPACTS) if impacts is True else _as_names(impacts or None) or []
     for effect in effects:
         check_option("impacts", effect, IMPACTS)
@@ -356,6 +355,11 @@ def summary_table(
     if frames and len(frames) < len(models):
         raise ValueError(
             "summary_table takes models, or frames of effects, but not both."
+        )
+    if frames and horizons != [0]:
+        raise ValueError(
+            "Frames of effects have their horizon already. Give horizon= to impacts() "
+            "or marginal_effects(), or pass the models."
         )
     columns, owners = {}, {heading: heading for heading in frames}
     for heading, model in {} if frames else models.items():
@@ -368,7 +372,7 @@ def summary_table(
     if frames:
         content = _of_effects(frames, selection, effects)
     else:
-        content = _of_models(columns, selection, effects)
+        content = _of_models(columns, selection, effects, horizons)
     for row, (label, values) in enumerate(dict({} if extra is None else extra).items()):
         cells = _by_heading(label, values, list(models), digits)
         content.footer.insert(
