@@ -19,6 +19,7 @@ EXAMPLES = {
     "predict_prices": "Held-out RMSE, random",
     "state_panel": "Lag, robust",
     "dynamic_panel": "Forecasts from 1983",
+    "event_study": "Pre-trends: Wald test",
     "disease_map": "chance of True",
     "turnout_study": "Average impacts",
     "replicate_yang": "[0.411]",
