@@ -19,7 +19,8 @@ from skspatial_bc._data.inputs.cross_section import CrossSection
 from skspatial_bc._data.inputs.dynamic_panel import check_dynamic_options, with_memory
 from skspatial_bc._data.inputs.earlier_response import (
     check_regressors,
-    warn_of_earlier_y,
+    notes_on_dynamic_response,
+    warn_of_shifted_y,
 )
 from skspatial_bc._data.inputs.error_dependence import Conley, Reach, read_groups
 from skspatial_bc._data.inputs.features import Table
@@ -44,6 +45,7 @@ from skspatial_bc._data.inputs.sizes import (
     with_sizes,
 )
 from skspatial_bc._data.inputs.source import Source, listed, read_source
+from skspatial_bc._data.inputs.term_names import rows_named
 from skspatial_bc._data.matching.keys import as_index, spread
 from skspatial_bc._data.matching.periods import why_unordered
 from skspatial_bc._data.matching.rows import (
@@ -121,10 +123,13 @@ def read_training(
     for user in _placed(options)[: int(has_data)]:
         check_places(table, response.values, user)
     doubt = placement.check() if has_data else ""
-    if formula is not None and (of_y := formula.lags_of_response()):
-        warn_of_earlier_y(of_y)
+    if formula is not None and (of_y := formula.shifts_of_response()):
+        warn_of_shifted_y(of_y)
     elif has_data:
         check_regressors(on_map, {names[j]: j for j in columns.regressors})
+    of_time = [] if history is None else [history.note(formula)]
+    if formula is not None and options.dynamic:
+        of_time += notes_on_dynamic_response(formula, response.name)
     return source, Sample(
         features=table.values,
         y=observed,
@@ -143,7 +148,7 @@ def read_training(
         notes=missing_notes(whole, given, lend=not (has_response.all() or dropped))
         + [note for note in [doubt or match.note] if note]
         + omissions
-        + ([] if history is None else [history.note()]),
+        + of_time,
         weights=weights,
         weight_unit=weight_unit,
         groups=keys,
@@ -244,6 +249,9 @@ def _terms(
     if formula is not None and (empty := formula.empty_terms()):
         surprises.append(f"{listing(empty, 20)}: omitted, as having one level.")
         notes.append(surprises[-1])
+    if formula is not None:
+        surprises += (lost := _lost_spillovers(terms, columns))
+        notes += lost
     variance, of_variances, unexpected = variance_features(
         data, columns.variance, names, noise
     )
@@ -251,6 +259,23 @@ def _terms(
     if surprises := surprises + unexpected + idle:
         warn(" ".join(surprises), ConstantColumnWarning)
     return terms, replace(columns, variance=variance), notes + of_variances + idle
+
+
+def _lost_spillovers(terms: Terms, columns: Columns) -> list[str]:
+    """Notes on omitted columns in `durbin` whose other terms have no Durbin lag."""
+    own = slice(int(columns.intercept), columns.n_plain)
+    plain = list(
+        zip(columns.regressors, terms.names[own], terms.kept[own], strict=True)
+    )
+    unlagged = [x for j, x, is_kept in plain if is_kept and j not in columns.durbin]
+    return [
+        f"durbin names {name}, which is omitted, and so lags nothing. For a spillover "
+        f"of {listing(others, 3)}, name that term."
+        for j, name, is_kept in plain
+        if j in columns.durbin
+        and not is_kept
+        and (others := rows_named(name, unlagged))
+    ]
 
 
 def _reach(cov_type: object, table: Table, match: Match) -> Reach | None:
@@ -281,9 +306,8 @@ def read_later(
         source = source.named(sample.source_names)
     lead_in = None
     if sample.history is not None:
-        lags = sample.formula.symbols.lags if sample.formula else {}
         source, lead_in = sample.history.looking_back(
-            source, rows, lags, is_scenario, omit
+            source, rows, sample.formula, is_scenario, omit
         )
     values = _values(source, lead_in, sample.formula, names)
     shapes = omit and any(rule.coords is None for rule in sample.geography.rules)
@@ -304,7 +328,14 @@ def read_target(
     """Read the response, from y or the formula's left side, and any sample weights."""
     target = y if formula is None else formula.target(table.source, y, has_classes)
     rows, spared = table.rows, table.lead_in
+    if spared is not None and table.source.lacks_lead is not None:
+        spared = spared | table.source.lacks_lead
     response = read_response(target, rows, sample_weight, omit, spared, has_classes)
+    if np.all(table.source.lacks_lead) and not response.is_observed.any():
+        raise ValueError(
+            f"{response.name} needs a later period than X has, so no row can be "
+            "scored. Add that period's rows, or pass the values as y."
+        )
     check_same_rows(sample_weight, "sample_weight", table.rows, X, y)
     return response
 

@@ -2,23 +2,32 @@
 
 With a and b the slopes of each row's Xβ and Xθ in that column, the effects are the
 entries of (I − λW)⁻¹(diag a + W diag b). They are averaged over the units that change.
+Per unit of the column's logarithm, the slopes are xa and xb, since dx = x d(log x).
 """
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from skspatial_bc._data.inputs.formula.slopes import Change, NoSlope, changes_of
+from skspatial_bc._data.inputs.formula.slopes import (
+    Change,
+    NoSlope,
+    changes_of,
+    variables_of,
+)
 from skspatial_bc._model.predictions.impacts import (
     Horizon,
     Impacts,
     horizon_notes,
     mean_multipliers,
 )
-from skspatial_bc._model.predictions.omitted_terms import is_estimable, notes_on_impacts
+from skspatial_bc._model.predictions.omitted_terms import notes_on_impacts
+from skspatial_bc._model.predictions.treatments import Averaged, averaged
 from skspatial_bc._model.specification.problem import Problem
+from skspatial_bc._model.text.grid import Scope
 from skspatial_bc._numerics.effects.long_run import lasting_spread
 from skspatial_bc._numerics.effects.multipliers import Multipliers, effects
 from skspatial_bc._numerics.effects.multipliers_by_unit import effects_by_unit
@@ -29,6 +38,30 @@ from skspatial_bc._numerics.linalg.precision import constant_columns
 from skspatial_bc._numerics.linalg.probes import diagonal_probes
 from skspatial_bc._numerics.linalg.repeated import last_filter, one_period
 from skspatial_bc._runtime.checks import listing
+
+Per: TypeAlias = Literal["unit", "log"]
+
+_CANCELLED = 1e-8
+_IN_GROUPS = Scope(
+    "A group takes its rows in those periods, or all its rows if it has none there."
+)
+_PER_LOG = Scope(
+    "Each effect is per unit of the column's logarithm, so a rise of 1% has a "
+    "hundredth of it. If y is a logarithm, it is an elasticity."
+)
+
+
+def _per_log(column: str, change: Change, values: Array) -> Change:
+    """A change per unit of log x, from that per unit of x, which has these `values`."""
+    if change.start is not None:
+        raise NoSlope(f"{column} is a category or a dummy, so it has no logarithm.")
+    if (count := np.count_nonzero((values <= 0).any(axis=1))) > 0:
+        raise NoSlope(
+            f"{column} is zero or negative in {count:,} rows, so it has no logarithm."
+        )
+    by_delay = zip(change.after.items(), values.T, strict=True)
+    after = {delay: moves * x[:, None] for (delay, moves), x in by_delay}
+    return Change(change.name, after)
 
 
 class MarginalEffects:
@@ -60,7 +93,7 @@ class MarginalEffects:
     def _changes(self, column: str) -> Iterator[Change]:
         """How each feature moves in each row, per unit or level of a `column` of X.
 
-        Raises `NoSlope` if the column's effect cannot be estimated.
+        Raises `NoSlope` if the column has no such slope.
         """
         sample, formula = self._sample, self._sample.formula
         shape, regressors = sample.features.shape, sample.columns.regressors
@@ -82,13 +115,32 @@ class MarginalEffects:
 
         for name, moves, note, start in changes_of(formula.regressors, column):
             after = {delay: of_features(own) for delay, own in moves.items()}
-            if not all(is_estimable(sample, one) for one in after.values()):
-                raise NoSlope(
-                    f"{column} moves an omitted term, whose effect was never estimated."
-                )
             yield Change(
                 name, after, note, None if start is None else of_features(start)
             )
+
+    def _values(self, column: str) -> Array:
+        """A column's numbers or codes in each row, at each delay, (rows, delays)."""
+        sample, formula = self._sample, self._sample.formula
+        if formula is None:
+            return sample.features[self._rows, sample.feature_names.index(column), None]
+        own = variables_of(formula.regressors, column).values()
+        return np.column_stack([one.values[formula.rows[self._rows]] for one in own])
+
+    def _averages(self, column: str, per: Per) -> Iterator[Averaged]:
+        """Each change of a column, with the rows over which its effect is averaged.
+
+        Raises `NoSlope` if the column's effect cannot be estimated.
+        """
+        sample, values = self._sample, self._values(column)
+        for change in self._changes(column):
+            own = _per_log(column, change, values) if per == "log" else change
+            if sample.formula is None:
+                yield Averaged(own)
+            else:
+                cells = sample.match.units[self._rows]
+                _, rows, note = averaged(sample, cells, column, values, change)
+                yield Averaged(own, rows, note)
 
     def _mean(self, horizon: Horizon) -> Multipliers:
         if horizon not in self._means:
@@ -134,6 +186,7 @@ class MarginalEffects:
         plain = self._mean(horizon)
         values = np.zeros((3, len(self._sample.kept)))
         slopes = np.zeros((*values.shape, plain.slopes.shape[2]))
+        largest = np.zeros_like(values)
         for delay, moves in change.after.items():
             if not isinstance(horizon, str) and delay > horizon:
                 continue
@@ -156,13 +209,21 @@ class MarginalEffects:
                     places = units % of_units.shape[2]
                     values[:, terms] += of_units[:, kind, places] @ rest
                     slopes[:, terms] += rest.T @ their_slopes[:, kind, places]
+            largest = np.maximum(largest, np.abs(values))
+        # The two sides of a diff() cancel, and their rounding must not pass a test.
+        cancels = np.abs(values) < _CANCELLED * largest
+        values[cancels], slopes[cancels] = 0, 0
         return Multipliers(
             np.concatenate([plain.values[:, :1], values], axis=1),
             np.concatenate([plain.slopes[:, :1], slopes], axis=1),
         )
 
     def table(
-        self, columns: list[str] | None, groups: pd.Series | None, alpha: float
+        self,
+        columns: list[str] | None,
+        groups: pd.Series | None,
+        alpha: float,
+        per: Per,
     ) -> Impacts:
         """The effects of `columns`: a row for each column or level, and each group."""
         if unknown := [x for x in columns or () if x not in self.columns]:
@@ -170,28 +231,49 @@ class MarginalEffects:
                 f"No regressor is made of {listing(unknown)}. The columns are "
                 f"{listing(self.columns, 30)}."
             )
-        sample, changes, notes = self._sample, [], []
+        sample, averages = self._sample, []
+        notes: list[str] = [_PER_LOG] if per == "log" else []
         for column in self.columns if columns is None else columns:
             try:
-                changes += list(self._changes(column))
+                averages += list(self._averages(column, per))
             except NoSlope as error:
                 if columns is not None:
                     raise ValueError(str(error)) from None
                 notes.append(str(error))
-        notes += dict.fromkeys(change.note for change in changes if change.note)
+        notes += dict.fromkeys(x.change.note for x in averages if x.change.note)
+        notes += dict.fromkeys(one.note for one in averages if one.note)
+        if groups is not None and any(one.rows is not None for one in averages):
+            notes.append(_IN_GROUPS)
         rows = {
-            (change.name, *label): (change, chosen)
-            for change in changes
-            for label, chosen in self._groups(groups)
+            (one.change.name, *label): (one.change, one.within(group))
+            for one in averages
+            for label, group in self._groups(groups)
         }
         names = [None] if groups is None else [None, groups.name]
         index = pd.MultiIndex.from_tuples(list(rows), names=names)
         if sample.formula is None:
             notes += notes_on_impacts(sample)
         if sample.history is not None:
-            notes += horizon_notes(self._horizon)
+            notes += horizon_notes(self._horizon) + self._time_notes()
         labels = index.get_level_values(0) if groups is None else index
         return Impacts.of(self._effects(list(rows.values()), alpha), labels, notes)
+
+    def _time_notes(self) -> list[str]:
+        """Notes on what a horizon means for leads, and for a left side with lags."""
+        formula, notes = self._sample.formula, []
+        if formula is None:
+            return []
+        steps = formula.symbols.steps_in(formula.regressors.code)
+        if led := [name for name in self.columns if min(steps[name]) < 0]:
+            notes.append(
+                f"{listing(led)}: the change is lasting and foreseen, so a lead() acts "
+                "before it, and counts at every horizon."
+            )
+        if any(formula.steps_of_response):
+            notes.append(
+                f"The effects are on {self._sample.response_name}, as written."
+            )
+        return notes
 
     def _effects(
         self, asked: list[tuple[Change, Mask | None]], alpha: float

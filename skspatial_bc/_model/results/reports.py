@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skspatial_bc._data.inputs.formula.symbols import TIME_FUNCTIONS
 from skspatial_bc._data.inputs.row_groups import read_by
 from skspatial_bc._data.inputs.sample import Sample
 from skspatial_bc._data.inputs.source import listed
 from skspatial_bc._data.weights.geography import Geography, Layer
 from skspatial_bc._data.weights.rules import has_default_threshold
 from skspatial_bc._model.predictions.impacts import Horizon, Impacts
+from skspatial_bc._model.predictions.marginal_effects import Per
 from skspatial_bc._model.results.diagnostics.residuals import notes_on_assumptions
 from skspatial_bc._model.results.results import Results
 from skspatial_bc._model.specification.families import GaussianFamily
@@ -164,22 +166,23 @@ def impacts_frame(
             f"Each row is for one term alone. {listing(shared, 10)}: a change moves "
             "several terms, so use marginal_effects for its effect."
         )
-    if formula is not None and formula.symbols.lags:
-        notes.append("For a lag(), time counts from when that term changes.")
+    code = "" if formula is None else formula.regressors.code
+    if calls := " or ".join(f"{x}()" for x in TIME_FUNCTIONS if f"{x}(" in code):
+        notes.append(f"For a {calls}, time counts from when that term changes.")
     estimated = results.estimated(stage)
     found = results.method.impacts(estimated, alpha, horizon)
     return _printed("Average impacts", found, alpha, notes, results)
 
 
 def marginal_effects_frame(
-    results: Results, columns: Any, by: Any, alpha: float, horizon: Horizon
+    results: Results, columns: Any, by: Any, alpha: float, horizon: Horizon, per: Per
 ) -> pd.DataFrame:
     """The table of `marginal_effects()`: a row per column of X or level, and group."""
     estimated = results.estimated(results.resolve())
     groups = None if by is None else read_by(by, results.sample)
     names = None if columns is None else list(map(str, listed(columns)))
     with results.working("Marginal effects"):
-        asked = names, groups, alpha, horizon
+        asked = names, groups, alpha, horizon, per
         found, notes = results.method.marginal_effects(estimated, *asked), [_FIELLER]
     if groups is not None:
         notes.append("In each group, the change is made at that group's units.")

@@ -7,7 +7,7 @@ as the base level, so rows are checked here before it sees them.
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -37,15 +37,29 @@ from skspatial_bc._runtime.checks import listing
 from skspatial_bc._runtime.pickling import PicklesWithoutCaches
 
 _TRIED_ROWS = 50
+
+
+def _difference(x: pd.Series, periods: int = 1, *, _earlier: pd.Series) -> np.ndarray:
+    """diff() in a formula: xₜ − xₜ₋ₚ, of which `translate` supplies the second."""
+    now, before = np.asarray(x), np.asarray(_earlier)
+    if isinstance(getattr(x, "dtype", 0), pd.CategoricalDtype) or now.dtype == object:
+        raise ValueError("diff() takes numbers, not categories")
+    # Booleans cannot be subtracted, and inside C() whole numbers are to stay whole.
+    kind = np.int64 if {now.dtype.kind, before.dtype.kind} <= {"i", "b"} else float
+    return now.astype(kind) - before.astype(kind)
+
+
 # formulaic's own exp10 is x ** 10, and its lag goes by the order of the rows.
 _FUNCTIONS: dict[str, Callable[..., object]] = {
     "exp10": lambda values: 10.0**values,
     "lag": lambda x, periods=1: x,
+    "lead": lambda x, periods=1: x,
+    "diff": _difference,
 }
 _CALL = re.compile(r"(?:(?<!contr)\.|\b(?=max|min|sum|len))(\w+)\(")
 _EXACT = re.compile(r"==|!=|isin|%")
 _RANKS = re.compile(r"[<>]|\.(between|[gl][et]|cat)\b")
-_LAG_CALL = re.compile(r"lag\((.*?)(?:, (?:periods=)?\d+)?\)")
+_LAG_CALL = re.compile(r"(?:lag|lead)\((.*?)(?:, (?:periods=)?\d+)?\)")
 _AS_DUMMIES = re.compile(r"__v(\d+)__|C\(__k(\d+)__(,.*)?\)")
 
 
@@ -205,14 +219,18 @@ class Encoding(PicklesWithoutCaches):
         self._check_totals()
         return self._evaluate(self._frame(variables, self.n_rows))[:, self._is_feature]
 
+    def dummies(self) -> Iterator[tuple[str, Variable, ContrastsState]]:
+        """The factors that make dummies of one variable: code, variable, contrasts."""
+        by_name = {one.name: one for one in self.variables}
+        for factor, state in self.spec.factor_contrasts.items():
+            names = self.symbols.names_in(factor)
+            is_plain = _AS_DUMMIES.fullmatch(_LAG_CALL.sub(r"\1", factor.expr))
+            if is_plain and len(names) == 1:
+                yield factor.expr, by_name[names.pop()], state
+
     def _contrasts_of(self, variable: Variable) -> list[ContrastsState]:
         """The contrasts of the factors that make dummies of `variable` alone."""
-        return [
-            state
-            for factor, state in self.spec.factor_contrasts.items()
-            if self.symbols.names_in(factor) == {variable.name}
-            and _AS_DUMMIES.fullmatch(_LAG_CALL.sub(r"\1", factor.expr))
-        ]
+        return [state for _, one, state in self.dummies() if one.name == variable.name]
 
     def is_category(self, variable: Variable) -> bool:
         """Whether `variable` is categorical, by its type or because C() wraps it."""
@@ -301,6 +319,6 @@ class Encoding(PicklesWithoutCaches):
                 raise ValueError(
                     f"{listing(map(self.symbols.shown, unsteady))} depends on the "
                     "other rows, so it would change in folds and predictions. Use "
-                    "center(x) or scale(x), lag(x) in a panel, or durbin= for a "
-                    "spatial lag. Make anything else a column of X."
+                    "center(x) or scale(x), lag(x), lead(x) or diff(x) in a panel, or "
+                    "durbin= for a spatial lag. Make anything else a column of X."
                 )

@@ -133,6 +133,7 @@ class _Reader:
         """The features that an item in an option names, written in placeholders.
 
         An instrument or variance feature that is no regressor is added to `formula`.
+        In `durbin`, a column that is no term stands for all the terms made of it.
         """
         regressors, may_be_new = formula.regressors, option in _MAY_BE_NEW
         by_name = dict(zip(formula.names, formula.codes, strict=True))
@@ -141,7 +142,10 @@ class _Reader:
         if item in by_name and not is_term:
             return [by_name[item]]
         found = []
-        for term in self.terms_of(item, option):
+        terms = self.terms_of(item, option)
+        if option == "durbin" and not is_term:
+            terms = [x for x in known if item in self.symbols.steps_in(x)] or terms
+        for term in terms:
             owner = regressors
             if term not in known:
                 if not may_be_new:
@@ -151,8 +155,8 @@ class _Reader:
                         f"of the formula. Its terms are {listing(own, 20)}."
                     )
                 # Beside an intercept, categories lose their base level.
-                terms = SimpleFormula([*syntax.parse("1", self.symbols), term])
-                owner = Encoding.of(terms, self.symbols, self.source)
+                alone = SimpleFormula([*syntax.parse("1", self.symbols), term])
+                owner = Encoding.of(alone, self.symbols, self.source)
                 formula.others.append(owner)
             found += owner.columns_of(term)
         return found
@@ -202,18 +206,18 @@ def _check_lags_of_endogenous(
     instruments: list[Term],
     left: SimpleFormula,
 ) -> None:
-    """Warn of time lags of y or of endogenous terms that are used as exogenous.
+    """Warn of lags and leads of y or of endogenous terms that are used as exogenous.
 
     Removing unit means correlates such lags with the errors.
     """
     symbols, codes = formula.symbols, formula.regressors.spec.column_names
     suspects = [(x, endogenous) for x in codes if x not in endogenous]
     suspects += [(str(x), [*endogenous, *map(str, left)]) for x in instruments]
-    found = [x for x, others in suspects if any(symbols.lags_all(x, y) for y in others)]
+    found = [x for x, own in suspects if any(symbols.shifts_all(x, y) for y in own)]
     if found:
         warn(
-            f"{listing(map(symbols.shown, found))} is a lag of y or of an endogenous "
-            "term. Taking out unit means ties it to the errors, so it is not "
-            "exogenous, and the estimates are biased.",
+            f"{listing(map(symbols.shown, found))} is a lag or lead of y or of an "
+            "endogenous term. Taking out unit means ties it to the errors, so it is "
+            "not exogenous, and the estimates are biased.",
             SpatialWarning,
         )
