@@ -96,7 +96,9 @@ def make_sampler(
     problem = problem_of(estimator, X)
     sample, layout, geography = problem.sample, problem.layout, problem.sample.geography
     if sample.history is not None:
-        raise ValueError("A simulation cannot go with dynamic=, or lag() in a formula.")
+        raise ValueError(
+            "A simulation cannot go with dynamic=, or lag(), lead() or diff() in a formula."
+        )
     if sample.taken is not None:
         raise ValueError(
             "A simulation needs X without missing values: drop those rows."

@@ -9,7 +9,6 @@ from skspatial_bc._data.inputs.cross_section import CrossSection
 from skspatial_bc._data.inputs.history import History
 from skspatial_bc._data.inputs.options import InputOptions
 from skspatial_bc._data.inputs.panel import Panel
-from skspatial_bc._data.inputs.response import Response
 from skspatial_bc._data.matching.labels import find
 from skspatial_bc._data.matching.panel_labels import cell_labels
 from skspatial_bc._data.matching.rows import RowLabels
@@ -159,7 +158,7 @@ def _weights_by_unit(panel: Panel) -> Array | None:
     return weights
 
 
-def check_dynamic_options(options: InputOptions, response: Response) -> None:
+def check_dynamic_options(options: InputOptions) -> None:
     """Refuse options that the estimator of dynamic panels does not cover."""
     if not options.dynamic:
         return

@@ -9,6 +9,7 @@ import pandas as pd
 
 from skspatial_bc._data.inputs import coordinates
 from skspatial_bc._data.inputs.centroids import is_unplaced
+from skspatial_bc._data.inputs.formula.symbols import TIME_FUNCTIONS
 from skspatial_bc._data.inputs.source import Source
 from skspatial_bc._data.matching.keys import is_missing, spread
 from skspatial_bc._data.matching.panel_labels import lacks_key
@@ -19,8 +20,8 @@ from skspatial_bc._runtime.checks import listing
 
 _MISSING = "Pass nan_policy='omit' to leave them out; the weights can stay as they are."
 _OF_LAGS = (
-    "A lag is missing if its unit has no value in the earlier period, so folds must "
-    "hold out whole periods. "
+    "A lag or lead is missing if its unit has no value in that period, as in folds "
+    "that do not hold out whole periods. "
 )
 _INFINITE = (
     "These are infinite or undefined, as the logarithm of zero is. If they should "
@@ -152,7 +153,8 @@ def not_finite(
     owner: str, names: list[str], faulty: Mask, rows: RowLabels, are_holes: bool
 ) -> ValueError:
     """The error for rows with missing values if `are_holes`, or else infinite ones."""
-    of_lags = _OF_LAGS if are_holes and any("lag(" in name for name in names) else ""
+    is_shifted = any(f"{f}(" in name for name in names for f in TIME_FUNCTIONS)
+    of_lags = _OF_LAGS if are_holes and is_shifted else ""
     return ValueError(
         f"{owner} has {faulty.sum()} rows with missing or infinite values, NaN or inf, "
         f"in {listing(names)} ({rows.named(faulty)}). "

@@ -84,8 +84,9 @@ def read_training(
     given = read_target(*target, omit, options.has_classes)
     given = where_sized(given, whole, columns.sizes, options.are_counts)
     if history is not None:
-        check_dynamic_options(options, given)
-        was_used, history = history.is_used, history.with_response(given.values)
+        check_dynamic_options(options)
+        counted = np.where(given.is_observed, given.values, np.nan)
+        was_used, history = history.is_used, history.with_response(counted)
         whole, given = whole.take(history.is_used), given.take(history.is_used)
         formula = formula and formula.take(history.is_used[was_used])
 

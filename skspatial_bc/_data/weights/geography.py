@@ -74,6 +74,8 @@ class Layer:
     @property
     def key(self) -> bytes:
         """A hash of the matrix; under a rule, one that ignores the units' order."""
+        if self.dated is not None:
+            return b"".join(matrix.key for matrix in self.dated.matrices)
         if self.points is None:
             return self.matrix.key
         order = np.lexsort(self.points.T)

@@ -69,11 +69,14 @@ def check_horizon(horizon: object) -> None:
         check_integer("horizon", horizon, 0, MAX_HORIZON)
 
 
-def mean_multipliers(problem: Problem, values: Array, horizon: Horizon) -> Multipliers:
+def mean_multipliers(
+    problem: Problem, values: Array, horizon: Horizon, at_last: bool = False
+) -> Multipliers:
     """The average impacts of a coefficient of one, `horizon` periods after a change.
 
     They come with derivatives in the coefficients of all lags of y, in space and time.
-    A static model has its whole effect at once.
+    A static model has its whole effect at once. Where the weights change, that is a mean
+    over the periods, unless it is wanted `at_last`. Later effects take the last weights.
     """
     data, layout = problem.sample.on_map, problem.layout
     lags, lag_coefs = problem.filters(data.geography).lags, values[layout.place(LAG)]
@@ -85,7 +88,7 @@ def mean_multipliers(problem: Problem, values: Array, horizon: Horizon) -> Multi
             "is a plain regressor here. They follow only the lags that dynamic= adds."
         )
     durbin = [x.matrix for x in data.geography.main if problem.sample.columns.durbin]
-    if not (data.dynamic and horizon):
+    if not (data.dynamic and (horizon or at_last)):
         at_once = multipliers(lags, lag_coefs, durbin, len(data.features))
         of_memory = (0, 0), (0, 0), (0, data.earlier.shape[1])
         return Multipliers(at_once.values, np.pad(at_once.slopes, of_memory))
@@ -108,6 +111,15 @@ def horizon_notes(horizon: Horizon) -> list[str]:
         return ["These are the effects within the period. For later ones, set horizon."]
     when = "in the long run" if horizon == "long" else f"{horizon} period(s) later"
     return [f"These are the effects of a lasting change, {when}."]
+
+
+def weights_notes(sample: Sample, horizon: Horizon) -> list[str]:
+    """A note on which matrix the effects use, for a model with `PeriodWeights`."""
+    if not any(layer.dated for layer in sample.geography.main):
+        return []
+    if sample.on_map.dynamic and horizon:
+        return ["They assume that the last matrix of the PeriodWeights lasts."]
+    return ["The effects are means over the fitted periods, each with its own weights."]
 
 
 def varying_regressors(sample: Sample) -> list[int]:
@@ -133,6 +145,7 @@ def average_impacts(
         positions = [position_of_term.get(term) for term in own_terms]
         rows[sample.names[j]] = effects(multiplier, positions, place, estimated, alpha)
     notes = horizon_notes(horizon) if sample.on_map.dynamic else []
+    notes += weights_notes(sample, horizon)
     return Impacts.of(
         list(rows.values()), pd.Index(list(rows)), notes + notes_on_impacts(sample)
     )

@@ -23,6 +23,7 @@ from skspatial_bc._model.predictions.impacts import (
     Impacts,
     horizon_notes,
     mean_multipliers,
+    weights_notes,
 )
 from skspatial_bc._model.predictions.omitted_terms import notes_on_impacts
 from skspatial_bc._model.predictions.treatments import Averaged, averaged
@@ -36,7 +37,13 @@ from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
 from skspatial_bc._numerics.linalg.operators import Operator
 from skspatial_bc._numerics.linalg.precision import constant_columns
 from skspatial_bc._numerics.linalg.probes import diagonal_probes
-from skspatial_bc._numerics.linalg.repeated import last_filter, one_period
+from skspatial_bc._numerics.linalg.repeated import (
+    any_changes,
+    blocks_of,
+    in_each_period,
+    last_filter,
+    one_period,
+)
 from skspatial_bc._runtime.checks import listing
 
 Per: TypeAlias = Literal["unit", "log"]
@@ -77,6 +84,7 @@ class MarginalEffects:
         self._sample = sample = problem.sample
         self._rows = np.flatnonzero(sample.has_response | (not sample.dropped))
         self._units = sample.ranks if sample.dropped else sample.match.units
+        self._is_later = bool(sample.on_map.dynamic and horizon)
         self._means: dict[Horizon, Multipliers] = {}
         self._by_unit: dict[Horizon, tuple[Array, Array]] = {}
 
@@ -145,7 +153,12 @@ class MarginalEffects:
     def _mean(self, horizon: Horizon) -> Multipliers:
         if horizon not in self._means:
             values = self._estimated.values
-            self._means[horizon] = mean_multipliers(self._problem, values, horizon)
+            at_last = self._is_later and any(
+                x.dated for x in self._sample.geography.main
+            )
+            self._means[horizon] = mean_multipliers(
+                self._problem, values, horizon, at_last
+            )
         return self._means[horizon]
 
     def _deviations(self, horizon: Horizon) -> tuple[Array, Array]:
@@ -156,22 +169,32 @@ class MarginalEffects:
         if horizon in self._by_unit:
             return self._by_unit[horizon]
         problem, data = self._problem, self._sample.on_map
-        lags = last_filter(problem.filters(data.geography).lags)
-        main = [one_period(layer.matrix).operator for layer in data.geography.main]
-        if not main:
+        if not (main := [layer.matrix for layer in data.geography.main]):
             return np.zeros((3, 1, 1)), np.zeros((3, 1, 1, data.earlier.shape[1]))
+        lags, typical = (
+            problem.filters(data.geography).lags,
+            list(map(one_period, main)),
+        )
         coefs, scales = self._estimated.values[problem.layout.lags], lags.scales
         if data.dynamic:
             scales = problem.transition(coefs).scales
+        probes = diagonal_probes(
+            np.arange(typical[0].size), [W.operator for W in typical]
+        )
+        if self._is_later:
+            main = problem.periods.final_matrices()
+        elif any_changes(main):
+            probes = in_each_period(probes, main[0].size)
+        else:
+            lags, main = last_filter(lags), [blocks_of(W)[0] for W in main]
 
         def spread_at(point: Array) -> Operator:
-            if not data.dynamic:
-                return lags.inverse(point)
+            if not self._is_later:
+                return lags.inverse(point[: lags.order])
             periods = None if isinstance(horizon, str) else horizon
             return lasting_spread(problem.transition(point), periods, lags.choice)
 
-        probes = diagonal_probes(np.arange(main[0].shape[0]), main)
-        durbin = main if self._sample.columns.durbin else []
+        durbin = [W.operator for W in main if self._sample.columns.durbin]
         found = effects_by_unit(spread_at, coefs, 1e-5 * scales, durbin, probes)
         values, slopes = (x - x.mean(axis=2, keepdims=True) for x in found)
         self._by_unit[horizon] = values, slopes
@@ -255,6 +278,7 @@ class MarginalEffects:
             notes += notes_on_impacts(sample)
         if sample.history is not None:
             notes += horizon_notes(self._horizon) + self._time_notes()
+        notes += weights_notes(sample, self._horizon)
         labels = index.get_level_values(0) if groups is None else index
         return Impacts.of(self._effects(list(rows.values()), alpha), labels, notes)
 

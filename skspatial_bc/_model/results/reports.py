@@ -14,6 +14,7 @@ from skspatial_bc._data.inputs.sample import Sample
 from skspatial_bc._data.inputs.source import listed
 from skspatial_bc._data.weights.geography import Geography, Layer
 from skspatial_bc._data.weights.rules import has_default_threshold
+from skspatial_bc._model.methods.panel_scores import PanelScores
 from skspatial_bc._model.predictions.impacts import Horizon, Impacts
 from skspatial_bc._model.predictions.marginal_effects import Per
 from skspatial_bc._model.results.diagnostics.residuals import notes_on_assumptions
@@ -232,6 +233,12 @@ def _threshold_facts(layer: Layer) -> list[tuple[str, str]]:
 def _describe(layer: Layer, standardize: str | None) -> str:
     matrix, standardize = layer.matrix, None if layer.is_raw else standardize
     links, islands = matrix.n_links, int((matrix.n_neighbours == 0).sum())
+    if layer.dated is not None:
+        fewest, most = (f(W.n_links for W in layer.dated.matrices) for f in (min, max))
+        span = f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
+        islands = max(int(np.sum(W.n_neighbours == 0)) for W in layer.dated.matrices)
+        isolated = f"up to {islands} island(s)" if islands else "no islands"
+        return f"by period: {span} links, {isolated}; {_SCALINGS[standardize]}"
     return (
         f"{links:,} links, {links / matrix.size:.1f} a unit, "
         f"{islands or 'no'} island{'' if islands == 1 else 's'}; "
@@ -288,8 +295,13 @@ def _variance_notes(results: Results, stage: str) -> list[str]:
 
 def _sample_notes(results: Results) -> list[str]:
     sample, data, notes = results.sample, results.sample.on_map, []
-    missing = sample.size - len(sample.y)
-    if missing:
+    missing, imputes = (
+        sample.size - len(sample.y),
+        not isinstance(results.method, PanelScores),
+    )
+    if missing and not imputes:
+        notes.append("What the holes lack is left free, so the weights stay whole.")
+    elif missing:
         treatment = (
             "dropped, and the weights cut and standardized again, which weakens the "
             "spatial estimates"
@@ -300,7 +312,7 @@ def _sample_notes(results: Results) -> list[str]:
     is_linear = isinstance(results.problem.family, GaussianFamily)
     if is_linear and np.isin(sample.y, (0, 1)).all():
         notes.append("y is 0 or 1, and is fitted as a number. See SpatialProbit.")
-    has_imputed = len(data.known) < len(data.features)
+    has_imputed = imputes and len(data.known) < len(data.features)
     if has_imputed and results.layout.count(LAG) and not is_linear:
         notes.append(
             "The lag uses imputed regressors for the units without a row, as if they "

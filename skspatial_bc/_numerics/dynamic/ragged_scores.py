@@ -31,6 +31,7 @@ from skspatial_bc._numerics.linalg.probes import (
     coloured_probes,
     staggered_probes,
 )
+from skspatial_bc._numerics.linalg.repeated import in_each_period
 from skspatial_bc._numerics.linalg.stencil import forward_slopes
 
 # Entries in all probes together, and the limits on their number: for the scores' means,
@@ -193,9 +194,9 @@ class RaggedScores(Scores):
         if self.is_exact:
             return Probes(cells.size)
         count = self._count(*_FOR_COVARIANCE)
-        colours = coloured_probes(cells.n_units, stack.links, count).colours
-        assert colours is not None
-        return Probes(cells.size, colours=np.tile(colours, cells.n_periods))
+        return in_each_period(
+            coloured_probes(cells.n_units, stack.links, count), cells.size
+        )
 
     def _between_units(
         self, feedback: _Feedback, variances: Array, per_square: Array

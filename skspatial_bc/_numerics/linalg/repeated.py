@@ -255,6 +255,12 @@ class RepeatedProbes(Probes):
         return np.tile(means, (self.cells.n_periods, 1)).reshape(diagonals.shape)
 
 
+def in_each_period(probes: Probes, size: int) -> Probes:
+    """Coloured probes for `size` cells, in which a unit keeps its colour of `probes`."""
+    colours = np.arange(probes.size) if probes.colours is None else probes.colours
+    return Probes(size, colours=np.tile(colours, size // probes.size))
+
+
 def narrow_blocks(block: Array, height: int) -> list[Array]:
     """Split a block's columns into parts that stay small once `height` rows tall."""
     return [block[:, part] for part in block_slices(block.shape[1], height)]
