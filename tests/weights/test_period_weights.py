@@ -163,15 +163,13 @@ def test_grids_and_tests_tell_it_from_a_fixed_matrix():
         assert GridSearchCV(model, grid, cv=cv).fit(X, y).best_index_ == 1
     selector = NonNestedSelector(model, grid, n_boot=99, random_state=0).fit(X, y)
     assert selector.results_.survives.tolist() == [False, True]
-    found = compare_weights(
-        model, X, y, {"fixed": FIXED, "moving": moving}, random_state=0
-    )
-    assert "moving" in str(found)
+    found = compare_weights(model, {"fixed": FIXED, "moving": moving}, X, y)
+    assert found.index[0] == "moving"
 
 
 def test_reports_and_pickles_know_the_periods():
     model = fitted(dynamic="time")
-    text = str(summary_table([model, fitted(FIXED, dynamic="time")]))
+    text = str(summary_table({"a": model, "b": fitted(FIXED, dynamic="time")}))
     assert "by period: 120 links" in text
     assert "last matrix" in str(model.impacts(horizon=1))
     later, copy = WHOLE[N * T :], pickle.loads(pickle.dumps(model))
