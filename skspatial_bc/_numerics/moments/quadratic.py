@@ -9,7 +9,7 @@ from numpy.polynomial import polynomial
 from scipy import sparse
 from scipy.optimize import minimize
 
-from skspatial_bc._numerics.linalg.arrays import Array, Sparse, for_products
+from skspatial_bc._numerics.linalg.arrays import Array, Sparse, for_products, sums_by
 from skspatial_bc._numerics.linalg.cells import Cells
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.newton import EDGE
@@ -40,7 +40,8 @@ class QuadraticMoments:
 
         ε'Qⱼε = c'Tⱼc,   Tⱼ = V'QⱼV
 
-    In a panel, whose layout is `cells`, each Q is repeated over the periods.
+    In a panel, whose layout is `cells`, each Q has a block for each period. The blocks
+    may differ.
     """
 
     def __init__(self, matrices: Sequence[Sparse], cells: Cells | None = None) -> None:
@@ -50,10 +51,11 @@ class QuadraticMoments:
         self.n_periods = cells.n_periods if cells else 1
         self.matrices = [for_products(Q) for Q in symmetric]
         self._halves = [for_products(_upper_half(Q)) for Q in symmetric]
-        self._pairs = np.triu_indices(len(symmetric))
-        pairs = zip(*self._pairs, strict=True)
-        products = (symmetric[i] * symmetric[j] for i, j in pairs)
-        self._entrywise = [for_products(_upper_half(P)) for P in products]
+        self._covariance = (
+            _PanelCovariance(symmetric, cells.n_units)
+            if cells
+            else _CrossSectionCovariance(symmetric)
+        )
 
     def tables(self, columns: Array) -> Array:
         """V'QⱼV for each of the q matrices Qⱼ, (q, m, m), with V the m `columns`."""
@@ -68,14 +70,52 @@ class QuadraticMoments:
 
         Its entries are 2 tr(QᵢΣQⱼΣ), where Σ holds the products of each unit's own ε.
         """
-        covariance = np.empty((len(self.matrices),) * 2)
-        sums = np.zeros(len(self._entrywise))
-        by_period = innovations.reshape(self.n_periods, -1)
-        for period in by_period:
-            products = (by_period * period).ravel()
-            sums += [4 * products @ (P @ products) for P in self._entrywise]
+        return self._covariance(innovations)
+
+
+class _CrossSectionCovariance:
+    """2 tr(QᵢΣQⱼΣ) for Σ = diag(ε²), which is 2(ε²)'(Qᵢ∘Qⱼ)ε²."""
+
+    def __init__(self, symmetric: Sequence[Sparse]) -> None:
+        self._count = len(symmetric)
+        self._pairs = np.triu_indices(self._count)
+        pairs = zip(*self._pairs, strict=True)
+        products = (symmetric[i] * symmetric[j] for i, j in pairs)
+        self._entrywise = [for_products(_upper_half(P)) for P in products]
+
+    def __call__(self, innovations: Array) -> Array:
+        covariance, squares = np.empty((self._count, self._count)), innovations**2
+        sums = [4 * squares @ (P @ squares) for P in self._entrywise]
         covariance[self._pairs] = covariance.T[self._pairs] = sums
         return covariance
+
+
+class _PanelCovariance:
+    """2 tr(QᵢΣQⱼΣ), where Σ holds the products of each unit's ε in any two periods.
+
+    The units a and b add gᵢ = Σₜ Qᵢ[at, bt] εₐₜ ε_bₜ to form i, and the trace is the sum
+    of gᵢgⱼ over all ordered pairs of units.
+    """
+
+    def __init__(self, symmetric: Sequence[Sparse], n_units: int) -> None:
+        links = [sparse.triu(Q, format="coo") for Q in symmetric]
+        self._ends = [(U.row.astype(np.intp), U.col.astype(np.intp)) for U in links]
+        # A link above the diagonal stands for two ordered pairs.
+        self._values = [U.data * np.where(U.row < U.col, 2, np.sqrt(2)) for U in links]
+        keys = [a % n_units * n_units + b % n_units for a, b in self._ends]
+        linked = np.unique(np.concatenate(keys))
+        self._pairs = [np.searchsorted(linked, own) for own in keys]
+        self._n_pairs = len(linked)
+
+    def __call__(self, innovations: Array) -> Array:
+        forms = zip(self._ends, self._values, self._pairs, strict=True)
+        sums = np.array(
+            [
+                sums_by(pairs, values * innovations[a] * innovations[b], self._n_pairs)
+                for (a, b), values, pairs in forms
+            ]
+        )
+        return sums @ sums.T
 
 
 def _for_deviations(Q: Sparse, cells: Cells) -> Sparse:
