@@ -100,6 +100,52 @@ class Demeaning:
         return indicators(np.arange(cells.size) % cells.n_units, cells.n_units)
 
 
+class WeightedDemeaning:
+    """The projection off RD: a balanced panel's dummies D, scaled by R = diag √weights.
+
+    It acts on scaled values Rv, and gives R times the residuals of v from weighted
+    least squares on D. `weights` is (NT,), and positive.
+    """
+
+    def __init__(self, cells: Cells, weights: Array) -> None:
+        self._cells = cells
+        self._weights = weights.reshape(cells.n_periods, cells.n_units)
+        self._roots = np.sqrt(self._weights)[:, :, None]
+        self._shares = self._weights / self._weights.sum(axis=0)
+
+    @cached_property
+    def _to_period_effects(self) -> Array:
+        """The (T, T) map from each period's weighted total to its effect.
+
+        With unit means taken out, the equations have the matrix diag(Σᵢwᵢₜ) less the
+        links Σᵢ wᵢₜwᵢₛ / Σᵣwᵢᵣ. Its rows sum to zero, so one period is the base.
+        """
+        totals = self._weights.sum(axis=1)
+        if not self._cells.by_unit:
+            return np.diag(1 / totals)
+        links = self._weights @ self._shares.T
+        np.fill_diagonal(links, 0)
+        system, inverse = np.diag(links.sum(axis=1)) - links, np.zeros_like(links)
+        others = np.delete(np.arange(len(totals)), totals.argmax())
+        free = np.ix_(others, others)
+        inverse[free] = np.linalg.inv(system[free])
+        return inverse
+
+    def _less_unit_means(self, table: Array) -> Array:
+        if not self._cells.by_unit:
+            return table
+        return table - np.einsum("ti,tij->ij", self._shares, table)
+
+    def __matmul__(self, scaled: Array) -> Array:
+        table = scaled.reshape(*self._weights.shape, -1) / self._roots
+        table = self._less_unit_means(table)
+        if self._cells.by_period:
+            totals = np.einsum("ti,tij->tj", self._weights, table)
+            effects = self._to_period_effects @ totals
+            table = self._less_unit_means(table - effects[:, None])
+        return (table * self._roots).reshape(scaled.shape)
+
+
 def indicators(groups: Indices, count: int) -> Sparse:
     """The sparse (count, m) matrix that sums m rows by group."""
     rows = np.arange(len(groups))
