@@ -24,7 +24,8 @@ from skspatial_bc._numerics.moments.generalized import (
     MomentEstimator,
     SandwichRule,
 )
-from skspatial_bc._numerics.moments.instruments import TwoStage, spatial_instruments
+from skspatial_bc._numerics.moments.instruments import TwoStage, scaled_instruments
+from skspatial_bc._numerics.moments.scaling import Scaling
 from skspatial_bc._numerics.moments.variants import ThreeStepEstimator
 from skspatial_bc._runtime.checks import listing, warn
 from skspatial_bc._runtime.parallel import Workers
@@ -35,6 +36,8 @@ class GMM(SandwichMethod):
     """Estimation by instruments and quadratic moments, robust to heteroskedasticity.
 
     The record's `point` holds β, on the design's orthogonal basis, and then λ and ρ.
+    `y`, `regressors` and all residuals are scaled by the roots of any sample weights.
+    `y` keeps its fixed effects, and the `regressors` are net of them.
     """
 
     name = "generalized moments"
@@ -47,8 +50,9 @@ class GMM(SandwichMethod):
         self._options, data = problem.options, problem.sample.on_map
         row_sums = [W.row_sums for W in problem.filters(data.geography).lags.matrices]
         self.level = Level.of(data.y, problem.sample.design, row_sums)
-        self.y = data.within(data.y) - self.level.value
-        self.regressors = problem.sample.design.basis
+        self._scaling = Scaling(data.geography.cells, data.weights)
+        self.y = self._scaling.scaled(data.y - self.level.value)
+        self.regressors = self._scaling.net(problem.sample.design.basis)
         super().__init__(problem, workers, record)
 
     @cached_property
@@ -67,11 +71,11 @@ class GMM(SandwichMethod):
         lags, errors = self.problem.filters(data.geography)
         outside = data.features[:, self.sample.columns.instruments]
         exogenous = np.hstack([self._exogenous, outside])
-        order, cells = options.instrument_order, data.geography.cells
-        H = spatial_instruments(exogenous, lags.matrices, order, data.within)
+        order, scaling = options.instrument_order, self._scaling
+        H = scaled_instruments(exogenous, lags.matrices, order, scaling)
         kind = MomentEstimator if options.reestimate else ThreeStepEstimator
         return kind(
-            lags, errors, H, options.transform_instruments, options.iterate, cells
+            lags, errors, H, options.transform_instruments, options.iterate, scaling
         )
 
     def innovations(self, fit: MomentEstimate) -> Array:
@@ -80,7 +84,8 @@ class GMM(SandwichMethod):
 
     def _solve(self) -> Record:
         sample, k = self.sample, self.layout.n_linear
-        check_effects(sample.on_map, self.estimator.errors)
+        data = sample.on_map
+        check_effects(data, self.problem.filters(data.geography).errors)
         self._check_instruments()
         fit = self.estimator.estimate(self.y, self.regressors)
         if min(self.estimator.margins(fit.coefs[k:], fit.error_coefs)) < EDGE:
@@ -105,20 +110,20 @@ class GMM(SandwichMethod):
     def columns(self) -> tuple[list[str], Array, Array]:
         """The endogenous regressors' names, their columns, and the exogenous columns.
 
-        Wy counts as endogenous. Any fixed effects are taken out of all columns.
+        Wy counts as endogenous. All columns are scaled, and net of any fixed effects.
         """
         sample, layout, data = self.sample, self.layout, self.sample.on_map
         names = [sample.terms.names[j] for j in np.flatnonzero(self._is_endogenous)]
-        terms = data.within(data.terms[:, self._is_endogenous])
+        terms = self._scaling.net(data.terms[:, self._is_endogenous])
         endogenous = self.estimator.with_lags(self.y, terms)
         names += layout.names[layout.place(LAG)]
-        return names, endogenous, data.within(self._exogenous)
+        return names, endogenous, self._scaling.net(self._exogenous)
 
     def last_stage(self) -> TwoStage:
         """The final, generalized 2SLS fit, at the uncorrected error coefficients ρ."""
-        Z = self.estimator.with_lags(self.y, self.regressors)
+        y, Z = self.estimator.equation(self.y, self.regressors)
         error_coefs = self.fit_at("uncorrected").error_coefs
-        return self.estimator.generalized_stage(self.y, Z, error_coefs)
+        return self.estimator.generalized_stage(y, Z, error_coefs)
 
     def _check_instruments(self) -> None:
         """Refuse too few instruments, or too many."""
@@ -148,7 +153,8 @@ class GMM(SandwichMethod):
             return MomentEstimate(coefs, error_coefs)
         # β follows the corrected values, by generalized 2SLS with the lags known.
         lag_coefs, error_coefs = np.split(self.correction.corrected, [n_lags])
-        rest = self.estimator.lags.at(lag_coefs) @ self.y
+        y, lagged = self.estimator.equation(self.y, self.regressors[:, :0])
+        rest = y - lagged @ lag_coefs
         last = self.estimator.generalized_stage(rest, self.regressors, error_coefs)
         return MomentEstimate(np.concatenate([last.coefs, lag_coefs]), error_coefs)
 
@@ -190,19 +196,22 @@ class GMM(SandwichMethod):
     def covariances_around(self, covariance: Array) -> list[Pair]:
         """HC0 covariances of all estimates, a small step either side of λ̂ and ρ̂.
 
-        At each point, y is rebuilt from the fit's own residuals. `covariance` is that
-        of the corrected λ̂ and ρ̂, and gives the directions.
+        At each point, y is rebuilt from the fit's own residuals and fixed effects.
+        `covariance` is that of the corrected λ̂ and ρ̂, and gives the directions.
         """
         assert self.correction is not None
         estimator, fit = self.estimator, self.fit_at(self.default_stage)
         coefs, cut = fit.coefs[: self.layout.n_linear], [self.layout.count(LAG)]
+        trend = self.regressors @ coefs + estimator.effects(
+            self.y, self.regressors, fit
+        )
 
         def at(point: Array) -> Array:
             lag_coefs, error_coefs = np.split(point, cut)
-            noise = estimator.errors.inverse(error_coefs) @ self.innovations(fit)
-            y = estimator.lags.inverse(lag_coefs) @ (self.regressors @ coefs + noise)
+            lag_inverse, error_inverse = estimator.inverses(lag_coefs, error_coefs)
+            y = lag_inverse @ (trend + error_inverse @ self.innovations(fit))
             moved = MomentEstimate(np.append(coefs, lag_coefs), error_coefs)
-            return self._sandwich_of(estimator.centred(y), moved, SandwichRule())
+            return self._sandwich_of(y, moved, SandwichRule())
 
         def margin(point: Array) -> float:
             return min(estimator.margins(*np.split(point, cut)))

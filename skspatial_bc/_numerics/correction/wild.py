@@ -36,11 +36,11 @@ _PAIRS_PER_BLOCK = 25
 class _WildRefits(PicklesWithoutCaches):
     """Estimates of λ and ρ on responses rebuilt with random signs s = ±1.
 
-    With the filters A = I − ΣλW and E = I − ΣρM at the `fit`, its innovations ε, and
-    the part X̂ of the regressors that the instruments explain::
+    With the filters A = I − ΣλW and E = I − ΣρM at the `fit`, its innovations ε, any
+    fixed effects Dα, and the part X̂ of the regressors that the instruments explain::
 
         X* = X̂ + s∘(X − X̂)
-        y* = A⁻¹(X*β + E⁻¹(s∘ε))
+        y* = A⁻¹(X*β + Dα + E⁻¹(s∘ε))
 
     `y` and s are (n,), and `regressors` is X, (n, k). ε is first scaled up for the
     degrees of freedom that the fit used.
@@ -66,11 +66,12 @@ class _WildRefits(PicklesWithoutCaches):
         explained = H @ (H.T @ self.regressors)
         unexplained, beta = self.regressors - explained, fit.coefs[:k]
         lag_inverse, error_inverse = self._inverses
-        mean = lag_inverse @ (explained @ beta)
+        effects = estimator.effects(self.y, self.regressors, fit)
+        mean = lag_inverse @ (explained @ beta + effects)
 
         def estimate(regressors: Array, y: Array) -> Array:
             count_step()
-            again = estimator.estimate(*map(estimator.centred, (y, regressors)))
+            again = estimator.estimate(y, estimator.scaling.within(regressors))
             return np.concatenate([again.coefs[k:], again.error_coefs])
 
         rng, pairs, width = block.generator(), [], block_width(n)
@@ -96,8 +97,7 @@ class _WildRefits(PicklesWithoutCaches):
     def _inverses(self) -> tuple[Chain, Chain]:
         """(I − ΣλW)⁻¹ and (I − ΣρM)⁻¹, which all blocks of one worker share."""
         lag_coefs = self.fit.coefs[self.regressors.shape[1] :]
-        errors = self.estimator.errors.inverse(self.fit.error_coefs)
-        return self.estimator.lags.inverse(lag_coefs), errors
+        return self.estimator.inverses(lag_coefs, self.fit.error_coefs)
 
 
 def wild_correction(

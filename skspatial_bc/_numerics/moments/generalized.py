@@ -11,8 +11,8 @@ from skspatial_bc._numerics.linalg.arrays import (
     generalized_inverse,
     symmetric_inverse,
 )
-from skspatial_bc._numerics.linalg.cells import Cells, Demeaning
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
+from skspatial_bc._numerics.linalg.operators import Chain
 from skspatial_bc._numerics.moments.instruments import TwoStage, two_stage
 from skspatial_bc._numerics.moments.quadratic import (
     QuadraticMoments,
@@ -20,6 +20,7 @@ from skspatial_bc._numerics.moments.quadratic import (
     minimize_moments,
     moment_slopes,
 )
+from skspatial_bc._numerics.moments.scaling import PLAIN, Scaling
 
 _MAX_ITERATIONS = 100
 _TOLERANCE = 1e-7
@@ -89,9 +90,11 @@ class MomentEstimator:
     Badinger and Egger only remark on estimating ρ again. Their own steps are those of
     `ThreeStepEstimator`.
 
-    y is (n,), the `regressors` X are (n, k), and H is (n, h) and orthonormal. In a
-    panel, whose layout is `cells`, fixed effects are already removed from all three,
-    and the errors of one unit may be correlated in any way.
+    y is (n,), the `regressors` X are (n, k), and H is (n, h) and orthonormal. All three
+    are scaled by the R of `scaling`, and W and M stand for RWR⁻¹ and RMR⁻¹. X and H are
+    net of any fixed effects. y keeps its effects until it is lagged, because a W that
+    differs by period moves them out of their span. In a panel, the errors of one unit
+    may be correlated in any way.
     """
 
     def __init__(
@@ -101,24 +104,20 @@ class MomentEstimator:
         instruments: Array,
         transform_instruments: bool = True,
         iterate: bool = False,
-        cells: Cells | None = None,
+        scaling: Scaling = PLAIN,
     ) -> None:
+        # Otherwise the moments' mean depends on the variances of the units' mean
+        # errors, which the effects absorb.
+        if not all(map(scaling.keeps_effects, errors.matrices)):
+            raise ValueError(
+                "With unit effects, GMSARAR needs error weights that are the same in "
+                "all periods, and with time effects, ones whose rows have equal sums. "
+                "Pass such weights as w_error, or w_error=[]."
+            )
         self.lags, self.errors, self.instruments = lags, errors, instruments
         self._transform = transform_instruments
-        self._iterate, self.cells = iterate, cells
-        self.n_periods = cells.n_periods if cells else 1
-
-    def centred(self, columns: Array) -> Array:
-        """The columns less any time effects, which a spatial lag brings back.
-
-        A lag does not bring back unit effects, so those need no second removal.
-        """
-        if self.cells and self.cells.by_period and columns.size:
-            return Demeaning(self.cells) @ columns
-        return columns
-
-    def _lagged(self, spatial: SpatialFilter, columns: Array) -> list[Array]:
-        return list(map(self.centred, spatial.lagged(columns)))
+        self._iterate, self.scaling = iterate, scaling
+        self.n_periods = scaling.cells.n_periods if scaling.cells else 1
 
     def mean_square(self, innovations: Array) -> float:
         """The estimate of σ²: ε'ε over the number of rows less any fixed effects."""
@@ -126,36 +125,50 @@ class MomentEstimator:
 
     @property
     def _n_contrasts(self) -> int:
-        if self.cells is None:
+        if (cells := self.scaling.cells) is None:
             return len(self.instruments)
-        return self.cells.n_copies * (self.cells.n_units - self.cells.by_period)
+        return cells.n_copies * (cells.n_units - cells.by_period)
 
     @cached_property
     def _moments(self) -> QuadraticMoments:
-        return error_moments(self.errors, self.cells)
+        return error_moments(self.errors, self.scaling)
 
     @cached_property
     def _lagged_instruments(self) -> list[Array]:
         """The instruments' lag by each error matrix, so filtering them is cheap."""
-        return self._lagged(self.errors, self.instruments)
+        return self.scaling.lagged(self.errors, self.instruments)
 
     def error_moments(self, innovations: Array) -> Array:
         """The quadratic moments ε'Qε, whose mean is zero if units' signs are random."""
         if not self.errors.order:
             return np.empty(0)
-        return self._moments.tables(self.centred(innovations[:, None])).ravel()
+        return self._moments.tables(self.scaling.within(innovations[:, None])).ravel()
 
     def with_lags(self, y: Array, regressors: Array) -> Array:
         """Z = [X, W₁y, ...]: the regressors, then the spatial lags of y."""
-        return np.column_stack([regressors, *self._lagged(self.lags, y)])
+        return np.column_stack([regressors, *self.scaling.lagged(self.lags, y)])
+
+    def equation(self, y: Array, regressors: Array) -> tuple[Array, Array]:
+        """The two sides of y = Zδ + u: y and Z, both net of any fixed effects."""
+        return self.scaling.within(y), self.with_lags(y, regressors)
+
+    def effects(self, y: Array, regressors: Array, fit: MomentEstimate) -> Array:
+        """The fixed effects in (I − ΣλW)y at the `fit`, (n,); zeros if there are none.
+
+        A y that is rebuilt from the fit needs them: under weights that differ by
+        period, their lags are part of what the instruments explain.
+        """
+        lag_coefs = fit.coefs[regressors.shape[1] :]
+        rest = self.scaling.operator(self.lags.at(lag_coefs)) @ y
+        return rest - self.scaling.within(rest)
 
     def filtered(self, columns: Array, error_coefs: Array) -> Array:
         """The columns times the error filter I − ΣρM, with `error_coefs` as ρ."""
-        return _minus(columns, error_coefs, self._lagged(self.errors, columns))
+        return _minus(columns, error_coefs, self.scaling.lagged(self.errors, columns))
 
     def estimate(self, y: Array, regressors: Array) -> MomentEstimate:
         """Estimate β, λ and ρ; without error weights, by plain 2SLS."""
-        Z = self.with_lags(y, regressors)
+        y, Z = self.equation(y, regressors)
         coefs = two_stage(y, Z, self.instruments).coefs
         if not self.errors.order:
             return MomentEstimate(coefs, np.empty(0))
@@ -196,7 +209,8 @@ class MomentEstimator:
     def generalized_stage(self, y: Array, Z: Array, error_coefs: Array) -> TwoStage:
         """Generalized 2SLS of Ey on EZ, for E = I − ΣρM (Badinger and Egger, eq. 34).
 
-        The instruments are EH under `transform_instruments`, and otherwise H.
+        y and Z are those of `equation`. The instruments are EH under
+        `transform_instruments`, and otherwise H.
         """
         instruments = self.instruments
         if self._transform:
@@ -206,14 +220,14 @@ class MomentEstimator:
 
     def innovations(self, y: Array, regressors: Array, fit: MomentEstimate) -> Array:
         """The innovations ε = (I − ΣρM)(y − ΣλWy − Xβ), at the estimates."""
-        disturbances = y - self.with_lags(y, regressors) @ fit.coefs
-        return self.filtered(disturbances, fit.error_coefs)
+        y, Z = self.equation(y, regressors)
+        return self.filtered(y - Z @ fit.coefs, fit.error_coefs)
 
     def covariance(
         self, y: Array, regressors: Array, fit: MomentEstimate, sandwich: SandwichRule
     ) -> Array:
         """The covariance of β, λ, ρ (Badinger and Egger, Theorem 4) and the mean ε²."""
-        Z = self.with_lags(y, regressors)
+        y, Z = self.equation(y, regressors)
         stage = self.generalized_stage(y, Z, fit.error_coefs)
         disturbances, source = self._behind_errors(y, Z, fit, stage)
         innovations = self.filtered(disturbances, fit.error_coefs)
@@ -242,7 +256,7 @@ class MomentEstimator:
         the test of Anselin and Kelejian (1997), with the variance of Kelejian and
         Prucha (2001), which holds under heteroskedasticity.
         """
-        Z = self.with_lags(y, regressors)
+        y, Z = self.equation(y, regressors)
         last = self.generalized_stage(y, Z, fit.error_coefs)
         disturbances, stage = self._behind_errors(y, Z, fit, last)
         innovations = self.filtered(disturbances, fit.error_coefs)
@@ -253,7 +267,8 @@ class MomentEstimator:
             slopes = moment_slopes(self._tables(disturbances), fit.error_coefs)
             mapping = (np.eye(len(slopes)) - slopes @ _to_error(noise, slopes).T)[1::2]
         else:
-            moments = QuadraticMoments([W.csr for W in self.lags.matrices], self.cells)
+            matrices = list(map(self.scaling.matrix, self.lags.matrices))
+            moments = QuadraticMoments(matrices, self.scaling)
             noise = _moment_noise(moments, innovations, stage)
             mapping = np.eye(self.lags.order)
         values = mapping @ moments.tables(innovations[:, None]).ravel()
@@ -270,7 +285,7 @@ class MomentEstimator:
         """Extend the covariance by a last row for the mean ε², by the delta method."""
         # The mean square moves with the other estimates, and has noise of its own,
         # which is uncorrelated with theirs if the innovations are symmetric.
-        lagged = self._lagged(self.errors, disturbances)
+        lagged = self.scaling.lagged(self.errors, disturbances)
         innovations = _minus(disturbances, error_coefs, lagged)
         effects = np.column_stack([stage.regressors, *lagged])
         slopes = -2 * innovations @ effects / self._n_contrasts
@@ -282,8 +297,16 @@ class MomentEstimator:
 
     def _tables(self, disturbances: Array) -> Array:
         """V'QV for each moment's Q, where V = [u, M₁u, ...] and so ε = V(1, −ρ)."""
-        lagged = self._lagged(self.errors, disturbances)
+        lagged = self.scaling.lagged(self.errors, disturbances)
         return self._moments.tables(np.column_stack([disturbances, *lagged]))
+
+    def inverses(self, lag_coefs: Array, error_coefs: Array) -> tuple[Chain, Chain]:
+        """(I − ΣλW)⁻¹ and (I − ΣρM)⁻¹, which turn innovations into a response."""
+        of_lags, of_errors = (
+            self.lags.inverse(lag_coefs),
+            self.errors.inverse(error_coefs),
+        )
+        return self.scaling.operator(of_lags), self.scaling.operator(of_errors)
 
     def margins(self, lag_coefs: Array, error_coefs: Array) -> tuple[float, float]:
         """How far λ and ρ are from the edges of their spaces: 1 far, 0 on the edge."""

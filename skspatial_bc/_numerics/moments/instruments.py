@@ -14,6 +14,7 @@ from skspatial_bc._numerics.linalg.arrays import (
 )
 from skspatial_bc._numerics.linalg.design import centring
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
+from skspatial_bc._numerics.moments.scaling import Scaling
 
 
 def spatial_instruments(
@@ -25,7 +26,7 @@ def spatial_instruments(
     """An orthonormal basis of X, WᵣX, WᵣWₛX, ... (Badinger and Egger, eq. 30).
 
     Only new directions are kept, so constants and dummies cannot make it singular.
-    `within` takes any fixed effects out.
+    `within` takes any fixed effects out before each lag, so the lags must keep them.
     """
     centred = within(exogenous - centring(exogenous)[0])
     lengths = np.linalg.norm(centred, axis=0)
@@ -39,6 +40,26 @@ def spatial_instruments(
         newest = _extension(basis, within(lagged))
         basis = np.hstack([basis, newest])
     return basis
+
+
+def scaled_instruments(
+    exogenous: Array, matrices: Sequence[SpatialMatrix], order: int, scaling: Scaling
+) -> Array:
+    """An orthonormal basis of PR[X, WᵣX, WᵣWₛX, ...], for the P and R of `scaling`.
+
+    The `exogenous` columns X are in the user's units, with their fixed effects.
+    """
+    # Which directions are new does not depend on the sample weights.
+    demeaned = Scaling(scaling.cells).within
+    if all(map(scaling.keeps_effects, matrices)):
+        basis = spatial_instruments(exogenous, matrices, order, demeaned)
+    else:
+        # The effects hold a constant, whose lags make the origins of X irrelevant.
+        with_ones = np.column_stack([np.ones(len(exogenous)), exogenous])
+        lagged = demeaned(spatial_instruments(with_ones, matrices, order))
+        own = spatial_instruments(exogenous, [], 0, demeaned)
+        basis = np.hstack([own, _extension(own, lagged)])
+    return basis if scaling.weights is None else np.linalg.qr(scaling.net(basis))[0]
 
 
 def _extension(basis: Array, columns: Array) -> Array:

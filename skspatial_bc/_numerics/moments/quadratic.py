@@ -13,6 +13,7 @@ from skspatial_bc._numerics.linalg.arrays import Array, Sparse, for_products, su
 from skspatial_bc._numerics.linalg.cells import Cells
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.newton import EDGE
+from skspatial_bc._numerics.moments.scaling import PLAIN, Scaling
 from skspatial_bc._runtime.checks import MAX_LINKS, check_limit
 
 # The power of x in each product of two terms of quadratics.
@@ -40,14 +41,15 @@ class QuadraticMoments:
 
         ε'Qⱼε = c'Tⱼc,   Tⱼ = V'QⱼV
 
-    In a panel, whose layout is `cells`, each Q has a block for each period. The blocks
-    may differ.
+    The Qⱼ act on values under the `scaling`. In a panel each has a block for each
+    period, and the blocks may differ.
     """
 
-    def __init__(self, matrices: Sequence[Sparse], cells: Cells | None = None) -> None:
+    def __init__(self, matrices: Sequence[Sparse], scaling: Scaling = PLAIN) -> None:
+        cells = scaling.cells
         symmetric = [sparse.csr_array(Q + Q.T) * 0.5 for Q in matrices]
         if cells and cells.by_period:
-            symmetric = [_for_deviations(Q, cells) for Q in symmetric]
+            symmetric = [_for_deviations(Q, cells, scaling.weights) for Q in symmetric]
         self.n_periods = cells.n_periods if cells else 1
         self.matrices = [for_products(Q) for Q in symmetric]
         self._halves = [for_products(_upper_half(Q)) for Q in symmetric]
@@ -76,7 +78,7 @@ class QuadraticMoments:
 class _CrossSectionCovariance:
     """2 tr(QᵢΣQⱼΣ) for Σ = diag(ε²), which is 2(ε²)'(Qᵢ∘Qⱼ)ε²."""
 
-    def __init__(self, symmetric: Sequence[Sparse]) -> None:
+    def __init__(self, symmetric: list[Sparse]) -> None:
         self._count = len(symmetric)
         self._pairs = np.triu_indices(self._count)
         pairs = zip(*self._pairs, strict=True)
@@ -93,7 +95,7 @@ class _CrossSectionCovariance:
 class _PanelCovariance:
     """2 tr(QᵢΣQⱼΣ), where Σ holds the products of each unit's ε in any two periods.
 
-    The units a and b add gᵢ = Σₜ Qᵢ[at, bt] εₐₜ ε_bₜ to form i, and the trace is the sum
+    The units a and b add gᵢ = Σₜ Qᵢ[at, bt] ε[at] ε[bt] to form i. The trace is the sum
     of gᵢgⱼ over all ordered pairs of units.
     """
 
@@ -103,7 +105,9 @@ class _PanelCovariance:
         # A link above the diagonal stands for two ordered pairs.
         self._values = [U.data * np.where(U.row < U.col, 2, np.sqrt(2)) for U in links]
         keys = [a % n_units * n_units + b % n_units for a, b in self._ends]
-        linked = np.unique(np.concatenate(keys))
+        # A sort is many times faster here than the hashing of `np.unique`.
+        linked = np.sort(np.concatenate(keys))
+        linked = linked[np.diff(linked, prepend=-1) > 0]
         self._pairs = [np.searchsorted(linked, own) for own in keys]
         self._n_pairs = len(linked)
 
@@ -118,14 +122,30 @@ class _PanelCovariance:
         return sums @ sums.T
 
 
-def _for_deviations(Q: Sparse, cells: Cells) -> Sparse:
-    """Q + D, for a diagonal D that keeps E[ε'Qε] zero once each period is centred.
+def _for_deviations(Q: Sparse, cells: Cells, weights: Array | None) -> Sparse:
+    """Q + diag(d), for the d that keeps E[ε'Qε] zero once each period is centred.
 
-    With the centring matrix C, that D gives C(Q + D)C a zero diagonal.
+    In a period, let h be the units' shares of the sample `weights`, and a = √h. The
+    centring matrix is C = I − aa', and C(Q + diag d)C has a zero diagonal if::
+
+        (1 − 2h)∘d + h(h'd) = 2a∘Qa − h(a'Qa)
+
+    Beside unit effects that is exact if each weight is a unit's factor times a
+    period's. Otherwise a mean remains that does not grow with the number of units.
     """
-    sums, n = Q @ np.ones(cells.size), cells.n_units
-    diagonal = (2 * sums - sums.mean() * n / (n - 1)) / max(n - 2, 1)
-    return sparse.csr_array(Q + sparse.diags_array(diagonal))
+    if cells.n_units < 3:  # the equations are then singular
+        return Q
+    h = np.ones(cells.size) if weights is None else weights
+    h = h.reshape(cells.n_periods, cells.n_units)
+    h = h / h.sum(axis=1, keepdims=True)
+    a = np.sqrt(h).ravel()
+    own = (a * (Q @ a)).reshape(h.shape)
+    right = 2 * own - h * own.sum(axis=1, keepdims=True)
+    # The solution is smooth where a unit has half the weight, but its formula is not.
+    pivots = np.where(np.abs(1 - 2 * h) < 1e-8, 1e-8, 1 - 2 * h)
+    common = np.vecdot(h, right / pivots) / (1 + np.vecdot(h, h / pivots))
+    diagonal = (right - h * common[:, None]) / pivots
+    return sparse.csr_array(Q + sparse.diags_array(diagonal.ravel()))
 
 
 def _upper_half(symmetric: Sparse) -> Sparse:
@@ -137,9 +157,7 @@ def _upper_half(symmetric: Sparse) -> Sparse:
     return half
 
 
-def error_moments(
-    errors: SpatialFilter, cells: Cells | None = None
-) -> QuadraticMoments:
+def error_moments(errors: SpatialFilter, scaling: Scaling) -> QuadraticMoments:
     """Two quadratic moments for each error matrix M (Badinger and Egger, eq. 6).
 
     Their matrices are M'M less its diagonal, and M. M is first divided by its spectral
@@ -147,11 +165,11 @@ def error_moments(
     """
     matrices: list[Sparse] = []
     for matrix in errors.matrices:
-        M = sparse.csr_array(matrix.csr / matrix.radius)
+        M = sparse.csr_array(scaling.matrix(matrix) / matrix.radius)
         square = sparse_product(M.T, M)
         off_diagonal = square - sparse.diags_array(square.diagonal())
         matrices += [sparse.csr_array(off_diagonal), M]
-    return QuadraticMoments(matrices, cells)
+    return QuadraticMoments(matrices, scaling)
 
 
 def moment_slopes(tables: Array, coefs: Array) -> Array:

@@ -35,10 +35,11 @@ class ThreeStepEstimator(MomentEstimator):
 
         EZ takes the place of Z, and E'⁻¹H that of H, where E = I − ΣρM.
         """
+        inverse = self.scaling.operator(self.errors.inverse(error_coefs))
         return replace(
             two_stage(y, Z, self.instruments),
             regressors=self.filtered(Z, error_coefs),
-            instruments=self.errors.inverse(error_coefs).T @ self.instruments,
+            instruments=inverse.T @ self.instruments,
         )
 
     def _behind_errors(
