@@ -52,8 +52,8 @@ def refusing_sample_weight(fit: Fit) -> Fit:
     def checked(model: object, *arguments: Any, **options: Any) -> Any:
         if options.pop("sample_weight", None) is not None:
             raise ValueError(
-                f"{type(model).__name__} takes no sample_weight. OLS, SAR, SEM and "
-                "SARAR do, and with robust=True they allow for unknown variances too."
+                f"{type(model).__name__} takes no sample_weight. OLS, SAR, SEM, SARAR "
+                "and GMSARAR do. For unknown variances, use GMSARAR or robust=True."
             )
         return fit(model, *arguments, **options)
 

@@ -21,6 +21,8 @@ class GMSARAR(RegressorWithWeights):
     The moments are those of Badinger and Egger (2008), and with ``reestimate=False``
     so are the steps. ``w=[]`` leaves out the spatial lag, and ``w_error=[]`` the error
     process. There is no likelihood, so units without a row are cut out of the weights.
+    A `sample_weight` in `fit` is a precision. The estimates and their standard errors
+    stay valid if it is wrong, and are more precise if it is right.
 
     Read more in :doc:`/choosing-a-model`, and for panels in :doc:`/panels`.
 

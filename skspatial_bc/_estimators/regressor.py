@@ -1,7 +1,7 @@
 """What only regressors have: predictions of a number, R², and a `cov_type`."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -146,6 +146,11 @@ class SpatialRegressor(RegressorMixin, SpatialEstimator):
 class RegressorWithWeights(SpatialRegressor, WithWeights):
     """A regressor with spatial weights, a choice of predictors, and panel effects."""
 
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {
+        "ids": True,
+        "sample_weight": True,
+    }
+    __metadata_request__score: ClassVar[dict[str, bool]] = __metadata_request__fit
     __metadata_request__predict: ClassVar[dict[str, bool]] = {
         "ids": True,
         "w": True,
@@ -154,6 +159,37 @@ class RegressorWithWeights(SpatialRegressor, WithWeights):
 
     predictor: str
     rows: str
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        ids: ArrayLike | None = None,
+        *,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Estimate the model. If that fails, the estimator stays as it was.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_rows, n_features)
+            The regressors, without a constant. Labelled rows may be any of the units of
+            the spatial weights, in any order. With a formula, the raw table.
+        y : Series or array-like of shape (n_rows,)
+            The response, unless a formula has it on its left side.
+        ids : array-like of shape (n_rows,), optional
+            The spatial unit of each row. By default, the index of X or y.
+        sample_weight : array-like of shape (n_rows,), optional
+            Precisions: the error of a row has the variance ``sigma2 / weight``. A row
+            of weight zero counts as lacking y. Under fixed spatial weights, its
+            regressors still act on its neighbours, except in GMSARAR.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        return self._fit(X, y, ids, sample_weight)
 
     def _check_predictor(self) -> None:
         check_option("predictor", self.predictor, PREDICTORS)

@@ -8,26 +8,37 @@ from tests.combinations.dense import slopes
 from tests.combinations.dense_errors import related, scaled_for
 
 
+def projection_off(columns):
+    return np.eye(len(columns)) - columns @ np.linalg.pinv(columns)
+
+
 class Moments:
-    """y = Zδ + u and ε = Eu, with E[H'ε] = 0 and E[ε'Qε] = 0."""
+    """y = Zδ + u and ε = Eu, with E[H'ε] = 0 and E[ε'Qε] = 0.
+
+    All is scaled by R = diag √weight: y, Z, H and the dummies by R, and M to RMR⁻¹.
+    """
 
     def __init__(self, law):
         self.law, study = law, law.study
-        self.within = within = law.contrasts @ law.contrasts.T
+        self.roots = law.variances**-0.5
+        R = np.diag(self.roots)
+        self.errors = [R @ M / self.roots for M in law.errors]
+        self.within = within = projection_off(R @ law.dummies)
         self.same_unit = law.of_units @ law.of_units.T
-        self.y = within @ law.y
-        self.Z = within @ np.column_stack([law.X, *(W @ law.y for W in law.lags)])
+        self.y = within @ R @ law.y
+        self.Z = within @ R @ np.column_stack([law.X, *(W @ law.y for W in law.lags)])
         is_exogenous = [x.split(":")[-1] != study.endogenous for x in law.term_names]
         H = law.X[:, is_exogenous]
         H = np.column_stack([H, law.cells.z]) if study.instruments else H
         for _ in range(study.instrument_order):
-            H = linalg.orth(within @ np.hstack([H, *(W @ H for W in law.lags)]), 1e-10)
-        self.H = H
-        scaled = [M / dense_weights.radius(M) for M in law.errors]
+            H = np.hstack([H, *(W @ H for W in law.lags)])
+        self.H = linalg.orth(within @ R @ H, 1e-10)
+        radii = map(dense_weights.radius, law.errors)
+        scaled = list(map(np.divide, self.errors, radii))
         squares = [M.T @ M - np.diag((M**2).sum(axis=0)) for M in scaled]
         self.Q = [*squares, *((M + M.T) / 2 for M in scaled)]
         if study.effects in ("time", "both"):
-            centre = np.eye(len(H)) - law.of_periods @ np.linalg.pinv(law.of_periods)
+            centre = projection_off(R @ law.of_periods)
             means = [np.diag(centre @ Q @ centre) for Q in self.Q]
             diagonals = [np.diag(np.linalg.solve(centre**2, x)) for x in means]
             self.Q = list(map(np.subtract, self.Q, diagonals))
@@ -35,7 +46,7 @@ class Moments:
         self._estimate()
 
     def whiten(self, rho):
-        return self.within @ self.law.filter(rho, self.law.errors)
+        return self.within @ self.law.filter(rho, self.errors)
 
     def influence(self, rho):
         """L, with δ̂ = L'Ey."""
@@ -44,7 +55,7 @@ class Moments:
         return np.linalg.pinv(H @ H.T @ E @ self.Z).T
 
     def coefs(self, rho):
-        return self.influence(rho).T @ self.whiten(rho) @ self.law.y
+        return self.influence(rho).T @ self.whiten(rho) @ self.y
 
     def moments(self, u, rho):
         e = self.whiten(rho) @ u
@@ -60,7 +71,7 @@ class Moments:
         L = self.influence(rho)
         if not self.law.study.reestimate:
             L = np.linalg.solve(
-                self.law.filter(rho, self.law.errors).T, self.influence(0 * rho)
+                self.law.filter(rho, self.errors).T, self.influence(0 * rho)
             )
         a = -2 * L @ (E @ self.Z).T @ np.transpose([Q @ E @ u for Q in self.Q])
         shares = a.T * (E @ u)
@@ -101,7 +112,7 @@ class Moments:
 
     def residuals_at(self, point):
         delta, rho = np.split(point, [len(self.delta)])
-        return self.whiten(rho) @ (self.law.y - self.Z @ delta)
+        return self.whiten(rho) @ (self.y - self.Z @ delta)
 
     @property
     def values(self):
@@ -112,9 +123,14 @@ class Moments:
         return np.sum(self.residuals_at(point) ** 2) / self.within.trace()
 
     def covariance(self):
-        L, k, point = self.influence(self.rho), len(self.delta), self.values[:-1]
+        L, k = self.influence(self.rho), len(self.delta)
         leverages = (L @ np.linalg.pinv(L)).diagonal()
         e = scaled_for(self.law, self.whiten(self.rho) @ self.u, leverages, k)
+        return self.covariance_of(e, related(self.law))
+
+    def covariance_of(self, e, kernel):
+        """The sandwich of the scaled residuals e, under a kernel of related errors."""
+        L, k, point = self.influence(self.rho), len(self.delta), self.values[:-1]
         of_rho = np.zeros((len(point), len(point)))
         if self.Q:
             a, noise = self.noise(self.u, self.rho)
@@ -123,7 +139,7 @@ class Moments:
             to_rho = weighted @ np.linalg.inv(J.T @ weighted)
             L = np.hstack([L, a @ to_rho])
             of_rho[k:, k:] = to_rho.T @ self.quadratic(e) @ to_rho
-        joint = (L.T * e) @ related(self.law) @ (L.T * e).T + of_rho
+        joint = (L.T * e) @ kernel @ (L.T * e).T + of_rho
         of_variance = slopes(self.variance_at, point)
         mapping = np.vstack([np.eye(len(point)), of_variance])
         covariance = mapping @ joint @ mapping.T

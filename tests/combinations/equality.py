@@ -78,7 +78,7 @@ class Equality:
         if moments.is_inside and not is_mended:
             yield from self.parameters(names, moments.values, moments.covariance())
         residuals = moments.residuals_at(self.values[names[:-1]].to_numpy())
-        yield "residuals", self.answers.get("residuals"), residuals
+        yield "residuals", self.answers.get("residuals"), residuals / moments.roots
 
     def box_cox(self):
         model, k = BoxCox(self.law), len(self.law.term_names)

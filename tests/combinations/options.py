@@ -177,7 +177,7 @@ def other_than(name, *values):
 
 SANDWICHES, TIME = ("HC", *DEPENDENT), ("time", "both")
 LIKELIHOODS = other_than("estimator", "GMSARAR")
-UNWEIGHTED = ("GMSARAR", "BoxCoxRegression")
+UNWEIGHTED = ("BoxCoxRegression",)
 UNEVEN = [
     {"islands": True},
     {"standardize": ("spectral", None), "w": other_than("w", "nearest", None)},

@@ -12,7 +12,7 @@ from sklearn.model_selection import KFold, cross_val_predict, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM, SMA, HeteroskedasticSAR
+from skspatial_bc import OLS, SAR, SARAR, SEM, SMA, BoxCoxRegression, HeteroskedasticSAR
 from skspatial_bc.datasets import load_produc
 from skspatial_bc.exceptions import SpatialWarning
 from skspatial_bc.model_selection import lr_test
@@ -152,9 +152,9 @@ def test_bad_weights(change, message, columbus):
         )
 
 
-def test_moments_refuse_weights_by_name(columbus):
-    with pytest.raises(ValueError, match="GMSARAR takes no sample_weight"):
-        GMSARAR(columbus.w).fit(columbus.X, columbus.y, sample_weight=np.ones(49))
+def test_box_cox_refuses_weights_by_name(columbus):
+    with pytest.raises(ValueError, match="BoxCoxRegression takes no sample_weight"):
+        BoxCoxRegression().fit(columbus.X, columbus.y, sample_weight=np.ones(49))
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
