@@ -137,6 +137,12 @@ DESIGNS = {
     "GMSARAR, scattered dummies": Design(
         "GMSARAR", "144 cells", lag=0.3, error=0.3, **SCATTERED
     ),
+    "GMSARAR, weighted": Design(
+        "GMSARAR", "225 cells", lag=0.4, error=0.3, is_weighted=True
+    ),
+    "GMSARAR, weighted panel": Design(
+        "GMSARAR", STATES, BOTH, periods=6, lag=0.4, error=0.3, is_weighted=True
+    ),
     # Kernels.
     "wide kernel": Design("OLS", "225 cells", conley(8), noise="nearby"),
     "kernel over all places": Design(

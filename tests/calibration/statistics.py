@@ -91,8 +91,10 @@ def predict_interval(design, table, model):
         return
     held = np.arange(len(table))[-len(design.W) :]
     held = held if design.own else held[[design.some_number(table) % len(held)]]
-    fitted = clone(model).set_params(bias_order=None).fit(table.drop(table.index[held]))
-    row = fitted.predict_interval(table.iloc[held]).iloc[0]
+    rest, rows = table.drop(table.index[held]), table.iloc[held]
+    fitted = clone(model).set_params(bias_order=None)
+    fitted.fit(rest, **design.weights_of(rest))
+    row = fitted.predict_interval(rows, **design.weights_of(rows)).iloc[0]
     yield "held out", misses(table.y.iloc[held[0]], row.lower, row.upper)
 
 

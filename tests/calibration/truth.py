@@ -37,6 +37,8 @@ class Design:
     has_effects: bool = True
     noise: str = "normal"
     """Or "heavy", "unequal", "grouped", "nearby" or "persistent"; of variance one."""
+    is_weighted: bool = False
+    """Whether each row's variance is one over a lognormal sample weight."""
     groups: tuple = ()
     """The number of units in each. They are runs of units, unless `are_scattered`."""
     are_scattered: bool = False
@@ -182,6 +184,8 @@ class Design:
         noise = self._innovations(rng, shape, a)
         if self.relevance is not None:
             b = self.relevance * sum(z) + 0.6 * noise + 0.8 * b
+        weights = rng.lognormal(0, 0.7, shape) if self.is_weighted else np.ones(shape)
+        noise = noise / np.sqrt(weights)
         added = self.slope * (a - weight_of_b * b) + noise @ self.colour.T
         effects = self.options.get("effects") if self.has_effects else None
         added += 1 * (effects not in ("unit", "both"))
@@ -195,6 +199,7 @@ class Design:
         if self.missing:
             y[rng.random(shape) < self.missing] = np.nan
         columns = {"y": y, "a": a, "b": b} | {f"z{j}": x for j, x in enumerate(z)}
+        columns |= {"weight": weights} if self.is_weighted else {}
         table = pd.DataFrame({name: x[-kept:].ravel() for name, x in columns.items()})
         period, unit = np.divmod(np.arange(len(table)), n)
         table["unit"] = [f"u{i}" for i in unit]
@@ -205,9 +210,13 @@ class Design:
         keys = ["unit", "period"] if self.periods else ["unit"]
         return table.assign(period=period).set_index(keys)
 
+    def weights_of(self, table):
+        """The keyword that gives these rows their sample weights, if they have any."""
+        return {"sample_weight": table.weight} if self.is_weighted else {}
+
     def fit(self, table, rng):
         """Corrected, wherever the model has a correction."""
-        model = self.estimator().fit(table)
+        model = self.estimator().fit(table, **self.weights_of(table))
         is_dependent = not isinstance(self.options.get("cov_type", ""), str)
         if "dynamic" in self.options or (is_dependent and self.model != "OLS"):
             return model
