@@ -6,7 +6,7 @@ import pytest
 import sklearn
 from numpy.testing import assert_allclose
 from scipy import sparse
-from sklearn.model_selection import KFold, cross_validate
+from sklearn.model_selection import cross_validate
 
 from skspatial_bc import GMSARAR
 from skspatial_bc import simulation as sim
@@ -107,7 +107,7 @@ def test_weights_are_routed_to_each_fold(ring):
             GMSARAR(NEAR),
             X,
             pd.Series(y),
-            cv=KFold(10),
+            cv=[(np.arange(18, N), np.arange(18))],
             error_score="raise",
             params={"sample_weight": weights},
             return_estimator=True,
