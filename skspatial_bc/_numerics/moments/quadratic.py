@@ -9,10 +9,11 @@ from numpy.polynomial import polynomial
 from scipy import sparse
 from scipy.optimize import minimize
 
-from skspatial_bc._numerics.linalg.arrays import Array, Sparse, for_products
+from skspatial_bc._numerics.linalg.arrays import Array, Sparse, for_products, sums_by
 from skspatial_bc._numerics.linalg.cells import Cells
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.newton import EDGE
+from skspatial_bc._numerics.moments.scaling import PLAIN, Scaling
 from skspatial_bc._runtime.checks import MAX_LINKS, check_limit
 
 # The power of x in each product of two terms of quadratics.
@@ -40,20 +41,23 @@ class QuadraticMoments:
 
         ε'Qⱼε = c'Tⱼc,   Tⱼ = V'QⱼV
 
-    In a panel, whose layout is `cells`, each Q is repeated over the periods.
+    The Qⱼ act on values under the `scaling`. In a panel each has a block for each
+    period, and the blocks may differ.
     """
 
-    def __init__(self, matrices: Sequence[Sparse], cells: Cells | None = None) -> None:
+    def __init__(self, matrices: Sequence[Sparse], scaling: Scaling = PLAIN) -> None:
+        cells = scaling.cells
         symmetric = [sparse.csr_array(Q + Q.T) * 0.5 for Q in matrices]
         if cells and cells.by_period:
-            symmetric = [_for_deviations(Q, cells) for Q in symmetric]
+            symmetric = [_for_deviations(Q, cells, scaling.weights) for Q in symmetric]
         self.n_periods = cells.n_periods if cells else 1
         self.matrices = [for_products(Q) for Q in symmetric]
         self._halves = [for_products(_upper_half(Q)) for Q in symmetric]
-        self._pairs = np.triu_indices(len(symmetric))
-        pairs = zip(*self._pairs, strict=True)
-        products = (symmetric[i] * symmetric[j] for i, j in pairs)
-        self._entrywise = [for_products(_upper_half(P)) for P in products]
+        self._covariance = (
+            _PanelCovariance(symmetric, cells.n_units)
+            if cells
+            else _CrossSectionCovariance(symmetric)
+        )
 
     def tables(self, columns: Array) -> Array:
         """V'QⱼV for each of the q matrices Qⱼ, (q, m, m), with V the m `columns`."""
@@ -68,24 +72,80 @@ class QuadraticMoments:
 
         Its entries are 2 tr(QᵢΣQⱼΣ), where Σ holds the products of each unit's own ε.
         """
-        covariance = np.empty((len(self.matrices),) * 2)
-        sums = np.zeros(len(self._entrywise))
-        by_period = innovations.reshape(self.n_periods, -1)
-        for period in by_period:
-            products = (by_period * period).ravel()
-            sums += [4 * products @ (P @ products) for P in self._entrywise]
+        return self._covariance(innovations)
+
+
+class _CrossSectionCovariance:
+    """2 tr(QᵢΣQⱼΣ) for Σ = diag(ε²), which is 2(ε²)'(Qᵢ∘Qⱼ)ε²."""
+
+    def __init__(self, symmetric: list[Sparse]) -> None:
+        self._count = len(symmetric)
+        self._pairs = np.triu_indices(self._count)
+        pairs = zip(*self._pairs, strict=True)
+        products = (symmetric[i] * symmetric[j] for i, j in pairs)
+        self._entrywise = [for_products(_upper_half(P)) for P in products]
+
+    def __call__(self, innovations: Array) -> Array:
+        covariance, squares = np.empty((self._count, self._count)), innovations**2
+        sums = [4 * squares @ (P @ squares) for P in self._entrywise]
         covariance[self._pairs] = covariance.T[self._pairs] = sums
         return covariance
 
 
-def _for_deviations(Q: Sparse, cells: Cells) -> Sparse:
-    """Q + D, for a diagonal D that keeps E[ε'Qε] zero once each period is centred.
+class _PanelCovariance:
+    """2 tr(QᵢΣQⱼΣ), where Σ holds the products of each unit's ε in any two periods.
 
-    With the centring matrix C, that D gives C(Q + D)C a zero diagonal.
+    The units a and b add gᵢ = Σₜ Qᵢ[at, bt] ε[at] ε[bt] to form i. The trace is the sum
+    of gᵢgⱼ over all ordered pairs of units.
     """
-    sums, n = Q @ np.ones(cells.size), cells.n_units
-    diagonal = (2 * sums - sums.mean() * n / (n - 1)) / max(n - 2, 1)
-    return sparse.csr_array(Q + sparse.diags_array(diagonal))
+
+    def __init__(self, symmetric: Sequence[Sparse], n_units: int) -> None:
+        links = [sparse.triu(Q, format="coo") for Q in symmetric]
+        self._ends = [(U.row.astype(np.intp), U.col.astype(np.intp)) for U in links]
+        # A link above the diagonal stands for two ordered pairs.
+        self._values = [U.data * np.where(U.row < U.col, 2, np.sqrt(2)) for U in links]
+        keys = [a % n_units * n_units + b % n_units for a, b in self._ends]
+        # A sort is many times faster here than the hashing of `np.unique`.
+        linked = np.sort(np.concatenate(keys))
+        linked = linked[np.diff(linked, prepend=-1) > 0]
+        self._pairs = [np.searchsorted(linked, own) for own in keys]
+        self._n_pairs = len(linked)
+
+    def __call__(self, innovations: Array) -> Array:
+        forms = zip(self._ends, self._values, self._pairs, strict=True)
+        sums = np.array(
+            [
+                sums_by(pairs, values * innovations[a] * innovations[b], self._n_pairs)
+                for (a, b), values, pairs in forms
+            ]
+        )
+        return sums @ sums.T
+
+
+def _for_deviations(Q: Sparse, cells: Cells, weights: Array | None) -> Sparse:
+    """Q + diag(d), for the d that keeps E[ε'Qε] zero once each period is centred.
+
+    In a period, let h be the units' shares of the sample `weights`, and a = √h. The
+    centring matrix is C = I − aa', and C(Q + diag d)C has a zero diagonal if::
+
+        (1 − 2h)∘d + h(h'd) = 2a∘Qa − h(a'Qa)
+
+    Beside unit effects that is exact if each weight is a unit's factor times a
+    period's. Otherwise a mean remains that does not grow with the number of units.
+    """
+    if cells.n_units < 3:  # the equations are then singular
+        return Q
+    h = np.ones(cells.size) if weights is None else weights
+    h = h.reshape(cells.n_periods, cells.n_units)
+    h = h / h.sum(axis=1, keepdims=True)
+    a = np.sqrt(h).ravel()
+    own = (a * (Q @ a)).reshape(h.shape)
+    right = 2 * own - h * own.sum(axis=1, keepdims=True)
+    # The solution is smooth where a unit has half the weight, but its formula is not.
+    pivots = np.where(np.abs(1 - 2 * h) < 1e-8, 1e-8, 1 - 2 * h)
+    common = np.vecdot(h, right / pivots) / (1 + np.vecdot(h, h / pivots))
+    diagonal = (right - h * common[:, None]) / pivots
+    return sparse.csr_array(Q + sparse.diags_array(diagonal.ravel()))
 
 
 def _upper_half(symmetric: Sparse) -> Sparse:
@@ -97,9 +157,7 @@ def _upper_half(symmetric: Sparse) -> Sparse:
     return half
 
 
-def error_moments(
-    errors: SpatialFilter, cells: Cells | None = None
-) -> QuadraticMoments:
+def error_moments(errors: SpatialFilter, scaling: Scaling) -> QuadraticMoments:
     """Two quadratic moments for each error matrix M (Badinger and Egger, eq. 6).
 
     Their matrices are M'M less its diagonal, and M. M is first divided by its spectral
@@ -107,11 +165,11 @@ def error_moments(
     """
     matrices: list[Sparse] = []
     for matrix in errors.matrices:
-        M = sparse.csr_array(matrix.csr / matrix.radius)
+        M = sparse.csr_array(scaling.matrix(matrix) / matrix.radius)
         square = sparse_product(M.T, M)
         off_diagonal = square - sparse.diags_array(square.diagonal())
         matrices += [sparse.csr_array(off_diagonal), M]
-    return QuadraticMoments(matrices, cells)
+    return QuadraticMoments(matrices, scaling)
 
 
 def moment_slopes(tables: Array, coefs: Array) -> Array:
