@@ -13,7 +13,6 @@ from skspatial_bc._model.predictions.forecasts import DynamicForecast
 from skspatial_bc._model.predictions.intervals import ForecastIntervals, Intervals
 from skspatial_bc._model.predictions.predict import Prediction, Request, check_request
 from skspatial_bc._model.specification.parameters import TIME_LAG
-from skspatial_bc._model.specification.stack_checks import check_enough_cells
 from skspatial_bc._numerics.dynamic.balanced import BalancedLikelihood
 from skspatial_bc._numerics.dynamic.balanced_scores import BalancedScores
 from skspatial_bc._numerics.dynamic.roots import DynamicSearch
@@ -43,11 +42,10 @@ class DynamicQML(PanelScores):
         assert isinstance(self.sample.on_map, DynamicPanel)
         return self.sample.on_map
 
-    @cached_property
-    def scores(self) -> Scores:
+    def _scores(self, unties: bool) -> Scores:
         problem, data, design = self.problem, self.data, self.sample.design
         if not data.is_regular:
-            return super().scores
+            return super()._scores(unties)
         y, earlier = data.within(data.y), data.within(data.earlier)
         process, step = (
             problem.own_process(0.0),
@@ -57,11 +55,7 @@ class DynamicQML(PanelScores):
         return BalancedScores(likelihood, problem.options.robust)
 
     def _check_data(self) -> None:
-        check_enough_cells(self.problem, self.data.n_contrasts)
-        self._check_lags_vary()
         super()._check_data()
-
-    def _check_lags_vary(self) -> None:
         data, design = self.data, self.sample.observed_design
         columns = np.column_stack([data.earlier[data.observed], data.y])
         within = data.within(columns)

@@ -30,9 +30,16 @@ from skspatial_bc._numerics.dynamic.scores import (
 from skspatial_bc._numerics.hypotheses import weak_roots
 from skspatial_bc._numerics.likelihood.trend_noise import trend_noise
 from skspatial_bc._numerics.linalg.arrays import Array
+from skspatial_bc._numerics.linalg.newton import Peak
 from skspatial_bc._runtime.checks import warn
-from skspatial_bc.exceptions import BoundaryWarning
+from skspatial_bc.exceptions import BoundaryWarning, InferenceWarning
 
+# Beyond this, the noise in the missing y costs more than their ties bring.
+_MOST_NOISE = 1.5
+_SWAYED = (
+    "With so many holes, the estimates rest on the missing y, which these data say "
+    "little of. Standard errors and tests do not hold. Use longer periods, or fewer."
+)
 _NOTHING_TO_CORRECT = (
     "{} has already lost the bias that comes of few periods, and bias_correct() leaves "
     "it as it is. A bias of order 1/units remains."
@@ -59,10 +66,13 @@ class PanelScores(LinearMethod):
     @cached_property
     def scores(self) -> Scores:
         """The scores, with the likelihood that guides the search for their root."""
-        periods, data = self.problem.periods, self.data
+        return self._scores(self.record.unties)
+
+    def _scores(self, unties: bool) -> Scores:
+        periods, data, design = self.problem.periods, self.data, self.sample.design
         durbin = data.geography.main[0].matrix if self.sample.columns.durbin else None
         last = periods.staying_at(data.times[-1])
-        likelihood = RaggedLikelihood(periods.stack, self.sample.design, last, durbin)
+        likelihood = RaggedLikelihood(periods.stack, design, last, durbin, unties)
         return RaggedScores(likelihood, self.problem.options.robust)
 
     @property
@@ -76,28 +86,53 @@ class PanelScores(LinearMethod):
         return self.problem.periods.stack.n_informative
 
     def _check_data(self) -> None:
-        """Refuse data that leave too little once the holes are allowed for."""
-        check_enough_cells(self.problem, self.sample.on_map.n_contrasts)
-        if isinstance(likelihood := self.likelihood, RaggedLikelihood):
+        """Refuse data that no way of treating the holes could fit."""
+        check_enough_cells(self.problem, self.data.n_contrasts)
+
+    def _checked_scores(self, unties: bool) -> Scores:
+        """The scores, unless the holes leave them too little."""
+        scores = self._scores(unties)
+        if isinstance(likelihood := scores.likelihood, RaggedLikelihood):
             check_enough_cells(self.problem, likelihood.n_contrasts)
             check_terms_are_left(self.problem, likelihood.fit_at(likelihood.start))
+        return scores
+
+    def _is_swayed_by_holes(self, root: Array | None) -> bool:
+        """Whether the missing y that show only as lags may have misled the search."""
+        likelihood = self.likelihood
+        if not (
+            isinstance(likelihood, RaggedLikelihood) and likelihood.stack.is_loose.any()
+        ):
+            return False
+        return root is None or likelihood.fit_at(root).noise_ratio > _MOST_NOISE
+
+    def _search(self) -> tuple[list[Peak], Array | None]:
+        peaks = self.likelihood.plain_peaks()
+        return peaks, DynamicSearch(self.scores).best_root(peaks)
 
     def _solve(self) -> Record:
         self._check_data()
-        likelihood, sample = self.likelihood, self.sample
-        peaks = likelihood.plain_peaks()
+        sample, unties = self.sample, self.layout.memory.stop == 1  # one lag has no tie
+        self.scores = self._checked_scores(unties)
+        peaks, point = self._search()
+        if not unties and self._is_swayed_by_holes(point):
+            try:
+                self.scores, unties = self._checked_scores(unties=True), True
+            except ValueError:
+                warn(_SWAYED, InferenceWarning)
+            else:
+                peaks, point = self._search()
         if peaks[0].at_edge:
             advice = "Look for missing time effects, or try"
-            advice = "Try" if likelihood.cells.by_period else advice
+            advice = "Try" if self.data.cells.by_period else advice
             warn(f"{HIGHEST_AT_EDGE} {advice} another model.", BoundaryWarning)
             point = peaks[0].point
-        else:
-            starts = [peak.point for peak in peaks if not peak.at_edge]
-            point = DynamicSearch(self.scores).estimate(starts)
-        record = Record(sample, self.problem.options, point)
+        elif point is None:
+            point = DynamicSearch(self.scores).stable_maximum(peaks[0].point)
+        record = Record(sample, self.problem.options, point, unties=unties)
         if len(sample.features) == sample.size:
             return record
-        parameters = likelihood.parameters_at(point)
+        parameters = self.likelihood.parameters_at(point)
         coefs = sample.design.to_coef @ parameters.linear
         noise = trend_noise(sample.term_errors(), coefs, parameters.variance)
         return replace(record, trend_noise=noise)

@@ -268,6 +268,7 @@ class Fit(TypedDict):
     """All parameters, uncorrected; empty where an earlier format did not hold them."""
     point: np.ndarray
     raw_scores: bool
+    unties: bool
     keeps_degrees: bool
     loglik: float | None
     trend_noise: float

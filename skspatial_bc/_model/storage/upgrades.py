@@ -37,7 +37,11 @@ def upgraded_model(state: Stored, owner: str) -> schema.Model:
         record = _untagged(state["record"])
         fit = record and _fit(record)
     if fit is not None:
-        fit = fit | {"sample": _from_format_3(fit["sample"]), "keeps_degrees": True}
+        fit = fit | {
+            "sample": _from_format_3(fit["sample"]),
+            "keeps_degrees": True,
+            "unties": False,
+        }
         fit |= {"point": fit["estimates"], "estimates": np.empty(0), "field": None}
     return {"format": schema.FORMAT, "attributes": state["attributes"], "fit": fit}
 

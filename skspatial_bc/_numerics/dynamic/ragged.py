@@ -7,6 +7,10 @@ at the rate 2z'e, for z = FKŷ and z = RME⁻¹R⁻¹e.
 The mean of z'e is the gradient of no function. So the log-determinants and the
 adjustment here are those of a balanced panel that is roughly like this one. They guide
 the search, and `ragged_scores` makes up the difference.
+
+A *loose* y shows only through λ, τ and η. Where those are near zero, its least-squares
+value is mostly noise, and the sum of squares is not smooth. *Untying* frees each of its
+lags separately instead. That costs a few equations, and is smooth everywhere.
 """
 
 from dataclasses import dataclass
@@ -14,6 +18,7 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import eigvalsh
 
 from skspatial_bc._numerics.dynamic.adjusted import AdjustedLikelihood
 from skspatial_bc._numerics.dynamic.stack import (
@@ -103,12 +108,22 @@ class RaggedFit:
         """What each of λ, τ, η and ρ multiplies in the observed sample, (N, p)."""
         return np.hstack(self.multiplied(list(self._lagged.T[:, :, None]), self.left))
 
+    @property
+    def noise_ratio(self) -> float:
+        """By what factor least-squares values of the missing y swell the lags of y.
+
+        It is the largest a'Z'MZa over the same with guessed values, for any a.
+        """
+        fitted = self.project(self.variables[:, : self.stack.n_lags]).residuals
+        guessed = self.project(self.whitener @ self._lagged).residuals
+        return float(eigvalsh(fitted.T @ fitted, guessed.T @ guessed)[-1])
+
 
 class RaggedLikelihood(AdjustedLikelihood):
     """The sum of squares of a `stack`, with the determinants of a balanced panel.
 
     `design` has a row for every cell. A cell that lacks X gets a dummy, and with the
-    `durbin` matrix also that dummy's lag.
+    `durbin` matrix also that dummy's lag. `unties` frees the lags of each loose y.
     """
 
     def __init__(
@@ -117,14 +132,14 @@ class RaggedLikelihood(AdjustedLikelihood):
         design: Design,
         transition: Transition,
         durbin: SpatialMatrix | None,
+        unties: bool,
     ) -> None:
         super().__init__(design, stack.cells, stack.lags, stack.errors, transition)
         self.stack, cells = stack, stack.cells
         dummies = [indicators(stack.lacks_x, cells.size)]
         dummies += [durbin.csr @ dummies[0]] if durbin else []
-        free = Free(
-            stack, sparse.csr_array(sparse.hstack([*dummies, effect_dummies(cells)]))
-        )
+        others = sparse.csr_array(sparse.hstack([*dummies, effect_dummies(cells)]))
+        free = Free(stack, others, unties)
         sums = [K @ np.ones(len(stack.y)) for K in stack.lag_matrices]
         self.level = Level.of(stack.y, design, sums)
         y = stack.y - self.level.value

@@ -14,7 +14,7 @@ from scipy.optimize import Bounds, NonlinearConstraint, minimize
 from skspatial_bc._numerics.dynamic.adjusted import AdjustedLikelihood
 from skspatial_bc._numerics.dynamic.scores import Remainder, Scores
 from skspatial_bc._numerics.linalg.arrays import Array
-from skspatial_bc._numerics.linalg.newton import EDGE, TOLERANCE
+from skspatial_bc._numerics.linalg.newton import EDGE, TOLERANCE, Peak
 from skspatial_bc._numerics.linalg.stencil import forward_slopes
 
 _NEWTON_STEPS, _ROUNDS = 25, 12
@@ -39,14 +39,15 @@ class DynamicSearch:
         """The likelihood whose gradient the scores are, but for their remainder."""
         return self.scores.likelihood
 
-    def estimate(self, plain_peaks: list[Array]) -> Array:
-        """The best root of the scores, searched from the unadjusted modes.
-
-        If no mode leads to a root, the estimate is the maximum over stable processes.
-        """
-        roots = [x for x in map(self._root_from, plain_peaks) if x is not None]
-        if not roots:
-            return self.stable_maximum(plain_peaks[0])
+    def best_root(self, plain_peaks: list[Peak]) -> Array | None:
+        """The best root of the scores, searched from the unadjusted modes; or None."""
+        if plain_peaks[0].at_edge:
+            return None
+        found = (
+            self._root_from(peak.point) for peak in plain_peaks if not peak.at_edge
+        )
+        if not (roots := [root for root in found if root is not None]):
+            return None
         return roots[int(self.likelihood.log_likelihood(np.array(roots)).argmax())]
 
     def _is_settled(self, move: Array, errors: Array) -> bool:

@@ -90,6 +90,21 @@ class Stack:
             is_whole &= ~self.is_missing[self.places(self.times - 1)]
         return is_whole
 
+    @cached_property
+    def is_loose(self) -> Mask:
+        """Which missing y have no equation of their own, and show only as lags.
+
+        That equation is lost if it lacks X, or if the y before is loose too.
+        """
+        is_free = np.ones(len(self.y), bool)
+        is_free[self.now] = np.isin(np.arange(self.cells.size), self.lacks_x)
+        is_loose = (self.is_missing & is_free).reshape(len(self.y_times), -1)
+        if self.n_lags > self.lags.order:
+            is_missing = self.is_missing.reshape(is_loose.shape)
+            for row in np.searchsorted(self.y_times, self.times):
+                is_loose[row] |= is_missing[row] & is_loose[row - 1]
+        return is_loose.ravel()
+
     @property
     def n_informative(self) -> int:
         """The number of units with a whole cell, beyond one for any fixed effect."""
@@ -146,12 +161,16 @@ class Free:
     """The h free variables v of a stack: its missing y, then any `others`.
 
     They move the disturbances by Bv, where B = [SJ, `others`] is (N, h), and J puts the
-    missing y in their places.
+    missing y in their places. With `unties`, a loose y is no variable, and each of its
+    lags is one of the others.
     """
 
-    def __init__(self, stack: Stack, others: Sparse) -> None:
-        self.missing, self._stack = np.flatnonzero(stack.is_missing), stack
+    def __init__(self, stack: Stack, others: Sparse, unties: bool = False) -> None:
+        is_untied, self._stack = stack.is_loose & unties, stack
+        self.missing = np.flatnonzero(stack.is_missing & ~is_untied)
         placed = indicators(self.missing, len(stack.y))
+        lags = (K[:, np.flatnonzero(is_untied)] for K in stack.lag_matrices)
+        others = sparse.csr_array(sparse.hstack([others, *lags]))
         padding = sparse.csr_array(others.shape)
 
         def joined(*parts: Sparse) -> Sparse:

@@ -9,7 +9,7 @@ from skspatial_bc._numerics.linalg.cells import Cells
 
 
 def serial_sums(
-    residuals: Array, earlier: Indices, units: Indices, cells: Cells
+    residuals: Array, weights: Array, earlier: Indices, units: Indices, cells: Cells
 ) -> Array:
     """Each unit's sum of lagged residual products, of mean zero if uncorrelated, (n,).
 
@@ -18,13 +18,18 @@ def serial_sums(
     2016). A unit without any product gets NaN.
 
     `residuals` is (m, b), and its columns' sums are added. `earlier` (3, m) holds the
-    rows of each eₜ, eₜ₋₁ and eₜ₋₂, or -1, and `units` the unit of each row.
+    rows of each eₜ, eₜ₋₁ and eₜ₋₂, or -1, and `units` the unit of each row. The
+    residuals are scaled by the roots of the sample `weights`, (m,), and so are the
+    effects. So the halves become the weights' shares, and the step is of unscaled errors.
     """
     has_effects = cells.by_unit or cells.are_random
     is_known = (earlier[: 2 + has_effects] >= 0).all(axis=0)
     e, previous, earliest = residuals[earlier[:, is_known]]
     if has_effects:
-        e, previous = e - (previous + earliest) / 2, previous - earliest
+        own, first, second = np.sqrt(weights)[earlier[:, is_known], None]
+        total = first**2 + second**2
+        e = e - own * (first * previous + second * earliest) / total
+        previous = (second * previous - first * earliest) * np.sqrt(2 / total)
     sums = np.bincount(units[is_known], row_dots(e, previous), cells.n_units)
     return np.where(np.bincount(units[is_known], None, cells.n_units), sums, np.nan)
 

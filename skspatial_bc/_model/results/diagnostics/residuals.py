@@ -69,12 +69,11 @@ def _sums_of(panel: Panel) -> Callable[[Array], Array]:
     """The function from a panel's residuals (m, b) to each unit's `serial_sums`."""
     rows = np.arange(len(panel.y), dtype=float)
     earlier = np.nan_to_num([panel.lag(rows, steps) for steps in range(3)], nan=-1)
-    return partial(
-        serial_sums,
-        earlier=earlier.astype(np.intp),
-        units=panel.units,
-        cells=panel.cells,
+    weights = (
+        np.ones(len(rows)) if panel.weights is None else panel.weights[panel.observed]
     )
+    known = weights, earlier.astype(np.intp), panel.units, panel.cells
+    return lambda residuals: serial_sums(residuals, *known)
 
 
 def static_serial_correlation(method: Method, advice: str) -> HypothesisTest:
