@@ -55,6 +55,8 @@ class DenseRagged:
     effects: str
     robust: bool = False
     durbin: bool = False
+    unties: bool = False
+    """Whether a missing y without an equation has a free value in each of its lags."""
 
     def split(self, theta):
         coefs = np.zeros(4)
@@ -77,6 +79,13 @@ class DenseRagged:
         by_unit, by_period = (self.effects in (x, "both") for x in ("unit", "time"))
         return np.hstack([self.of_units * by_unit, of_periods * by_period])
 
+    @cached_property
+    def is_loose(self):
+        is_loose, lacks_x = np.isnan(self.y), self.lacks_x.reshape(len(self.M), -1)
+        for t, lacks in enumerate(lacks_x):
+            is_loose[t + 1] &= lacks | (is_loose[t] & self.has[1])
+        return is_loose.ravel()
+
     def filters(self, theta):
         """S and F."""
         _, lag, own, across, error = self.split(theta)
@@ -90,7 +99,9 @@ class DenseRagged:
         y, is_missing = np.nan_to_num(self.y).ravel(), np.isnan(self.y).ravel()
         X, lacking = np.nan_to_num(self.X), np.eye(len(S))[:, self.lacks_x]
         spilt = block_diag(*self.W[1:]) @ lacking * self.durbin
-        C = F @ np.hstack([S[:, is_missing], self.dummies, lacking, spilt])
+        untied = self.lags[1:][self.has[:3]][:, :, self.is_loose & self.unties]
+        is_missing &= ~(self.is_loose & self.unties)
+        C = F @ np.hstack([S[:, is_missing], self.dummies, lacking, spilt, *untied])
         span = orth(C, 1e-9)
         M = np.eye(len(S)) - span @ span.T
         fill = (

@@ -22,7 +22,11 @@ from skspatial_bc._numerics.likelihood.linear import LinearLikelihood
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
 from skspatial_bc._numerics.linalg.design import Design
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
-from skspatial_bc._numerics.linalg.repeated import filter_of, with_each_block
+from skspatial_bc._numerics.linalg.repeated import (
+    any_changes,
+    filter_of,
+    with_each_block,
+)
 from skspatial_bc._numerics.nonnested.bootstrap import PairwiseTests
 from skspatial_bc._numerics.nonnested.nesting import Candidate
 from skspatial_bc._numerics.nonnested.resamples import Resamples, View
@@ -201,6 +205,13 @@ def fit_candidates(
     leader = next((one for one in results if one.sample.geography.layers), results[0])
     rows = np.argsort(leader.sample.ranks)
     candidates = [_candidate(one, rows) for one in results]
+    is_by_scores = any(one.record.loglik is None for one in results)
+    if is_by_scores or not all(map(_has_steady_errors, candidates)):
+        raise ValueError(
+            "With unit effects, tests between models take PeriodWeights only in the "
+            "lag and the Durbin terms, and without sample_weight. Pass fixed weights "
+            "for the errors, or compare predictions with GridSearchCV."
+        )
     if not all(one.process.is_direct for one in candidates):
         raise ValueError(
             "With time effects, tests between models need weights whose rows have "
@@ -208,6 +219,12 @@ def fit_candidates(
             "periods."
         )
     return FittedCandidates(results, candidates, rows, robust)
+
+
+def _has_steady_errors(candidate: Candidate) -> bool:
+    """Whether a model's error filter leaves any unit effects constant over time."""
+    by_unit = candidate.cells is not None and candidate.cells.by_unit
+    return not (by_unit and any_changes(candidate.errors.matrices))
 
 
 def _check_effects(models: list[SpatialEstimator]) -> None:

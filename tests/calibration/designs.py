@@ -16,6 +16,9 @@ REGIONS = {"groups": (12,) * 12, "dummies": True}
 SCATTERED = {"groups": (4,) * 36, "dummies": True, "are_scattered": True}
 EVENT = {"periods": 17, "noise": "persistent"}
 PERSISTENT = {"periods": 22, "slope": 0.05}
+RAGGED = UNIT | {"dynamic": "time", "nan_policy": "omit"}
+STATIC = {"periods": 6, "lag": 0.3}
+SHORT = STATIC | {"own": 0.5}
 
 
 def field(model, dependence, **truth):
@@ -53,6 +56,46 @@ DESIGNS = {
         "SAR", STATES, UNIT | ROBUST, periods=8, lag=0.4, noise="persistent"
     ),
     "dynamic panel": Easy("SAR", STATES, DYNAMIC, periods=10, lag=0.3, own=0.4),
+    # Ragged panels.
+    "a tenth absent": Easy("SAR", STATES, RAGGED, absent=0.1, **SHORT),
+    "a tenth absent, no dynamics": Design("SAR", STATES, RAGGED, periods=6, absent=0.1),
+    "a quarter absent": Design("SAR", STATES, RAGGED, absent=0.25, **SHORT),
+    "late units, weighted": Design(
+        "SEM",
+        STATES,
+        RAGGED | BOTH,
+        periods=6,
+        own=0.5,
+        error=0.4,
+        late=12,
+        is_weighted=True,
+    ),
+    "holes, robust": Design(
+        "SAR",
+        STATES,
+        RAGGED | ROBUST,
+        absent=0.05,
+        missing=0.05,
+        noise="unequal",
+        **SHORT,
+    ),
+    "holes, τ = .95": Design(
+        "SAR", STATES, RAGGED, periods=6, slope=0.3, own=0.95, absent=0.05
+    ),
+    "changing weights": Easy("SAR", STATES, BOTH, by_period=True, **STATIC),
+    "changing weights, dynamic": Easy("SAR", STATES, DYNAMIC, by_period=True, **SHORT),
+    "changing weights, robust SARAR": Design(
+        "SARAR",
+        STATES,
+        UNIT | ROBUST,
+        by_period=True,
+        error=0.4,
+        noise="persistent",
+        **STATIC,
+    ),
+    "changing weights, by moments": Design(
+        "GMSARAR", STATES, UNIT | LAG_ONLY, by_period=True, **STATIC
+    ),
     # Persistent panels.
     "τ = .95": Design("SAR", STATES, DYNAMIC, own=0.95, **PERSISTENT),
     "unit root": Design("SAR", STATES, DYNAMIC, own=1, **PERSISTENT),

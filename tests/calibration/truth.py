@@ -12,7 +12,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import inv_boxcox
 
 import skspatial_bc
+from skspatial_bc.weights import PeriodWeights
 from tests.calibration.maps import map_of
+from tests.dense_ragged import drifting
 
 BURN_IN, N_BOOT = 50, 199
 LEVEL = 8  # keeps a Box-Cox response positive
@@ -50,6 +52,12 @@ class Design:
     """The weight of each of the instruments in b, which is then endogenous."""
     missing: float = 0
     """The share of y that is missing, at random."""
+    absent: float = 0
+    """The share of cells that lack y and X, at random."""
+    late: int = 0
+    """So many units lack y and X in the first half of the periods."""
+    by_period: bool = False
+    """Whether the links' strengths change by period, as `PeriodWeights`."""
     power: float | None = None
     """That of a Box-Cox transform, which y has then undone."""
     rival: str = ""
@@ -63,16 +71,26 @@ class Design:
     def places(self):
         return map_of(self.map, "row")[0]
 
-    def inverse(self, coef):
-        return np.linalg.inv(np.eye(len(self.W)) - coef * self.W)
+    @cached_property
+    def each_W(self):
+        """The weights of each period in a sample's table."""
+        count = max(self.periods, 1) + ("dynamic" in self.options)
+        if not self.by_period:
+            return [self.W] * count
+        return drifting(self.W, count, np.random.default_rng(0))
+
+    def inverse(self, coef, period=-1):
+        return np.linalg.inv(np.eye(len(self.W)) - coef * self.each_W[period])
 
     @cached_property
     def spread(self):
+        """That of the last period, as is the `step`."""
         return self.inverse(self.lag)
 
     @cached_property
     def step(self):
-        return self.spread @ (self.own * np.eye(len(self.W)) + self.across * self.W)
+        recalled = self.own * np.eye(len(self.W)) + self.across * self.each_W[-1]
+        return self.spread @ recalled
 
     @cached_property
     def colour(self):
@@ -122,12 +140,15 @@ class Design:
         if horizon == "long":
             rest = np.eye(len(self.W)) - self.step
             return self.slope * np.linalg.solve(rest, self.spread)
+        if self.by_period and not horizon:
+            fitted = range(-self.periods, 0)
+            return self.slope * np.mean([self.inverse(self.lag, t) for t in fitted], 0)
         powers = (np.linalg.matrix_power(self.step, j) for j in range(horizon + 1))
         return self.slope * sum(powers) @ self.spread
 
     def changes(self):
         """How y moves at each unit, if a rises by one at the first."""
-        return self.effects()[:, 0]
+        return self.slope * self.spread[:, 0]
 
     def some_number(self, table, row=0):
         """A whole number that varies between samples, and says nothing of y."""
@@ -152,6 +173,9 @@ class Design:
                 "endogenous": ["b"],
                 "instruments": [f"z{j}" for j in range(self.n_instruments)],
             }
+        if self.by_period:
+            each = dict(enumerate(map(self.labelled, self.each_W)))
+            options = {"w": PeriodWeights(each)} | options
         if self.power is None:
             options = {"w": self.labelled(self.W)} | options
         return getattr(skspatial_bc, model or self.model)(**options)
@@ -186,18 +210,31 @@ class Design:
             b = self.relevance * sum(z) + 0.6 * noise + 0.8 * b
         weights = rng.lognormal(0, 0.7, shape) if self.is_weighted else np.ones(shape)
         noise = noise / np.sqrt(weights)
-        added = self.slope * (a - weight_of_b * b) + noise @ self.colour.T
+        periods = np.arange(kept - len(a), kept).clip(0)
+        disturbances = noise @ self.colour.T
+        for t, period in enumerate(periods) if self.by_period else ():
+            disturbances[t] = self.inverse(self.error, period) @ noise[t]
+        added = self.slope * (a - weight_of_b * b) + disturbances
         effects = self.options.get("effects") if self.has_effects else None
         added += 1 * (effects not in ("unit", "both"))
         if effects in ("unit", "both", "random"):
             added += (1 - self.own) * rng.normal(size=n)
         y = np.zeros(shape)
-        for t in range(len(y)):
-            y[t] = self.step @ y[t - 1] + self.spread @ added[t]
+        for t, period in enumerate(periods):
+            spread = self.inverse(self.lag, period) if self.by_period else self.spread
+            before = self.each_W[max(period - 1, 0)] @ y[t - 1]
+            y[t] = spread @ (self.own * y[t - 1] + self.across * before + added[t])
         if self.power is not None:
             y = inv_boxcox(y + LEVEL, self.power)
         if self.missing:
             y[rng.random(shape) < self.missing] = np.nan
+        if self.absent or self.late:
+            is_absent = rng.random(shape) < self.absent
+            is_absent[: -(kept // 2), rng.permutation(n)[: self.late]] = True
+            is_absent[[-kept, -1], 0] = (
+                False  # which the statistics change and hold out
+            )
+            y[is_absent] = a[is_absent] = np.nan
         columns = {"y": y, "a": a, "b": b} | {f"z{j}": x for j, x in enumerate(z)}
         columns |= {"weight": weights} if self.is_weighted else {}
         table = pd.DataFrame({name: x[-kept:].ravel() for name, x in columns.items()})
@@ -218,6 +255,8 @@ class Design:
         """Corrected, wherever the model has a correction."""
         model = self.estimator().fit(table, **self.weights_of(table))
         is_dependent = not isinstance(self.options.get("cov_type", ""), str)
-        if "dynamic" in self.options or (is_dependent and self.model != "OLS"):
+        is_by_scores = "dynamic" in self.options or not hasattr(model, "loglik_")
+        is_by_scores &= self.model != "GMSARAR"
+        if is_by_scores or (is_dependent and self.model != "OLS"):
             return model
         return model.bias_correct(n_boot=N_BOOT, random_state=rng)

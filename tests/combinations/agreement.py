@@ -62,6 +62,10 @@ def tables_with_the_summary(answers):
     if has_impacts:
         totals = frame.estimate[[f"total: {x}" for x in answers.impacts_frame.index]]
         yield "summary_table", totals.to_numpy(), answers.impacts_frame.total.to_numpy()
+    if answers.study.dynamic:
+        later = summary_table({"m": answers.model}, horizon=2).to_frame()["m"].estimate
+        totals = later.filter(like="total").to_numpy()
+        yield "horizon", totals, answers.model.impacts(horizon=2).total.to_numpy()
     for name, report in (("summary", answers.summary), ("summary_table", table)):
         text = " ".join(str(report).split())
         for form in (text, report.to_html(), report.to_latex().replace("$-$", "-")):
@@ -185,6 +189,44 @@ def stations_without_regressors(answers):
     yield "stations", new, model.set_params(rows="new").predict(X[cells.is_new])
 
 
+def shifts_with_their_columns(answers):
+    """lead() or diff() in the formula, against a column that pandas has shifted."""
+    study, case = answers.study, answers.case
+    if not (study.effects and study.formula == "terms"):
+        return
+    cells, (X, y, others) = case.given, case.arguments()
+    steps, term = [(-1, "lead(a)"), (1, "diff(a)")][study.seed % 2]
+    moved = cells.a.reindex(cells.index - steps * study.n_units).to_numpy()
+    made = X.assign(made=cells.a.to_numpy() - moved if steps > 0 else moved)
+    kept = (cells.period - steps).isin(cells.period).to_numpy().copy()
+    kept |= bool(study.dynamic) & (cells.period == 0).to_numpy()
+    part = {name: x[kept] for name, x in others.items()}
+    options = {"bias_order": None, "nan_policy": "omit"}
+    with warnings.catch_warnings(action="ignore", category=SpatialWarning):
+        found = case.model(formula=f"{case.formula()} + {term}", **options)
+        right = case.model(formula=f"{case.formula()} + made", **options)
+        found.fit(X, y, **others), right.fit(made[kept], y[kept], **part)
+        yield term, *(x.cov_params().to_numpy() for x in (found, right))
+    yield term, found.coef_, right.coef_
+
+
+def elasticities_with_a_logarithm(answers):
+    """per="log" of a column, against the plain effect of its logarithm."""
+    study, case = answers.study, answers.case
+    is_named = (
+        study.endogenous or study.variance_features is True or study.durbin is True
+    )
+    if study.formula != "terms" or is_named or not hasattr(answers.model, "what_if"):
+        return
+    X, y, others = case.arguments()
+    with warnings.catch_warnings(action="ignore", category=SpatialWarning):
+        found = case.model(bias_order=None).fit(X.assign(b=X.b + 5), y, **others)
+        formula = case.formula().replace("b", "np.exp(b)")
+        right = case.model(formula=formula, bias_order=None)
+        right.fit(X.assign(b=np.log(X.b + 5)), y, **others)
+        yield "per", found.marginal_effects("b", per="log"), right.marginal_effects("b")
+
+
 def marks(display):
     return [one.lines[0].get_xdata() for one in display.ax_.containers]
 
@@ -196,6 +238,7 @@ def a_plot_with_the_summary(answers):
     law = dense.Law(study)
     theta = answers.table.estimate[law.names[len(law.term_names) : -1]]
     has_profile = hasattr(model, "loglik_") and len(theta) == 1 and not study.is_partial
+    has_profile &= not study.moves_effects  # whose likelihood the dense law lacks
     if turn == 1 and hasattr(model, "what_if"):
         plot = reporting.ImpactsDisplay.from_estimator(model, features=names, ax=ax)
         yield (
@@ -235,5 +278,7 @@ AGREEMENTS = [
     new_rows_with_their_batch,
     rows_with_their_labels,
     stations_without_regressors,
+    shifts_with_their_columns,
+    elasticities_with_a_logarithm,
     a_plot_with_the_summary,
 ]

@@ -13,8 +13,9 @@ from libpysal.weights import full2W
 from scipy import sparse
 
 from skspatial_bc.covariance import Clustered, Conley
-from skspatial_bc.weights import DistanceWeights, KNNWeights
+from skspatial_bc.weights import DistanceWeights, KNNWeights, PeriodWeights
 from tests.combinations import spellings
+from tests.combinations.dense_weights import standardized
 from tests.combinations.options import PARAMETERS, TABLE
 from tests.combinations.spellings import quoted
 
@@ -125,9 +126,15 @@ class Case:
             return DistanceWeights(threshold, **self.place_options())
         if recipe == "decay":
             return DistanceWeights(power=1, **self.place_options())
-        links = study.links(recipe) * self.amount("scale of W", 0.02)
+        if study.by_period and recipe == "matrix":
+            each = map(self.fixed_weights, study.links_by_period(recipe))
+            return PeriodWeights(dict(zip(self.period_keys, each, strict=True)))
+        return self.fixed_weights(study.links(recipe))
+
+    def fixed_weights(self, links):
+        study, links = self.study, links * self.amount("scale of W", 0.02)
         if "five decimals" in self.changes:
-            links = study.standardized(recipe).round(5)
+            links = standardized(links, "row").round(5)
         elif "float32" in self.changes:
             links = links.astype(np.float32)
         if self.trial("slip") == "stacked weights":

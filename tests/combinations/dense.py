@@ -94,9 +94,9 @@ class Law:
 
     def _matrix(self, recipe):
         study = self.study
-        W = np.kron(np.eye(study.n_periods), study.standardized(recipe))
-        W = W[np.ix_(self.on_map, self.on_map)]
-        W = dense_weights.standardized(W, study.standardize)
+        W = study.on_cells(recipe)[np.ix_(self.on_map, self.on_map)]
+        if not study.by_period:  # a cut by periods keeps the divisor of them all
+            W = dense_weights.standardized(W, study.standardize)
         if self.typical:  # is the lag of a new place without a neighbour
             seen, is_linked = self.cells.has_y.to_numpy(), W.any(axis=1)
             W[~seen & ~is_linked] = W[seen & is_linked].mean(axis=0)

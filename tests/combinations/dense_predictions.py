@@ -14,6 +14,9 @@ def predictions(study, values, variogram):
     theta = np.array([values[name] for name in law.names[len(law.term_names) : -1]])
     trend = np.column_stack(list(law.terms.values())) @ coefs
     spread, colour, seen = law.spread(theta), law.colour(theta), law.seen
+    if study.moves_effects:  # which then shift y by A⁻¹α
+        law.dummies = spread @ law.dummies
+        del law.contrasts
     covariance, precision = moments(law, theta)
     y = law.cells.y.to_numpy()
     rest = y - spread @ trend

@@ -10,6 +10,7 @@ from tests.combinations.dense_others import BoxCox, Moments
 from tests.combinations.dense_predictions import predictions
 from tests.combinations.dynamic_equality import DynamicEquality
 from tests.combinations.options import SANDWICHES
+from tests.combinations.ragged_equality import RaggedEquality, is_ragged
 
 
 class Equality:
@@ -25,11 +26,16 @@ class Equality:
         if self.study.estimator == "BoxCoxRegression":
             yield from self.box_cox()
             return
+        if self.study.dynamic and is_ragged(self.study):
+            yield from RaggedEquality(self.answers).pairs()
+            return
         if self.study.dynamic:
             yield from DynamicEquality(self.answers).pairs()
             return
         if self.study.estimator == "GMSARAR":
             yield from self.moments()
+        elif self.study.moves_effects:
+            yield from RaggedEquality(self.answers).estimates()
         else:
             yield from self.likelihood()
         yield from self.consequences()

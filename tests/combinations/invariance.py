@@ -34,7 +34,8 @@ def has_level(study):
 
 
 def lags_keep_levels(study):
-    return study.has_even_rows or study.effects in ("unit", "both")
+    has_unit_effects = study.effects in ("unit", "both")
+    return study.has_even_rows or (has_unit_effects and not study.by_period)
 
 
 def lags_y(study):
@@ -60,6 +61,8 @@ def takes_extra_column(study):
     if study.extra_column == "absorbed":
         # The lag of a period's value is that times the row's sum, which may vary.
         has_own_lag = study.durbin is True and study.effects == "time"
+        if study.durbin is True and study.by_period and study.effects != "time":
+            return False  # as does the lag of a unit's value
         return study.has_fixed_effects and (not has_own_lag or study.has_even_rows)
     if study.extra_column == "sum":
         # Beside scaled columns, the lag of their raw sum adds that of a constant.
@@ -88,7 +91,7 @@ def can_slip(study):
         "later form": study.coords == "geometry" or study.effects,
         "stacked weights": is_stackable
         and study.ids == "positions"
-        and not study.dynamic,
+        and not (study.dynamic or study.by_period),
     }[study.slip]
 
 

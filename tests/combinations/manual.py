@@ -8,6 +8,7 @@ ROWS = {
     "a rule for `w`": {"w": "nearest"},
     "fixed weights": {"w": "matrix"},
     "a list of weights": {"w": "two matrices"},
+    "`PeriodWeights`": {"by_period": True},
     '`predictor="kriging"`': {"predictor": "kriging"},
     '`rows="new"`, `"training"`': {"rows": "new"},
     "`durbin`": {"durbin": True},
@@ -48,6 +49,11 @@ def takes(model, options):
     lag_only = {"w_error": "no matrix"} if model == "GMSARAR" else {}
     rule = {"w": "nearest"} if {"predictor", "rows"} & set(options) else {}
     panel = {"effects": "unit"} if "dynamic" in options else {}
+    if "by_period" in options:
+        panel = {"effects": "pooled"} | panel
+        if "effects" not in PARAMETERS_OF[model] or options.get("w") == "nearest":
+            return False
+        rule = {}
     needed = {"estimator": model, **lag_only, **rule, **panel}
     return not clashes_of(plain(**needed | options))
 

@@ -65,6 +65,7 @@ DATA = {
     "holes": (None, "absent rows", "NaN in X"),
     "missing_y": (None, "NaN", "weight zero"),
     "sample_weight": (False, True),
+    "by_period": (False, True),
     "islands": (False, True),
     "places": ("scattered", "lattice", "repeated", "stations"),
     "ids": ("index", "argument", "positions"),
@@ -125,6 +126,7 @@ NEEDS = {
     "kernel": {"cov_type": ("Conley",)},
     "span": {"cov_type": ("Conley",), "effects": PANELS},
     "column": {"cov_type": ("Clustered",)},
+    "by_period": {"w": MATRICES, "effects": PANELS},
     "islands": {"w": (*MATRICES, "band")},
     "places": {"w": RULES},
     "periods": {"effects": PANELS},
@@ -183,6 +185,17 @@ UNEVEN = [
     {"standardize": ("spectral", None), "w": other_than("w", "nearest", None)},
 ]
 INCOMPLETE = [{name: other_than(name, None)} for name in ("holes", "missing_y")]
+MOVING_EFFECTS = {"by_period": True, "effects": ("unit", "both")}
+# Static fits whose likelihood has biased scores, or that are robust.
+BY_SCORES = [
+    {"estimator": ("SAR", "SARAR"), "dynamic": None} | MOVING_EFFECTS | cause
+    for cause in (
+        *INCOMPLETE,
+        {"sample_weight": True},
+        {"robust": True},
+        {"estimator": "SARAR", "w_error": None},
+    )
+]
 CLASHES = [
     clash("w=", estimator=other_than("estimator", "OLS"), w=None),
     clash("durbin w", w=None, durbin=(True, "a")),
@@ -213,11 +226,11 @@ CLASHES = [
     clash(
         "dynamic cov_type", dynamic=DYNAMIC, cov_type=other_than("cov_type", "default")
     ),
-    clash("dynamic sample_weight", dynamic=DYNAMIC, sample_weight=True),
-    clash("dynamic sample_weight", dynamic=DYNAMIC, missing_y="weight zero"),
     clash("dynamic w", dynamic=DYNAMIC, w="two matrices"),
     clash("dynamic w", dynamic="space-time", w=None),
-    *(clash("dynamic balanced", dynamic=DYNAMIC, **x) for x in INCOMPLETE),
+    clash("unit w_error", estimator="GMSARAR", w_error=None, **MOVING_EFFECTS),
+    *(clash("PeriodWeights list", w="two matrices", **x) for x in BY_SCORES),
+    *(clash("PeriodWeights cov_type", cov_type="normal", **x) for x in BY_SCORES),
     *(
         clash("effects weights", dynamic="space-time", effects=TIME, **x)
         for x in UNEVEN
@@ -233,6 +246,12 @@ CLASHES = [
     clash("tests likelihood", wrapper="lr_test", estimator="GMSARAR"),
     clash("effects", wrapper=TESTS, effects="random"),
     clash("dynamic", wrapper=TESTS, dynamic=DYNAMIC),
+    *(
+        clash("PeriodWeights", wrapper=TESTS, **x)
+        for x in BY_SCORES
+        if "robust" not in x
+    ),
+    clash("PeriodWeights", wrapper=TESTS, estimator="SEM", **MOVING_EFFECTS),
     clash("cov_type", wrapper=TESTS, cov_type=DEPENDENT),
     clash("robust", wrapper="lr_test", robust=True),
     clash("robust", wrapper="lr_test", cov_type="HC"),
@@ -253,3 +272,7 @@ CLASHES = [
 
 def clashes_of(draw):
     return [one for one in CLASHES if holds(one.conditions, draw)]
+
+
+def is_fitted_by_scores(draw):
+    return any(holds(clash("", **x).conditions, draw) for x in BY_SCORES)

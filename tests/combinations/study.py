@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from tests.combinations import dense_weights
 from tests.combinations.options import FIXED, MATRICES, RULES, WITH_LAG
@@ -27,6 +28,7 @@ class Study:
         self.n_periods = 6 + N_AHEAD if draw.dynamic else 4 if draw.effects else 1
         self.has_rule, self.has_matrix = draw.w in RULES, draw.w in MATRICES
         self.lends_rows = self.has_matrix or (self.has_rule and bool(draw.effects))
+        self.lends_rows |= bool(draw.dynamic)
         self.has_lag = draw.estimator in WITH_LAG
         self.has_fixed_effects = draw.effects in FIXED
         self.is_weighted = draw.sample_weight or draw.missing_y == "weight zero"
@@ -159,6 +161,23 @@ class Study:
     def standardized(self, recipe):
         return dense_weights.standardized(self.links(recipe), self.standardize)
 
+    def links_by_period(self, recipe):
+        """With `by_period`, the links of the first matrix vary in strength."""
+        links, rng = self.links(recipe), np.random.default_rng(self.seed)
+        spread = 0.5 * bool(self.by_period and recipe == "matrix")
+        return links * np.exp(spread * rng.normal(size=(self.n_periods, *links.shape)))
+
+    def on_cells(self, recipe):
+        """The standardized weights of all periods."""
+        if not self.by_period:
+            return np.kron(np.eye(self.n_periods), self.standardized(recipe))
+        links = block_diag(*self.links_by_period(recipe))
+        return dense_weights.standardized(links, self.standardize)
+
+    @property
+    def moves_effects(self):
+        return self.by_period and self.has_lag and self.effects in ("unit", "both")
+
     @cached_property
     def has_even_rows(self):
         """Whether each matrix of `w` has equal row sums, and no island once cut."""
@@ -174,9 +193,9 @@ class Study:
         rng, identity = self._rng, np.eye(len(cells))
 
         def spatial_filter(recipes, total):
-            matrices = [self.standardized(recipe) for recipe in recipes]
-            shares = [total / len(recipes) / dense_weights.radius(W) for W in matrices]
-            lags = (np.kron(np.eye(self.n_periods), W) for W in matrices)
+            lags = list(map(self.on_cells, recipes))
+            sizes = lags if self.by_period else map(self.standardized, recipes)
+            shares = [total / len(recipes) / dense_weights.radius(W) for W in sizes]
             return identity - sum(map(np.multiply, shares, lags))
 
         noise = rng.gamma(6, size=len(cells)) / 6**0.5 - 6**0.5

@@ -96,7 +96,9 @@ def trend(case, alone):
 
 def folds_of(case):
     rows, study = np.arange(len(case.given)), case.study
-    if study.dynamic or (study.effects and study.estimator == "GMSARAR"):
+    if (study.dynamic and (study.seed % 2 or study.unobserved == "drop")) or (
+        study.effects and study.estimator == "GMSARAR"
+    ):
         period = case.given.period.to_numpy()
         firsts = period.max() - 1, period.max()
         return [(rows[period < first], rows[period >= first]) for first in firsts]

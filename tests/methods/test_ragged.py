@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from sklearn.model_selection import KFold, cross_val_predict
 
 from skspatial_bc import OLS, SAR, SARAR, SEM
+from skspatial_bc._estimators.base import results_of
 from skspatial_bc._numerics.dynamic import ragged_scores
 from skspatial_bc._numerics.linalg import probes
 from skspatial_bc.datasets import load_produc
@@ -17,9 +18,6 @@ from skspatial_bc.weights import PeriodWeights
 from tests.dense_dynamic import jacobian, lattice
 from tests.dense_ragged import DenseRagged, drifting, simulated_on
 from tests.support import DATA
-
-# A bare matrix and 25 noisy units cannot always bear out the order of the rows.
-pytestmark = pytest.mark.filterwarnings("ignore:The units' labels are not ids")
 
 REFERENCE = json.loads((DATA / "produc" / "ragged_reference.json").read_text())
 N, T = 25, 6
@@ -154,6 +152,7 @@ def test_estimates_and_covariances_are_the_dense_ones(
     ):  # there a cell without a row has the mean variance
         dense.weights[dense.lacks_x] = 1
         dense.y[1:][dense.lacks_x.reshape(T, N)] = np.nan
+    dense.unties = results_of(model).record.unties
     covariance = dense.covariance(theta)
     errors = np.sqrt(covariance.diagonal())
     assert_allclose((theta - dense.solve(theta)) / errors, 0, atol=2e-4)
@@ -161,6 +160,18 @@ def test_estimates_and_covariances_are_the_dense_ones(
     assert_allclose(gaps / np.outer(errors, errors), 0, atol=2e-3)
     if not weighted:
         assert_allclose(model.sigma2_, dense.variance(theta), rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_panel_without_any_dynamics_gives_ordinary_estimates(seed):
+    """There an absent y is seen through no lag, and must not be fitted as noise."""
+    whole = simulated_on(FIXED, np.random.default_rng(seed), lag=0, own=0)
+    table = whole.sample(frac=0.9, random_state=seed).sort_index(level=1)
+    found, right = (
+        model_of(SAR, FIXED).fit(x).summary().to_frame()[1:3] for x in (table, whole)
+    )
+    assert (found.estimate.abs() < 3 * found.std_error).all()
+    assert (found.std_error / right.std_error).between(0.8, 2).all()
 
 
 def test_the_scores_have_a_mean_of_zero_at_the_truth():
@@ -337,3 +348,14 @@ def test_a_term_that_only_the_holes_would_show_is_refused():
     table["back"] = 1.0 * table.index.isin([(3, 5)])
     with pytest.raises(ValueError, match="back cannot be estimated"):
         model_of(OLS, FIXED, formula="y ~ x + back").fit(table)
+
+
+@pytest.mark.parametrize("dynamic", [None, "time"])
+def test_a_late_unit_keeps_its_place_in_a_matrix_without_ids(dynamic):
+    table = simulated_on(FIXED, np.random.default_rng(0), lag=0.6, own=0.2)
+    table = table.drop([(3, 0), (3, 1), (3, 2)])
+    named = table.rename("u{:02}".format, level="unit")
+    found, right = (
+        model_of(SAR, FIXED, dynamic=dynamic).fit(x) for x in (named, table)
+    )
+    assert_allclose(estimates_of(found), estimates_of(right))

@@ -25,7 +25,7 @@ from skspatial_bc.exceptions import RowMatchWarning
 class CellLabels:
     """Each panel row's position among the distinct `units` and `periods`.
 
-    The units are in the order in which they first appear, and the periods are sorted.
+    The units are in the order in which they appear, and the periods are sorted.
     """
 
     unit_of_row: Indices
@@ -87,6 +87,8 @@ def cell_labels(rows: RowLabels) -> CellLabels:
     period_of_row, periods = _distinct(pairs, 1)
     if units.dtype == object:
         check_one_spelling(units, "The level of the units")
+    if len(pairs) < len(units) * len(periods):
+        unit_of_row, units = _in_order_of_each_period(unit_of_row, units, period_of_row)
     order, times = timeline(periods)
     is_repeated = pd.Index(period_of_row * len(units) + unit_of_row).duplicated()
     if is_repeated.any():
@@ -98,6 +100,21 @@ def cell_labels(rows: RowLabels) -> CellLabels:
     return CellLabels(
         unit_of_row, np.argsort(order)[period_of_row], units, periods[order], times
     )
+
+
+def _in_order_of_each_period(
+    unit_of_row: Indices, units: pd.Index, period_of_row: Indices
+) -> tuple[Indices, pd.Index]:
+    """The units sorted, and each row's place among them, if every period has them so.
+
+    A unit that the first period lacks would otherwise appear out of its turn.
+    """
+    if units.inferred_type.startswith("mixed"):
+        return unit_of_row, units
+    order, by_period = units.argsort(), np.argsort(period_of_row, kind="stable")
+    ranks = np.argsort(order)[unit_of_row]
+    cells = (period_of_row * len(units) + ranks)[by_period]
+    return (ranks, units[order]) if (np.diff(cells) > 0).all() else (unit_of_row, units)
 
 
 def _distinct(pairs: pd.MultiIndex, level: int) -> tuple[Indices, pd.Index]:

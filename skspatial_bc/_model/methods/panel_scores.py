@@ -82,8 +82,11 @@ class PanelScores(LinearMethod):
 
     @property
     def n_units(self) -> int:
-        """The number of units that inform the estimates."""
-        return self.problem.periods.stack.n_informative
+        """The number of units that inform the estimates; fewer if equations are few."""
+        count = self.problem.periods.stack.n_informative
+        if not isinstance(self.likelihood, RaggedLikelihood):
+            return count
+        return min(count, self.likelihood.n_contrasts - self.layout.nonlinear.stop + 1)
 
     def _check_data(self) -> None:
         """Refuse data that no way of treating the holes could fit."""

@@ -14,7 +14,6 @@ from scipy import sparse
 
 from skspatial_bc._numerics.dynamic.stack import Free, Projection, Stack, effect_dummies
 from skspatial_bc._numerics.linalg.arrays import (
-    AnyFormat,
     Array,
     Indices,
     Mask,
@@ -22,7 +21,6 @@ from skspatial_bc._numerics.linalg.arrays import (
     product,
 )
 from skspatial_bc._numerics.linalg.cells import FixedEffects, indicators
-from skspatial_bc._numerics.linalg.inverse_forms import inverse_forms
 from skspatial_bc._numerics.linalg.operators import Chain
 from skspatial_bc._numerics.linalg.probes import staggered_probes
 
@@ -95,20 +93,16 @@ class Smoother:
         stack, project = self._stack, self._project
         places, seen = stack.now[chosen], stack.has_y[chosen]
         means, variances = self.state.y[places], np.zeros(len(chosen))
-
-        def forms(columns: AnyFormat) -> Array:
-            return inverse_forms(project.gram, columns, lambda: project.factorization)
-
         if seen.any():
             own = Chain(self._whitener, stack.lags.at(self._coefs[: stack.lags.order]))
             q = own.times(indicators(chosen[seen], stack.cells.size))
             variances[seen] = 1 / (
-                column_squares(q) - forms(product(project.columns.T, q))
+                column_squares(q) - project.forms(product(project.columns.T, q))
             )
             means[seen] -= variances[seen] * (q.T @ self._residuals)
         if with_variance and not seen.all():
             latent = np.searchsorted(self._free.missing, places[~seen])
-            variances[~seen] = forms(indicators(latent, len(self._priors)))
+            variances[~seen] = project.forms(indicators(latent, len(self._priors)))
         return means, variances
 
     def errors(self) -> Iterator[State]:

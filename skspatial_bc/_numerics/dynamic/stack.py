@@ -16,6 +16,7 @@ from scipy import sparse
 
 from skspatial_bc._numerics.dynamic.transition import Steps
 from skspatial_bc._numerics.linalg.arrays import (
+    AnyFormat,
     Array,
     Indices,
     Mask,
@@ -28,6 +29,7 @@ from skspatial_bc._numerics.linalg.arrays import (
 from skspatial_bc._numerics.linalg.cells import Cells, indicators
 from skspatial_bc._numerics.linalg.factorization import Factorization, factorize
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
+from skspatial_bc._numerics.linalg.inverse_forms import inverse_forms
 from skspatial_bc._numerics.linalg.operators import Chain, scaling
 from skspatial_bc._numerics.linalg.repeated import one_period
 
@@ -221,6 +223,12 @@ class Projection:
     def solve(self, loads: Array) -> Array:
         """G⁻¹ times `loads` (h, b)."""
         return self.factorization.solve(loads) if loads.size else loads
+
+    def forms(self, columns: AnyFormat) -> Array:
+        """c'G⁻¹c for each column c of `columns` (h, m)."""
+        if not len(self.precisions):
+            return np.zeros(columns.shape[1])
+        return inverse_forms(self.gram, columns, lambda: self.factorization)
 
     def __call__(self, vectors: Array) -> Projected:
         """Regress `vectors` (N, b) on the columns."""
