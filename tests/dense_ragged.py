@@ -41,8 +41,8 @@ def simulated_on(Ws, rng, lag=0.3, own=0.5, across=0, error=0, weighted=False):
 class DenseRagged:
     """The estimating equations of T periods that follow a first, which has no equation.
 
-    y is (T + 1, n), and X is (Tn, k); both may hold NaN. W has T + 1 matrices, and M has
-    T. θ holds β, then those of λ, τ, η and ρ that `has` marks.
+    y is (T + 1, n), and X is (Tn, k); both may hold NaN. W has T + 1 matrices, and M
+    has T. θ holds β, then those of λ, τ, η and ρ that `has` marks.
     """
 
     y: np.ndarray

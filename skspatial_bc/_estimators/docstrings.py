@@ -9,7 +9,8 @@ Class = TypeVar("Class", bound=type)
 _PARAMETERS = {
     "w": """W, WSP, Graph, sparse matrix, array, rule, or a list of them
     The spatial weights, which are never changed. A rule, such as `KNNWeights`,
-    builds them from coordinates. A list gives a higher-order model.""",
+    builds them from coordinates. A list gives a higher-order model. A panel also takes
+    `PeriodWeights`, with a matrix for each period.""",
     "w_error": """same kinds as `w`, optional
     The weights of the error process. By default, `w`.""",
     "dependence": """{"error", "lag", "car"}, default="error"
@@ -56,8 +57,8 @@ _PARAMETERS = {
     If set, the rows are a balanced panel, labelled by unit and period, with no effects
     or fixed ones. The default `cov_type` then clusters by unit.""",
     "dynamic": """{None, "time", "space-time"}, default=None
-    In a balanced panel, "time" adds last period's y, and "space-time" also its spatial
-    lag. The first period then serves only as a lag.""",
+    In a panel, "time" adds last period's y, and "space-time" also its spatial lag. The
+    first period then serves only as a lag. Cells may be missing.""",
     "robust": """bool, default=False
     Allow each unit an error variance of its own, in the estimates, the standard
     errors, the correction and the tests. In a panel, errors may also persist.""",

@@ -97,7 +97,8 @@ def make_sampler(
     sample, layout, geography = problem.sample, problem.layout, problem.sample.geography
     if sample.history is not None:
         raise ValueError(
-            "A simulation cannot go with dynamic=, or lag(), lead() or diff() in a formula."
+            "A simulation cannot go with dynamic=, or lag(), lead() or diff() in a "
+            "formula."
         )
     if sample.taken is not None:
         raise ValueError(

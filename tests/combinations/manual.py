@@ -8,7 +8,7 @@ ROWS = {
     "a rule for `w`": {"w": "nearest"},
     "fixed weights": {"w": "matrix"},
     "a list of weights": {"w": "two matrices"},
-    "`PeriodWeights`": {"by_period": True},
+    "`PeriodWeights`": {"by_period": True, "w": "matrix"},
     '`predictor="kriging"`': {"predictor": "kriging"},
     '`rows="new"`, `"training"`': {"rows": "new"},
     "`durbin`": {"durbin": True},
@@ -51,7 +51,7 @@ def takes(model, options):
     panel = {"effects": "unit"} if "dynamic" in options else {}
     if "by_period" in options:
         panel = {"effects": "pooled"} | panel
-        if "effects" not in PARAMETERS_OF[model] or options.get("w") == "nearest":
+        if "effects" not in PARAMETERS_OF[model]:
             return False
         rule = {}
     needed = {"estimator": model, **lag_only, **rule, **panel}

@@ -1,4 +1,4 @@
-"""A fit with holes, sample weights or changing weights against the stacked equations."""
+"""A ragged panel's fit against the dense, stacked equations."""
 
 import numpy as np
 import pandas as pd

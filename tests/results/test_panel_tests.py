@@ -119,6 +119,14 @@ def test_serial_correlation_is_found_and_points_to_robust(effects):
     assert "serial correlation rejects" in str(model.summary())
 
 
+def test_growing_sample_weights_are_not_taken_for_serial_correlation():
+    panel, rng = Panel(1500, 6), np.random.default_rng(0)
+    weights = np.repeat(2.0 ** np.arange(6), 1500)
+    y = rng.normal(size=len(weights)) / np.sqrt(weights)
+    model = OLS(effects="unit").fit(panel.X, y, sample_weight=weights)
+    assert abs(model.diagnostics().statistic["serial_correlation"]) < 2.5
+
+
 @pytest.mark.parametrize(
     ("effects", "change", "message"),
     [

@@ -89,8 +89,10 @@ def test_every_released_format_opens_and_names_only_public_classes(path):
         if isinstance(stored, list):
             assert found == stored
         elif isinstance(found, pd.Series):
-            # Newer tests come last, and Hausman's is now another statistic.
-            same = found.index[: len(stored)] != "hausman"
+            # Newer tests come last. Hausman's is now another statistic, and so is that
+            # of serial correlation under sample weights.
+            other = ["hausman"] + ["serial_correlation"] * name.startswith("weighted")
+            same = ~found.index[: len(stored)].isin(other)
             assert_allclose(found[: len(stored)][same], stored[same], rtol=1e-6)
         else:
             assert_allclose(found, stored, rtol=1e-6)

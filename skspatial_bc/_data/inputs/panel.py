@@ -96,7 +96,7 @@ class Panel(CrossSection):
 
     @cached_property
     def y_times(self) -> Indices:
-        """The steps of the L periods whose y is in the model, as a response or a lag."""
+        """The steps of the L periods whose y serves as a response or as a lag."""
         return self.times
 
     @cached_property
@@ -108,7 +108,7 @@ class Panel(CrossSection):
 
     @cached_property
     def guessed_y(self) -> tuple[Array, float]:
-        """`all_y`, imputed by unit and period means; and the variance of such a guess."""
+        """`all_y`, imputed by unit and period means; and such a guess's variance."""
         known = np.flatnonzero(~np.isnan(self.all_y))
         if len(known) == len(self.all_y):
             return self.all_y, 0.0

@@ -35,7 +35,7 @@ class Record:
     raw_scores: bool = False
     """Whether a robust fit solved uncentred adjusted scores, as in storage format 2."""
     unties: bool = False
-    """Whether each lag of a missing y was left free by itself, as in `dynamic.ragged`."""
+    """Whether each lag of a missing y was left free by itself; see `ragged`."""
     keeps_degrees: bool = False
     """Whether tests of one restriction keep the conventional degrees of freedom.
 

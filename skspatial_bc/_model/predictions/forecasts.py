@@ -235,7 +235,7 @@ class DynamicForecast:
             )
 
     def _weights_after(self, origin: int, count: int) -> list[Array]:
-        """Each later period's sample weights: those of its rows, or the unit's latest."""
+        """Each later period's sample weights: its rows', or each unit's latest."""
         (times, units), n = self.cells, self.data.cells.n_units
         fitted = self._informed.weights
         found = [
@@ -253,8 +253,8 @@ class DynamicForecast:
         """The forecast error variances 1 to `count` periods after `origin`, (count, n).
 
         The error h periods ahead is Σ ΦʲA⁻¹(uₕ₋ⱼ + γₕ₋ⱼ) over j < h, with A and Φ as in
-        `Transition`, the errors u and the time effects γ. An estimated effect errs alike
-        in all later periods, and a missing y at the origin adds its own error.
+        `Transition`, the errors u and the time effects γ. An estimated effect errs
+        alike in all later periods, and a missing y at the origin adds its own error.
         """
         times, past = range(origin + 1, origin + count + 1), self._past
         steps = [self._steps[time] for time in times]

@@ -75,8 +75,8 @@ def mean_multipliers(
     """The average impacts of a coefficient of one, `horizon` periods after a change.
 
     They come with derivatives in the coefficients of all lags of y, in space and time.
-    A static model has its whole effect at once. Where the weights change, that is a mean
-    over the periods, unless it is wanted `at_last`. Later effects take the last weights.
+    A static model has its whole effect at once. Where the weights change, that is a
+    mean over the periods, unless it is wanted `at_last`. Later effects take the last.
     """
     data, layout = problem.sample.on_map, problem.layout
     lags, lag_coefs = problem.filters(data.geography).lags, values[layout.place(LAG)]

@@ -66,7 +66,7 @@ class Past(ABC):
 
     @abstractmethod
     def errors_at(self, time: int) -> Iterator[tuple[Array | float, Array]]:
-        """Probes (n, b) of the errors in `y_at`, and in the effects of later periods."""
+        """Probes (n, b) of the errors in `y_at`, and in later periods' effects."""
 
 
 class KnownPast(Past):
@@ -198,7 +198,7 @@ class SmoothedPast(Past):
 def past_of(
     problem: Problem, data: DynamicPanel, estimates: Estimates, noise: float
 ) -> Past:
-    """The past of a dynamic panel, in the quickest form that its training data allow."""
+    """The past of a dynamic panel, in the quickest form that its data allow."""
     fitted = problem.sample.on_map
     assert isinstance(fitted, DynamicPanel)
     kind = KnownPast if fitted.is_regular else SmoothedPast

@@ -1,4 +1,4 @@
-"""A panel model period by period: each one's filters, its step, and all as one stack."""
+"""A panel model by period: each one's filters and step, and all as one stack."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -44,7 +44,7 @@ class Periods:
         return self._filter([x.at(time) for x in own])
 
     def staying_at(self, time: int) -> Transition:
-        """The step in time if the weights of one period lasted, at coefficients of 0."""
+        """The step in time if one period's weights lasted, at coefficients of zero."""
         own = self.matrices_at(time)
         is_spatial = self._lags.order or self._data.dynamic == "space-time"
         lags, size = self._filter(own[: self._lags.order]), self._data.cells.n_units

@@ -108,8 +108,8 @@ def reconciled(problem: Problem) -> MethodOptions:
     if isinstance(options, LikelihoodOptions) and _has_no_likelihood(problem):
         if options.cov_type != "qml" or len(sample.geography.main) > 1:
             raise ValueError(
-                "With unit effects, these data and PeriodWeights are fitted by adjusted "
-                "scores. Those take one w, not a list, and no cov_type."
+                "With unit effects, these data and PeriodWeights are fitted by "
+                "adjusted scores. Those take one w, not a list, and no cov_type."
             )
         return replace(options, cov_type="scores")
     if structure is sandwiches.UnitsAsGroups and options.cov_type != "HC0":

@@ -61,7 +61,7 @@ class AdjustedLikelihood(ABC):
     @property
     @abstractmethod
     def pair_shares(self) -> Array:
-        """Nⱼ/T for j = 0, 1, ...: the share of periods with a fitted one j steps ago."""
+        """Nⱼ/T for j = 0, 1, ...: the share of periods j steps after a fitted one."""
 
     @abstractmethod
     def plain_values(self, points: Array) -> Array:

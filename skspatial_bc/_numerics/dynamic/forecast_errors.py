@@ -28,8 +28,8 @@ def from_shocks(steps: Sequence[Transition], shocks: Sequence[Array]) -> Array:
 def from_start(steps: Sequence[Transition], y: Array | float, effects: Array) -> Array:
     """The variances (H, n) after each of H `steps`, due to errors at the start.
 
-    `y` and `effects` hold probes (n, b) of the errors in the first y, which fade, and in
-    the estimated effects, which enter every period.
+    `y` and `effects` hold probes (n, b) of the errors in the first y, which fade, and
+    in the estimated effects, which enter every period.
     """
     errors, squares = y + np.zeros_like(effects), []
     for step in steps:

@@ -1,4 +1,4 @@
-"""Least squares and a guiding likelihood, for a panel with holes, weights or changing W.
+"""Least squares and a guiding likelihood, for a ragged panel.
 
 Let M project off the free variables of `stack`, let ŷ hold the least-squares values of
 the missing y, and let e = MF(Sy − Xβ). The sum of squares then falls with λ, τ, η and ρ
@@ -94,7 +94,7 @@ class RaggedFit:
     def multiplied(self, lagged: list[Array], left: Projected) -> list[Array]:
         """What each of λ, τ, η and ρ multiplies, z (N, b), for b samples.
 
-        `lagged` holds each Ky, and `left` the samples' regression on the free variables.
+        `lagged` holds each Ky, and `left` their regression on the free variables.
         """
         stack, pairs = self.stack, zip(lagged, self._free.lagged, strict=True)
         found = [self.whitener @ (Ky - KJ @ left.coefs) for Ky, KJ in pairs]
@@ -199,7 +199,7 @@ class RaggedLikelihood(AdjustedLikelihood):
         return self.n_contrasts * fit.residuals @ fit.variables / fit.ssr
 
     def guide_slopes(self, point: Array, share: float = 1) -> tuple[Array, Array]:
-        """The gradient and Hessian of the determinants, with a `share` of adjustment."""
+        """The gradient and Hessian of the determinants and a `share` of adjustment."""
         rule, steps = stencil(len(point), 2), self.steps(point)
         points = point + rule.offsets * steps
         values = self._of_determinants(points)

@@ -1,8 +1,8 @@
 """Scores of mean zero for any pattern of holes, any sample weights and any Wₜ.
 
-In the notation of `ragged`, each parameter multiplies a variable z = Aε + what is given,
-and e = Mε. So z'e has the mean Σᵢ dᵢσᵢ², where dᵢ sums the diagonal of P = MA over the
-cells of unit i. With mᵢ the same sum for M, the score is
+In the notation of `ragged`, each parameter multiplies a variable z = Aε + what is
+given, and e = Mε. So z'e has the mean Σᵢ dᵢσᵢ², where dᵢ sums the diagonal of P = MA
+over the cells of unit i. With mᵢ the same sum for M, the score is
 
     z'e − σ̂² Σᵢ dᵢ,    σ̂² = e'e / Σᵢ mᵢ,
 
@@ -117,7 +117,7 @@ class RaggedScores(Scores):
         return {}
 
     def _expected(self, point: Array, is_rough: bool) -> _Expected:
-        """The units' sums of diagonals at θ, scaled to the exact number of contrasts."""
+        """The units' sums of diagonals at θ, scaled to the number of contrasts."""
         likelihood, probes = self.likelihood, self.probes
         if is_rough := is_rough and not self.is_exact:
             probes = Probes(probes.size, n_random=self._count(*_FOR_SLOPES))

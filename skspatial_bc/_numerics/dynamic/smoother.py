@@ -1,4 +1,4 @@
-"""The best guess of a ragged panel's missing y and of its effects, given all observed y.
+"""A ragged panel's missing y and its effects, given all observed y.
 
 For estimation, a missing regressor is free. For prediction it has its imputed value and
 an error of known variance, and so has a missing y of a period that is not fitted. An
@@ -106,7 +106,7 @@ class Smoother:
         return means, variances
 
     def errors(self) -> Iterator[State]:
-        """Probes of the errors of `state`: their products sum to its covariance / σ²."""
+        """Probes of the errors of `state`, whose products sum to its covariance."""
         stack, project, n = self._stack, self._project, self._stack.cells.n_units
         has_prior, size = self._priors > 0, stack.cells.size
         sites = np.r_[self._free.missing, stack.lacks_x, np.flatnonzero(self._is_free)]

@@ -249,7 +249,7 @@ class Projection:
 
 
 def effect_dummies(cells: Cells) -> Sparse:
-    """The dummies (N, ·) of all units and then of all periods that have fixed effects."""
+    """The fixed effects' dummies, (N, ·): of all units, and then of all periods."""
     periods, units = np.divmod(np.arange(cells.size), cells.n_units)
     of_units = indicators(units, cells.n_units)[: cells.by_unit * cells.n_units]
     of_periods = indicators(periods, cells.n_periods)[

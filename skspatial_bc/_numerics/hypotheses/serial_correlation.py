@@ -20,7 +20,7 @@ def serial_sums(
     `residuals` is (m, b), and its columns' sums are added. `earlier` (3, m) holds the
     rows of each eₜ, eₜ₋₁ and eₜ₋₂, or -1, and `units` the unit of each row. The
     residuals are scaled by the roots of the sample `weights`, (m,), and so are the
-    effects. So the halves become the weights' shares, and the step is of unscaled errors.
+    effects. So the halves become the weights' shares, and the step is unscaled.
     """
     has_effects = cells.by_unit or cells.are_random
     is_known = (earlier[: 2 + has_effects] >= 0).all(axis=0)

@@ -256,7 +256,7 @@ class RepeatedProbes(Probes):
 
 
 def in_each_period(probes: Probes, size: int) -> Probes:
-    """Coloured probes for `size` cells, in which a unit keeps its colour of `probes`."""
+    """Probes for `size` cells, where each unit keeps its colour among `probes`."""
     colours = np.arange(probes.size) if probes.colours is None else probes.colours
     return Probes(size, colours=np.tile(colours, size // probes.size))
 

@@ -28,7 +28,7 @@ _LEAST_SHARE = 0.2
 
 
 def _even_residuals(method: Method) -> Array:
-    """A fit's residuals; where holes shrink some, rescaled, and NaN if little is left."""
+    """A fit's residuals, rescaled where holes shrink them; NaN if little is left."""
     residuals = method.residuals("uncorrected")
     if not isinstance(method, PanelScores):
         return residuals
@@ -89,8 +89,8 @@ def static_serial_correlation(method: Method, advice: str) -> HypothesisTest:
 def adjusted_serial_correlation(method: PanelScores, advice: str) -> HypothesisTest:
     """Test for serial correlation in the errors of a panel fitted by adjusted scores.
 
-    The test allows for the part that the estimated coefficient of yₜ₋₁ takes up, and for
-    the correlation that holes and sample weights leave in the residuals.
+    The test allows for the part that the estimated coefficient of yₜ₋₁ takes up, and
+    for the correlation that holes and sample weights leave in the residuals.
     """
     point, own, panel = method.record.point, method.layout.nonlinear, method.data
     if panel.match.times is None:
