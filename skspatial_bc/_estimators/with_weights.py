@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
@@ -126,6 +127,13 @@ class WithWeights(SpatialEstimator):
         if history is not None and table.lead_in is not None and table.lead_in.any():
             idle = history.note(results.sample.formula)
             notes.append(f"{idle} A change in them does not reach their own y.")
+        is_idle = (
+            np.zeros(len(values), bool) if table.lead_in is None else table.lead_in
+        )
+        if count := np.count_nonzero(~table.is_complete & ~is_idle):
+            notes.append(
+                f"{count:,} rows lack a regressor, so no change in them reaches any y."
+            )
         frame = pd.DataFrame(values, table.rows.values, frame.columns)
         frame = PrintedFrame.of(frame, notes + results.warnings())
         frame.attrs["total"] = total.to_dict()

@@ -23,7 +23,6 @@ from skspatial_bc._numerics.linalg.arrays import Array, Indices
 from skspatial_bc._numerics.linalg.design import Design
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.repeated import (
-    any_changes,
     filter_of,
     with_each_block,
 )
@@ -206,7 +205,7 @@ def fit_candidates(
     rows = np.argsort(leader.sample.ranks)
     candidates = [_candidate(one, rows) for one in results]
     is_by_scores = any(one.record.loglik is None for one in results)
-    if is_by_scores or not all(map(_has_steady_errors, candidates)):
+    if is_by_scores or any(one.sample.on_map.has_moving_errors for one in results):
         raise ValueError(
             "With unit effects, tests between models take PeriodWeights only in the "
             "lag and the Durbin terms, and without sample_weight. Pass fixed weights "
@@ -219,12 +218,6 @@ def fit_candidates(
             "periods."
         )
     return FittedCandidates(results, candidates, rows, robust)
-
-
-def _has_steady_errors(candidate: Candidate) -> bool:
-    """Whether a model's error filter leaves any unit effects constant over time."""
-    by_unit = candidate.cells is not None and candidate.cells.by_unit
-    return not (by_unit and any_changes(candidate.errors.matrices))
 
 
 def _check_effects(models: list[SpatialEstimator]) -> None:

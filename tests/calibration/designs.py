@@ -84,7 +84,13 @@ DESIGNS = {
     ),
     "changing weights": Easy("SAR", STATES, BOTH, by_period=True, **STATIC),
     "changing weights, dynamic": Easy("SAR", STATES, DYNAMIC, by_period=True, **SHORT),
-    "changing weights, robust SARAR": Design(
+    "changing weights, robust": Design(
+        "SAR", STATES, UNIT | ROBUST, by_period=True, noise="persistent", **STATIC
+    ),
+    "changing error weights": Design(
+        "SARAR", STATES, UNIT, by_period=True, error=0.4, **STATIC
+    ),
+    "changing error weights, persistent": Design(
         "SARAR",
         STATES,
         UNIT | ROBUST,

@@ -231,10 +231,9 @@ class Design:
         if self.absent or self.late:
             is_absent = rng.random(shape) < self.absent
             is_absent[: -(kept // 2), rng.permutation(n)[: self.late]] = True
-            is_absent[[-kept, -1], 0] = (
-                False  # which the statistics change and hold out
-            )
-            y[is_absent] = a[is_absent] = np.nan
+            is_absent[[-kept, -1], 0] = False  # which the statistics use
+            y[is_absent] = np.nan
+            a[:-1][is_absent[:-1]] = np.nan  # a forecast needs the last period's X
         columns = {"y": y, "a": a, "b": b} | {f"z{j}": x for j, x in enumerate(z)}
         columns |= {"weight": weights} if self.is_weighted else {}
         table = pd.DataFrame({name: x[-kept:].ravel() for name, x in columns.items()})

@@ -60,7 +60,7 @@ def test_durbin_takes_a_column_for_its_terms_unless_it_is_one(data):
     terms = "diff(x) + treated:after + I(x**2)"
     assert list(fit(terms, ["x"]).coef_names_[3:]) == ["W:diff(x)", "W:I(x ** 2)"]
     assert list(fit("x + I(x**2)", ["x"]).coef_names_[2:]) == ["W:x"]
-    with pytest.warns(ConstantColumnWarning, match="lags nothing.* treated:after"):
+    with pytest.warns(ConstantColumnWarning, match="lags no other.* treated:after"):
         fit("treated*after", ["treated"])
 
 

@@ -14,7 +14,9 @@ from skspatial_bc._estimators.base import results_of
 from skspatial_bc._numerics.dynamic import ragged_scores
 from skspatial_bc._numerics.linalg import probes
 from skspatial_bc.datasets import load_produc
-from skspatial_bc.weights import PeriodWeights
+from skspatial_bc.exceptions import WeightsWarning
+from skspatial_bc.weights import KNNWeights, PeriodWeights
+from tests.combinations.dense_weights import distances, nearest
 from tests.dense_dynamic import jacobian, lattice
 from tests.dense_ragged import DenseRagged, drifting, simulated_on
 from tests.support import DATA
@@ -359,3 +361,29 @@ def test_a_late_unit_keeps_its_place_in_a_matrix_without_ids(dynamic):
         model_of(SAR, FIXED, dynamic=dynamic).fit(x) for x in (named, table)
     )
     assert_allclose(estimates_of(found), estimates_of(right))
+
+
+def test_a_rule_keeps_the_units_that_never_report_y():
+    points = np.random.default_rng(1).uniform(size=(N, 2))
+    W = nearest(distances(points, "euclidean") + np.diag([np.inf] * N), 4) / 4
+    table = simulated_on([W] * (T + 1), np.random.default_rng(0), own=0.2)
+    table[["east", "north"]] = np.tile(points, (T + 1, 1))
+    table = table.assign(y=table.y.mask(table.index.isin([2, 9], level="unit")))
+    model = model_of(SAR, FIXED, durbin=True).set_params(w=W)
+    right = estimates_of(model.fit(table, ids=table.index))
+    model.set_params(w=KNNWeights(4, ["east", "north"]))
+    assert_allclose(estimates_of(model.fit(table)), right, rtol=1e-6)
+    with pytest.warns(WeightsWarning, match=r"2 units \(2, 9\) have no row"):
+        model.set_params(dynamic=None).fit(table)
+
+
+def test_a_base_that_serves_only_as_a_lag_is_named():
+    table = simulated_on(FIXED, np.random.default_rng(0))
+    with pytest.raises(ValueError, match="serves only as a lag"):
+        model_of(SAR, FIXED, formula="y ~ x:C(period, contr.treatment(0))").fit(table)
+
+
+def test_what_if_counts_the_rows_that_it_cannot_change():
+    table = simulated_on(FIXED, np.random.default_rng(0)).drop([(3, 4)])
+    model = model_of(SAR, FIXED, formula="y ~ x + lag(x)").fit(table)
+    assert "1 rows lack a regressor" in str(model.what_if(table))

@@ -14,6 +14,7 @@ from scipy.optimize import minimize
 from sklearn.model_selection import GridSearchCV, KFold
 
 from skspatial_bc import OLS, SAR, SARAR, SEM, SpatialPoisson
+from skspatial_bc.exceptions import InferenceWarning
 from skspatial_bc.model_selection import (
     NonNestedSelector,
     PeriodSplit,
@@ -231,3 +232,23 @@ def test_models_without_a_lag_keep_their_likelihood(kind):
     X = np.column_stack([TABLE.x, W @ TABLE.x, D])
     assert_allclose(model.coef_, np.linalg.lstsq(E @ X, E @ TABLE.y)[0][:2], rtol=1e-6)
     assert model.diagnostics().p_value.notna().sum() >= 5
+
+
+@pytest.mark.parametrize("kind", [SEM, SARAR])
+def test_errors_that_persist_beside_changing_error_weights_are_warned_of(kind):
+    walks = np.random.default_rng(0).normal(size=(T, N)).cumsum(axis=0).ravel()
+    table = TABLE.assign(y=TABLE.y + 2 * walks)
+    with pytest.warns(InferenceWarning, match="error weights that change"):
+        model = fitted(kind=kind, table=table, robust=True)
+    assert "under robust=True too" in model.diagnostics().note["serial_correlation"]
+    fitted(kind=SARAR, table=table, robust=True, w_error=FIXED)
+
+
+def test_a_named_base_has_no_spillover_either():
+    table = TABLE.assign(treated=np.tile(np.arange(N) % 3 == 0, T))
+    options = {"effects": "both", "durbin": ["treated"]}
+    formula = "y ~ x + treated:C(period, contr.treatment(2002))"
+    model = fitted(table=table, formula=formula, **options)
+    assert not any("[2002]" in name for name in numbers(model).index)
+    assert len(numbers(model)) == 1 + 2 * (T - 1) + 2
+    assert "2003 to 2005" in str(model.marginal_effects("treated"))

@@ -13,6 +13,7 @@ from skspatial_bc._data.weights.geography import Geography
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
 from skspatial_bc._numerics.linalg.cells import FixedEffects
 from skspatial_bc._numerics.linalg.precision import rounding_noise
+from skspatial_bc._numerics.linalg.repeated import any_changes
 
 
 class Whereabouts(NamedTuple):
@@ -121,6 +122,12 @@ class CrossSection:
     def within(self, values: Array) -> Array:
         """The within transformation: `values` (m, ...), net of any fixed effects."""
         return values
+
+    @property
+    def has_moving_errors(self) -> bool:
+        """Whether unit effects stand beside error weights that change by period."""
+        matrices = [layer.matrix for layer in self.geography.error]
+        return self.effects in ("unit", "both") and any_changes(matrices)
 
     @property
     def y_for_lags(self) -> Array:

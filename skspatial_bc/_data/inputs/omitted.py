@@ -262,8 +262,11 @@ def choose_terms(
     order = np.lexsort([np.isin(origins, columns.bases), is_lag])
     kept, design = _new_terms(data, raw, order, of_terms)
     # Imputed one by one, columns lose their relation, which a lag would then estimate.
+    # So would weights that change, but a named base is meant to have no term at all.
     is_orphan = np.isin(origins, origins[:n_plain][~kept[:n_plain]])
-    if len(data.known) < len(data.features) and (is_orphan & kept).any():
+    if len(data.known) == len(data.features):
+        is_orphan &= np.isin(origins, columns.bases) & data.geography.changes
+    if (is_orphan & kept).any():
         kept, design = _new_terms(data, raw, order[~is_orphan[order]], of_terms)
     return terms_of(data, columns, names, kept, design)
 

@@ -107,16 +107,21 @@ class Panel(CrossSection):
         return y
 
     @cached_property
-    def guessed_y(self) -> tuple[Array, float]:
-        """`all_y`, imputed by unit and period means; and such a guess's variance."""
-        known = np.flatnonzero(~np.isnan(self.all_y))
+    def guessed_y(self) -> tuple[Array, Array]:
+        """`all_y`, imputed by unit and period means; and each unit's error variance.
+
+        A unit without any y has no mean, and so errs as widely as y varies.
+        """
+        n, known = self.cells.n_units, np.flatnonzero(~np.isnan(self.all_y))
         if len(known) == len(self.all_y):
-            return self.all_y, 0.0
-        cells = replace(self.cells, n_periods=len(self.y_times))
-        y, errors = impute_cells(
-            self.all_y[known, None], known, cells, None, np.zeros(1, bool)
+            return self.all_y, np.zeros(n)
+        cells, values = (
+            replace(self.cells, n_periods=len(self.y_times)),
+            self.all_y[known],
         )
-        return y[:, 0], float(np.mean(errors**2))
+        y, errors = impute_cells(values[:, None], known, cells, None, np.zeros(1, bool))
+        is_seen = np.isin(np.arange(n), known % n)
+        return y[:, 0], np.where(is_seen, np.mean(errors**2), values.var())
 
     @cached_property
     def timetables(self) -> list[Timetable]:

@@ -19,7 +19,8 @@ from skspatial_bc._data.weights.rules import WeightsRule, has_default_threshold
 from skspatial_bc._data.weights.slips import check_no_strays
 from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
 from skspatial_bc._numerics.linalg.cells import Cells
-from skspatial_bc._runtime.checks import listing
+from skspatial_bc._runtime.checks import listing, warn
+from skspatial_bc.exceptions import WeightsWarning
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ def place(table: Table, response: Response, options: InputOptions) -> Placement:
     y = np.where(usable, response.values, np.nan)
     if options.effects is not None:
         if holds_rule(given) or options.dynamic:
-            taken = taken | (table.is_complete & _fill_cells(table.rows, usable))
+            inside = _fill_cells(table.rows, usable, any_unit=bool(options.dynamic))
+            taken = taken | (table.is_complete & inside)
         return _in_panel(table.take(taken), y[taken], taken, options)
     if not has_fixed_map:
         table, y = table.take(taken), y[taken]
@@ -80,18 +82,38 @@ def place(table: Table, response: Response, options: InputOptions) -> Placement:
     return Placement(geography, taken, match, evidence, of_units, geography)
 
 
+def warn_of_lost_units(rows: RowLabels, placement: Placement) -> None:
+    """Warn if a rule has built a panel's weights without some units of the table."""
+    pairs, kept = panel_labels.two_levels(rows.values), placement.match.unit_labels
+    if not (placement.geography.rules and placement.geography.cells):
+        return
+    assert pairs is not None
+    assert kept is not None
+    units = pairs[~panel_labels.lacks_key(rows)].unique(level=0)
+    if len(lost := units[~units.isin(kept)]):
+        warn(
+            f"{len(lost):,} units ({listing(lost)}) have no row that can be fitted, so "
+            "the rule links the others without them. That weakens the spatial "
+            "estimates. Fixed weights of all units would keep them as neighbours.",
+            WeightsWarning,
+        )
+
+
 def _with_default_threshold(options: InputOptions) -> list[WeightsRule]:
     """The rules that choose their own threshold, each once."""
     return list(dict.fromkeys(filter(has_default_threshold, options.all_weights)))
 
 
-def _fill_cells(rows: RowLabels, usable: Mask) -> Mask:
-    """The rows of a panel whose unit and whose period each have a `usable` row."""
+def _fill_cells(rows: RowLabels, usable: Mask, any_unit: bool) -> Mask:
+    """The rows of a panel whose period has a `usable` row, and whose unit has one too.
+
+    With `any_unit`, a unit needs none, so those that never report y stay on the map.
+    """
     pairs = panel_labels.two_levels(rows.values)
     if pairs is None:
         return usable
     is_inside = [np.isin(codes, codes[usable]) for codes in pairs.codes]
-    return is_inside[0] & is_inside[1] & ~pairs.duplicated(keep=False)
+    return (is_inside[0] | any_unit) & is_inside[1] & ~pairs.duplicated(keep=False)
 
 
 def _by_values(table: Table, y: Array, rules: list[WeightsRule]) -> Indices:

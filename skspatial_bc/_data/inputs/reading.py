@@ -31,7 +31,7 @@ from skspatial_bc._data.inputs.instrument_checks import useful_instruments
 from skspatial_bc._data.inputs.omitted import Terms, choose_terms, variance_features
 from skspatial_bc._data.inputs.options import InputOptions
 from skspatial_bc._data.inputs.pipeline_slips import check_places
-from skspatial_bc._data.inputs.placement import missing_notes, place
+from skspatial_bc._data.inputs.placement import missing_notes, place, warn_of_lost_units
 from skspatial_bc._data.inputs.response import (
     Response,
     read_response,
@@ -95,6 +95,7 @@ def read_training(
     geography, match, taken = placement.geography, placement.match, placement.taken
     table, response = whole.take(taken), given.take(taken)
     table.check_metrics(geography)
+    warn_of_lost_units(rows, placement)
     has_response = response.is_observed
     is_partial = geography.is_fixed and has_response.sum() < geography.size
     dropped = bool(is_partial and options.unobserved == "drop")
@@ -214,7 +215,13 @@ def _features(
     if not all(isinstance(column, str) for own in given for column in own):
         raise ValueError("With a formula, coords takes names, not positions.")
     used = source if lead_in is None else source.take(~lead_in)
-    formula, columns = fit_formula(source, used, options, *roles)
+    try:
+        formula, columns = fit_formula(source, used, options, *roles)
+    except ValueError as error:
+        if len(used) == len(source) or "provided levels" not in str(error):
+            raise
+        hint = "A period that serves only as a lag or lead is no level. Name another."
+        raise ValueError(f"{error} {hint}") from error
     places = [formula.codes.index(formula.symbols.of(name)) for name in sizes]
     return formula, formula.names, replace(columns, sizes=places)
 
@@ -270,8 +277,8 @@ def _lost_spillovers(terms: Terms, columns: Columns) -> list[str]:
     )
     unlagged = [x for j, x, is_kept in plain if is_kept and j not in columns.durbin]
     return [
-        f"durbin names {name}, which is omitted, and so lags nothing. For a spillover "
-        f"of {listing(others, 3)}, name that term."
+        f"durbin names {name}, which is omitted, and so lags no other term. For a "
+        f"spillover of {listing(others, 3)}, name that term."
         for j, name, is_kept in plain
         if j in columns.durbin
         and not is_kept

@@ -106,8 +106,9 @@ def _after_reference(
             "period follows. Make a period before the treatment the base, as with "
             "C(year, contr.treatment(1980)), or see impacts() for the single terms."
         )
+    is_whole = len(sample.features) == sample.size
     note = (
-        f"{change.name}: averaged over all units in "
+        f"{change.name}: averaged over all {'units' if is_whole else 'rows'} in "
         f"{_spans(labels, periods[rows], is_ordered)}, against {reference}, where its "
         "effect is taken to be zero."
     )

@@ -12,6 +12,7 @@ from skspatial_bc._model.methods.propagation import Propagation
 from skspatial_bc._model.methods.qml import QML
 from skspatial_bc._model.methods.record import Record
 from skspatial_bc._model.results.diagnostics.instruments import warn_of_weak_instruments
+from skspatial_bc._model.results.diagnostics.residuals import warn_of_persistence
 from skspatial_bc._model.results.results import Results
 from skspatial_bc._model.specification.estimability import check_estimable
 from skspatial_bc._model.specification.families import BoxCoxFamily, Family
@@ -58,6 +59,7 @@ def fit(problem: Problem, workers: Workers, warnings: list[str]) -> Results:
         if isinstance(method, GMM) and method.columns[0]:
             assert isinstance(results.errors, Sandwich)
             warn_of_weak_instruments(method, results.errors)
+        warn_of_persistence(method)
     method.record.warnings.extend(dict.fromkeys(warnings))
     return results
 

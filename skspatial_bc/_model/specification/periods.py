@@ -82,14 +82,14 @@ class Periods:
     def stack(self) -> Stack:
         """The equations of all fitted periods, as one system."""
         data, size = self._data, self._data.cells.size
-        y, variance = data.guessed_y
+        y, variances = data.guessed_y
         return Stack(
             cells=data.cells,
             times=data.times,
             y_times=data.y_times,
             y=y,
             is_missing=np.isnan(data.all_y),
-            guess_variance=variance,
+            guess_variances=variances,
             lacks_x=np.setdiff1d(np.arange(size), data.known),
             weights=np.ones(size) if data.weights is None else data.weights,
             lags=self._lags,

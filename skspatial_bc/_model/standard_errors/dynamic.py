@@ -44,7 +44,8 @@ class ByScores(ErrorStructure):
     def describe(self, stage: str) -> list[str]:
         errors = "of one variance that do not persist over time"
         if self.method.problem.options.robust:
-            errors = "that may persist, with a variance for each unit"
+            persist = "do not" if self.data.has_moving_errors else "may"
+            errors = f"that {persist} persist, with a variance for each unit"
         note = f"Standard errors: from each unit's scores, for errors {errors}."
         return [note] + [_WITH_FEW] * (self.method.n_units < _FEW_UNITS)
 

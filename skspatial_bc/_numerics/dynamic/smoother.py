@@ -56,8 +56,9 @@ class Smoother:
         others = indicators(stack.lacks_x, cells.size), dummies[:, self._is_free]
         self._free = free = Free(stack, sparse.csr_array(sparse.hstack(others)))
         is_earlier = ~np.isin(free.missing, stack.now)
+        of_guesses = stack.guess_variances[free.missing % cells.n_units] / sigma2
         self._priors = np.r_[
-            is_earlier * sigma2 / max(stack.guess_variance, _NO_VARIANCE * sigma2),
+            is_earlier / of_guesses.clip(_NO_VARIANCE),
             np.full(len(stack.lacks_x), 1 / max(noise, _NO_VARIANCE)),
             of_effects[self._is_free],
         ]

@@ -44,7 +44,7 @@ class Stack:
     times      : (T,), the step at which each fitted period lies
     y_times    : (L,), those steps, and in a dynamic panel the ones before them
     y          : (Ln,), by period and then unit, with a guess where `is_missing`,
-                 whose error has the `guess_variance`
+                 whose error has its unit's entry of `guess_variances`, (n,)
     lacks_x    : the cells, among the N, whose regressors are not known
     weights    : (N,), the sample weights
     lags       : the filter I − λW on all fitted periods, and `errors` I − ρM
@@ -56,7 +56,7 @@ class Stack:
     y_times: Indices
     y: Array
     is_missing: Mask
-    guess_variance: float
+    guess_variances: Array
     lacks_x: Indices
     weights: Array
     lags: SpatialFilter

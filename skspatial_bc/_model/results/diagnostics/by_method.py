@@ -60,6 +60,8 @@ def _of_adjusted_scores(method: PanelScores) -> Tests:
     names = of_spatial if problem.family.groups else specification.LM_NAMES
     advice = if_serial = _ALLOWED if problem.options.robust else f"{_USE_ROBUST}."
     where, hausman = "with adjusted scores", "it needs a likelihood"
+    if method.data.has_moving_errors:
+        if_serial = residuals.IF_ERRORS_MOVE
     if method.data.dynamic:
         where, hausman = "in a dynamic panel", "random effects cannot go with dynamic="
         if_serial = "Those bias time_lag_coef, under robust=True too."

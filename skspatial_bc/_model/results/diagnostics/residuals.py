@@ -22,9 +22,12 @@ from skspatial_bc._numerics.hypotheses.serial_correlation import (
 )
 from skspatial_bc._numerics.linalg.arrays import Array, row_dots
 from skspatial_bc._runtime.blas import single_threaded
+from skspatial_bc._runtime.checks import warn
+from skspatial_bc.exceptions import InferenceWarning
 
 # A residual that keeps less of its error's variance shows mostly other cells' errors.
 _LEAST_SHARE = 0.2
+IF_ERRORS_MOVE = "Those bias a fit whose error weights change, under robust=True too."
 
 
 def _even_residuals(method: Method) -> Array:
@@ -115,6 +118,28 @@ def adjusted_serial_correlation(method: PanelScores, advice: str) -> HypothesisT
     return serial_correlation(sums, advice, max(variance, 1e-300))
 
 
+def warn_of_persistence(method: Method) -> None:
+    """Warn if errors persist in a static panel whose error weights change by period.
+
+    A unit's lasting error then passes a different filter in each period, so its effect
+    does not absorb it. That biases λ and ρ, in robust fits too.
+    """
+    data = method.sample.on_map
+    if not data.has_moving_errors or data.dynamic:
+        return
+    if isinstance(method, PanelScores):
+        test = adjusted_serial_correlation(method, "")
+    else:
+        test = static_serial_correlation(method, "")
+    if test.p_value < 0.01:
+        warn(
+            "A test of serial correlation rejects. With unit effects and error weights "
+            "that change, that biases the spatial coefficients, under robust=True too. "
+            "Pass fixed weights for the errors.",
+            InferenceWarning,
+        )
+
+
 def notes_on_assumptions(results: Results) -> list[str]:
     """A line for the summary, if a test rejects what the standard errors assume."""
     method, data, test = results.method, results.sample.on_map, ""
@@ -124,6 +149,8 @@ def notes_on_assumptions(results: Results) -> list[str]:
             "robust=True too: look for a missing regressor, or its lag()."
         )
         return [note] if adjusted_serial_correlation(method, "").p_value < 0.05 else []
+    if data.has_moving_errors:  # where robust=True is no cure, and the fit has warned
+        return []
     if isinstance(method, PanelScores) and not method.problem.options.robust:
         rejects = adjusted_serial_correlation(method, "").p_value < 0.05
         return [_too_small("A test of serial correlation")] if rejects else []

@@ -10,7 +10,10 @@ from skspatial_bc._model.methods.qml import QML
 from skspatial_bc._model.results.diagnostics import durbin, instruments, panel_effects
 from skspatial_bc._model.results.diagnostics.by_method import tests_of
 from skspatial_bc._model.results.diagnostics.pending import Tests, run
-from skspatial_bc._model.results.diagnostics.residuals import static_serial_correlation
+from skspatial_bc._model.results.diagnostics.residuals import (
+    IF_ERRORS_MOVE,
+    static_serial_correlation,
+)
 from skspatial_bc._model.results.diagnostics.spatial import warn_of_pull
 from skspatial_bc._model.results.results import Results
 from skspatial_bc._model.specification.parameters import LAG
@@ -44,7 +47,9 @@ def _tests(results: Results) -> Tests:
 
 def _serial_correlation(results: Results) -> HypothesisTest:
     errors = results.errors
-    if errors.has_one_variance:
+    if results.sample.on_map.has_moving_errors:
+        advice = IF_ERRORS_MOVE
+    elif errors.has_one_variance:
         advice = "If it rejects, use robust=True."
     elif errors.spans_units or isinstance(errors, ByUnit):
         advice = "This fit allows for it."
