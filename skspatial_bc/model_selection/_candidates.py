@@ -20,12 +20,12 @@ from skspatial_bc._model.specification.families import (
 from skspatial_bc._model.standard_errors.choice import STRUCTURES, name_of
 from skspatial_bc._numerics.likelihood.linear import LinearLikelihood
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
-from skspatial_bc._numerics.linalg.design import Design
-from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
-from skspatial_bc._numerics.linalg.repeated import (
+from skspatial_bc._numerics.linalg.by_period import (
     filter_of,
     with_each_block,
 )
+from skspatial_bc._numerics.linalg.design import Design
+from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.nonnested.bootstrap import PairwiseTests
 from skspatial_bc._numerics.nonnested.nesting import Candidate
 from skspatial_bc._numerics.nonnested.resamples import Resamples, View

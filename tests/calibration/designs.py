@@ -56,6 +56,9 @@ DESIGNS = {
         "SAR", STATES, UNIT | ROBUST, periods=8, lag=0.4, noise="persistent"
     ),
     "dynamic panel": Easy("SAR", STATES, DYNAMIC, periods=10, lag=0.3, own=0.4),
+    "a policy": Easy(
+        "SAR", STATES, BOTH | ROBUST, noise="persistent", policy=0.5, **STATIC
+    ),
     # Ragged panels.
     "a tenth absent": Easy("SAR", STATES, RAGGED, absent=0.1, **SHORT),
     "a tenth absent, no dynamics": Design("SAR", STATES, RAGGED, periods=6, absent=0.1),

@@ -72,6 +72,14 @@ def marginal_effects(design, table, model):
     yield from of_effects(row, design.effects(), is_west)
 
 
+def of_a_policy(design, table, model):
+    """A treatment's effects after it begins, and an elasticity."""
+    for column, per in [("treated", "unit"), ("income", "log")] * bool(design.policy):
+        row = model.marginal_effects(column, per=per).iloc[0]
+        found = of_effects(row, design.policy * design.spread)
+        yield from ((f"{name} of {column}", rejects) for name, rejects in found)
+
+
 def what_if(design, table, model):
     """A change at the first unit in the last period: there, and over the map."""
     if design.power is not None:
@@ -176,7 +184,7 @@ BY_SOURCE = {
     "summary": [summary],
     "wald_test": [wald_test, many_at_once],
     "impacts": [impacts, later_impacts, long_run],
-    "marginal_effects": [marginal_effects],
+    "marginal_effects": [marginal_effects, of_a_policy],
     "what_if": [what_if],
     "predict_interval": [predict_interval],
     "smoothed": [smoothed],

@@ -47,6 +47,8 @@ class Design:
     dummies: bool = False
     treated: int = 0
     """So many units have an event study without any effect."""
+    policy: float = 0
+    """The coefficient of a policy in half the units and periods, and of a logarithm."""
     n_instruments: int = 2
     relevance: float | None = None
     """The weight of each of the instruments in b, which is then endogenous."""
@@ -164,6 +166,7 @@ class Design:
 
     def estimator(self, model=None, **others):
         terms = ["a", "b"] + ["C(group)"] * self.dummies
+        terms += ["treated:after", "np.log(income)"] * bool(self.policy)
         terms += [
             f"event{t}" for t in range(self.periods) if self.treated and t != EVENT
         ]
@@ -215,6 +218,12 @@ class Design:
         for t, period in enumerate(periods) if self.by_period else ():
             disturbances[t] = self.inverse(self.error, period) @ noise[t]
         added = self.slope * (a - weight_of_b * b) + disturbances
+        further = {}
+        if self.policy:
+            after, treated = np.indices(shape)
+            further = {"after": after >= kept // 2, "treated": treated % 2 == 0}
+            further["income"] = np.exp(z[0])
+            added += self.policy * (further["after"] * further["treated"] + z[0])
         effects = self.options.get("effects") if self.has_effects else None
         added += 1 * (effects not in ("unit", "both"))
         if effects in ("unit", "both", "random"):
@@ -235,6 +244,7 @@ class Design:
             y[is_absent] = np.nan
             a[:-1][is_absent[:-1]] = np.nan  # a forecast needs the last period's X
         columns = {"y": y, "a": a, "b": b} | {f"z{j}": x for j, x in enumerate(z)}
+        columns |= further
         columns |= {"weight": weights} if self.is_weighted else {}
         table = pd.DataFrame({name: x[-kept:].ravel() for name, x in columns.items()})
         period, unit = np.divmod(np.arange(len(table)), n)

@@ -10,9 +10,9 @@ from skspatial_bc._data.inputs.panel import Panel
 from skspatial_bc._data.matching.rows import Match
 from skspatial_bc._data.weights.geography import Geography
 from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
+from skspatial_bc._numerics.linalg.by_period import one_period
 from skspatial_bc._numerics.linalg.cells import indicators
 from skspatial_bc._numerics.linalg.precision import dummy_columns
-from skspatial_bc._numerics.linalg.repeated import one_period
 
 
 def arrange(

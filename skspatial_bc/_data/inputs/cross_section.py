@@ -11,9 +11,9 @@ from skspatial_bc._data.matching.later_rows import FittedUnits, match_prediction
 from skspatial_bc._data.matching.rows import Match
 from skspatial_bc._data.weights.geography import Geography
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
+from skspatial_bc._numerics.linalg.by_period import any_changes
 from skspatial_bc._numerics.linalg.cells import FixedEffects
 from skspatial_bc._numerics.linalg.precision import rounding_noise
-from skspatial_bc._numerics.linalg.repeated import any_changes
 
 
 class Whereabouts(NamedTuple):

@@ -15,7 +15,7 @@ from skspatial_bc._data.matching.rows import RowLabels
 from skspatial_bc._data.weights.dated import Timetable
 from skspatial_bc._data.weights.geography import Layer, as_list
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
-from skspatial_bc._numerics.linalg.repeated import one_period
+from skspatial_bc._numerics.linalg.by_period import one_period
 from skspatial_bc._runtime.checks import MAX_HORIZON, check_limit
 
 

@@ -19,13 +19,13 @@ from skspatial_bc._data.matching.values import in_training_order
 from skspatial_bc._data.weights.dated import Timetable
 from skspatial_bc._data.weights.geography import Geography, Layer
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
+from skspatial_bc._numerics.linalg.by_period import PanelMatrix
 from skspatial_bc._numerics.linalg.cells import (
     Cells,
     Demeaning,
     FixedEffects,
     is_nested,
 )
-from skspatial_bc._numerics.linalg.repeated import PanelMatrix
 
 _EFFECTS = {
     "pooled": "none (pooled)",
@@ -198,7 +198,7 @@ class Panel(CrossSection):
             )
             new = labels.periods[periods >= cells.n_periods]
             every = pd.Index([*self.period_labels, *new], tupleize_cols=False)
-            geography = extended.repeated(every, wider, cells.n_periods)
+            geography = extended.over_periods(every, wider, cells.n_periods)
         old_periods, old_units = np.divmod(np.arange(cells.size), cells.n_units)
         asked = periods[labels.period_of_row] * n_units + units[labels.unit_of_row]
         return Whereabouts(geography, old_periods * n_units + old_units, asked)

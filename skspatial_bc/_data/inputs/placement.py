@@ -164,8 +164,8 @@ def _in_panel(table: Table, y: Array, taken: Mask, options: InputOptions) -> Pla
             "So does GMSARAR."
         )
     match = panel_labels.match_cells(labels, of_units, size)
-    repeated = geography.repeated(labels.periods, cells)
-    return Placement(repeated, taken, match, evidence, of_units, geography)
+    stacked = geography.over_periods(labels.periods, cells)
+    return Placement(stacked, taken, match, evidence, of_units, geography)
 
 
 def _sorting(labels: pd.Index) -> Indices:

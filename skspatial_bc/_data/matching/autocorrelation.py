@@ -21,8 +21,8 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask, orthonormal_span
+from skspatial_bc._numerics.linalg.by_period import PanelMatrix
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
-from skspatial_bc._numerics.linalg.repeated import PanelMatrix
 
 # Randomly shuffled rows exceed this z about once in 300 times.
 _CONVINCING = 3.0

@@ -26,14 +26,14 @@ from skspatial_bc._numerics.linalg.arrays import (
     Sparse,
     independent_columns,
 )
-from skspatial_bc._numerics.linalg.cells import Cells
-from skspatial_bc._numerics.linalg.matrix import SpatialMatrix, spatial_matrix
-from skspatial_bc._numerics.linalg.repeated import (
+from skspatial_bc._numerics.linalg.by_period import (
     PanelMatrix,
     any_changes,
     mean_matrix,
     one_period,
 )
+from skspatial_bc._numerics.linalg.cells import Cells
+from skspatial_bc._numerics.linalg.matrix import SpatialMatrix, spatial_matrix
 from skspatial_bc._runtime.checks import (
     MAX_LINKS,
     MAX_MATRICES,
@@ -152,7 +152,7 @@ class Geography:
         main, error = list(map(of, self.main)), list(map(of, self.error))
         return replace(self, main=main, error=error)
 
-    def repeated(
+    def over_periods(
         self, periods: pd.Index, cells: Cells, n_fitted: int | None = None
     ) -> "Geography":
         """The weights of a panel, diag(Wₜ): a block for each of the `periods`.

@@ -47,10 +47,8 @@ class DynamicQML(PanelScores):
         if not data.is_regular:
             return super()._scores(unties)
         y, earlier = data.within(data.y), data.within(data.earlier)
-        process, step = (
-            problem.own_process(0.0),
-            problem.periods.staying_at(data.times[0]),
-        )
+        process = problem.own_process(0.0)
+        step = problem.periods.staying_at(data.times[0])
         likelihood = BalancedLikelihood(y, design, process, earlier, step, data.times)
         return BalancedScores(likelihood, problem.options.robust)
 
@@ -122,12 +120,10 @@ class DynamicQML(PanelScores):
 
     def _forecast(self, table: Table, request: Request) -> DynamicForecast:
         check_request(self.sample, request)
-        weights = (
-            np.zeros(len(table.values)) if table.weights is None else table.weights
-        )
-        return self._of_rows(
-            request, self.data.cells_of(table.rows), table.values, weights
-        )
+        cells, weights = self.data.cells_of(table.rows), table.weights
+        if weights is None:
+            weights = np.zeros(len(table.values))
+        return self._of_rows(request, cells, table.values, weights)
 
     def _of_rows(
         self,

@@ -102,12 +102,10 @@ class PanelScores(LinearMethod):
 
     def _is_swayed_by_holes(self, root: Array | None) -> bool:
         """Whether the missing y that show only as lags may have misled the search."""
-        likelihood = self.likelihood
-        if not (
-            isinstance(likelihood, RaggedLikelihood) and likelihood.stack.is_loose.any()
-        ):
+        own = self.likelihood
+        if not (isinstance(own, RaggedLikelihood) and own.stack.is_loose.any()):
             return False
-        return root is None or likelihood.fit_at(root).noise_ratio > _MOST_NOISE
+        return root is None or own.fit_at(root).noise_ratio > _MOST_NOISE
 
     def _search(self) -> tuple[list[Peak], Array | None]:
         peaks = self.likelihood.plain_peaks()
@@ -115,7 +113,8 @@ class PanelScores(LinearMethod):
 
     def _solve(self) -> Record:
         self._check_data()
-        sample, unties = self.sample, self.layout.memory.stop == 1  # one lag has no tie
+        # With a single lag of y, untying loses nothing and is better conditioned.
+        sample, unties = self.sample, self.layout.memory.stop == 1
         self.scores = self._checked_scores(unties)
         peaks, point = self._search()
         if not unties and self._is_swayed_by_holes(point):

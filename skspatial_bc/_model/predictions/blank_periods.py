@@ -12,8 +12,8 @@ import numpy as np
 from skspatial_bc._model.predictions.scenario_predictor import ScenarioPredictor
 from skspatial_bc._model.predictions.scenarios import Scenario
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
+from skspatial_bc._numerics.linalg.by_period import PanelMatrix
 from skspatial_bc._numerics.linalg.cells import Cells
-from skspatial_bc._numerics.linalg.repeated import PanelMatrix
 
 
 def at_cells(forecast: ScenarioPredictor, with_variance: bool) -> tuple[Array, Array]:

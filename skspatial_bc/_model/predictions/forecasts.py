@@ -79,9 +79,8 @@ class DynamicForecast:
             terms = self.problem.sample.columns.terms_on_map(features, data.geography)
             known = np.union1d(data.known, cells[is_news])
             data = replace(data, features=features, terms=terms, known=known)
-        if (
-            is_new := (cells >= 0) & (self.weights > 0) & ~np.isin(cells, data.observed)
-        ).any():
+        is_new = (cells >= 0) & (self.weights > 0) & ~np.isin(cells, data.observed)
+        if is_new.any():
             weights = self.problem.periods.stack.weights.copy()
             weights[cells[is_new]] = self.weights[is_new]
             data = replace(data, weights=weights)
@@ -135,9 +134,8 @@ class DynamicForecast:
     def held_out(self) -> tuple[Prediction, Array]:
         """The prediction of each observed cell without its own y, and that y."""
         means, variances = self._past.at_cells(self.data.observed, self.kind, True)
-        return Prediction(
-            means, np.sqrt(self.estimates.sigma2 * variances)
-        ), self.data.y
+        deviations = np.sqrt(self.estimates.sigma2 * variances)
+        return Prediction(means, deviations), self.data.y
 
     def past_errors(self) -> list[Array]:
         """For each horizon from 1, the standardized errors of forecasts within the fit.
@@ -160,17 +158,13 @@ class DynamicForecast:
             if data.times[period] - data.times[period - 1] > 1:
                 starts, errors = periods[:0], shocks[:, :0]
                 continue
-            starts, errors = (
-                np.append(starts, period - 1),
-                np.pad(errors, [(0, 0), (0, 1)]),
-            )
+            starts = np.append(starts, period - 1)
+            errors = np.pad(errors, [(0, 0), (0, 1)])
             added = shocks[:, [period]] - known[:, starts]
             errors = self._steps[data.times[period]].step(errors, added)
             for start, own in zip(starts, errors.T, strict=True):
-                own = own / deviations[period - start - 1]
-                found[period - start - 1].append(
-                    own[has_y[:, start] & has_y[:, period]]
-                )
+                is_seen, ahead = has_y[:, start] & has_y[:, period], period - start - 1
+                found[ahead].append((own / deviations[ahead])[is_seen])
         return [np.concatenate(errors) for errors in found if errors]
 
     def _slopes(self, origin: int, count: int, covariance: Array) -> Array:
@@ -237,12 +231,9 @@ class DynamicForecast:
     def _weights_after(self, origin: int, count: int) -> list[Array]:
         """Each later period's sample weights: its rows', or each unit's latest."""
         (times, units), n = self.cells, self.data.cells.n_units
-        fitted = self._informed.weights
-        found = [
-            np.ones(n)
-            if fitted is None
-            else fitted.reshape(-1, n)[self._latest(origin)]
-        ]
+        found, fitted = [np.ones(n)], self._informed.weights
+        if fitted is not None:
+            found = [fitted.reshape(-1, n)[self._latest(origin)]]
         for time in range(origin + 1, origin + count + 1):
             rows = (times == time) & (self.weights > 0)
             found.append(found[-1].copy())
@@ -261,9 +252,8 @@ class DynamicForecast:
         filters = list(map(self.problem.periods.errors_at, times))
         error_coefs = self.estimates.nonlinear[self.problem.layout.memory.stop :]
         weights = self._weights_after(origin, count)
-        kinds = list(
-            zip(map(id, steps), map(id, filters), map(bytes, weights), strict=True)
-        )
+        each = zip(steps, filters, weights, strict=True)
+        kinds = [(id(step), id(own), bytes(of_units)) for step, own, of_units in each]
         settled = max((j + 1 for j, x in enumerate(kinds) if x != kinds[-1]), default=0)
         colours = [
             Chain(own.inverse(error_coefs), scaling(of_units**-0.5))

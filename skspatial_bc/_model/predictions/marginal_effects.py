@@ -34,16 +34,16 @@ from skspatial_bc._numerics.effects.multipliers import Multipliers, effects
 from skspatial_bc._numerics.effects.multipliers_by_unit import effects_by_unit
 from skspatial_bc._numerics.hypotheses.wald import Estimated
 from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
-from skspatial_bc._numerics.linalg.operators import Operator
-from skspatial_bc._numerics.linalg.precision import constant_columns
-from skspatial_bc._numerics.linalg.probes import diagonal_probes
-from skspatial_bc._numerics.linalg.repeated import (
+from skspatial_bc._numerics.linalg.by_period import (
     any_changes,
     blocks_of,
     in_each_period,
     last_filter,
     one_period,
 )
+from skspatial_bc._numerics.linalg.operators import Operator
+from skspatial_bc._numerics.linalg.precision import constant_columns
+from skspatial_bc._numerics.linalg.probes import diagonal_probes
 from skspatial_bc._runtime.checks import listing
 
 Per: TypeAlias = Literal["unit", "log"]

@@ -7,11 +7,11 @@ from skspatial_bc._data.inputs.omitted import too_few_rows
 from skspatial_bc._data.inputs.sample import Sample
 from skspatial_bc._model.specification.problem import Problem
 from skspatial_bc._numerics.linalg.arrays import Array, Matrix
+from skspatial_bc._numerics.linalg.by_period import blocks_of, last_filter
 from skspatial_bc._numerics.linalg.factorization import check_factorizable
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.newton import EDGE
 from skspatial_bc._numerics.linalg.precision import constant_columns
-from skspatial_bc._numerics.linalg.repeated import blocks_of, last_filter
 
 # A column is fitted perfectly if this share of its length, or less, is left.
 _PERFECT = 1e-7

@@ -22,10 +22,10 @@ from skspatial_bc._numerics.likelihood.linear import LinearLikelihood
 from skspatial_bc._numerics.likelihood.panel_process import panel_process
 from skspatial_bc._numerics.likelihood.process import Process
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
+from skspatial_bc._numerics.linalg.by_period import filter_of
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.iterative import FINE
 from skspatial_bc._numerics.linalg.probes import ONE_BLOCK
-from skspatial_bc._numerics.linalg.repeated import filter_of
 from skspatial_bc._runtime.blas import single_threaded
 from skspatial_bc._runtime.progress import Verbose, counting_steps
 

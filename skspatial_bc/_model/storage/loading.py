@@ -138,7 +138,7 @@ def _geography(stored: schema.Map, periods: pd.Index | None) -> Geography:
     if panel is None or periods is None:
         return geography
     cells = Cells(panel["n_units"], len(periods), panel["effects"])
-    return geography.repeated(periods, cells)
+    return geography.over_periods(periods, cells)
 
 
 def _layer(stored: schema.Layer) -> Layer:

@@ -18,7 +18,7 @@ from skspatial_bc._model.specification.method_options import (
 )
 from skspatial_bc._model.storage import schema
 from skspatial_bc._model.storage.labels import stored_labels, stored_values
-from skspatial_bc._numerics.linalg.repeated import one_period
+from skspatial_bc._numerics.linalg.by_period import one_period
 
 
 def stored_fit(record: Record) -> schema.Fit:

@@ -31,9 +31,9 @@ from skspatial_bc._numerics.dynamic.scores import (
     usable_shared,
 )
 from skspatial_bc._numerics.linalg.arrays import BLOCK_ENTRIES, Array
+from skspatial_bc._numerics.linalg.by_period import last_filter
 from skspatial_bc._numerics.linalg.cells import Cells
 from skspatial_bc._numerics.linalg.probes import Probes, coloured_probes
-from skspatial_bc._numerics.linalg.repeated import last_filter
 from skspatial_bc._numerics.linalg.stencil import forward_slopes
 
 _EXACT_UP_TO = 256

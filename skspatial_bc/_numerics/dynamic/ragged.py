@@ -31,13 +31,13 @@ from skspatial_bc._numerics.dynamic.stack import (
 from skspatial_bc._numerics.dynamic.transition import Transition
 from skspatial_bc._numerics.likelihood.concentrated import Parameters
 from skspatial_bc._numerics.linalg.arrays import Array
+from skspatial_bc._numerics.linalg.by_period import last_filter
 from skspatial_bc._numerics.linalg.cells import Demeaning, indicators
 from skspatial_bc._numerics.linalg.design import Design, Level
 from skspatial_bc._numerics.linalg.determinant import Accuracy
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.newton import ROUGH_TOLERANCE, Peak, Slopes, climb
 from skspatial_bc._numerics.linalg.operators import Chain, scaling
-from skspatial_bc._numerics.linalg.repeated import last_filter
 from skspatial_bc._numerics.linalg.stencil import forward_slopes, stencil
 
 # At a coefficient of exactly zero, a missing y would drop out of some equations.

@@ -25,13 +25,13 @@ from skspatial_bc._numerics.dynamic.scores import (
     usable_shared,
 )
 from skspatial_bc._numerics.linalg.arrays import Array, column_dots, row_dots
+from skspatial_bc._numerics.linalg.by_period import in_each_period
 from skspatial_bc._numerics.linalg.probes import (
     ONE_BLOCK,
     Probes,
     coloured_probes,
     staggered_probes,
 )
-from skspatial_bc._numerics.linalg.repeated import in_each_period
 from skspatial_bc._numerics.linalg.stencil import forward_slopes
 
 # Entries in all probes together, and the limits on their number: for the scores' means,

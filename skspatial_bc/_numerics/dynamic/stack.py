@@ -26,12 +26,12 @@ from skspatial_bc._numerics.linalg.arrays import (
     diagonal_matrix,
     product,
 )
+from skspatial_bc._numerics.linalg.by_period import one_period
 from skspatial_bc._numerics.linalg.cells import Cells, indicators
 from skspatial_bc._numerics.linalg.factorization import Factorization, factorize
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.inverse_forms import inverse_forms
 from skspatial_bc._numerics.linalg.operators import Chain, scaling
-from skspatial_bc._numerics.linalg.repeated import one_period
 
 # The precision given to a free variable, relative to what the data could say of it.
 _RIDGE = 1e-10

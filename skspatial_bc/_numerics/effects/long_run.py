@@ -19,10 +19,10 @@ from skspatial_bc._numerics.dynamic.transition import Steps, Transition
 from skspatial_bc._numerics.effects.interventions import Intervention
 from skspatial_bc._numerics.effects.multipliers import Multipliers, multipliers
 from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
+from skspatial_bc._numerics.linalg.by_period import one_period
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.operators import Chain, Operator
-from skspatial_bc._numerics.linalg.repeated import one_period
 from skspatial_bc._numerics.linalg.spectrum import RealOrComplex
 
 

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from skspatial_bc._numerics.likelihood.process import RandomField
 from skspatial_bc._numerics.linalg.arrays import Array, Mask, Matrix
+from skspatial_bc._numerics.linalg.by_period import last_filter
 from skspatial_bc._numerics.linalg.factorization import factorize
-from skspatial_bc._numerics.linalg.repeated import last_filter
 
 
 class PanelEffects(NamedTuple):

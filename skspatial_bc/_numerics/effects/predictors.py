@@ -10,10 +10,10 @@ from skspatial_bc._numerics.effects.panel_effects import PanelEffects, fitted_ef
 from skspatial_bc._numerics.likelihood.autoregressive import AutoregressiveErrors
 from skspatial_bc._numerics.likelihood.process import Process, RandomField
 from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
+from skspatial_bc._numerics.linalg.by_period import any_changes, last_filter, one_period
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.inverse_forms import FEW_COLUMNS
 from skspatial_bc._numerics.linalg.operators import squared_column_norms
-from skspatial_bc._numerics.linalg.repeated import any_changes, last_filter, one_period
 from skspatial_bc._numerics.linalg.solvers import is_cheap_to_factorize
 
 PREDICTORS = ("conditional", "reduced_form", "trend", "kriging")

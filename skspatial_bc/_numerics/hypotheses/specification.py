@@ -15,11 +15,11 @@ from skspatial_bc._numerics.hypotheses.result import (
 from skspatial_bc._numerics.likelihood.concentrated import Parameters
 from skspatial_bc._numerics.likelihood.linear import LinearLikelihood
 from skspatial_bc._numerics.linalg.arrays import Array, Indices, Matrix
+from skspatial_bc._numerics.linalg.by_period import one_period
 from skspatial_bc._numerics.linalg.determinant import Accuracy
 from skspatial_bc._numerics.linalg.forms import FormMoments
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.probes import close_probes, quick_probes
-from skspatial_bc._numerics.linalg.repeated import one_period
 
 LM_NAMES = ("lm_lag", "lm_error", "robust_lm_lag", "robust_lm_error", "lm_sarma")
 _STEP = 1e-5

@@ -36,9 +36,9 @@ from skspatial_bc._numerics.linalg.arrays import (
     column_dots,
     row_dots,
 )
+from skspatial_bc._numerics.linalg.by_period import one_period
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.probes import Probes, diagonal_probes
-from skspatial_bc._numerics.linalg.repeated import one_period
 
 # Below this Qᵢᵢ a unit is fitted exactly, and says nothing about its own variance.
 _NO_RESIDUAL = 1e-8

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
+from skspatial_bc._numerics.linalg.by_period import narrow_blocks
 from skspatial_bc._numerics.linalg.cells import indicators
 from skspatial_bc._numerics.linalg.probes import Probes, turns
-from skspatial_bc._numerics.linalg.repeated import narrow_blocks
 
 
 class Clusters:

@@ -18,13 +18,13 @@ from skspatial_bc._numerics.likelihood.concentrated import (
 )
 from skspatial_bc._numerics.likelihood.process import Process, RandomField
 from skspatial_bc._numerics.linalg.arrays import Array, Matrix
+from skspatial_bc._numerics.linalg.by_period import one_period
 from skspatial_bc._numerics.linalg.design import Design, Level
 from skspatial_bc._numerics.linalg.determinant import Accuracy
 from skspatial_bc._numerics.linalg.forms import FormMoments, Forms
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.operators import Chain
 from skspatial_bc._numerics.linalg.probes import quick_probes, rough_probes
-from skspatial_bc._numerics.linalg.repeated import one_period
 
 
 class LinearLikelihood(Likelihood):

@@ -22,16 +22,16 @@ from skspatial_bc._numerics.likelihood.process import (
     Whitening,
 )
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
-from skspatial_bc._numerics.linalg.cells import Cells
-from skspatial_bc._numerics.linalg.determinant import Accuracy
-from skspatial_bc._numerics.linalg.filters import SpatialFilter
-from skspatial_bc._numerics.linalg.newton import EDGE
-from skspatial_bc._numerics.linalg.repeated import (
+from skspatial_bc._numerics.linalg.by_period import (
     PanelFilter,
     any_changes,
     blocks_of,
     last_filter,
 )
+from skspatial_bc._numerics.linalg.cells import Cells
+from skspatial_bc._numerics.linalg.determinant import Accuracy
+from skspatial_bc._numerics.linalg.filters import SpatialFilter
+from skspatial_bc._numerics.linalg.newton import EDGE
 
 # The search for log φ ends here, where one of the two variances is as good as zero.
 _LOWEST_LOG_RATIO, _HIGHEST_LOG_RATIO = -12.0, 20.0

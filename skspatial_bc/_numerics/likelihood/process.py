@@ -20,13 +20,13 @@ from skspatial_bc._numerics.linalg.arrays import (
     product,
     selection,
 )
+from skspatial_bc._numerics.linalg.by_period import RepeatedProbes, any_changes
 from skspatial_bc._numerics.linalg.cells import Cells, Demeaning, FixedEffects
 from skspatial_bc._numerics.linalg.determinant import Accuracy
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.operators import Chain, squared_column_norms
 from skspatial_bc._numerics.linalg.probes import Probes
-from skspatial_bc._numerics.linalg.repeated import RepeatedProbes, any_changes
 from skspatial_bc._runtime.pickling import PicklesWithoutCaches
 
 

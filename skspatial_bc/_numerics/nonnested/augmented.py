@@ -17,13 +17,13 @@ from skspatial_bc._numerics.linalg.arrays import (
     independent_columns,
     orthonormal_span,
 )
+from skspatial_bc._numerics.linalg.by_period import filter_of
 from skspatial_bc._numerics.linalg.design import Design
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.forms import FormMoments, Forms
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.operators import Chain
 from skspatial_bc._numerics.linalg.probes import Probes
-from skspatial_bc._numerics.linalg.repeated import filter_of
 from skspatial_bc._numerics.moments.generalized import MomentEstimator
 from skspatial_bc._numerics.moments.instruments import spatial_instruments, two_stage
 from skspatial_bc._numerics.moments.quadratic import QuadraticMoments, sparse_product

@@ -16,9 +16,9 @@ import numpy as np
 
 from skspatial_bc._numerics.likelihood.optimize import maximize
 from skspatial_bc._numerics.linalg.arrays import BLOCK_ENTRIES, Array
+from skspatial_bc._numerics.linalg.by_period import any_changes, one_period
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.probes import Probes, coloured_probes
-from skspatial_bc._numerics.linalg.repeated import any_changes, one_period
 from skspatial_bc._numerics.nonnested.nesting import Candidate, distinct
 from skspatial_bc._numerics.nonnested.outcomes import Outcome
 from skspatial_bc._numerics.nonnested.resamples import Resamples

@@ -31,8 +31,8 @@ from skspatial_bc._numerics.likelihood.linear import LinearLikelihood
 from skspatial_bc._numerics.likelihood.optimize import maximize
 from skspatial_bc._numerics.likelihood.panel_process import panel_process
 from skspatial_bc._numerics.likelihood.process import Process
+from skspatial_bc._numerics.linalg.by_period import filter_of
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
-from skspatial_bc._numerics.linalg.repeated import filter_of
 from skspatial_bc._runtime.checks import warn
 from skspatial_bc.exceptions import InferenceWarning
 
