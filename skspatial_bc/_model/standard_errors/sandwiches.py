@@ -72,6 +72,12 @@ class Sandwich(ErrorStructure, SandwichRule):
         most = self._most_size if is_lenient else degrees.most_size(usual)
         return degrees.honest_degrees(usual, self._carried(slopes), len(slopes), most)
 
+    def _most_size_if_moving(self, slopes: Array) -> float | None:
+        most, weights = super()._most_size_if_moving(slopes), self.data.weights
+        # Sample weights put the moments of ρ on fewer pairs, which `_carried` misses.
+        # So they leave no slack for the conventional degrees of freedom.
+        return 0.05 if most and weights is not None and np.ptp(weights) else most
+
     def _carried(self, slopes: Array) -> float:
         loadings = self.method.row_loadings
         return self.carried_by(loadings @ slopes[:, : loadings.shape[1]].T)
