@@ -8,8 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from skspatial_bc import OLS, summary_table
+from skspatial_bc import OLS, SAR, summary_table
 from skspatial_bc.exceptions import InferenceWarning
+from tests.benchmarks.panel_speed import lattice_panel
 from tests.calibration.designs import DESIGNS, DYNAMIC, STATES
 from tests.calibration.truth import Design
 from tests.support import table
@@ -98,3 +99,9 @@ def test_a_search_that_steps_outside_the_stable_region_comes_back():
     rng = np.random.default_rng([5874934615388537134, 302])
     model = design.estimator(formula="y ~ a").fit(design.sample(rng, weight_of_b=0))
     assert_allclose([model.lag_coef_, model.time_lag_coef_], [0.3, 0.85], atol=0.2)
+
+
+def test_the_noise_of_probes_does_not_make_a_strong_root_weak():
+    X, y, w = lattice_panel(3000, 11, memory=0.3)
+    summary = SAR(w, effects="unit", dynamic="time").fit(X, y).summary()
+    assert "nearly flat" not in " ".join(str(summary).split())

@@ -103,9 +103,8 @@ class DynamicQML(PanelScores):
         local = self._local_influence
         tau = self.layout.place(TIME_LAG).start
         is_wide = local.covariance[tau, tau] >= flat.covariance[tau, tau]
-        return (
-            local if is_wide and self.distance_from_root < weak_roots.AT_ROOT else flat
-        )
+        is_root = weak_roots.is_root(self.scores, self.record.point, self._shares)
+        return local if is_wide and is_root else flat
 
     def facts(self) -> dict[str, str]:
         step = self.problem.transition(self.record.point)

@@ -16,7 +16,7 @@ from skspatial_bc._numerics.dynamic.roots import (
     DynamicSearch,
     highest_within,
 )
-from skspatial_bc._numerics.dynamic.scores import ScoreShares
+from skspatial_bc._numerics.dynamic.scores import Scores, ScoreShares
 from skspatial_bc._numerics.hypotheses.score_test import ScoreTest
 from skspatial_bc._numerics.hypotheses.wald import critical_value
 from skspatial_bc._numerics.linalg.arrays import Array
@@ -26,7 +26,7 @@ from skspatial_bc._numerics.linalg.newton import EDGE
 # 4 standard errors past its root.
 _ERRORS_AHEAD, _REJECTS = 4, -2
 # In the scores' standard deviations: what counts as a root, and as far from one.
-AT_ROOT, _FAR = 0.05, 4.5
+_AT_ROOT, _AT_ROOT_BY_PROBES, _FAR = 0.05, 0.5, 4.5
 _NODES_ABOVE, _WIDEST_GAP = 4, 2
 # A share of the curvature that may be rounding.
 _STRAIGHT = 1e-6
@@ -38,6 +38,12 @@ def distance_from_root(
     """How far the adjusted scores at `point` are from zero, in standard deviations."""
     scores = shares.of_units.sum(axis=0) / shares.variance
     return float(np.sqrt(scores @ likelihood.plain_covariance(point) @ scores))
+
+
+def is_root(scores: Scores, point: Array, shares: ScoreShares) -> bool:
+    """Whether the scores vanish at `point`, but for the noise of any probes."""
+    limit = _AT_ROOT if scores.is_exact else _AT_ROOT_BY_PROBES
+    return distance_from_root(scores.likelihood, point, shares) <= limit
 
 
 def is_weak(
@@ -52,7 +58,7 @@ def is_weak(
     ended, the likelihood is not concave, or the score does not reject.
     """
     likelihood, tau = search.likelihood, search.likelihood.transition.lags.order
-    if distance_from_root(likelihood, point, shares) > AT_ROOT:
+    if not is_root(search.scores, point, shares):
         return True
     ahead = point + _ERRORS_AHEAD * covariance[tau] / np.sqrt(covariance[tau, tau])
     if likelihood.margins(ahead).min() < EDGE:
