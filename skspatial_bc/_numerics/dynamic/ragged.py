@@ -52,6 +52,15 @@ class _Regression:
     free: Free
     data: Array
 
+    @cached_property
+    def fixed_projection(self) -> Projection | None:
+        """The projection off the free variables, unless it depends on θ."""
+        stack, free = self.stack, self.free
+        if len(free.missing) or stack.errors.order:
+            return None
+        columns = stack.weighting.times(free.at(np.zeros(stack.n_lags)))
+        return Projection(columns, free.ridge)
+
 
 class RaggedFit:
     """Least squares of a ragged panel at one θ = (λ, τ, η, ρ).
@@ -66,7 +75,9 @@ class RaggedFit:
         self.stack, self._free = stack, free = regression.stack, regression.free
         self.coefs, self.error_coefs = np.split(np.array(point), [stack.n_lags])
         self.whitener = stack.whitener(self.error_coefs)
-        self.project = Projection(self.whitener.times(free.at(self.coefs)), free.ridge)
+        self.project = regression.fixed_projection or Projection(
+            self.whitener.times(free.at(self.coefs)), free.ridge
+        )
         own, self._lagged, X = np.split(regression.data, [1, 1 + stack.n_lags], axis=1)
         both: Array = np.hstack([own - self._lagged @ self.coefs[:, None], X])
         rest, coefs = self.project(self.whitener @ both)
