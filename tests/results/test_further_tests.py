@@ -222,3 +222,11 @@ def test_a_valid_two_way_covariance_is_left_alone(states):
         if np.linalg.eigvalsh(right).min() > 0:
             with warnings.catch_warnings(action="ignore"):  # of sigma2's own variance
                 assert_allclose(model.fit(noisy).cov_params().iloc[:3, :3], right, 1e-6)
+
+
+def test_a_comma_within_a_name_does_not_part_equations():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(40, 3)), columns=["p,q", "p:q", "r"])
+    model = OLS().fit(X, rng.normal(size=40))
+    expected = model.wald_test([[0, 1, 0, -1]]).statistic
+    assert model.wald_test("p,q = r").statistic == pytest.approx(expected)

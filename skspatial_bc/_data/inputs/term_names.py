@@ -14,8 +14,7 @@ _BRACKETS = reduce(
 )
 _CALL = re.compile(rf"`[^`]*`|(?<![\w.])[\w.]++{_BRACKETS}")
 _CODED = re.compile(r"C\((\w+|`[^`]*`)(?:,[^:]*)?\)")
-# The text between commas, or colons, that are outside any brackets or backticks.
-_PART = re.compile(rf"(?:`[^`]*`|{_BRACKETS}|\[[^]]*\]|[^,])+")
+# The text between colons that are outside any brackets or backticks.
 _FACTOR = re.compile(rf"(?:`[^`]*`|{_BRACKETS}|[^:])+")
 _DURBIN = re.compile(r"(?:W(?:\[\d+\])?:)?")
 
@@ -121,8 +120,9 @@ def with_whole_terms(equations: str, names: list[str]) -> tuple[list[str], str]:
     """
     if equations in names:
         return [equations], equations
+    parts = _between_commas(equations, names)
     expanded, titles, is_expanded = [], [], False
-    for part in _PART.findall(equations):
+    for part in parts:
         term = re.sub(r"\s*==?\s*0\s*$", "", part).strip()
         is_plain = term in names or term.strip("`") in names
         rows = [] if is_plain else rows_named(term, names)
@@ -133,8 +133,14 @@ def with_whole_terms(equations: str, names: list[str]) -> tuple[list[str], str]:
         is_expanded |= bool(rows)
     if not is_expanded:
         return [respelled(equations, names)], equations
-    is_as_typed = titles == _PART.findall(equations)
-    return expanded, equations if is_as_typed else ", ".join(map(str.strip, titles))
+    return expanded, equations if titles == parts else ", ".join(map(str.strip, titles))
+
+
+def _between_commas(text: str, names: list[str]) -> list[str]:
+    """The text between commas outside any brackets, backticks or coefficient names."""
+    holding = sorted((x for x in names if "," in x.strip(" ,")), key=len, reverse=True)
+    whole = "".join(rf"(?<![\w.]){re.escape(name)}(?![\w.])|" for name in holding)
+    return re.findall(rf"(?:`[^`]*`|{whole}{_BRACKETS}|\[[^]]*\]|[^,])+", text)
 
 
 def _term_of(name: str) -> str:
