@@ -35,8 +35,10 @@ def ring():
     return X, spread @ (5 + a - X.b + noise), weights
 
 
-def assert_same_fit(found, expected):
-    columns = ["estimate", "std_error", "p_value"]
+def assert_same_fit(found, expected, has_fewer_degrees=False):
+    columns = ["estimate", "std_error"] + ["p_value"] * (not has_fewer_degrees)
+    ours, theirs = (table(x).p_value.to_numpy() for x in (found, expected))
+    assert (ours >= (1 - 1e-4) * theirs - 1e-9).all()
     assert_allclose(table(found)[columns], table(expected)[columns], 1e-5, 1e-9)
     tests = (x.diagnostics().statistic[SHARED_TESTS] for x in (found, expected))
     assert_allclose(*tests, rtol=1e-5)
@@ -65,7 +67,8 @@ def test_a_weighted_fit_is_the_plain_fit_of_scaled_data(lags, errors, options, r
     plain = GMSARAR(
         lags, w_error=errors, standardize=None, fit_intercept=False, **options
     ).fit(scaled, roots * y)
-    assert_same_fit(model, plain)
+    # Only the weighted fit knows that few pairs carry the moments of its corrected ρ.
+    assert_same_fit(model, plain, has_fewer_degrees="bias_order" in options)
     assert_allclose(roots * model.residuals(), plain.residuals(), atol=1e-5)
 
 
