@@ -27,6 +27,11 @@ PERFECT_FIT = "y equals its own lag or a column of X, so no variance is left"
 
 
 def expected_failures(estimator):
+    precision = "a weight is a precision, not a count; and X is wider than it is long"
+    of_weights = {
+        f"check_sample_weight_equivalence_on_{form}_data": precision
+        for form in ("dense", "sparse")
+    }
     if isinstance(estimator, GMSARAR):
         no_instruments = "X holds only the coordinates, so nothing instruments Wy"
         checks = [
@@ -36,8 +41,14 @@ def expected_failures(estimator):
             "fit_idempotent",
             "fit_check_is_fitted",
             "n_features_in",
+            "sample_weights_pandas_series",
+            "sample_weights_not_an_array",
         ]
-        return {f"check_{name}": no_instruments for name in checks} | {
+        return {
+            **of_weights,
+            **{f"check_{name}": no_instruments for name in checks},
+            "check_sample_weights_shape": PERFECT_FIT,
+            "check_sample_weights_not_overwritten": PERFECT_FIT,
             "check_pipeline_consistency": PERFECT_FIT,
             "check_estimators_pickle": PERFECT_FIT,
         }
@@ -46,11 +57,7 @@ def expected_failures(estimator):
             "check_regressors_no_decision_function": PERFECT_FIT,
             "check_estimators_empty_data_messages": "an intercept alone is a model",
         }
-    precision = "a weight is a precision, not a count; and X is wider than it is long"
-    return {
-        f"check_sample_weight_equivalence_on_{form}_data": precision
-        for form in ("dense", "sparse")
-    }
+    return of_weights
 
 
 @pytest.mark.filterwarnings("ignore::skspatial_bc.exceptions.SpatialWarning")

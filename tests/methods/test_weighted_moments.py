@@ -142,3 +142,16 @@ def test_moments_keep_a_zero_mean_beside_time_effects(largest):
     Q = QuadraticMoments([sparse.csr_array(blocks)], scaling).matrices[0]
     P = scaling.within(np.eye(12))
     assert_allclose((P @ Q @ P).diagonal(), 0, atol=1e-6)
+
+
+def test_weights_come_in_any_form_and_stay_as_they_were(ring):
+    X, y, weights = ring
+    given = weights.copy()
+    expected = GMSARAR(NEAR).fit(X, y, sample_weight=given).coef_
+    assert (given == weights).all()
+    for form in (pd.Series, list):
+        found = GMSARAR(NEAR).fit(X, y, sample_weight=form(weights)).coef_
+        assert_allclose(found, expected)
+    for wrong in (weights[1:], np.c_[weights, weights]):
+        with pytest.raises(ValueError, match=r"(?i)sample.weight"):
+            GMSARAR(NEAR).fit(X, y, sample_weight=wrong)
