@@ -77,6 +77,8 @@ def is_missing(keys: pd.Series) -> np.ndarray:
 
     Shapefiles and spreadsheets have no other way to leave text out.
     """
+    if pd.api.types.is_numeric_dtype(keys):
+        return keys.isna().to_numpy()
     codes, distinct = pd.factorize(keys)
     is_blank = [isinstance(key, str) and not key.strip() for key in distinct.tolist()]
     return np.array([*is_blank, True])[codes]
