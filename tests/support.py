@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from libpysal.weights import W
 from scipy import optimize, sparse, stats
+from scipy.spatial import KDTree
 
 import skspatial_bc
 from skspatial_bc import (
@@ -84,6 +85,14 @@ def nearest(points, k):
     w = np.zeros_like(distances)
     np.put_along_axis(w, distances.argsort(axis=1)[:, 1 : k + 1], 1, axis=1)
     return w
+
+
+def nearest_links(n, ranks):
+    """Sparse one-way weights among random points: each one's neighbours of `ranks`."""
+    points = np.random.default_rng(0).uniform(size=(n, 2))
+    found = KDTree(points).query(points, [1 + rank for rank in ranks])[1]
+    ends = np.arange(n).repeat(len(ranks)), found.ravel()
+    return sparse.csr_array((np.full(found.size, 1 / len(ranks)), ends), (n, n))
 
 
 def random_links(n, per_unit):

@@ -1,4 +1,4 @@
-"""log|I - λW| for one matrix, at three levels of cost."""
+"""log|I - λW| for one matrix, at several levels of cost."""
 
 from enum import Enum, auto
 
@@ -23,6 +23,7 @@ class Accuracy(Enum):
     """How accurate a log-determinant must be. For a small matrix it is always exact."""
 
     ROUGH = auto()  # no factorization; enough to tell where the modes are
+    CLIMBING = auto()  # like the next, but a stencil's curvature may be rough
     INTERPOLATED = auto()  # enough to maximize; its factorizations are shared
     EXACT = auto()  # smooth enough to differentiate four times at the first point
 
@@ -34,7 +35,7 @@ def log_determinant(matrix: SpatialMatrix, coefs: Array, accuracy: Accuracy) -> 
     if accuracy is Accuracy.ROUGH:
         return _from_sketch(matrix, coefs)
     distinct, position = np.unique(coefs, return_inverse=True)
-    if accuracy is Accuracy.INTERPOLATED:
+    if accuracy is not Accuracy.EXACT:
         return _interpolated(matrix, distinct)[position]
     return np.array([_factorized(matrix, coef) for coef in distinct])[position]
 

@@ -130,7 +130,7 @@ class SpatialFilter:
         """
         if self.order == 0:
             return np.empty(0), np.empty((0, 0))
-        rule = stencil(self.order, 2)
+        rule = stencil(self.order, 2, lean=self.is_exact)
         # With several matrices each point truncates its own series: longer steps help.
         share = 3e-4 if self.is_exact or self.order == 1 else 5e-3
         steps = share * self.margin(coefs) * self.scales

@@ -1,12 +1,17 @@
-"""A sparse Cholesky factorization that also gives the inverse on the matrix's pattern.
+"""Sparse factorizations that also give the inverse on the matrix's pattern.
 
 Eliminate the rows of G in groups J. Each meets only a few later rows R, and together
-they are its front. With F the front's Schur complement and K = F_JJ⁻¹F_JR, the inverse
-Σ = G⁻¹ on a front follows from that on later ones, by Takahashi's recursion:
+they are its front. With F the front's Schur complement, K = F_JJ⁻¹F_JR and
+L = F_RJ F_JJ⁻¹, the inverse Σ = G⁻¹ on a front follows from that on later ones, by
+Takahashi's recursion:
 
-    Σ_JR = −KΣ_RR,   Σ_JJ = F_JJ⁻¹ − Σ_JR K'.
+    Σ_JR = −KΣ_RR,   Σ_RJ = −Σ_RR L,   Σ_JJ = F_JJ⁻¹ − Σ_JR L.
+
+If G is symmetric, L = K'.
 """
 
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -47,9 +52,14 @@ class _Slots(NamedTuple):
     places: Indices
     """Where the entries stand in the flattened front."""
 
+    def mirrored_places(self, size: int) -> Indices:
+        """Where the mirrored entries stand, in a flattened front of `size` rows."""
+        rows, columns = np.divmod(self.places, size)
+        return columns * size + rows
+
 
 class Elimination:
-    """The plan to factorize any positive definite matrix with the pattern of `links`.
+    """The plan to factorize any matrix with the pattern of `links`.
 
     `links` is symmetric, with sorted columns and a full diagonal. The fronts number the
     rows by their place in `order`.
@@ -85,42 +95,52 @@ def on_front(
     return values[kept], owners[kept] * len(front.rows) + across
 
 
-class FrontalCholesky:
-    """The factorization of the matrix G that has these `values` on the plan's pattern.
+class _Step(NamedTuple):
+    """The elimination of one front: F_JJ⁻¹, K, L and log|F_JJ|."""
 
-    Raises a LinAlgError unless G is positive definite.
-    """
+    inverse: Array
+    K: Array
+    L: Array
+    log_determinant: float
+
+    @property
+    def T(self) -> "_Step":
+        return _Step(self.inverse.T, self.L.T, self.K.T, self.log_determinant)
+
+
+class Frontal(ABC):
+    """The factorization of the matrix G with these `values` on the plan's pattern."""
+
+    _is_symmetric: bool
 
     def __init__(self, plan: Elimination, values: Array) -> None:
-        self._plan, self._factors = plan, []
+        self._plan, self._steps = plan, []
         complements: dict[int, Array] = {}
-        pivots = []
         for number, front in enumerate(plan.fronts):
-            own, F = front.stop - front.start, np.zeros((len(front.rows),) * 2)
-            F.put(plan.slots[number].places, values[plan.slots[number].entries])
+            F, slots = np.zeros((len(front.rows),) * 2), plan.slots[number]
+            F.put(slots.places, values[slots.entries])
+            if not self._is_symmetric:
+                F.put(slots.mirrored_places(len(F)), values[slots.mirrored])
             for child, places in front.children:
-                slots = (places[:, None] * len(F) + places).ravel()
-                np.add.at(F.reshape(-1), slots, complements.pop(child).ravel())
-            root, failed = lapack.dpotrf(F[:own, :own], lower=1)
-            if failed:
-                raise np.linalg.LinAlgError("The matrix is not positive definite.")
-            pivots.append(root.diagonal())
-            whiten = lapack.dtrtri(root, lower=1)[0]
-            half = whiten @ F[:own, own:]
-            complements[number] = F[own:, own:] - half.T @ half
-            self._factors.append((whiten.T @ whiten, whiten.T @ half))
-        self.log_determinant = float(2 * np.log(np.concatenate(pivots)).sum())
+                flat = (places[:, None] * len(F) + places).ravel()
+                np.add.at(F.reshape(-1), flat, complements.pop(child).ravel())
+            step, complements[number] = self._eliminate(F, front.stop - front.start)
+            self._steps.append(step)
+        self.log_determinant = math.fsum(x.log_determinant for x in self._steps)
         count_step()
+
+    @staticmethod
+    @abstractmethod
+    def _eliminate(F: Array, own: int) -> tuple[_Step, Array]:
+        """Eliminate the first `own` rows of F; with the complement F_RR − F_RJ K."""
 
     def solve(self, vectors: Array, transposed: bool = False) -> Array:
         order, solved = self._plan.order, np.empty(vectors.shape)
-        steps, x = (
-            list(zip(self._plan.fronts, self._factors, strict=True)),
-            vectors[order],
-        )
-        for front, (_, K) in steps:
-            x[front.rows[len(K) :]] -= K.T @ x[front.start : front.stop]
-        for front, (inverse, K) in reversed(steps):
+        steps = [step.T for step in self._steps] if transposed else self._steps
+        pairs, x = list(zip(self._plan.fronts, steps, strict=True)), vectors[order]
+        for front, (_, K, L, _) in pairs:
+            x[front.rows[len(K) :]] -= L @ x[front.start : front.stop]
+        for front, (inverse, K, _, _) in reversed(pairs):
             own = slice(front.start, front.stop)
             x[own] = inverse @ x[own] - K @ x[front.rows[len(K) :]]
         solved[order] = x
@@ -129,25 +149,65 @@ class FrontalCholesky:
     def inverses(self) -> Iterator[tuple[int, Array]]:
         """Each front's number with the block of G⁻¹ on its rows, last front first."""
         handed: dict[int, Array] = {}
-        for number in reversed(range(len(self._factors))):
-            whole, K = self._factors[number]
+        for number in reversed(range(len(self._steps))):
+            whole, K, L, _ = self._steps[number]
             if K.size:
                 own, inverse, later = len(K), whole, handed.pop(number)
-                whole = np.empty((own + len(later),) * 2)
-                whole[own:, own:], whole[:own, own:] = later, -K @ later
-                whole[own:, :own] = whole[:own, own:].T
-                whole[:own, :own] = inverse - whole[:own, own:] @ K.T
+                whole, across = np.empty((own + len(later),) * 2), -K @ later
+                whole[own:, own:], whole[:own, own:] = later, across
+                whole[own:, :own] = across.T if self._is_symmetric else later @ -L
+                whole[:own, :own] = inverse - across @ L
             for child, places in self._plan.fronts[number].children:
                 handed[child] = whole.take(places, 0).take(places, 1)
             yield number, whole
 
     def selected_inverse(self) -> Array:
-        """The entries of G⁻¹ on the pattern, in the order of the `values`."""
+        """The entries (G⁻¹)ⱼᵢ for each (i, j) of the pattern, in the `values`' order.
+
+        Their inner product with the values of a matrix B is tr G⁻¹B.
+        """
         found = np.empty(self._plan.n_entries)
         for number, whole in self.inverses():
-            entries, mirrored, places = self._plan.slots[number]
-            found[entries] = found[mirrored] = whole.take(places)
+            slots = self._plan.slots[number]
+            found[slots.mirrored] = entries = whole.take(slots.places)
+            if not self._is_symmetric:
+                entries = whole.take(slots.mirrored_places(len(whole)))
+            found[slots.entries] = entries
         return found
+
+
+class FrontalCholesky(Frontal):
+    """The frontal factorization of a positive definite matrix, or a LinAlgError."""
+
+    _is_symmetric = True
+
+    @staticmethod
+    def _eliminate(F: Array, own: int) -> tuple[_Step, Array]:
+        root, failed = lapack.dpotrf(F[:own, :own], lower=1)
+        if failed:
+            raise np.linalg.LinAlgError("The matrix is not positive definite.")
+        whiten = lapack.dtrtri(root, lower=1)[0]
+        half = whiten @ F[:own, own:]
+        K, log_determinant = whiten.T @ half, 2 * np.log(root.diagonal()).sum()
+        step = _Step(whiten.T @ whiten, K, K.T, log_determinant)
+        return step, F[own:, own:] - half.T @ half
+
+
+class FrontalLU(Frontal):
+    """The frontal factorization of a matrix with a dominant diagonal.
+
+    Any other could need pivots from another front.
+    """
+
+    _is_symmetric = False
+
+    @staticmethod
+    def _eliminate(F: Array, own: int) -> tuple[_Step, Array]:
+        factors, pivots, _ = lapack.dgetrf(F[:own, :own])
+        inverse = lapack.dgetri(factors, pivots)[0]
+        K, L = inverse @ F[:own, own:], F[own:, :own] @ inverse
+        step = _Step(inverse, K, L, np.log(np.abs(factors.diagonal())).sum())
+        return step, F[own:, own:] - F[own:, :own] @ K
 
 
 def _fronts(links: Sparse, stops: Indices) -> list[Front]:

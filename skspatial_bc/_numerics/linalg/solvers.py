@@ -6,16 +6,22 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from skspatial_bc._numerics.linalg.arrays import Array
 from skspatial_bc._numerics.linalg.determinant import Accuracy, log_determinant
+from skspatial_bc._numerics.linalg.expansions import Expansion, FrontalSums
 from skspatial_bc._numerics.linalg.factorization import Factorization, FilterFactorizer
 from skspatial_bc._numerics.linalg.fill import dense_core
+from skspatial_bc._numerics.linalg.fronts import FrontalLU
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
+from skspatial_bc._numerics.linalg.probes import ONE_BLOCK
 from skspatial_bc._runtime.checks import MAX_FACTORIZED_ENTRIES
 
 # Beyond this size, the factors of a map no longer fit in a usual memory.
 _MOST_UNITS_BY_CHOICE = 2_000_000
+# Points count as one stencil within this share of their distance from the edge.
+_STENCIL_REACH = 2e-3
 
 
 class NumericalError(NamedTuple):
@@ -52,7 +58,8 @@ class Solver(ABC):
 class DirectSolver(Solver):
     """The solver that uses LU factorizations.
 
-    With several matrices, log-determinants are exact at every `Accuracy`.
+    With several matrices it factorizes at each point, but for the stencil of a search
+    on a large map: one `Expansion` serves all of that.
     """
 
     is_exact = True
@@ -70,8 +77,28 @@ class DirectSolver(Solver):
     def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
         if len(self.matrices) == 1:
             return log_determinant(self.matrices[0], points[:, 0], accuracy)
-        factorize = self._factorizer.factorize
-        return at_each(lambda point: factorize(point).log_determinant, points)
+        if accuracy in (Accuracy.ROUGH, Accuracy.CLIMBING) and self._expands(points):
+            coefs = np.insert(-points, 0, 1, axis=1)
+            expansion = Expansion(self._sums, coefs[0])
+            return np.array([expansion.log_determinant(one) for one in coefs])
+        return at_each(self._factorized, points)
+
+    def _factorized(self, coefs: Array) -> float:
+        return self.factorize(coefs).log_determinant if coefs.any() else 0.0
+
+    def _expands(self, points: Array) -> bool:
+        """Whether the points are a stencil, on a large filter with a heavy diagonal."""
+        is_sparse = all(sparse.issparse(W.operator) for W in self.matrices)
+        if len(points) == 1 or self.matrices[0].size <= ONE_BLOCK or not is_sparse:
+            return False
+        norms = np.array([W.norm for W in self.matrices])
+        reach = (np.abs(points - points[0]) @ norms).max()
+        return bool(reach < _STENCIL_REACH * (1 - np.abs(points[0]) @ norms))
+
+    @cached_property
+    def _sums(self) -> FrontalSums:
+        identity = sparse.eye_array(self.matrices[0].size, format="csr")
+        return FrontalSums.of([identity, *(W.csr for W in self.matrices)], FrontalLU)
 
 
 def at_each(function: Callable[[Array], float], points: Array) -> Array:
