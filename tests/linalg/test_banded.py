@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from skspatial_bc._numerics.linalg.banded import factorize_if_banded, symmetric_sums
+from skspatial_bc._numerics.linalg.banded import factorize_if_banded
+from skspatial_bc._numerics.linalg.symmetric_sums import SymmetricSums
 from skspatial_bc.simulation import queen_layout
 from tests.support import random_links
 
@@ -27,8 +28,8 @@ def terms_of(shape):
 def test_symmetric_sums_equal_dense_ones(shape):
     terms, b = terms_of(shape), np.random.default_rng(1).normal(size=(N, 2))
     G = 0.5 * terms[0] + 3 * terms[1]
-    sums = symmetric_sums(list(map(sparse.csr_array, terms)), np.arange(N))
-    found = sums(np.array([0.5, 3]))
+    sums = SymmetricSums(list(map(sparse.csr_array, terms)), np.arange(N))
+    found = sums.factorize(np.array([0.5, 3]))
     assert G @ found.solve(b) == pytest.approx(b)
     assert G @ found.solve(b[:, 0]) == pytest.approx(b[:, 0])
     assert found.log_determinant == pytest.approx(np.linalg.slogdet(G)[1])

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -174,6 +175,16 @@ class Likelihood(PicklesWithoutCaches, ABC):
     def observed(self) -> Profiler:
         """The function from points θ to least squares over β, for the observed y."""
         return self.profiler(self.y[:, None], self.rough_fit())
+
+    def with_profiler(self, profiler: Profiler) -> Self:
+        """A copy of the likelihood whose `observed` least squares is `profiler`."""
+        other = copy(self)
+        other.observed = profiler
+        return other
+
+    def stand_in(self) -> Likelihood | None:
+        """A rough and much cheaper likelihood, whose modes tell where to start."""
+        return None
 
     def concentrated(self, profile: Profile) -> Array:
         """The concentrated log-likelihood, less `log_determinant`."""

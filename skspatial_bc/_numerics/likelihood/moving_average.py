@@ -2,6 +2,15 @@
 
 from functools import cached_property, partial
 
+import numpy as np
+
+from skspatial_bc._numerics.likelihood.concentrated import (
+    Likelihood,
+    Parameters,
+    Profiler,
+    Whitened,
+    profile_by_point,
+)
 from skspatial_bc._numerics.likelihood.linear import LinearLikelihood
 from skspatial_bc._numerics.likelihood.process import (
     ErrorModel,
@@ -19,10 +28,13 @@ from skspatial_bc._numerics.linalg.arrays import (
     product,
 )
 from skspatial_bc._numerics.linalg.cells import indicators
+from skspatial_bc._numerics.linalg.determinant import Accuracy
 from skspatial_bc._numerics.linalg.factorization import factorize, trace_of_ratio
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.inverse_forms import FEW_COLUMNS, inverse_forms
+from skspatial_bc._numerics.linalg.krylov import ShiftedSolves
 from skspatial_bc._numerics.linalg.operators import Chain, Inverse
+from skspatial_bc._numerics.linalg.probes import ONE_BLOCK
 
 
 class MovingAverageErrors(ErrorModel):
@@ -129,3 +141,42 @@ class MovingAverageLikelihood(LinearLikelihood):
     # -log|I - ρM| grows without bound at the edge, while β absorbs the one
     # direction that the filter loses. Only an interior mode is an estimate.
     diverges_at_edge = True
+
+    def stand_in(self) -> Likelihood | None:
+        process = self.process
+        suits = process.is_complete and len(process.errors.matrices) == 1
+        if not suits or process.size <= ONE_BLOCK:
+            return None
+        return _ByPolynomials(self.y, self.design, process)
+
+
+class _ByPolynomials(LinearLikelihood):
+    """A rough likelihood of a moving average: polynomials in M stand for (I - ρM)⁻¹."""
+
+    diverges_at_edge = True
+
+    @property
+    def _filter(self) -> SpatialFilter:
+        assert isinstance(self.process.errors, MovingAverageErrors)
+        return self.process.errors.filter
+
+    def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
+        of_filter = self._filter.log_determinant(points, accuracy)
+        return self.process.log_weighting - of_filter
+
+    def rough_fit(self) -> Parameters:
+        return Parameters(self.design.basis.T @ self.y / len(self.y), np.zeros(1), 1.0)
+
+    def profiler(self, responses: Array, reference: Parameters) -> Profiler:
+        residuals = responses - self.trend(reference)[:, None]
+        # All columns share one polynomial, which should suit each of them.
+        spread = np.sqrt(np.mean(residuals**2))
+        columns = np.hstack([residuals / spread, self.design.basis])
+        solves = ShiftedSolves(self._filter.operators[0], columns)
+        weighting, count = self.process.weighting, responses.shape[1]
+
+        def whitened(point: Array) -> Whitened:
+            solved = weighting @ solves.at(point[0])
+            return Whitened(spread * solved[:, :count], solved[:, count:], 0.0)
+
+        return profile_by_point(whitened, reference)

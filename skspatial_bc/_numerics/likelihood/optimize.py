@@ -1,6 +1,5 @@
 """The global maximum of a concentrated likelihood."""
 
-from copy import copy
 from dataclasses import replace
 from functools import partial
 
@@ -26,6 +25,8 @@ _ROWS_PER_PARAMETER = 5
 # this: on the coarse grid, and after a climb.
 _SLACK = 0.05
 _ROUGH_SLACK = 0.01
+# Rough peaks that are this close, in scales, are one.
+_SAME_PEAK = 1e-3
 
 
 def maximize(
@@ -44,30 +45,69 @@ def peaks_of(
         nowhere = np.empty((1, 0))
         value = likelihood.log_likelihood(nowhere)[0]
         return [Peak(nowhere[0], value, at_edge=False, converged=True)]
-    ascend = partial(_ascend, likelihood, tolerance=tolerance)
-    starts = _grid_modes(likelihood) if start is None else [start]
-    if likelihood.has_rough_form and start is None:
-        rough = [ascend(point, Accuracy.ROUGH) for point in starts]
-        lowest = max(peak.value for peak in rough) - _ROUGH_SLACK - 3 / n
-        starts = [peak.point for peak in rough if peak.value >= lowest]
-    peaks = [ascend(point, Accuracy.INTERPOLATED) for point in starts]
-    if start is None:
-        others = (
-            ascend(x, Accuracy.INTERPOLATED)
-            for x in _further_starts(likelihood, peaks[0].point)
-        )
-        # Variances can vanish at the edge, where the likelihood has no bound.
-        least = max(peak.value for peak in peaks) + 1e-8
-        peaks += [
-            x for x in others if x.converged and not x.at_edge and x.value > least
-        ]
+    if start is not None:
+        peaks = [_ascend(likelihood, start, Accuracy.CLIMBING, tolerance)]
+    else:
+        peaks = _peaks_by_stand_in(likelihood, tolerance)
+        peaks = peaks or _peaks_by_grid(likelihood, tolerance)
     if likelihood.diverges_at_edge:
         peaks = [peak for peak in peaks if not peak.at_edge] or peaks
     return [replace(peak, value=peak.value * n) for peak in peaks]
 
 
+def _peaks_by_grid(likelihood: Likelihood, tolerance: float) -> list[Peak]:
+    """The peaks above the modes of the search grid, with values per unit."""
+    ascend = partial(_ascend, likelihood, tolerance=tolerance)
+    starts = _grid_modes(likelihood)
+    if likelihood.has_rough_form:
+        rough = [ascend(point, Accuracy.ROUGH) for point in starts]
+        starts = _leading(likelihood, rough)
+    peaks = [ascend(point, Accuracy.CLIMBING) for point in starts]
+    further = _further_starts(likelihood, peaks[0].point)
+    others = [ascend(point, Accuracy.CLIMBING) for point in further]
+    # Variances can vanish at the edge, where the likelihood has no bound.
+    least = max(peak.value for peak in peaks) + 1e-8
+    return peaks + [x for x in others if _is_inside(x) and x.value > least]
+
+
+def _peaks_by_stand_in(likelihood: Likelihood, tolerance: float) -> list[Peak]:
+    """The peaks above the modes of the likelihood's stand-in, if it has one.
+
+    A stand-in is least true near the edge, so a search that ends there gives nothing.
+    """
+    stand_in = likelihood.stand_in()
+    if stand_in is None:
+        return []
+    rough: list[Peak] = []
+    for point in _grid_modes(stand_in):
+        peak = _ascend(stand_in, point, Accuracy.ROUGH)
+        gaps = (np.abs(peak.point - x.point) / likelihood.scales for x in rough)
+        if all(gap.max() > _SAME_PEAK for gap in gaps):
+            rough.append(peak)
+    if len(rough) > 1:
+        points = np.array([peak.point for peak in rough])
+        values = likelihood.log_likelihood(points, Accuracy.ROUGH) / len(likelihood.y)
+        rough = [replace(x, value=v) for x, v in zip(rough, values, strict=True)]
+    # The stand-in's own error is often far less than that of a rough log-determinant.
+    leading = _leading(likelihood, rough)
+    starts = [_ascend(stand_in, x, Accuracy.CLIMBING).point for x in leading]
+    peaks = [_ascend(likelihood, x, Accuracy.CLIMBING, tolerance) for x in starts]
+    return peaks if all(map(_is_inside, peaks)) else []
+
+
+def _leading(likelihood: Likelihood, rough: list[Peak]) -> list[Array]:
+    """The points of those rough peaks that could be the highest."""
+    lowest = max(peak.value for peak in rough) - _ROUGH_SLACK - 3 / len(likelihood.y)
+    return [peak.point for peak in rough if peak.value >= lowest]
+
+
+def _is_inside(peak: Peak) -> bool:
+    return peak.converged and not peak.at_edge
+
+
 def rough_maximum(likelihood: Likelihood) -> Array:
     """An approximate maximizer of the likelihood, from rough log-determinants alone."""
+    likelihood = likelihood.stand_in() or likelihood
     return _ascend(likelihood, _grid_modes(likelihood)[0], Accuracy.ROUGH).point
 
 
@@ -142,7 +182,6 @@ def maximize_each(likelihood: CompleteSARAR, products: CrossProducts) -> Array:
         if mode is not None and np.isfinite(values[mode]):
             best[response] = points[mode]
         else:
-            alone = copy(likelihood)
-            alone.observed = products.take(np.array([response]))
+            alone = likelihood.with_profiler(products.take(np.array([response])))
             best[response] = maximize(alone).point
     return best

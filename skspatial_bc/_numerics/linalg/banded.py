@@ -1,7 +1,5 @@
 """Banded Cholesky factorizations of sparse positive definite matrices."""
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded, lapack
@@ -12,14 +10,7 @@ from skspatial_bc._numerics.linalg.arrays import (
     Array,
     Indices,
     Matrix,
-    Sparse,
     row_dots,
-)
-from skspatial_bc._numerics.linalg.factorization import (
-    Factorization,
-    SparseSums,
-    check_factorizable,
-    on_common_pattern,
 )
 from skspatial_bc._runtime.progress import count_step
 
@@ -27,23 +18,6 @@ from skspatial_bc._runtime.progress import count_step
 _WIDEST = 300
 # A band with this many slots for each nonzero takes about the memory of a sparse LU.
 _SLOTS_PER_ENTRY = 16
-
-
-def symmetric_sums(
-    terms: Sequence[Sparse], sites: Indices
-) -> Callable[[Array], Factorization]:
-    """A function that factorizes the positive definite sum Σ cₜGₜ, given c.
-
-    The Gₜ are the symmetric `terms`. `sites` holds the spatial unit of each row, which
-    suggests an order with a narrow band. If the band is wide, a sparse LU is used.
-    """
-    rows, columns, values = on_common_pattern(terms)
-    band = _Band(rows, columns, sites)
-    if band.is_compact or band.width + band.n_hubs <= _WIDEST:
-        stored = values[:, band.entries]
-        return lambda coefs: band.factorize(coefs @ stored)
-    check_factorizable(terms)
-    return SparseSums(terms).factorize
 
 
 def factorize_if_banded(matrix: Matrix, sites: Indices) -> "BorderedCholesky | None":
@@ -56,13 +30,13 @@ def factorize_if_banded(matrix: Matrix, sites: Indices) -> "BorderedCholesky | N
         entries = sparse.csr_array(matrix)
         # The matrix is symmetric, so its rows may stand for its columns.
         columns = np.arange(len(sites)).repeat(np.diff(entries.indptr))
-        band = _Band(entries.indices.astype(np.intp), columns, sites)
+        band = Band(entries.indices.astype(np.intp), columns, sites)
         if band.is_compact:
             return band.factorize(entries.data[band.entries])
     return None
 
 
-class _Band:
+class Band:
     """An order of a symmetric matrix's rows that puts all but a few in a narrow band.
 
     The order is reverse Cuthill-McKee, or that of the rows' spatial units (`sites`) if
@@ -94,6 +68,7 @@ class _Band:
         widths = list(map(width_of, orders))
         self.width, self._order = min(widths), orders[np.argmin(widths)]
         slots = size * (self.width + self.n_hubs)
+        self.is_wide = self.width + self.n_hubs > _WIDEST
         self.is_compact = slots <= _SLOTS_PER_ENTRY * len(rows)
 
         place, first_hub = np.argsort(self._order), size - self.n_hubs

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, eigs, eigsh
 from skspatial_bc._numerics.linalg.arrays import Matrix, Sparse, absolute, dense
 from skspatial_bc._numerics.linalg.factorization import factorize
 from skspatial_bc._numerics.linalg.fill import dense_core
+from skspatial_bc._numerics.linalg.krylov import arnoldi
 
 RealOrComplex: TypeAlias = NDArray[np.inexact]
 
@@ -132,20 +133,9 @@ def sketch(matrix: Matrix) -> Sketch:
     """Approximate the spectrum by Arnoldi quadrature of z'f(W)z, for random signs z."""
     size = matrix.shape[0]
     n_probes = math.ceil(_SKETCH_ENTRIES / size)
-    basis = np.empty((_KRYLOV_STEPS + 1, size * n_probes))
-    basis[0] = np.random.default_rng(0).choice([-1.0, 1.0], size * n_probes)
+    start = np.random.default_rng(0).choice([-1.0, 1.0], size * n_probes)
     # Equal sizes could hide a local eigenvector, like that of a lone pair.
-    basis[0] *= 1 + 0.01 * np.sin(np.arange(size * n_probes) ** 2.0)
-    basis[0] /= np.linalg.norm(basis[0])
-    hessenberg = np.zeros((_KRYLOV_STEPS + 1, _KRYLOV_STEPS))
-    for steps in range(1, _KRYLOV_STEPS + 1):
-        image = (matrix @ basis[steps - 1].reshape(size, n_probes)).ravel()
-        column = hessenberg[:, steps - 1]
-        column[:steps] = basis[:steps] @ image
-        image -= column[:steps] @ basis[:steps]
-        column[steps] = np.linalg.norm(image)
-        if column[steps] <= 1e-6 * np.abs(hessenberg).max():
-            break
-        basis[steps] = image / column[steps]
-    values, vectors = np.linalg.eig(hessenberg[:steps, :steps])
+    start *= 1 + 0.01 * np.sin(np.arange(size * n_probes) ** 2.0)
+    hessenberg = arnoldi(matrix, start.reshape(size, n_probes), _KRYLOV_STEPS)[1]
+    values, vectors = np.linalg.eig(hessenberg[:-1])
     return Sketch(values, size * vectors[0] * np.linalg.pinv(vectors)[:, 0])
