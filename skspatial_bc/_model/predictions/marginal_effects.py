@@ -7,6 +7,7 @@ Per unit of the column's logarithm, the slopes are xa and xb, since dx = x d(log
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import cycle
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -29,9 +30,13 @@ from skspatial_bc._model.predictions.omitted_terms import notes_on_impacts
 from skspatial_bc._model.predictions.treatments import Averaged, averaged
 from skspatial_bc._model.specification.problem import Problem
 from skspatial_bc._model.text.grid import Scope
-from skspatial_bc._numerics.effects.long_run import lasting_spread
 from skspatial_bc._numerics.effects.multipliers import Multipliers, effects
-from skspatial_bc._numerics.effects.multipliers_by_unit import effects_by_unit
+from skspatial_bc._numerics.effects.multipliers_by_unit import (
+    effects_by_unit,
+    images_after,
+    images_at_once,
+    images_in_the_long_run,
+)
 from skspatial_bc._numerics.hypotheses.wald import Estimated
 from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
 from skspatial_bc._numerics.linalg.by_period import (
@@ -41,7 +46,6 @@ from skspatial_bc._numerics.linalg.by_period import (
     last_filter,
     one_period,
 )
-from skspatial_bc._numerics.linalg.operators import Operator
 from skspatial_bc._numerics.linalg.precision import constant_columns
 from skspatial_bc._numerics.linalg.probes import diagonal_probes
 from skspatial_bc._runtime.checks import listing
@@ -86,7 +90,6 @@ class MarginalEffects:
         self._units = sample.ranks if sample.dropped else sample.match.units
         self._is_later = bool(sample.on_map.dynamic and horizon)
         self._means: dict[Horizon, Multipliers] = {}
-        self._by_unit: dict[Horizon, tuple[Array, Array]] = {}
 
     @cached_property
     def columns(self) -> list[str]:
@@ -161,44 +164,51 @@ class MarginalEffects:
             )
         return self._means[horizon]
 
-    def _deviations(self, horizon: Horizon) -> tuple[Array, Array]:
-        """Each unit's multipliers less their mean, and the derivatives of those.
+    @cached_property
+    def _deviations(self) -> dict[Horizon, Array]:
+        """Each unit's multipliers less their mean, for each time since a term moved.
 
-        The mean is left to `_mean`, which computes it more exactly.
+        They are (3, terms, n, 1 + coefs), with their derivatives on the last axis. The
+        mean is left to `_mean`, which computes it more exactly.
         """
-        if horizon in self._by_unit:
-            return self._by_unit[horizon]
-        problem, data = self._problem, self._sample.on_map
+        problem, data, horizon = self._problem, self._sample.on_map, self._horizon
+        formula, coefs = (
+            self._sample.formula,
+            self._estimated.values[problem.layout.lags],
+        )
+        lagged = formula.lags_of_features.values() if formula else []
+        delays = sorted({0, *(delay for _, delay in lagged)}, reverse=True)
+        times = [] if isinstance(horizon, str) else [horizon - x for x in delays]
+        times = [time for time in times if time >= 0]
+        keys: list[Horizon] = [*times] or [horizon]
         if not (main := [layer.matrix for layer in data.geography.main]):
-            return np.zeros((3, 1, 1)), np.zeros((3, 1, 1, data.earlier.shape[1]))
+            return dict.fromkeys(keys, np.zeros((3, 1, 1, 1 + len(coefs))))
         lags, typical = (
             problem.filters(data.geography).lags,
             list(map(one_period, main)),
         )
-        coefs, scales = self._estimated.values[problem.layout.lags], lags.scales
-        if data.dynamic:
-            scales = problem.transition(coefs).scales
         probes = diagonal_probes(
             np.arange(typical[0].size), [W.operator for W in typical]
         )
         if self._is_later:
-            main = problem.periods.final_matrices()
+            main, transition = (
+                problem.periods.final_matrices(),
+                problem.transition(coefs),
+            )
+            if times:
+                images = images_after(transition, times)
+            else:
+                images = images_in_the_long_run(transition, lags.choice)
         elif any_changes(main):
+            images = images_at_once(lags, coefs)
             probes = in_each_period(probes, main[0].size)
         else:
-            lags, main = last_filter(lags), [blocks_of(W)[0] for W in main]
-
-        def spread_at(point: Array) -> Operator:
-            if not self._is_later:
-                return lags.inverse(point[: lags.order])
-            periods = None if isinstance(horizon, str) else horizon
-            return lasting_spread(problem.transition(point), periods, lags.choice)
-
+            images = images_at_once(last_filter(lags), coefs)
+            main = [blocks_of(W)[0] for W in main]
         durbin = [W.operator for W in main if self._sample.columns.durbin]
-        found = effects_by_unit(spread_at, coefs, 1e-5 * scales, durbin, probes)
-        values, slopes = (x - x.mean(axis=2, keepdims=True) for x in found)
-        self._by_unit[horizon] = values, slopes
-        return values, slopes
+        found = effects_by_unit(images, durbin, probes)
+        # An effect that comes at once is the same at all times.
+        return dict(zip(keys, cycle(found - found.mean(axis=3, keepdims=True))))
 
     def _multipliers(self, change: Change, chosen: Mask | None) -> Multipliers:
         """What multiplies each coefficient in the effects of `change` on `chosen` rows.
@@ -228,10 +238,10 @@ class MarginalEffects:
                 rest = (own if chosen is not None else own - means) / len(own)
                 rounding = 1e-9 * np.abs(own).max(initial=0) / len(own)
                 if np.abs(rest).max(initial=0) > rounding:
-                    of_units, their_slopes = self._deviations(left)
-                    places = units % of_units.shape[2]
-                    values[:, terms] += of_units[:, kind, places] @ rest
-                    slopes[:, terms] += rest.T @ their_slopes[:, kind, places]
+                    by_unit = self._deviations[left][:, kind]
+                    added = rest.T @ by_unit[:, units % by_unit.shape[1]]
+                    values[:, terms] += added[..., 0]
+                    slopes[:, terms] += added[..., 1:]
             largest = np.maximum(largest, np.abs(values))
         # The two sides of a diff() cancel, and their rounding must not pass a test.
         cancels = np.abs(values) < _CANCELLED * largest

@@ -7,7 +7,7 @@ A term Vx, where V is I or W, that has been higher by one for h periods has move
     Σⱼ ΦʲA⁻¹V1,  j = 0, ..., h,      and in the end by  ((1 − τ)I − (λ + η)W)⁻¹V1.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import islice
 
@@ -22,7 +22,6 @@ from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
 from skspatial_bc._numerics.linalg.by_period import one_period
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
-from skspatial_bc._numerics.linalg.operators import Chain, Operator
 from skspatial_bc._numerics.linalg.spectrum import RealOrComplex
 
 
@@ -65,43 +64,13 @@ def multipliers_after(
         if W is None or W.has_equal_row_sums:
             total = means(coefs, W.row_sums[:1] if W else np.zeros(1))[:, 0]
         else:
-            total = (_Accumulated(transition.at(coefs), horizon) @ changes).mean(axis=0)
+            responses = islice(transition.at(coefs).responses(changes), horizon + 1)
+            total = reduce(np.add, responses).mean(axis=0)
         return np.array([direct, total - direct, total])
 
     steps, coefs = 1e-6 * transition.scales, transition.coefs
     slopes = np.stack([at(coefs + x) - at(coefs - x) for x in np.diag(steps)], axis=2)
     return Multipliers(at(coefs), slopes / (2 * steps))
-
-
-def lasting_spread(
-    transition: Transition, horizon: int | None, solver: str
-) -> Operator:
-    """The operator that maps a lasting change in Xβ to the change in y at `horizon`.
-
-    It is Σⱼ ΦʲA⁻¹ over j ≤ `horizon`, with A = I − λW and Φ = A⁻¹(τI + ηW). None means
-    the long run.
-    """
-    if horizon is not None:
-        return _Accumulated(transition, horizon)
-    lag, own, across = transition.split(transition.coefs)
-    lags = SpatialFilter([transition.matrix] if transition.matrix else [], solver)
-    inverse = lags.inverse(np.full(lags.order, (lag + across) / (1 - own)))
-    return Chain(inverse, scale=float(1 / (1 - own)))
-
-
-@dataclass(frozen=True)
-class _Accumulated:
-    transition: Transition
-    horizon: int
-    is_transposed: bool = False
-
-    def __matmul__(self, vectors: Array) -> Array:
-        responses = self.transition.responses(vectors, self.is_transposed)
-        return reduce(np.add, islice(responses, self.horizon + 1))
-
-    @property
-    def T(self) -> "_Accumulated":
-        return replace(self, is_transposed=not self.is_transposed)
 
 
 @dataclass(frozen=True)
