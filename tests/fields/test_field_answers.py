@@ -110,6 +110,28 @@ def test_the_effect_of_a_dummy_is_a_switch(formula):
     assert found.total == pytest.approx(np.mean(at(1) - at(0)), 1e-5)
 
 
+@pytest.mark.parametrize("dependence", ["lag", "error"])
+@pytest.mark.parametrize("column", ["a", "b"])
+def test_the_errors_of_a_switch_and_of_a_derivative(column, dependence):
+    own = study(dependence=dependence, durbin=True)
+    own.table["a"] = 1 * (own.table.a > 0)
+    model = fitted(own)
+    dense, x = dense_of(own, model), own.table[column]
+    ends, width = ((0, 1), 1) if column == "a" else ((x - 1e-3, x + 1e-3), 2e-3)
+    low, high = (own.terms(own.table.assign(**{column: end})) for end in ends)
+
+    def total(values):
+        at = dense.at(values)
+        return np.mean(at.unconditional(high) - at.unconditional(low)) / width
+
+    slopes = [
+        (total(dense.values + step) - total(dense.values - step)) / 2e-5
+        for step in np.eye(len(dense.values)) / 1e5
+    ]
+    found = model.marginal_effects(column).total_std_error.iloc[0]
+    assert found**2 == pytest.approx(slopes @ model.cov_params() @ slopes, 1e-4)
+
+
 def test_the_error_of_an_effect_is_the_delta_method_s():
     own = study(dependence="lag")
     model = fitted(own)

@@ -22,6 +22,7 @@ TERMS = [
     "poly(a, 2) + np.log(b) + zone",
     "bs(a, df=4, extrapolation='extend') + b:zone + zone",
     "a * C(zone, contr.treatment('c')) + b",
+    "a + b + C(zone, contr.sum)",
 ]
 
 
@@ -74,7 +75,7 @@ def test_they_are_the_slopes_of_the_reduced_form(model, terms, data):
     model = pickle.loads(
         pickle.dumps(model.set_params(formula=f"y ~ {terms}").fit(data))
     )
-    base, level = ("c", "a") if "contr" in terms else ("a", "c")
+    base, level = ("c", "a") if "treatment" in terms else ("a", "c")
     changes = {
         x: (
             data.assign(**{x: data[x] - 1e-6}),

@@ -85,6 +85,11 @@ class Terms:
         return constant_columns(self.raw)
 
     @cached_property
+    def spreads(self) -> Array:
+        """Each term's standard deviation."""
+        return self.raw.std(axis=0)
+
+    @cached_property
     def relations(self) -> Array:
         """A null vector eⱼ − c for each omitted term xⱼ = Σ cᵢxᵢ, (terms, omitted)."""
         basis, omitted = self.design.basis, self.omitted
@@ -106,7 +111,7 @@ class Terms:
 
         The shape is (terms, omitted).
         """
-        spreads = self.raw.std(axis=0) * ~self._is_constant
+        spreads = self.spreads * ~self._is_constant
         own = np.where(spreads, spreads, np.inf)[self.omitted]
         parts = np.abs(self.relations) * (spreads * self.kept)[:, None]
         return parts > _SHARE * own

@@ -1,10 +1,11 @@
 """Impacts, marginal effects and `what_if` of a field model, on the scale of y."""
 
 from dataclasses import asdict, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from skspatial_bc._data.inputs.features import Table
 from skspatial_bc._data.inputs.formula.slopes import Change
@@ -22,7 +23,7 @@ from skspatial_bc._numerics.effects.outcome_scale import (
     with_gradient,
 )
 from skspatial_bc._numerics.hypotheses.wald import Estimated, critical_value
-from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
+from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask, Sparse
 from skspatial_bc._runtime.checks import warn
 from skspatial_bc.exceptions import InferenceWarning
 
@@ -78,41 +79,42 @@ class FieldEffects(MarginalEffects):
         self._fitted, data = fitted, fitted.sample.on_map
         self._scale = _scale(fitted, data.features, data.known)
 
-    def _of_terms(self, moves: Array) -> Array:
-        """Changes of the features (rows, features), as a `Move` takes them."""
+    @cached_property
+    def _lifts(self) -> list[Sparse]:
+        """Matrices (features, k) that give each feature its β, and then its θ."""
         sample = self._sample
-        terms, origins = (
-            np.zeros((2, len(moves), len(sample.kept))),
-            sample.term_columns,
-        )
-        first, last = int(sample.columns.intercept), sample.columns.n_plain
-        terms[0, :, first:last] = moves[:, origins[first:last]]
-        terms[1, :, last:] = moves[:, origins[last:]]
-        return terms[:, :, sample.kept]
+        is_own = sample.term_columns == np.arange(sample.features.shape[1])[:, None]
+        is_lag = np.arange(len(sample.kept)) >= sample.columns.n_plain
+        kinds = is_own & ~is_lag, is_own & is_lag
+        return [sparse.csr_array(1.0 * x[:, sample.kept]) for x in kinds]
+
+    def _of_terms(self, moves: Sparse, features: Indices | slice) -> Sparse:
+        """Changes of some `features`, (rows, features), as a `Move` takes them."""
+        return sparse.vstack([moves @ x[features] for x in self._lifts], format="csr")
 
     def _move(self, change: Change, chosen: Mask | None) -> Move:
         counts = self._scale.sizes[self._units] > 0
         rows = counts if chosen is None else counts & chosen
         if not rows.any():
             raise ValueError("A group of by= has no row with an exposure or trials.")
-        step, start = change.after[0], change.start
-        step = step[:1] if (step == step[0]).all() else step[rows]
-        start = None if start is None else self._of_terms(start[rows])
-        return Move(self._units[rows], self._of_terms(step), start)
+        step = self._of_terms(sparse.csr_array(change.after[0][rows]), change.features)
+        start = change.start
+        start = None if start is None else self._of_terms(start[rows], slice(None))
+        return Move(self._units[rows], step, start)
 
     def _effects(
         self, asked: list[tuple[Change, Mask | None]], alpha: float
     ) -> list[Array]:
-        moves, scale = [self._move(*one) for one in asked], self._scale
+        scale = self._scale
         at = self._estimated.values, _steps(self._fitted, self._estimated)
-        effects, gradients = with_gradient(partial(scale.averages, moves), *at)
+        averages = scale.averages((self._move(*one) for one in asked), *at)
         # Spillovers are nearly a numerator over 1 − ρ, as in a linear model.
         of_denominator = (
             -np.array([[0], [1], [1]]) * with_gradient(scale.log_multiplier, *at)[1]
         )
         return [
             with_inference(effect, gradient, of_denominator, self._estimated, alpha)
-            for effect, gradient in zip(effects, gradients, strict=True)
+            for effect, gradient in averages
         ]
 
     def _notes(self) -> list[str]:
@@ -139,15 +141,12 @@ class FieldEffects(MarginalEffects):
 
     def impacts(self, alpha: float) -> Impacts:
         """The derivative of the expected y in each estimated regressor that varies."""
-        sample, shape = self._sample, self._sample.features.shape
-        names, asked = [], []
-        for j in varying_regressors(sample):
-            names.append(sample.names[j])
-            ones = np.broadcast_to(np.eye(shape[1])[j], shape)
-            asked.append((Change(names[-1], {0: ones}), None))
+        sample = self._sample
+        changes = list(map(self._rise_of, varying_regressors(sample)))
+        rows = self._effects([(change, None) for change in changes], alpha)
         note = "Each is a derivative; marginal_effects switches a dummy from 0 to 1."
         notes = [*self._notes(), note, *notes_on_impacts(sample)]
-        return Impacts.of(self._effects(list(asked), alpha), pd.Index(names), notes)
+        return Impacts.of(rows, pd.Index([x.name for x in changes]), notes)
 
 
 def field_what_if(

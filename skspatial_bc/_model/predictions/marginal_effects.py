@@ -12,6 +12,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from skspatial_bc._data.inputs.formula.slopes import (
     Change,
@@ -38,7 +39,7 @@ from skspatial_bc._numerics.effects.multipliers_by_unit import (
     images_in_the_long_run,
 )
 from skspatial_bc._numerics.hypotheses.wald import Estimated
-from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
+from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask, Sparse
 from skspatial_bc._numerics.linalg.by_period import (
     any_changes,
     blocks_of,
@@ -72,7 +73,7 @@ def _per_log(column: str, change: Change, values: Array) -> Change:
         )
     by_delay = zip(change.after.items(), values.T, strict=True)
     after = {delay: moves * x[:, None] for (delay, moves), x in by_delay}
-    return Change(change.name, after)
+    return Change(change.name, change.features, after)
 
 
 class MarginalEffects:
@@ -97,8 +98,11 @@ class MarginalEffects:
         sample, formula = self._sample, self._sample.formula
         if formula is None:
             return [sample.feature_names[j] for j in sample.columns.regressors]
-        symbols, code = formula.symbols, formula.regressors.code
-        used = (name for name in symbols.names if name in symbols.names_in(code))
+        symbols, read = (
+            formula.symbols,
+            formula.symbols.names_in(formula.regressors.code),
+        )
+        used = (name for name in symbols.names if name in read)
         return list(dict.fromkeys(map(symbols.raw, used)))
 
     def _changes(self, column: str) -> Iterator[Change]:
@@ -107,28 +111,27 @@ class MarginalEffects:
         Raises `NoSlope` if the column has no such slope.
         """
         sample, formula = self._sample, self._sample.formula
-        shape, regressors = sample.features.shape, sample.columns.regressors
-        if formula is None:
-            j = sample.feature_names.index(column)
-            is_kept = sample.kept[np.flatnonzero(sample.term_columns == j)[0]]
-            if not is_kept or constant_columns(sample.features[:, [j]])[0]:
-                raise NoSlope(f"{column} is omitted or constant, so it has no effect.")
-            ones = np.broadcast_to(np.eye(shape[1])[j], (len(self._rows), shape[1]))
-            own = sample.features[self._rows, j, None]
-            start = -own * ones if np.isin(own, (0, 1)).all() else None
-            yield Change(sample.names[j], {0: ones}, start=start)
+        width = sample.features.shape[1]
+        if formula is not None:
+            rows, places = formula.rows[self._rows], np.array(sample.columns.regressors)
+            yield from changes_of(formula.regressors, column, rows, places, width)
             return
+        j = sample.feature_names.index(column)
+        is_kept = sample.kept[np.flatnonzero(sample.term_columns == j)[0]]
+        if not is_kept or constant_columns(sample.features[:, [j]])[0]:
+            raise NoSlope(f"{column} is omitted or constant, so it has no effect.")
+        own, start = sample.features[self._rows, j], None
+        if np.isin(own, (0, 1)).all():
+            [rows] = own.nonzero()
+            entries = -own[rows], (rows, np.full_like(rows, j))
+            start = sparse.csr_array(entries, (len(own), width))
+        yield self._rise_of(j, start)
 
-        def of_features(moves: Array) -> Array:
-            wide = np.zeros((len(self._rows), shape[1]))
-            wide[:, regressors] = moves[formula.rows[self._rows]]
-            return wide
-
-        for name, moves, note, start in changes_of(formula.regressors, column):
-            after = {delay: of_features(own) for delay, own in moves.items()}
-            yield Change(
-                name, after, note, None if start is None else of_features(start)
-            )
+    def _rise_of(self, feature: int, start: Sparse | None = None) -> Change:
+        """The change of one feature alone, by one in every row."""
+        ones = np.broadcast_to(1.0, (len(self._rows), 1))
+        name = self._sample.names[feature]
+        return Change(name, np.array([feature]), {0: ones}, start=start)
 
     def _values(self, column: str) -> Array:
         """A column's numbers or codes in each row, at each delay, (rows, delays)."""
@@ -144,12 +147,12 @@ class MarginalEffects:
         Raises `NoSlope` if the column's effect cannot be estimated.
         """
         sample, values = self._sample, self._values(column)
+        cells = sample.match.units[self._rows]
         for change in self._changes(column):
             own = _per_log(column, change, values) if per == "log" else change
             if sample.formula is None:
                 yield Averaged(own)
             else:
-                cells = sample.match.units[self._rows]
                 _, rows, note = averaged(sample, cells, column, values, change)
                 yield Averaged(own, rows, note)
 
@@ -210,14 +213,18 @@ class MarginalEffects:
         # An effect that comes at once is the same at all times.
         return dict(zip(keys, cycle(found - found.mean(axis=3, keepdims=True))))
 
-    def _multipliers(self, change: Change, chosen: Mask | None) -> Multipliers:
-        """What multiplies each coefficient in the effects of `change` on `chosen` rows.
+    def _multipliers(
+        self, change: Change, chosen: Mask | None
+    ) -> tuple[Indices, Multipliers]:
+        """The terms that `change` moves in `chosen` rows, and what multiplies each.
 
-        The first column is that of a plain regressor. One for each term follows.
+        The multipliers of a plain regressor come before those of the terms.
         """
         columns, horizon = self._sample.columns, self._horizon
-        plain = self._mean(horizon)
-        values = np.zeros((3, len(self._sample.kept)))
+        moved, sources = change.terms_among(self._sample.term_columns)
+        # Plain terms are of kind 0, and the Durbin lags by each matrix of the next.
+        kinds = ((moved - columns.n_plain) // (len(columns.durbin) or 1) + 1).clip(0)
+        plain, values = self._mean(horizon), np.zeros((3, len(moved)))
         slopes = np.zeros((*values.shape, plain.slopes.shape[2]))
         largest = np.zeros_like(values)
         for delay, moves in change.after.items():
@@ -227,10 +234,9 @@ class MarginalEffects:
             mean, units = self._mean(left), self._units
             if chosen is not None:
                 moves, units = moves[chosen], units[chosen]
-            first = int(columns.intercept)
-            for kind in range(mean.values.shape[1]):
-                own = moves[:, columns.durbin if kind else columns.regressors]
-                terms, first = slice(first, first + own.shape[1]), first + own.shape[1]
+            for kind in np.unique(kinds):
+                terms = kinds == kind
+                own = moves[:, sources[terms]]
                 means = own.mean(axis=0)
                 values[:, terms] += np.outer(mean.values[:, kind], means)
                 slopes[:, terms] += mean.slopes[:, kind, None] * means[:, None]
@@ -246,7 +252,7 @@ class MarginalEffects:
         # The two sides of a diff() cancel, and their rounding must not pass a test.
         cancels = np.abs(values) < _CANCELLED * largest
         values[cancels], slopes[cancels] = 0, 0
-        return Multipliers(
+        return moved, Multipliers(
             np.concatenate([plain.values[:, :1], values], axis=1),
             np.concatenate([plain.slopes[:, :1], slopes], axis=1),
         )
@@ -277,10 +283,11 @@ class MarginalEffects:
         notes += dict.fromkeys(one.note for one in averages if one.note)
         if groups is not None and any(one.rows is not None for one in averages):
             notes.append(_IN_GROUPS)
+        parts = self._groups(groups)
         rows = {
             (one.change.name, *label): (one.change, one.within(group))
             for one in averages
-            for label, group in self._groups(groups)
+            for label, group in parts
         }
         names = [None] if groups is None else [None, groups.name]
         index = pd.MultiIndex.from_tuples(list(rows), names=names)
@@ -314,11 +321,12 @@ class MarginalEffects:
     ) -> list[Array]:
         """A row of the table for each change, made at its chosen rows or at all."""
         kept, lags = self._sample.kept, self._problem.layout.lags
-        own = (
-            int(j) if x else None for j, x in zip(kept.cumsum() - 1, kept, strict=True)
-        )
-        at = [None, *own], lags, self._estimated, alpha
-        return [effects(self._multipliers(*one), *at) for one in asked]
+        places, rows = kept.cumsum() - 1, []
+        for change, chosen in asked:
+            terms, multipliers = self._multipliers(change, chosen)
+            own = [None, *(int(places[j]) if kept[j] else None for j in terms)]
+            rows.append(effects(multipliers, own, lags, self._estimated, alpha))
+        return rows
 
     def _groups(
         self, groups: pd.Series | None

@@ -6,6 +6,7 @@ An omitted term's relation is the linear dependence for which the fit omitted it
 import numpy as np
 
 from skspatial_bc._data.inputs.features import Table
+from skspatial_bc._data.inputs.formula.slopes import Change
 from skspatial_bc._data.inputs.omitted import Terms
 from skspatial_bc._data.inputs.sample import Sample
 from skspatial_bc._data.matching.rows import RowLabels
@@ -58,21 +59,22 @@ def check_change(sample: Sample, change: Array) -> None:
         )
 
 
-def is_estimable(sample: Sample, slopes: Array, trusts_bases: bool = True) -> bool:
-    """Whether moving X along `slopes` (rows, features) keeps every collinearity.
+def is_estimable(
+    sample: Sample, change: Change, slopes: Array, trusts_bases: bool = True
+) -> bool:
+    """Whether moving a `change`'s features along `slopes` keeps every collinearity.
 
     With `trusts_bases`, a base level that the user named has the coefficient zero.
     """
     terms = sample.terms
     checked = _in_question(terms) if trusts_bases else terms.omitted < terms.n_plain
-    plain = sample.columns.terms(slopes, [], slopes)
-    plain[:, : int(sample.columns.intercept)] = 0
-    relations = terms.relations[: terms.n_plain, checked]
+    if not checked.any():
+        return True
+    moved, columns = change.terms_among(sample.term_columns[: terms.n_plain])
+    plain, relations = slopes[:, columns], terms.relations[np.ix_(moved, checked)]
     # Rounding in a relation is judged by the sizes of the terms that move.
-    spreads = terms.raw.std(axis=0)
-    moves = np.abs(plain / np.where(spreads, spreads, 1)[: terms.n_plain]).max(
-        initial=0
-    )
+    spreads = terms.spreads
+    moves = np.abs(plain / np.where(spreads, spreads, 1)[moved]).max(initial=0)
     own = spreads[terms.omitted[checked]]
     return bool((np.abs(plain @ relations) <= 1e-3 * moves * own + 1e-12).all())
 

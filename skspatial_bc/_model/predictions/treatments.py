@@ -41,7 +41,7 @@ def averaged(
     Raises `NoSlope` if the effect rests on a term that was omitted.
     """
     moves = np.array(list(change.after.values()))
-    estimated = np.setdiff1d(sample.term_columns[sample.kept], -1)
+    estimated = np.isin(change.features, sample.term_columns[sample.kept])
     is_moved = np.asarray(moves[:, :, estimated].any(axis=0))
     acts = np.asarray(is_moved.any(axis=1))
     shape, is_fixed = sample.geography.cells, False
@@ -51,13 +51,13 @@ def averaged(
         is_fixed = bool((values == values[_first_of_unit(units)]).all())
         if is_fixed and acts.any() and is_reference.any():
             origins = _first_of_unit(units, is_reference)
-            _check_estimable(sample, column, moves - moves[:, origins])
+            _check_estimable(sample, column, change, moves - moves[:, origins])
             return _after_reference(sample, periods, is_reference, is_moved, change)
     # Without reference periods, a named base would stand in for a treatment's level.
-    _check_estimable(sample, column, moves, trusts_bases=not is_fixed)
+    _check_estimable(sample, column, change, moves, trusts_bases=not is_fixed)
     if acts.any() and not acts.all():
         fact = f"in {1 - acts.mean():.0%} of them it moves no term, and counts as zero"
-    elif change.start is not None and np.ptp(moves, axis=1).max() > 0:
+    elif change.start is not None and np.ptp(moves, axis=1).any():
         fact = "its effect differs between them"
     else:
         return Averaged(change)
@@ -75,9 +75,9 @@ def _first_of_unit(units: Indices, among: Mask | None = None) -> Indices:
 
 
 def _check_estimable(
-    sample: Sample, column: str, moves: Array, trusts_bases: bool = True
+    sample: Sample, column: str, change: Change, moves: Array, trusts_bases: bool = True
 ) -> None:
-    if not all(is_estimable(sample, one, trusts_bases) for one in moves):
+    if not all(is_estimable(sample, change, one, trusts_bases) for one in moves):
         raise NoSlope(
             f"{column} moves an omitted term, whose effect was never estimated."
         )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from skspatial_bc._numerics.hypotheses.wald import Estimated, critical_value
-from skspatial_bc._numerics.linalg.arrays import Array
+from skspatial_bc._numerics.linalg.arrays import Array, row_dots
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 
@@ -95,11 +95,12 @@ def with_inference(
     `gradient` and `log_denominator`, (3, parameters), are the slopes of each effect and
     of the logarithm of its denominator.
     """
-    covariance = estimated.covariance
+    used = gradient.any(axis=0) | log_denominator.any(axis=0)
+    covariance = estimated.covariance[used][:, used]
 
     def moment(left: Array, right: Array) -> Array:
         """For each effect, the covariance of two functions with these gradients."""
-        return np.einsum("ei,ij,ej->e", left, covariance, right)
+        return row_dots(left[:, used] @ covariance, right[:, used])
 
     variance = np.maximum(moment(gradient, gradient), 0)
     shared = moment(gradient, log_denominator)

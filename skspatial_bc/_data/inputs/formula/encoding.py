@@ -10,11 +10,12 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from formulaic import Formula, ModelSpec, SimpleFormula
+from formulaic.parser.types import Term
 from formulaic.transforms.contrasts import C, ContrastsState
 
 from skspatial_bc._data.inputs.formula.symbols import (
@@ -32,7 +33,7 @@ from skspatial_bc._data.inputs.formula.variables import (
 )
 from skspatial_bc._data.inputs.source import Source, check_levels_are_few
 from skspatial_bc._data.matching.keys import is_missing
-from skspatial_bc._numerics.linalg.arrays import Array, Mask
+from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
 from skspatial_bc._runtime.checks import listing
 from skspatial_bc._runtime.pickling import PicklesWithoutCaches
 
@@ -81,6 +82,16 @@ def has_values(source: Source, names: Iterable[str]) -> Mask:
     """Mark the rows in which none of the columns `names` is missing."""
     holes = (is_missing(source.column(name)) for name in names)
     return ~np.any([np.zeros(len(source), bool), *holes], axis=0)
+
+
+class Part(NamedTuple):
+    """Some terms of an encoding, with the `variables` that they read."""
+
+    variables: list[Variable]
+    features: Indices
+    """The positions of their columns among all but the intercept."""
+    encode: Callable[[list[Variable]], Array]
+    """Makes those columns, (rows, features), from other values of the variables."""
 
 
 @dataclass(frozen=True)
@@ -201,7 +212,7 @@ class Encoding(PicklesWithoutCaches):
                 given = [x if self._is_key(x) else x.jittered() for x in given]
             data = self._frame(given, int(is_complete.sum()))
             self._check_computed_levels(data)
-            found = self._evaluate(data)
+            found = self._evaluate(data, self.spec)
             values[is_complete] = np.where(np.isnan(found), np.inf, found)
         return values
 
@@ -214,10 +225,24 @@ class Encoding(PicklesWithoutCaches):
         """The encoded columns of the training rows, without the intercept."""
         return self._fitted[1][:, self._is_feature]
 
-    def of_variables(self, variables: list[Variable]) -> Array:
-        """The training rows encoded from changed `variables`, less the intercept."""
+    def part_with(self, names: set[str]) -> Part:
+        """The terms that read any of the variables `names`."""
         self._check_totals()
-        return self._evaluate(self._frame(variables, self.n_rows))[:, self._is_feature]
+        terms = [term for term, own in self._names_by_term.items() if own & names]
+        read = set().union(*(self._names_by_term[term] for term in terms))
+        spec = self.spec.subset(terms, ordering="none")
+        places = [j for term in terms for j in self.spec.term_indices[term]]
+
+        def encode(variables: list[Variable]) -> Array:
+            data = self._frame(variables, len(variables[0].values))
+            return self._evaluate(data, spec)
+
+        features = (np.cumsum(self._is_feature) - 1)[places]
+        return Part([x for x in self.variables if x.name in read], features, encode)
+
+    @cached_property
+    def _names_by_term(self) -> dict[Term, set[str]]:
+        return {term: self.symbols.names_in(term) for term in self.spec.terms}
 
     def dummies(self) -> Iterator[tuple[str, Variable, ContrastsState]]:
         """The factors that make dummies of one variable: code, variable, contrasts."""
@@ -245,9 +270,9 @@ class Encoding(PicklesWithoutCaches):
             return sorted(levels, key=lambda level: guarded(level) != base)
         return levels
 
-    def _evaluate(self, data: pd.DataFrame) -> Array:
+    def _evaluate(self, data: pd.DataFrame, spec: ModelSpec) -> Array:
         with explained(self.code, self.symbols):
-            matrix = self.spec.get_model_matrix(data, context=_FUNCTIONS)
+            matrix = spec.get_model_matrix(data, context=_FUNCTIONS)
             return np.asarray(matrix, float)
 
     def _check_totals(self) -> None:
@@ -312,7 +337,8 @@ class Encoding(PicklesWithoutCaches):
             }
             tried += [np.array([row]) for row in sorted(ends)]
         for rows in tried:
-            alone = self._evaluate(self._training.iloc[rows].reset_index(drop=True))
+            data = self._training.iloc[rows].reset_index(drop=True)
+            alone = self._evaluate(data, self.spec)
             same = np.isclose(alone, self._fitted[1][rows], 1e-9, 1e-12, equal_nan=True)
             unsteady = np.array(self.spec.column_names)[~same.all(axis=0)]
             if len(unsteady):

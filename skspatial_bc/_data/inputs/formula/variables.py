@@ -64,12 +64,12 @@ class Variable:
         values = np.array([places[level] for level in found.tolist()])[codes]
         return replace(self, values=values)
 
-    def set_to(self, value: Any) -> "Variable":
-        """A copy of the variable with one number or level in every row."""
+    def codes_of(self, values: list[Any]) -> np.ndarray:
+        """Some numbers or levels, as the variable holds them."""
         if self.levels is not None:
-            check_levels(self.name, [value], self.levels)
-            value = self.levels.index(value)
-        return replace(self, values=np.full_like(self.values, value))
+            check_levels(self.name, values, self.levels)
+            values = list(map(self.levels.index, values))
+        return np.array(values, self.values.dtype)
 
     def jittered(self) -> "Variable":
         """The variable plus noise the size of its rounding, kept within its range."""
