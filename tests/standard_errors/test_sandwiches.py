@@ -66,6 +66,23 @@ def test_kilometres_in_small_batches(kernel, monkeypatch):
     assert_allclose(found, values.T @ weights @ values)
 
 
+@pytest.mark.parametrize("most", [0, 2, 50])
+@pytest.mark.parametrize("n_sites", [5, 200])
+def test_sums_within_a_span_equal_those_over_all_pairs(n_sites, most, monkeypatch):
+    """Few sites fill one table of sites by times, and many need several."""
+    monkeypatch.setattr(kernels, "_FEW_CELLS", 0)
+    rng = np.random.default_rng(0)
+    sites, times = rng.integers(n_sites, size=150), rng.integers(-5, 40, size=150)
+    points, values = rng.random((n_sites, 2))[sites], rng.normal(size=(150, 3))
+    is_near = np.abs(times - times[:, None]) <= most
+    weights = (1 - np.linalg.norm(points - points[:, None], axis=2) / 0.5).clip(0)
+    places, span = Places(points, "euclidean"), (times, most)
+    found = kernels.kernel_products(values, places, 0.5, "triangular", span)
+    assert_allclose(found, values.T @ (weights * is_near) @ values)
+    right = values.T @ (is_near & (sites == sites[:, None])) @ values
+    assert_allclose(kernels.products_within(values, sites, span), right.diagonal())
+
+
 @pytest.mark.filterwarnings("ignore:Conley's kernel covers")
 def test_a_negative_variance_is_replaced_and_announced(columbus):
     model = OLS(cov_type=Conley(16, XY, kernel="uniform")).fit(

@@ -131,8 +131,12 @@ class Places:
 
         Without `others`, a point counts itself.
         """
-        tree, reach = self._tree_of_points, self._reach(distance)
-        sources = tree.data if others is None else embed(others, self.metric)
+        if others is None:
+            return self._count(self.centres, self._tree_of_points, distance)[self.sites]
+        return self._count(embed(others, self.metric), self._tree_of_points, distance)
+
+    def _count(self, sources: Array, tree: KDTree, distance: float) -> Indices:
+        reach = self._reach(distance)
         return np.asarray(tree.query_ball_point(sources, reach, return_length=True))
 
     def within(
@@ -142,8 +146,20 @@ class Places:
 
         `counts` must be the result of `count_within` for the same arguments.
         """
-        tree, reach = self._tree_of_points, self._reach(distance)
-        sources = tree.data if others is None else embed(others, self.metric)
+        sources = self.embedded if others is None else embed(others, self.metric)
+        return self._pairs(sources, self._tree_of_points, distance, counts)
+
+    def sites_within(
+        self, distance: float, sources: Indices, targets: Indices
+    ) -> Iterator[Pairs]:
+        """Yield the pairs as `within` does, by position in two lists of sites."""
+        points, tree = self.centres[sources], KDTree(self.centres[targets])
+        return self._pairs(points, tree, distance, self._count(points, tree, distance))
+
+    def _pairs(
+        self, sources: Array, tree: KDTree, distance: float, counts: Indices
+    ) -> Iterator[Pairs]:
+        reach = self._reach(distance)
         ends = np.flatnonzero(np.diff(counts.cumsum() // _PAIRS_AT_ONCE)) + 1
         for first, end in zip([0, *ends], [*ends, len(counts)], strict=True):
             near = KDTree(sources[first:end])

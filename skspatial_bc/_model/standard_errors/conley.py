@@ -4,14 +4,13 @@ from functools import cached_property
 from itertools import compress
 
 import numpy as np
-from scipy import sparse
 
 from skspatial_bc._data.inputs.error_dependence import Reach
-from skspatial_bc._data.weights.kernels import kernel_products
+from skspatial_bc._data.weights.kernels import kernel_products, products_within
 from skspatial_bc._data.weights.places import Places
 from skspatial_bc._model.standard_errors.sandwiches import Sandwich
 from skspatial_bc._numerics.covariance.degrees import carried_degrees, widening_degrees
-from skspatial_bc._numerics.linalg.arrays import Array
+from skspatial_bc._numerics.linalg.arrays import Array, Indices
 from skspatial_bc._numerics.linalg.cells import indicators
 from skspatial_bc._runtime.checks import listing, warn
 from skspatial_bc.exceptions import InferenceWarning
@@ -37,6 +36,14 @@ class ByDistance(Sandwich):
     def _reach(self) -> Reach:
         assert self.method.sample.reach is not None
         return self.method.sample.reach
+
+    @cached_property
+    def _span(self) -> tuple[Indices, int] | None:
+        """Each row's time, and the most time between related rows; None if unlimited."""
+        times, most = self.method.sample.match.times, self._reach.periods
+        if times is None or most is None:
+            return None
+        return times[self.data.periods], min(most, int(np.ptp(times)))
 
     @cached_property
     def _places(self) -> Places:
@@ -68,18 +75,12 @@ class ByDistance(Sandwich):
         A unit's residuals sum to zero over all periods, of which a kernel that is
         limited by `periods` sees only a part. The last entry is zero.
         """
-        loadings, times = self.method.row_loadings, self.method.sample.match.times
-        lost, units = np.zeros(loadings.shape[1] + 1), self.data.units
-        has_unit_effects = self.data.effects in ("unit", "both")
-        if self.spans_units or times is None or not has_unit_effects:
-            return lost
-        are_near = 1.0 * (np.abs(times - times[:, None]) <= self._reach.periods)
-        scales = 1 / np.sqrt(np.bincount(units)[units])
-        shape = units.max() + 1, len(times)
-        for j, own in enumerate(loadings.T):
-            table = sparse.csr_array((scales * own, (units, self.data.periods)), shape)
-            lost[j] = ((table.T @ table) * are_near).sum() / (own @ own)
-        return lost
+        loadings, units = self.method.row_loadings, self.data.units
+        if self._span is None or self.data.effects not in ("unit", "both"):
+            return np.zeros(loadings.shape[1] + 1)
+        scaled = loadings / np.sqrt(np.bincount(units)[units, None])
+        seen = products_within(scaled, units, self._span)
+        return np.append(seen / (loadings**2).sum(axis=0), 0)
 
     def _carried(self, slopes: Array) -> float:
         """A test's effective degrees of freedom, by its least certain coefficient."""
@@ -125,11 +126,8 @@ class ByDistance(Sandwich):
         return f"Try {other}a lower cutoff."
 
     def kernel_sums(self, scores: Array) -> Array:
-        sample, reach, places = self.method.sample, self._reach, self._places
-        span = None
-        if reach.periods is not None and sample.match.times is not None:
-            span = sample.match.times[self.data.periods], reach.periods
-        return kernel_products(scores, places, reach.cutoff, reach.kernel, span)
+        cutoff, kernel = self._reach.cutoff, self._reach.kernel
+        return kernel_products(scores, self._places, cutoff, kernel, self._span)
 
     def assumption(self) -> str:
         unit = " km" if self._reach.metric == "haversine" else ""
