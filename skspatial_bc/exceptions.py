@@ -17,16 +17,16 @@ __all__ = [
 class SpatialWarning(UserWarning):
     """Base class of every warning of this package.
 
-    A fit keeps its warnings, and its summary prints them again. Read more in
-    :doc:`/limits`.
+    A fit keeps its warnings, and its summary prints them again, except for those that
+    announce a large job. Read more in :doc:`/limits`.
     """
 
 
 class WeightsWarning(SpatialWarning):
     """The spatial weights that are used may not be those that were meant.
 
-    Causes include islands, a dropped diagonal, and distances given as weights. Read
-    more in :doc:`/weights`.
+    Causes include islands, a dropped diagonal, distances given as weights, and very
+    many links. Read more in :doc:`/weights`.
     """
 
 

@@ -20,6 +20,9 @@ MIN_RESAMPLES = 9
 MAX_RESAMPLES = 1_000_000
 # The expansion's stencil grows with the fourth power of this number.
 MAX_CORRECTED_PARAMETERS = 12
+# A job is large from this many entries, if it also has this many for each row: more
+# rows alone are no surprise. At its peak, a fit takes about these bytes for an entry.
+LARGE_JOB, _MANY_A_ROW, _BYTES = 20_000_000, 100, 80
 
 NBoot = int | Literal["auto"]
 
@@ -80,6 +83,23 @@ def check_limit(what: str, count: float, limit: int, advice: str) -> None:
         raise ValueError(
             f"{int(count):,} {what} are more than the limit of {limit:,}. {advice}"
         )
+
+
+def is_large(count: float, n_rows: int, least: int = LARGE_JOB) -> bool:
+    """Whether `count` links, pairs or cells are many, and many for each row too."""
+    return count > max(least, _MANY_A_ROW * n_rows)
+
+
+def warn_of_size(
+    job: str, n_stored: float, advice: str, category: type[Warning]
+) -> None:
+    """Warn of a large `job` before it starts, and of the memory of `n_stored` entries.
+
+    No fit keeps this warning, since it casts no doubt on a result.
+    """
+    memory = f", and take about {n_stored * _BYTES / 1e9:,.1f} GB" if n_stored else ""
+    with keeping_warnings([]):
+        warn(f"{job} That will be slow{memory}. {advice}", category)
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:

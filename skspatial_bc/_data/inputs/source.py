@@ -13,7 +13,14 @@ from sklearn.utils import check_array
 from skspatial_bc._data.matching.keys import as_pandas
 from skspatial_bc._data.matching.names import AS_A_STEP, OUR_PIPELINE, PLACES, POSITIONS
 from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask, as_array
-from skspatial_bc._runtime.checks import MAX_UNITS, check_limit, listing
+from skspatial_bc._runtime.checks import (
+    MAX_UNITS,
+    check_limit,
+    is_large,
+    listing,
+    warn_of_size,
+)
+from skspatial_bc.exceptions import SpatialWarning
 
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "boolean", "decimal")
 # With levels for more than this share of the rows, a column is taken for ids.
@@ -186,6 +193,7 @@ def read_source(X: Any) -> Source:
     data = as_pandas(X)
     if sparse.issparse(data) and np.prod(X.shape) > _LARGE_ARRAY:
         check_levels_are_few("X, once encoded,", X.shape[-1], X.shape[0])
+        warn_of_many_dummies("The sparse X", X.shape[-1], X.shape[0])
     if not isinstance(data, pd.DataFrame):
         data = as_array(data)
         if data.ndim != 2 or data.dtype.kind == "c":
@@ -215,6 +223,18 @@ def check_levels_are_few(name: str, n_levels: int, n_rows: int) -> None:
             f"{name} has {n_levels:,} levels in {n_rows:,} rows, so nearly every row "
             "would get a dummy of its own. If it names the rows, make it the index or "
             "leave it out."
+        )
+
+
+def warn_of_many_dummies(name: str, n_levels: int, n_rows: int) -> None:
+    """Warn of dummies that make a large design matrix, before it takes any memory."""
+    if is_large(n_levels * n_rows, n_rows):
+        warn_of_size(
+            f"{name} makes up to {n_levels:,} columns of {n_rows:,} rows.",
+            n_levels * n_rows,
+            "Merge rare levels. If the levels are a panel's units, index the rows by "
+            "unit and period and set effects='unit', which needs no dummies.",
+            SpatialWarning,
         )
 
 

@@ -17,6 +17,7 @@ KERNELS: dict[str, Callable[[Array], Array]] = {
 }
 # A table of sites by times may have this many cells for each row, or the few in all.
 _CELLS_A_ROW, _FEW_CELLS = 4, 20_000
+_TRIED_SITES = 100
 
 
 def kernel_products(
@@ -32,9 +33,8 @@ def kernel_products(
     the rows at site s and time t, and bₛₜ those at s within the span of t. Then the sum
     is Σₛᵣ Kₛᵣ Σₜ aₛₜbᵣₜ', which measures a pair of sites once for many times.
     """
-    times, most = span or (np.zeros(len(values), np.intp), 0)
-    order, k = np.argsort(times, kind="stable"), values.shape[1]
-    times, sites, values = times[order], places.sites[order], values[order]
+    order, times, sites, most = _by_time(places, span)
+    values, k = values[order], values.shape[1]
     total = np.zeros((k, k))
     for own, near, dates in _stretches(np.unique(times), times, sites, most):
         sources, a = _table(values[own], sites[own], times[own], dates, 0)
@@ -48,6 +48,26 @@ def kernel_products(
             total += a[first:end].reshape(count, k).T @ (links @ b).reshape(count, k)
             count_step()
     return total
+
+
+def count_pairs(places: Places, cutoff: float, span: tuple[Indices, int] | None) -> int:
+    """Roughly how many pairs of sites `kernel_products` measures, from a few sites."""
+    _, times, sites, most = _by_time(places, span)
+    total = 0.0
+    for own, near, _ in _stretches(np.unique(times), times, sites, most):
+        sources, targets = np.unique(sites[own]), np.unique(sites[near])
+        tried = sources[:: max(len(sources) // _TRIED_SITES, 1)]
+        total += len(sources) * places.count_sites(cutoff, tried, targets).mean()
+    return int(total)
+
+
+def _by_time(
+    places: Places, span: tuple[Indices, int] | None
+) -> tuple[Indices, Indices, Indices, int]:
+    """The rows' order in time, their times and sites in it, and the span's length."""
+    times, most = span or (np.zeros_like(places.sites), 0)
+    order = np.argsort(times, kind="stable")
+    return order, times[order], places.sites[order], most
 
 
 def _stretches(

@@ -41,7 +41,7 @@ class Places:
     """
 
     def __init__(self, points: Array, metric: str) -> None:
-        self.metric, embedded = metric, embed(points, metric)
+        self.points, self.metric, embedded = points, metric, embed(points, metric)
         order = np.lexsort(points.T)
         is_first = np.r_[True, (np.diff(points[order], axis=0) != 0).any(axis=1)]
         firsts, tree = order[is_first], KDTree(embedded[order[is_first]])
@@ -134,6 +134,13 @@ class Places:
         if others is None:
             return self._count(self.centres, self._tree_of_points, distance)[self.sites]
         return self._count(embed(others, self.metric), self._tree_of_points, distance)
+
+    def count_sites(
+        self, distance: float, sources: Indices, targets: Indices
+    ) -> Indices:
+        """How many sites of `targets` lie within `distance` of each source."""
+        tree = KDTree(self.centres[targets])
+        return self._count(self.centres[sources], tree, distance)
 
     def _count(self, sources: Array, tree: KDTree, distance: float) -> Indices:
         reach = self._reach(distance)

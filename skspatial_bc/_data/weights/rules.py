@@ -13,8 +13,13 @@ from skspatial_bc._data.weights.distances import arc, embed
 from skspatial_bc._data.weights.links import check_size
 from skspatial_bc._data.weights.places import Pairs, Places
 from skspatial_bc._numerics.linalg.arrays import Array, Sparse
-from skspatial_bc._runtime.checks import check_integer
+from skspatial_bc._runtime.checks import check_integer, is_large, listing, warn_of_size
 from skspatial_bc._runtime.pickling import default_parameters
+from skspatial_bc.exceptions import WeightsWarning
+
+# Links among rows that share their place are a large job from this number on.
+_MANY_TIES = 500_000
+_NEARER = "Use a lower threshold, or nearest neighbours with KNNWeights."
 
 
 class WeightsRule(BaseEstimator, ABC):
@@ -106,6 +111,9 @@ class KNNWeights(WeightsRule):
             )
         count = n if others is None else len(others)
         check_size(count, count * k)
+        # With so high a k, the search itself takes the memory, and ties add little.
+        if is_high := is_large(count * k, count):
+            _warn_of_links(places, others, count * k, "Use a lower k.")
         near = places.nearest_sites(min(k + (others is None), len(sizes)), others)
         offered = sizes[near]
         if others is None:
@@ -113,7 +121,9 @@ class KNNWeights(WeightsRule):
         taken = np.minimum(k - (offered.cumsum(axis=1) - offered), offered)
         rows, ranks = np.nonzero(taken > 0)
         chosen, shares = near[rows, ranks], taken[rows, ranks] / offered[rows, ranks]
-        check_size(count, sizes[chosen].sum())
+        check_size(count, n_links := sizes[chosen].sum())
+        if not is_high:
+            _warn_of_links(places, others, n_links, "Use a lower k.")
         if _checked_power(self.power):
             sources = places.embedded if others is None else embed(others, self.metric)
             distances = places.distances(sources[rows], places.centres[chosen])
@@ -175,6 +185,7 @@ class DistanceWeights(WeightsRule):
             return self._among_all(places)
         counts = places.count_within(reach, others)
         check_size(len(counts), counts.sum())
+        _warn_of_links(places, others, counts.sum(), _NEARER)
         parts = zip(*places.within(reach, counts, others), strict=True)
         rows, columns, distances = map(np.concatenate, parts)
         weights = _decay(distances, self.power, places)
@@ -184,6 +195,7 @@ class DistanceWeights(WeightsRule):
         """Weights between all pairs of places, for a threshold that spans the map."""
         points, n = places.embedded, len(places.sites)
         check_size(n, n * (n - 1))
+        _warn_of_links(places, None, n * (n - 1), _NEARER)
         others = ~np.eye(n, dtype=bool)
         distances = arc(cdist(points, points)[others], self.metric)
         weights = _decay(distances, self.power, places)
@@ -197,6 +209,27 @@ class DistanceWeights(WeightsRule):
         if not (isinstance(self.threshold, Real) and self.threshold > 0):
             raise ValueError(f"threshold must be positive; got {self.threshold!r}.")
         return float(self.threshold)
+
+
+def _warn_of_links(
+    places: Places, others: Array | None, n_links: int, advice: str
+) -> None:
+    """Warn of very many links before they are made, and name a crowded place."""
+    n_rows, sizes = len(places.sites if others is None else others), places.counts
+    job = f"The weights will have {n_links:,} links for {n_rows:,} rows"
+    n_ties = int(sizes @ (sizes - 1)) if others is None else 0
+    if 2 * n_ties > n_links and is_large(n_ties, n_rows, _MANY_TIES):
+        crowded = places.points[places.sites == sizes.argmax()].min(axis=0)
+        warn_of_size(
+            f"{job}, since all rows at one place are linked, and {sizes.max():,} lie "
+            f"at ({listing(f'{x:.8g}' for x in crowded)}).",
+            n_links,
+            "If that stands for an unknown address, drop those rows. Else give them "
+            "finer coordinates, or merge the rows of each place into one.",
+            WeightsWarning,
+        )
+    elif is_large(n_links, n_rows):
+        warn_of_size(f"{job}.", n_links, advice, WeightsWarning)
 
 
 def _checked_power(power: object) -> float:

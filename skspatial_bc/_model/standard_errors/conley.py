@@ -6,20 +6,26 @@ from itertools import compress
 import numpy as np
 
 from skspatial_bc._data.inputs.error_dependence import Reach
-from skspatial_bc._data.weights.kernels import kernel_products, products_within
+from skspatial_bc._data.weights.kernels import (
+    count_pairs,
+    kernel_products,
+    products_within,
+)
 from skspatial_bc._data.weights.places import Places
 from skspatial_bc._model.standard_errors.sandwiches import Sandwich
 from skspatial_bc._numerics.covariance.degrees import carried_degrees, widening_degrees
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
 from skspatial_bc._numerics.linalg.cells import indicators
-from skspatial_bc._runtime.checks import listing, warn
-from skspatial_bc.exceptions import InferenceWarning
+from skspatial_bc._runtime.checks import is_large, listing, warn, warn_of_size
+from skspatial_bc.exceptions import InferenceWarning, SpatialWarning
 
 # Warn above these shares: of all pairs of rows that the kernel covers, and of a
 # coefficient's variance that is lost.
 _MOST_COVERED, _MOST_LOST = 0.25, 0.5
 # A lost share of variance below this costs no degrees of freedom worth counting.
 _NEGLIGIBLE = 0.01
+# Pairs are never all stored, so it takes more of them than of links to be large.
+_MANY_PAIRS = 40_000_000
 
 
 class ByDistance(Sandwich):
@@ -39,7 +45,7 @@ class ByDistance(Sandwich):
 
     @cached_property
     def _span(self) -> tuple[Indices, int] | None:
-        """Each row's time, and the most time between related rows; None if unlimited."""
+        """Each row's time, and the most time between related rows, if limited."""
         times, most = self.method.sample.match.times, self._reach.periods
         if times is None or most is None:
             return None
@@ -49,7 +55,18 @@ class ByDistance(Sandwich):
     def _places(self) -> Places:
         sample = self.method.sample
         points = self._reach.places[sample.has_response][np.argsort(sample.ranks)]
-        return Places(points, self._reach.metric)
+        places, cutoff = Places(points, self._reach.metric), self._reach.cutoff
+        n_sites = len(places.centres)
+        if is_large(n_sites**2, n_sites, _MANY_PAIRS):
+            n_pairs = count_pairs(places, cutoff, self._span)
+            if is_large(n_pairs, n_sites, _MANY_PAIRS):
+                job = (
+                    f"Conley's cutoff of {cutoff:g} links about {n_pairs / 1e6:,.0f} "
+                    f"million pairs of the {n_sites:,} places."
+                )
+                advice = "Use a lower cutoff, or Clustered errors by region."
+                warn_of_size(job, 0, advice, SpatialWarning)
+        return places
 
     @cached_property
     def _covered(self) -> Array:

@@ -6,6 +6,7 @@ as the base level, so rows are checked here before it sees them.
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -31,7 +32,11 @@ from skspatial_bc._data.inputs.formula.variables import (
     check_floats_will_do,
     check_levels,
 )
-from skspatial_bc._data.inputs.source import Source, check_levels_are_few
+from skspatial_bc._data.inputs.source import (
+    Source,
+    check_levels_are_few,
+    warn_of_many_dummies,
+)
 from skspatial_bc._data.matching.keys import is_missing
 from skspatial_bc._numerics.linalg.arrays import Array, Indices, Mask
 from skspatial_bc._runtime.checks import listing
@@ -303,12 +308,18 @@ class Encoding(PicklesWithoutCaches):
 
     def _check_dummies_are_few(self, terms: SimpleFormula) -> None:
         by_name = {one.name: one for one in self.variables}
-        for factor in (one for term in terms for one in term.factors):
-            if found := _AS_DUMMIES.fullmatch(factor.expr):
-                one = by_name[self.symbols.names[int(found[1] or found[2])]]
-                if found[2] or one.levels is not None:
-                    count = len(pd.unique(one.values))
-                    check_levels_are_few(one.name, count, self.n_rows)
+        widths = {}
+        for term in terms:
+            counts = []
+            for factor in term.factors:
+                if found := _AS_DUMMIES.fullmatch(factor.expr):
+                    one = by_name[self.symbols.names[int(found[1] or found[2])]]
+                    if found[2] or one.levels is not None:
+                        counts.append(len(pd.unique(one.values)))
+                        check_levels_are_few(one.name, counts[-1], self.n_rows)
+            widths[term] = math.prod(counts)
+        for term, width in widths.items():
+            warn_of_many_dummies(self.symbols.shown(term), width, self.n_rows)
 
     def _without_overflow(self) -> Encoding:
         """The encoding, with floats inside C() if integers would overflow there."""
