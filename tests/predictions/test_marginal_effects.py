@@ -127,11 +127,13 @@ def test_probes_come_close(data, monkeypatch):
     assert_allclose(model.marginal_effects(by=data.zone), exact, atol=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*matched by position")
+@pytest.mark.parametrize("term", ["lag(x)", "lead(x)"])
 @pytest.mark.parametrize("dynamic", [None, "space-time"])
-def test_a_lag_joins_in_at_its_time(dynamic):
+def test_a_lag_joins_in_at_its_time(dynamic, term):
     panel = simulated(W, 9, np.random.default_rng(0), own=0.3)
     model = SAR(
-        W, effects="both", durbin=True, dynamic=dynamic, formula="y ~ x + lag(x)"
+        W, effects="both", durbin=True, dynamic=dynamic, formula=f"y ~ x + {term}"
     )
     model.fit(panel)
     unit, period = (panel.index.get_level_values(j) for j in range(2))
@@ -201,3 +203,27 @@ def test_rows_that_the_fit_left_out_do_not_stand_in_for_its_own():
     model = OLS(formula="y ~ dose:on", nan_policy="omit").fit(rows)
     right = model.coef_[0] * rows.dropna().dose.mean()
     assert model.marginal_effects("on").total.iloc[0] == pytest.approx(right)
+
+
+@pytest.mark.filterwarnings("ignore:.*matched by position")
+@pytest.mark.parametrize("horizon", [0, 3, 120, "long"])
+@pytest.mark.parametrize("dynamic", ["time", "space-time"])
+def test_later_effects_of_a_group_and_their_errors(dynamic, horizon):
+    panel = simulated(W, 9, np.random.default_rng(0), own=0.3)
+    model = SAR(W, effects="unit", durbin=True, dynamic=dynamic, formula="y ~ x")
+    estimates = model.fit(panel).summary().to_frame().estimate.to_numpy()
+
+    def averages(values):
+        beta, theta, lag, own, across = np.append(values[:-1], 0)[:5]
+        inverse = np.linalg.inv(np.eye(49) - lag * W)
+        S = first = inverse @ (beta * np.eye(49) + theta * W)
+        for _ in range(200 if horizon == "long" else horizon):
+            S = first + inverse @ (own * S + across * W @ S)
+        direct, total = S.diagonal()[:10].mean(), S.sum(axis=0)[:10].mean()
+        return np.array([direct, total - direct, total])
+
+    slopes = jacobian(averages, estimates)
+    errors = np.sqrt((slopes @ model.cov_params().to_numpy() @ slopes.T).diagonal())
+    is_chosen = panel.index.get_level_values(0) < 10
+    found = model.marginal_effects(by=is_chosen, horizon=horizon).loc["x", True]
+    assert_allclose(found.to_numpy()[:6], np.r_[averages(estimates), errors], 1e-6)

@@ -7,7 +7,6 @@ Per unit of the column's logarithm, the slopes are xa and xb, since dx = x d(log
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import cycle
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -169,23 +168,32 @@ class MarginalEffects:
 
     @cached_property
     def _deviations(self) -> dict[Horizon, Array]:
-        """Each unit's multipliers less their mean, for each time since a term moved.
-
-        They are (3, terms, n, 1 + coefs), with their derivatives on the last axis. The
-        mean is left to `_mean`, which computes it more exactly.
-        """
-        problem, data, horizon = self._problem, self._sample.on_map, self._horizon
-        formula, coefs = (
-            self._sample.formula,
-            self._estimated.values[problem.layout.lags],
-        )
+        """The result of `_by_unit` for each time since a term moved."""
+        formula, horizon = self._sample.formula, self._horizon
+        if isinstance(horizon, str):
+            return {horizon: self._by_unit([], self._is_later)[0]}
         lagged = formula.lags_of_features.values() if formula else []
-        delays = sorted({0, *(delay for _, delay in lagged)}, reverse=True)
-        times = [] if isinstance(horizon, str) else [horizon - x for x in delays]
-        times = [time for time in times if time >= 0]
-        keys: list[Horizon] = [*times] or [horizon]
+        times = sorted({horizon, *(horizon - x for _, x in lagged if x <= horizon)})
+        # Even at the horizon 0, a lead has already acted for some periods.
+        is_dynamic = self._sample.on_map.dynamic
+        later = [time for time in times if is_dynamic and (time or horizon)]
+        found: dict[Horizon, Array] = {}
+        if later:
+            found.update(zip(later, self._by_unit(later, True), strict=True))
+        if at_once := [time for time in times if time not in later]:
+            found.update(dict.fromkeys(at_once, self._by_unit([], False)[0]))
+        return found
+
+    def _by_unit(self, times: list[int], is_later: bool) -> Array:
+        """Each unit's multipliers less their mean, shaped as by `effects_by_unit`.
+
+        Later ones are at these `times`, or else in the long run. The mean is left to
+        `_mean`, which computes it more exactly.
+        """
+        problem, data = self._problem, self._sample.on_map
+        coefs = self._estimated.values[problem.layout.lags]
         if not (main := [layer.matrix for layer in data.geography.main]):
-            return dict.fromkeys(keys, np.zeros((3, 1, 1, 1 + len(coefs))))
+            return np.zeros((len(times) or 1, 3, 1, 1, 1 + len(coefs)))
         lags, typical = (
             problem.filters(data.geography).lags,
             list(map(one_period, main)),
@@ -193,15 +201,12 @@ class MarginalEffects:
         probes = diagonal_probes(
             np.arange(typical[0].size), [W.operator for W in typical]
         )
-        if self._is_later:
-            main, transition = (
-                problem.periods.final_matrices(),
-                problem.transition(coefs),
-            )
+        if is_later:
+            main, step = problem.periods.final_matrices(), problem.transition(coefs)
             if times:
-                images = images_after(transition, times)
+                images = images_after(step, times)
             else:
-                images = images_in_the_long_run(transition, lags.choice)
+                images = images_in_the_long_run(step, lags.choice)
         elif any_changes(main):
             images = images_at_once(lags, coefs)
             probes = in_each_period(probes, main[0].size)
@@ -210,8 +215,7 @@ class MarginalEffects:
             main = [blocks_of(W)[0] for W in main]
         durbin = [W.operator for W in main if self._sample.columns.durbin]
         found = effects_by_unit(images, durbin, probes)
-        # An effect that comes at once is the same at all times.
-        return dict(zip(keys, cycle(found - found.mean(axis=3, keepdims=True))))
+        return found - found.mean(axis=3, keepdims=True)
 
     def _multipliers(
         self, change: Change, chosen: Mask | None
