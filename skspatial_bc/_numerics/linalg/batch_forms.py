@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,15 +13,61 @@ from skspatial_bc._numerics.linalg.operators import Chain
 from skspatial_bc._numerics.linalg.probes import Probes
 
 
+class _Images:
+    """Products of chains with the same vectors, which apply a `shared` chain only once.
+
+    A chain that ends in the same factors as the shared one starts from their product.
+    """
+
+    def __init__(self, vectors: Array, shared: Chain) -> None:
+        self._factors, self._stages = shared.factors[::-1], [vectors]
+        for factor in self._factors:
+            self._stages.append(factor @ self._stages[-1])
+
+    def of(self, chain: Chain) -> Array:
+        """The chain times the vectors."""
+        rest, done = list(chain.factors), 0
+        while rest and done < len(self._factors) and rest[-1] is self._factors[done]:
+            rest.pop()
+            done += 1
+        return Chain(*rest, scale=chain.scale) @ self._stages[done]
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """The form (Re)'B(Re) with B = `inner` and R = `outer`, operators on a batch.
+
+    Its symmetric matrix is S = R'(B + B')R / 2.
+    """
+
+    inner: Chain
+    outer: Chain = field(default_factory=Chain)
+    is_symmetric: bool = False
+    """Whether B = B' is known."""
+
+    def value(self, images: _Images) -> Array:
+        """e'Se for each column e of the vectors behind `images`."""
+        mapped = images.of(Chain(self.inner, self.outer))
+        return column_dots(images.of(self.outer), mapped)
+
+    def image(self, images: _Images) -> Array:
+        """S times the vectors behind `images`."""
+        mapped = images.of(Chain(self.inner, self.outer))
+        if not self.is_symmetric:
+            mapped = (mapped + self.inner.T @ images.of(self.outer)) / 2
+        return self.outer.T @ mapped
+
+
 @dataclass(frozen=True)
 class BatchForms:
     """q forms e'Sᵢe + bᵢ'e in n variables e, for each of a batch of b resamples.
 
-    `quadratic` holds each Sᵢ, a symmetric operator on a batch (see `batches`), or None
-    for zero. `linear` holds each bᵢ, (n, b).
+    `quadratic` holds each e'Sᵢe, or None for zero. `linear` holds each bᵢ, (n, b). In
+    the methods, `shared` is a costly chain in which the forms' operators end, wholly or
+    partly. It saves solves and changes no result.
     """
 
-    quadratic: Sequence[Chain | None]
+    quadratic: Sequence[Quadratic | None]
     linear: Sequence[Array]
 
     def __add__(self, other: BatchForms) -> BatchForms:
@@ -31,17 +77,17 @@ class BatchForms:
         )
 
     @property
-    def _present(self) -> dict[int, Chain]:
+    def _present(self) -> dict[int, Quadratic]:
         return {i: S for i, S in enumerate(self.quadratic) if S is not None}
 
-    def values(self, variables: Array) -> Array:
+    def values(self, variables: Array, shared: Chain) -> Array:
         """The forms' values (b, q), each resample at its own column of `variables`."""
         values = np.array([column_dots(one, variables) for one in self.linear])
-        images = (S @ variables for S in self._present.values())
-        values[list(self._present)] += [column_dots(one, variables) for one in images]
+        images = _Images(variables, shared)
+        values[list(self._present)] += [S.value(images) for S in self._present.values()]
         return values.T
 
-    def moments(self, probes: Probes) -> FormMoments:
+    def moments(self, probes: Probes, shared: Chain) -> FormMoments:
         """The forms' means and covariances for each resample, from shared probes Z.
 
         tr SᵢSⱼ is the inner product of SᵢZ and SⱼZ. So however few the probes are, a
@@ -54,9 +100,9 @@ class BatchForms:
         sums = np.zeros((n, b, len(chains)))
         for block in probes.blocks():
             stack = np.empty((b, len(chains), *block.shape))
-            for_all = np.tile(block, b)
+            images = _Images(np.tile(block, b), shared)
             for i, S in enumerate(chains):
-                stack[:, i] = (S @ for_all).reshape(n, b, -1).swapaxes(0, 1)
+                stack[:, i] = S.image(images).reshape(n, b, -1).swapaxes(0, 1)
             flat = stack.reshape(b, len(chains), -1)
             gram += flat @ flat.mT
             sums += np.einsum("bqim,im->ibq", stack, block)

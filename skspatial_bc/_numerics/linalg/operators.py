@@ -146,11 +146,6 @@ def scaling(factors: Array) -> Chain:
     return Chain() if (factors == 1).all() else Chain(diagonal_matrix(factors))
 
 
-def symmetric_part(chain: Chain) -> Chain:
-    """(A + A') / 2, which gives the same quadratic form as A."""
-    return Chain(Sum(chain, chain.T), scale=0.5)
-
-
 def weighted_sum(coefs: Array, matrices: Sequence[Matrix]) -> Matrix:
     """Σ cᵣWᵣ over one matrix or more; sparse if they all are."""
     terms = [coef * matrix for coef, matrix in zip(coefs, matrices, strict=True)]

@@ -16,9 +16,9 @@ import numpy as np
 from skspatial_bc._numerics.likelihood.concentrated import Parameters
 from skspatial_bc._numerics.likelihood.cross_products import CrossProducts
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
-from skspatial_bc._numerics.linalg.batch_forms import BatchForms
+from skspatial_bc._numerics.linalg.batch_forms import BatchForms, Quadratic
 from skspatial_bc._numerics.linalg.batches import Scaling
-from skspatial_bc._numerics.linalg.operators import Chain, symmetric_part
+from skspatial_bc._numerics.linalg.operators import Chain
 from skspatial_bc._numerics.linalg.probes import Probes
 from skspatial_bc._numerics.nonnested.fits import Fits, Fitted
 
@@ -65,10 +65,11 @@ class Null:
         mean = (fits.mean - likelihood.level.value) / np.sqrt(fits.variance)
         of_coefs = fits.whitened_regressors()
         of_lags = [field.whiten @ (W @ mean) for W in likelihood.lag_filter.operators]
-        chains = list(map(symmetric_part, likelihood.score_chains(field)))
+        of_filters = map(Quadratic, likelihood.score_chains(field))
+        of_variance = Quadratic(field.project, is_symmetric=True)
         zeros = [np.zeros_like(mean)] * (likelihood.error_filter.order + 1)
         return BatchForms(
-            [*[None] * len(of_coefs), *chains, field.project],
+            [*[None] * len(of_coefs), *of_filters, of_variance],
             [*of_coefs, *of_lags, *zeros],
         )
 
@@ -76,8 +77,8 @@ class Null:
         """Centre and whiten each group of forms, allowing for the null's estimation."""
         scores = self._scores()
         forms = reduce(add, groups, scores)
-        moments = forms.moments(self.probes)
-        surprises = forms.values(self.fits.innovations) - moments.means
+        moments = forms.moments(self.probes, self.response)
+        surprises = forms.values(self.fits.innovations, self.response) - moments.means
         ends = np.cumsum([len(one.linear) for one in (scores, *groups)])
         fitted, *tested = np.split(np.arange(ends[-1]), ends[:-1])
         # The scores are zero at the maximum, so their computed values are the error of
@@ -96,6 +97,9 @@ class _Residuals:
 
     The null is y = μ + Re. With the alternative's lag filter A, error filter E, X, β
     and σ, d = E(Aμ − Xβ)/σ and K = EAR/σ.
+
+    K is kept as FR₀. The null's `response` R₀ is R without its σ, and holds all the
+    solves, which the forms can then share. F takes only sparse products.
     """
 
     def __init__(self, null: Null, alternative: Fits) -> None:
@@ -105,24 +109,28 @@ class _Residuals:
         self._mean = null.fits.mean - alternative.likelihood.level.value
         self._disturbance = field.lag_filter @ self._mean - alternative.trend
         self._d = self._over_sigma @ (field.whiten @ self._disturbance)
-        self._filtered = Chain(field.whiten_observed, null.response)
         self._ratio = np.sqrt(null.fits.variance / alternative.variance)
-        self._K = Chain(Scaling(self._ratio), self._filtered)
+        self._filter = field.whiten_observed
+        self._F = Chain(Scaling(self._ratio), self._filter)
 
     def _squared_length(self, factor: Array | float) -> BatchForms:
         """The residual sum of squares ‖d + Ke‖² times `factor`, less its constant."""
         scaling = Scaling(factor * self._ratio**2)
-        square = Chain(scaling, self._filtered.T, self._filtered)
-        return BatchForms([square], [2 * factor * (self._K.T @ self._d)])
+        square = Chain(scaling, self._filter.T, self._filter)
+        return self._form(square, 2 * factor * (self._F.T @ self._d), is_symmetric=True)
+
+    def _form(self, B: Chain, c: Array, is_symmetric: bool = False) -> BatchForms:
+        """The form v'Bv + c'v in v = R₀e, as a form in the null's innovations e."""
+        response = self._null.response
+        return BatchForms([Quadratic(B, response, is_symmetric)], [response.T @ c])
 
     def _product_with(self, g: Array, J: Chain) -> BatchForms:
-        """The product of the alternative's residuals with a vector g + Je, over its σ.
+        """The product of the alternative's residuals with g + JR₀e, over its σ.
 
         It is a linear-quadratic form in the null's innovations e, less its constant.
         """
-        linear = self._over_sigma @ (J.T @ self._d + self._K.T @ g)
-        quadratic = symmetric_part(Chain(self._over_sigma, J.T, self._K))
-        return BatchForms([quadratic], [linear])
+        linear = self._over_sigma @ (J.T @ self._d + self._F.T @ g)
+        return self._form(Chain(self._over_sigma, J.T, self._F), linear)
 
     def log_likelihood(self) -> BatchForms:
         """The alternative's log-likelihood −‖d + Ke‖² / 2, less its constant."""
@@ -133,16 +141,17 @@ class _Residuals:
 
         Up to a constant each is v'ε / σ², where v is EX, EWy, Mu or ε / 2σ².
         """
-        fits, root = self._alternative, self._null.root
-        field, to_score = fits.field, Chain(self._over_sigma, self._K.T)
+        fits, field = self._alternative, self._alternative.field
+        sigma = Scaling(np.sqrt(self._null.fits.variance))  # the null's: R = σR₀
+        to_score = Chain(self._over_sigma, self._null.response.T, self._F.T)
         linear = [to_score @ column for column in fits.whitened_regressors()]
         forms = BatchForms([None] * len(linear), linear)
         for W in fits.likelihood.lag_filter.operators:
             lagged = field.whiten @ (W @ self._mean)
-            forms += self._product_with(lagged, Chain(field.whiten, W, root))
+            forms += self._product_with(lagged, Chain(field.whiten, W, sigma))
         for M in fits.likelihood.error_filter.operators:
             lagged = M @ self._disturbance
-            forms += self._product_with(lagged, Chain(M, field.lag_filter, root))
+            forms += self._product_with(lagged, Chain(M, field.lag_filter, sigma))
         return forms + self._squared_length(1 / (2 * fits.variance))
 
 
