@@ -6,8 +6,9 @@ d + Ke, and its likelihood and its scores are linear-quadratic forms in e.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
+from itertools import islice
 from operator import add
 from typing import NamedTuple
 
@@ -50,14 +51,27 @@ class Standardized(NamedTuple):
 class Null:
     """The null model y = μ + Re, fitted to each response, and shared by all its tests.
 
-    `root` is R = σA⁻¹E⁻¹, so that Var(y) = RR'. A form e'Se + b'e has the mean tr S,
-    and the `probes` give such traces.
+    R = σA⁻¹E⁻¹, so that Var(y) = RR', and `response` is R/σ. A form e'Se + b'e has the
+    mean tr S, and the `probes` give such traces.
     """
 
     def __init__(self, fits: Fits, probes: Probes) -> None:
         self.fits, self.probes = fits, probes
         self.response = Chain(fits.field.response, fits.field.project)
-        self.root = Chain(Scaling(np.sqrt(fits.variance)), self.response)
+        self.sigma = Scaling(np.sqrt(fits.variance))
+
+    def noises(self) -> Iterator[Array]:
+        """RZ for each block Z of the probes, for all b responses, (n, b·m)."""
+        yield self._first_noise
+        yield from map(self._noise, islice(self.probes.blocks(), 1, None))
+
+    @cached_property
+    def _first_noise(self) -> Array:
+        # Resamples seldom have more blocks, and all of them could fill the memory.
+        return self._noise(next(self.probes.blocks()))
+
+    def _noise(self, block: Array) -> Array:
+        return self.sigma @ (self.response @ np.tile(block, len(self.fits.variance)))
 
     def _scores(self) -> BatchForms:
         """The null's own scores as forms in its innovations, each up to a factor."""
@@ -141,8 +155,8 @@ class _Residuals:
 
         Up to a constant each is v'ε / σ², where v is EX, EWy, Mu or ε / 2σ².
         """
-        fits, field = self._alternative, self._alternative.field
-        sigma = Scaling(np.sqrt(self._null.fits.variance))  # the null's: R = σR₀
+        fits, sigma = self._alternative, self._null.sigma
+        field = fits.field
         to_score = Chain(self._over_sigma, self._null.response.T, self._F.T)
         linear = [to_score @ column for column in fits.whitened_regressors()]
         forms = BatchForms([None] * len(linear), linear)
@@ -181,16 +195,15 @@ class LikelihoodTests:
         expected sum of squares is ‖E(Aμ − Xβ)‖² + ‖EAR‖², in the Frobenius norm.
         """
         likelihood, y = self._alternative.likelihood, self._alternative.y
-        reference, count = likelihood.rough_fit(), y.shape[1]
+        reference = likelihood.rough_fit()
         mean = self._null.fits.mean - likelihood.level.value
         products = likelihood.profiler(mean, reference)
         no_trend = Parameters(np.empty(0), reference.nonlinear, 1.0)
         errors = likelihood.error_filter.operators
-        for block in self._null.probes.blocks():
-            noise = self._null.root @ np.tile(block, count)
+        for noise in self._null.noises():
             lagged = likelihood.lag_filter.lagged(noise)
             squares = CrossProducts(
-                noise, no_trend, block[:, :0], lagged, errors, likelihood.weighting
+                noise, no_trend, noise[:, :0], lagged, errors, likelihood.weighting
             ).yy
             products.yy += squares.reshape(*products.yy.shape, -1).sum(axis=-1)
         return Fits.best_for(likelihood, y, products)
