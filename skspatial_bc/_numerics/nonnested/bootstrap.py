@@ -79,11 +79,13 @@ class PairwiseTests:
             y = y - y.mean()
         self.y, self._entrants = y, Entrants(candidates, y, robust)
         self.maxima = maxima or [maximize(x).point for x in self._entrants.likelihoods]
-        n_few = 16 if len(y) <= EXACT_UP_TO else 8
-        self._few = self._probes(RESAMPLED_EXACTLY_UP_TO, n_few)
+
+    @cached_property
+    def _batch_size(self) -> int:
+        """How many resamples are tested at once."""
         n_probes = sum(block.shape[1] for block in self._few.blocks())
-        widest = max(n_probes, *(one.n_parameters for one in candidates))
-        self._batch_size = max(1, BLOCK_ENTRIES // (2 * len(y) * widest))
+        widest = max(n_probes, *(one.n_parameters for one in self._entrants.candidates))
+        return max(1, BLOCK_ENTRIES // (2 * len(self.y) * widest))
 
     def _probes(self, exact_up_to: int, count: int) -> Probes:
         """Probe vectors for traces: exact up to a size, and above it `count` of them.
@@ -104,6 +106,11 @@ class PairwiseTests:
         if any_changes(matrices):
             return for_size(candidates[0].process.size)
         return candidates[0].process.probes(for_size)
+
+    @cached_property
+    def _few(self) -> Probes:
+        count = 16 if len(self.y) <= EXACT_UP_TO else 8
+        return self._probes(RESAMPLED_EXACTLY_UP_TO, count)
 
     @cached_property
     def _for_normal(self) -> Probes:
