@@ -7,7 +7,7 @@ import numpy as np
 from skspatial_bc._numerics.linalg.arrays import Array, Indices
 from skspatial_bc._numerics.linalg.by_period import narrow_blocks
 from skspatial_bc._numerics.linalg.cells import indicators
-from skspatial_bc._numerics.linalg.probes import Probes, turns
+from skspatial_bc._numerics.linalg.probes import Probes
 
 
 class Clusters:
@@ -90,13 +90,15 @@ class UnitClusters(Clusters):
 
         They are cautious enough, so `jackknife` changes nothing.
         """
-        places = self._sites, turns(self._sites)
-        stacked = np.zeros((self.count, places[1].max() + 1, basis.shape[1] + 1))
-        stacked[places] = np.column_stack([basis, residuals])
-        own = stacked[:, :, -1]
-        axes, roots, _ = np.linalg.svd(stacked[:, :, :-1], full_matrices=False)
-        left = 1 - roots**2
-        gains = np.where(left > 1e-8, left, 1) ** -0.5 - 1
-        along = gains * np.einsum("itk,it->ik", axes, own)
-        scaled = own + np.einsum("itk,ik->it", axes, along)
-        return scaled[places] / np.sqrt(1 - self._period_leverage)
+        order, scaled = np.argsort(self._sites, kind="stable"), residuals.copy()
+        counts = np.bincount(self._sites)
+        starts = counts.cumsum() - counts
+        # Units with equally many rows form one stack, so none is padded to the longest.
+        for count in np.unique(counts[counts > 0]):
+            rows = order[starts[counts == count, None] + np.arange(count)]
+            axes, roots, _ = np.linalg.svd(basis[rows], full_matrices=False)
+            left = 1 - roots**2
+            gains = np.where(left > 1e-8, left, 1) ** -0.5 - 1
+            along = gains * np.einsum("itk,it->ik", axes, residuals[rows])
+            scaled[rows] += np.einsum("itk,ik->it", axes, along)
+        return scaled / np.sqrt(1 - self._period_leverage)
