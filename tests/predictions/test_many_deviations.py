@@ -17,7 +17,7 @@ from tests.panels import EFFECTS, Panel
 from tests.support import rows_to_one, simulate
 
 
-@pytest.mark.parametrize("shape", ["map", "parts", "hub", "diagonal"])
+@pytest.mark.parametrize("shape", ["map", "parts", "hub", "diagonal", "border"])
 def test_inverse_forms_equal_dense_ones(shape):
     rng, n = np.random.default_rng(0), 900
     L = queen_layout(n).toarray() * rng.normal(size=(n, n)) * (shape != "diagonal")
@@ -25,6 +25,9 @@ def test_inverse_forms_equal_dense_ones(shape):
         L *= rng.random((n, n)) < 0.1
     if shape == "hub":
         L[:, 17] = 1
+    if shape == "border":
+        L = np.diag(rng.normal(size=n))
+        L[:, 17::100] = rng.normal(size=(n, 9)) * (rng.random((n, 9)) < 0.3)
     G = sparse.csr_array(L.T @ L + np.eye(n))
     C = np.eye(n) + rng.normal(size=n) * np.eye(n, k=31)
     C[:, 5] = 0

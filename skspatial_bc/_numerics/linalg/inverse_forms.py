@@ -12,9 +12,11 @@ from scipy import sparse
 from skspatial_bc._numerics.linalg.arrays import (
     AnyFormat,
     Array,
+    Mask,
     Sparse,
     block_slices,
     column_dots,
+    row_dots,
 )
 from skspatial_bc._numerics.linalg.factorization import (
     Factorization,
@@ -27,6 +29,7 @@ from skspatial_bc._runtime.progress import count_step
 # Up to this many columns, or rows, a solve for each column is the quicker way.
 FEW_COLUMNS = 100
 _FEW_ROWS = 400
+_FEW_HUBS = 120
 
 
 def inverse_forms(
@@ -40,10 +43,14 @@ def inverse_forms(
     by_column, forms = sparse.csc_array(columns), np.zeros(columns.shape[1])
     used = np.flatnonzero(np.diff(by_column.indptr))
     by_column, size = by_column[:, used], matrix.shape[0]
-    if sparse.issparse(matrix) and size > _FEW_ROWS and len(used) > FEW_COLUMNS:
+    if sparse.issparse(matrix) and len(used) > FEW_COLUMNS:
         G = sparse.csr_array(matrix)
+        if (is_hub := _hubs(G)).sum() <= _FEW_HUBS:
+            forms[used] = _by_hubs(G, is_hub, by_column)
+            return forms
         links = sparse.csr_array(abs(G) + abs(by_column) @ abs(by_column).T)
-        if not dense_core([links]):
+        # Columns that link no new rows leave a core that the solves would need too.
+        if size > _FEW_ROWS and (links.nnz <= G.nnz or not dense_core([links])):
             forms[used] = _by_fronts(G, links, by_column)
             return forms
     solve = factorize().solve
@@ -51,6 +58,31 @@ def inverse_forms(
         loads = by_column[:, part].toarray()
         forms[used[part]] = column_dots(loads, solve(loads))
         count_step()
+    return forms
+
+
+def _hubs(G: Sparse) -> Mask:
+    """Rows without which G is diagonal: of each two that are linked, the fuller."""
+    entries, counts = sparse.triu(G, 1, format="coo"), np.diff(G.indptr)
+    i, j = entries.row, entries.col
+    return np.bincount(np.where(counts[i] > counts[j], i, j), None, len(counts)) > 0
+
+
+def _by_hubs(G: Sparse, is_hub: Mask, columns: sparse.csc_array) -> Array:
+    """The forms of G = [[D, U], [U', C]] with D diagonal, as for a panel's effects.
+
+    For c = (a, b) they are a'D⁻¹a + r'(C − U'D⁻¹U)⁻¹r, with r = b − U'D⁻¹a.
+    """
+    scales, count = ~is_hub / G.diagonal(), int(is_hub.sum())
+    forms = np.asarray(columns.power(2).T @ scales)
+    if not count:
+        return forms
+    of_hubs = sparse.eye_array(len(scales), format="csr")[:, is_hub]
+    to_r = of_hubs - sparse.diags_array(scales) @ G[:, is_hub]
+    inverse = np.linalg.inv((G[is_hub] @ to_r).toarray())
+    for part in block_slices(len(forms), count):
+        r = (columns[:, part].T @ to_r).toarray()
+        forms[part] += row_dots(r @ inverse, r)
     return forms
 
 
