@@ -264,10 +264,10 @@ def _check_kind(model: SpatialEstimator, sarar_only: bool) -> None:
 
 def _candidate(results: Results, rows: Indices) -> Candidate:
     """A fitted model's design and filters, in the order of the training `rows`."""
-    data = results.sample.on_map
-    if data.repeats_units and not data.is_complete:
+    n_lacking = results.sample.n_possible - len(results.sample.y)
+    if results.sample.on_map.repeats_units and n_lacking:
         raise ValueError(
-            f"The panel lacks {len(data.features) - len(data.y):,} cells. Tests "
+            f"The panel lacks {n_lacking:,} cells. Tests "
             "between models need a balanced panel on the whole map."
         )
     sample = on_cut_map(results.sample)

@@ -57,7 +57,7 @@ def _times_of_levels(sample: Sample, variable: Variable) -> dict[str, float]:
     assert sample.formula is not None
     assert sample.geography.cells is not None
     assert sample.match.times is not None
-    periods, units = np.divmod(sample.match.units, sample.geography.cells.n_units)
+    periods, units = sample.geography.cells.split(sample.match.units)
     values, order = variable.values[sample.formula.rows], np.lexsort([periods, units])
     pairs = pd.Series(sample.match.times[periods]).groupby(values)
     if pairs.ngroups == len(set(periods)) and (pairs.nunique() == 1).all():

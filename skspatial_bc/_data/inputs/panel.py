@@ -40,8 +40,8 @@ _EFFECTS = {
 class Panel(CrossSection):
     """The data of a panel, as a cross-section of cells: each unit in each period.
 
-    Unit i in period t is the cell t · n_units + i. Where `CrossSection` speaks of its n
-    units, read cells.
+    Where `CrossSection` speaks of its n units, read the cells that `cells` lays out.
+    Without spatial weights or `dynamic`, those are only the cells that have a row.
     """
 
     noun: ClassVar[str] = "cells"
@@ -61,14 +61,14 @@ class Panel(CrossSection):
 
     @property
     def units(self) -> Indices:
-        return self.observed % self.cells.n_units
+        return self.cells.split(self.observed)[1]
 
     @property
     def periods(self) -> Indices:
-        return self.observed // self.cells.n_units
+        return self.cells.split(self.observed)[0]
 
     def ids_of_rows(self, ids: pd.Index | None) -> pd.Index:
-        periods, units = np.divmod(self.match.units, self.cells.n_units)
+        periods, units = self.cells.split(self.match.units)
         levels = [Match(units).ids_of_rows(ids), self.period_labels[periods]]
         return pd.MultiIndex.from_arrays(levels)
 
@@ -84,10 +84,11 @@ class Panel(CrossSection):
         times = self.match.times
         if times is None:
             raise ValueError(why_unordered(self.period_labels))
-        table = np.full((len(times) + 1, self.cells.n_units), np.nan)
-        table.flat[self.observed] = values
-        earlier = pd.Index(times).get_indexer(times - steps)
-        return table[earlier].ravel()[self.observed]
+        periods, units = self.cells.split(self.observed)
+        earlier = pd.Index(times).get_indexer(times - steps)[periods]
+        own, wanted = self.cells.n_units * np.array([periods, earlier]) + units
+        rows = np.searchsorted(own, wanted).clip(max=len(own) - 1)
+        return np.where(own[rows] == wanted, values[rows], np.nan)
 
     @cached_property
     def times(self) -> Indices:
@@ -191,6 +192,13 @@ class Panel(CrossSection):
             units = panel_labels.extended_places(labels.units, match.unit_labels)
         n_units = max(cells.n_units, units.max() + 1)
         wider = Cells(n_units, max(cells.n_periods, periods.max() + 1), cells.effects)
+        old_periods, old_units = cells.split(np.arange(cells.size))
+        moved = old_periods * n_units + old_units
+        asked = periods[labels.period_of_row] * n_units + units[labels.unit_of_row]
+        if len(moved) < wider.size and not (geography.layers or self.dynamic):
+            wider, positions = wider.only(np.append(moved, asked))
+            geography = replace(geography, cells=wider)
+            return Whereabouts(geography, *np.split(positions, [cells.size]))
         if wider != cells:
             is_new = units >= cells.n_units
             extended = geography.one_period().with_places(
@@ -199,8 +207,6 @@ class Panel(CrossSection):
             new = labels.periods[periods >= cells.n_periods]
             every = pd.Index([*self.period_labels, *new], tupleize_cols=False)
             geography = extended.over_periods(every, wider, cells.n_periods)
-        old_periods, old_units = np.divmod(np.arange(cells.size), cells.n_units)
-        asked = periods[labels.period_of_row] * n_units + units[labels.unit_of_row]
-        return Whereabouts(geography, old_periods * n_units + old_units, asked)
+        return Whereabouts(geography, moved, asked)
 
     make_room = locate

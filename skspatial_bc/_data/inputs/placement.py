@@ -164,8 +164,22 @@ def _in_panel(table: Table, y: Array, taken: Mask, options: InputOptions) -> Pla
             "So does GMSARAR."
         )
     match = panel_labels.match_cells(labels, of_units, size)
-    stacked = geography.over_periods(labels.periods, cells)
+    stacked, match = lay_out(geography, cells, match, bool(options.dynamic))
     return Placement(stacked, taken, match, evidence, of_units, geography)
+
+
+def lay_out(
+    geography: Geography, cells: Cells, match: Match, dynamic: bool
+) -> tuple[Geography, Match]:
+    """A panel's map, and the `match` with its cells' positions for their numbers.
+
+    Without lags of y in space or time, only the cells that have a row are laid out.
+    """
+    assert match.periods is not None
+    if len(match.units) < cells.size and not (geography.layers or dynamic):
+        cells, positions = cells.only(match.units)
+        match = replace(match, units=positions)
+    return geography.over_periods(match.periods, cells), match
 
 
 def _sorting(labels: pd.Index) -> Indices:

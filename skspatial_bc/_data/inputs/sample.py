@@ -95,6 +95,11 @@ class Sample:
         return self.geography.size or len(self.features)
 
     @property
+    def n_possible(self) -> int:
+        """`size`, with any cells of a panel that are not laid out."""
+        return self.geography.cells.n_possible if self.geography.cells else self.size
+
+    @property
     def ids_of_rows(self) -> pd.Index:
         """The `ids=` that put each training row at its unit of the spatial weights."""
         return self.on_map.ids_of_rows(self.geography.ids)
@@ -248,7 +253,7 @@ def with_unit_means(sample: Sample) -> Sample:
     """A panel's sample, with the unit means of its regressors as further regressors."""
     assert sample.geography.cells is not None
     columns, count = sample.columns, sample.features.shape[1]
-    units = sample.match.units % sample.geography.cells.n_units
+    units = sample.geography.cells.split(sample.match.units)[1]
     own = pd.DataFrame(sample.features[:, columns.regressors])
     features = np.hstack([sample.features, own.groupby(units).transform("mean")])
     added = list(range(count, features.shape[1]))

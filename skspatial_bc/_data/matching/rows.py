@@ -109,8 +109,8 @@ class Match:
     periods: pd.Index | None = None
     """A panel's periods; None in a cross-section.
 
-    In a panel, `units` holds cells (a unit in a period), while `unit_labels` has one
-    label for each unit.
+    In a panel, `units` holds the positions of cells (a unit in a period), while
+    `unit_labels` has one label for each unit.
     """
     times: Indices | None = None
     """Each period's time in steps from 0; None if the order in time is unclear."""

@@ -22,7 +22,7 @@ def at_cells(forecast: ScenarioPredictor, with_variance: bool) -> tuple[Array, A
     Of the periods that have no y and are alike, only one is solved.
     """
     scenario, cells = forecast.scenario, forecast.scenario.geography.cells
-    if cells is None or not len(scenario.observed):
+    if cells is None or cells.listed is not None or not len(scenario.observed):
         return forecast.at_units(with_variance)
     kept, places = np.unique(_first_alike(scenario, cells), return_inverse=True)
     if len(kept) == cells.n_periods:

@@ -60,7 +60,7 @@ def less_effects(cells: Cells, held: Placed, asked: Placed, is_absorbed: Mask) -
     """
     fixed, rest = FixedEffects(cells, held.units), asked.features.copy()
     of_units, of_periods = fixed.fit(held.features)
-    periods, units = np.divmod(asked.units, cells.n_units)
+    periods, units = cells.split(asked.units)
     for own, counts, wanted, is_fixed in (
         (of_units, fixed.unit_counts, units, cells.by_unit),
         (of_periods, fixed.period_counts, periods, cells.by_period),

@@ -169,7 +169,8 @@ class SmoothedPast(Past):
             pooled, *filters, every, every[:0], 0, self.data.weights
         )
         field = process.at(self.problem.layout.of_process(self.estimates.nonlinear))
-        own = Predictor(field, self.data.y, self._trend + self.effects.of_cells, kind)
+        trend = self._trend + self.effects.of_cells(self.data.cells)
+        own = Predictor(field, self.data.y, trend, kind)
         if not with_variance:
             return own.mean(cells), np.zeros(len(cells))
         variances, (periods, units) = (

@@ -46,7 +46,7 @@ class Scenario:
     units    : (r,), the unit of each row
     observed : (m,), the training units with a response, in rising order
     y        : (m,), their responses
-    known    : the units whose features are not imputed
+    known    : the units whose features are not imputed, the training rows' first
     baseline : (n, columns of X), the features under which y arose
     changed  : (n, columns of X), the features after the intervention
     weights  : (n,), the sample weights, if there are any

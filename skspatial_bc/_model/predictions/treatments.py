@@ -46,7 +46,7 @@ def averaged(
     acts = np.asarray(is_moved.any(axis=1))
     shape, is_fixed = sample.geography.cells, False
     if shape is not None and shape.by_unit:
-        periods, units = np.divmod(cells, shape.n_units)
+        periods, units = shape.split(cells)
         is_reference = ~np.isin(periods, periods[acts])
         is_fixed = bool((values == values[_first_of_unit(units)]).all())
         if is_fixed and acts.any() and is_reference.any():
@@ -106,7 +106,7 @@ def _after_reference(
             "period follows. Make a period before the treatment the base, as with "
             "C(year, contr.treatment(1980)), or see impacts() for the single terms."
         )
-    is_whole = len(sample.features) == sample.size
+    is_whole = len(sample.features) == sample.n_possible
     note = (
         f"{change.name}: averaged over all {'units' if is_whole else 'rows'} in "
         f"{_spans(labels, periods[rows], is_ordered)}, against {reference}, where its "

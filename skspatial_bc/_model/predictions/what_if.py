@@ -68,12 +68,15 @@ def scenario_of(sample: Sample, table: Table) -> Scenario:
     before = np.where(is_left[:, None], sample.left_out.features[found], table.values)
     check_crs(sample, table)
     features, units = table.values.copy(), np.empty(len(before), np.intp)
-    geography, moved, units[is_left] = sample.on_map.make_room(
-        table.take(is_left), sample.geography, sample.fitted_units
+    # Any row of a panel may be in a cell that the fit did not lay out.
+    needs_room = is_left | sample.on_map.repeats_units
+    geography, moved, units[needs_room] = sample.on_map.make_room(
+        table.take(needs_room), sample.geography, sample.fitted_units
     )
     if not is_left.all():
         others = _of_training_rows(sample, table.take(~is_left))
-        units[~is_left] = moved[others.units]
+        if not needs_room.all():
+            units[~is_left] = moved[others.units]
         features[~is_left] = others.changed[others.units]
     held = moved[sample.match.units]
     return scenario_at(sample, geography, held, Placed(features, units), before)
@@ -91,12 +94,12 @@ def _of_training_rows(sample: Sample, table: Table) -> Scenario:
             "what_if changes training rows, and those of X do not match them. Keep the "
             "index that they had at fit, and use predict for new rows."
         ) from error
-    if scenario.geography is not sample.geography:
+    if scenario.geography.cells != sample.geography.cells:
         raise ValueError(
             "what_if changes training rows, but X has new periods or units. Use "
             "predict for those."
         )
-    unseen = ~np.isin(scenario.units, sample.match.units)
+    unseen = np.isin(scenario.units, scenario.known[len(sample.features) :])
     if unseen.any():
         warn(
             f"The fit never saw {unseen.sum()} of these units "

@@ -49,8 +49,8 @@ def summarize(
     """Build the `summary()` of a fit: facts about it, its estimates, and notes."""
     sample, corrected = results.sample, stage != "uncorrected"
     observations = f"{len(sample.y):,}"
-    if len(sample.y) < sample.size:
-        observations += f" of {sample.size:,} {sample.on_map.noun}"
+    if len(sample.y) < sample.n_possible:
+        observations += f" of {sample.n_possible:,} {sample.on_map.noun}"
     facts = [("Response", sample.response_name), ("Observations", observations)]
     facts.append((_PSEUDO_R2, _pseudo_r2(results, stage)))
     facts += [(_CRITERIA[key], f"{x:.3f}") for key, x in results.criteria().items()]

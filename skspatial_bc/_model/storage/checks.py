@@ -32,7 +32,7 @@ def check_sample(sample: schema.Sample) -> None:
     count, width = rows["features"].shape
     size = _checked_size(sample["map"]) or count
     _check_within(units, size, "units")
-    _require(len(units) == count == np.count_nonzero(np.bincount(units)), "units")
+    _require(len(units) == count and np.diff(np.sort(units)).all(), "units")
     roles = sample["columns"]
     used = roles["regressors"] + roles["durbin"] + roles["variance"] + roles["bases"]
     _check_within(

@@ -18,6 +18,7 @@ from skspatial_bc._data.inputs.formula.symbols import Symbols
 from skspatial_bc._data.inputs.formula.variables import Variable
 from skspatial_bc._data.inputs.history import History
 from skspatial_bc._data.inputs.omitted import terms_of
+from skspatial_bc._data.inputs.placement import lay_out
 from skspatial_bc._data.inputs.sample import Sample
 from skspatial_bc._data.matching.rows import Match
 from skspatial_bc._data.weights.dated import Dated
@@ -75,7 +76,8 @@ def _sample(stored: schema.Sample) -> Sample:
     rows, kept = stored["rows"], stored["columns"]["kept"]
     lacks_y = rows["lacks_y"]
     match = _match(stored["match"], stored["map"]["panel"])
-    geography = _geography(stored["map"], match.periods)
+    history = None if stored["history"] is None else _history(stored["history"])
+    geography, match = _placed(stored["map"], match, bool(history and history.dynamic))
     columns = _built(Columns, stored["columns"])
     reach, formula, left = stored["reach"], stored["formula"], stored["left_out"]
     names, groups = stored["columns"]["names"], loaded_labels(rows["groups"])
@@ -90,7 +92,6 @@ def _sample(stored: schema.Sample) -> Sample:
         columns,
         stored["dropped"],
     )
-    history = None if stored["history"] is None else _history(stored["history"])
     on_map = with_memory(on_map, history)
     design = CentredQR(on_map.within(on_map.observed_terms[:, kept])).design()
     return _built(
@@ -127,7 +128,8 @@ def _match(stored: schema.Match, panel: schema.Panel | None) -> Match:
     )
 
 
-def _geography(stored: schema.Map, periods: pd.Index | None) -> Geography:
+def _placed(stored: schema.Map, match: Match, dynamic: bool) -> tuple[Geography, Match]:
+    """The map, and the stored `match` with each row's position on that map."""
     geography = Geography(
         main=list(map(_layer, stored["main"])),
         error=list(map(_layer, stored["error"])),
@@ -135,10 +137,10 @@ def _geography(stored: schema.Map, periods: pd.Index | None) -> Geography:
         ids=loaded_labels(stored["ids"]),
     )
     panel = stored["panel"]
-    if panel is None or periods is None:
-        return geography
-    cells = Cells(panel["n_units"], len(periods), panel["effects"])
-    return geography.over_periods(periods, cells)
+    if panel is None or match.periods is None:
+        return geography, match
+    cells = Cells(panel["n_units"], len(match.periods), panel["effects"])
+    return lay_out(geography, cells, match, dynamic)
 
 
 def _layer(stored: schema.Layer) -> Layer:

@@ -51,6 +51,8 @@ def _stored(form: type, live: object, **given: object) -> Any:
 
 def _sample(sample: Sample) -> schema.Sample:
     match, left = sample.match, sample.left_out
+    cells, labels = sample.geography.cells, _any_labels(match.unit_labels)
+    units = cells.numbers(match.units) if cells else match.units
     return _stored(
         schema.Sample,
         sample,
@@ -63,7 +65,7 @@ def _sample(sample: Sample) -> schema.Sample:
         ),
         left_out=left and _left_out(left),
         history=sample.history and _history(sample.history),
-        match=_stored(schema.Match, match, unit_labels=_any_labels(match.unit_labels)),
+        match=_stored(schema.Match, match, units=units, unit_labels=labels),
         map=_map(sample),
         columns=_stored(
             schema.Columns,

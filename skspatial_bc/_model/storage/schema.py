@@ -62,7 +62,7 @@ class Layer(Matrix):
 class Panel(TypedDict):
     """A stored panel's size, periods and effects.
 
-    Unit i in period t has the position, or cell, t · n_units + i.
+    Unit i in period t is stored as the cell t · n_units + i.
     """
 
     n_units: int

@@ -8,6 +8,7 @@ from scipy import sparse
 from skspatial_bc._numerics.likelihood.process import RandomField
 from skspatial_bc._numerics.linalg.arrays import Array, Mask, Matrix
 from skspatial_bc._numerics.linalg.by_period import last_filter
+from skspatial_bc._numerics.linalg.cells import Cells
 from skspatial_bc._numerics.linalg.factorization import factorize
 
 
@@ -20,10 +21,10 @@ class PanelEffects(NamedTuple):
     of_units: Array
     of_periods: Array
 
-    @property
-    def of_cells(self) -> Array:
-        """αᵢ + γₜ for each unit in each period, (NT,), ordered by period."""
-        return np.add.outer(self.of_periods, self.of_units).ravel()
+    def of_cells(self, cells: Cells) -> Array:
+        """αᵢ + γₜ for each of the `cells` that are laid out."""
+        periods, units = cells.split(np.arange(cells.size))
+        return self.of_periods[periods] + self.of_units[units]
 
 
 def fitted_effects(field: RandomField, y: Array, trend: Array) -> PanelEffects:
@@ -52,6 +53,8 @@ def fitted_effects(field: RandomField, y: Array, trend: Array) -> PanelEffects:
         A = lags.at(process.split(nonlinear)[0]).multiplied_out(cells.n_units)
         of_units = _through_filter(A, unit_shifts + level, fixed.unit_counts > 0)
         period_shifts -= level
+    if not process.lags.order:
+        return PanelEffects(of_units, period_shifts)
     of_constants = field.lag_filter @ np.ones(cells.size)
     gains = of_constants.reshape(cells.n_periods, -1).mean(axis=1)
     return PanelEffects(of_units, gains * period_shifts)

@@ -59,7 +59,8 @@ class Predictor:
             new_units * effects.of_units[~new_units].var(),
             new_periods * effects.of_periods[~new_periods].var() * multiplier**2,
         )
-        trend, unseen = self.trend + effects.of_cells, spreads.of_cells / sigma2
+        trend = self.trend + effects.of_cells(process.cells)
+        unseen = spreads.of_cells(process.cells) / sigma2
         return replace(self, trend=trend, unseen_variances=unseen)
 
     @property

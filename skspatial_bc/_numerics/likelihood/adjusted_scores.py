@@ -135,6 +135,8 @@ class AdjustedScores:
         """The share of each innovation's variance that the observed responses show."""
         if not self._field.project.factors:
             return np.ones(len(self.basis))
+        if self._field.process.is_listed:
+            return self._field.revealed_shares()
         squares = np.zeros(len(self.basis))
         for block in self._probes.blocks():
             image = self._field.project @ block
@@ -304,7 +306,7 @@ def clusters_for(process: Process, further: Sequence[SpatialMatrix] = ()) -> Clu
     cells = process.cells
     if cells is None:
         return Clusters(diagonal_probes(sites, links))
-    sites = sites % cells.n_units
+    sites = cells.split(sites)[1]
     of_units = diagonal_probes(np.arange(cells.n_units), links)
 
     def for_size(size: int) -> Probes:

@@ -7,6 +7,7 @@ from skspatial_bc._numerics.likelihood.cross_products import CrossProducts
 from skspatial_bc._numerics.likelihood.latent import sparse_precision_fields
 from skspatial_bc._numerics.likelihood.latent_sarar import LatentSARAR
 from skspatial_bc._numerics.likelihood.linear import LinearLikelihood
+from skspatial_bc._numerics.likelihood.panel_ols import PanelOLS
 from skspatial_bc._numerics.likelihood.process import (
     ErrorModel,
     FieldMaker,
@@ -132,5 +133,7 @@ class CompleteSARAR(LinearLikelihood):
 
 def sarar_likelihood(y: Array, design: Design, process: Process) -> LinearLikelihood:
     """The SARAR likelihood of a process, with latent variables only if needed."""
-    kind = CompleteSARAR if process.is_direct else LatentSARAR
+    if process.is_direct:
+        return CompleteSARAR(y, design, process)
+    kind = PanelOLS if process.is_listed else LatentSARAR
     return kind(y, design, process)

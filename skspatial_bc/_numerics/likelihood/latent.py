@@ -70,6 +70,11 @@ class LatentLayout:
             fixed = process.fixed_effects
             self.log_offset = fixed.log_gram / 2
             dummies = [fixed.dummies(for_units=not process.demeaned)]
+            if process.is_listed:
+                # A missing y then holds its cell's effects too, and so does not link
+                # its unit to its period, which would fill the precision matrix.
+                observed = indicators(process.observed, size)
+                dummies = [observed @ dummies[0][process.observed]]
             if process.demeaned:
                 self.log_offset -= cells.n_units * np.log(cells.n_periods) / 2
                 # The mean of a unit that was never seen takes the place of one cell.
@@ -88,13 +93,13 @@ class LatentLayout:
             return matrix.toarray() if size <= SMALL else matrix
 
         self.responses, self.noise = placed(free, 0), placed(noisy, self.n_free)
+        units = cells.split(np.arange(size))[1] if cells else np.arange(size)
         if n_units:
-            of_units = indicators(np.arange(size) % n_units, n_units).T
+            of_units = indicators(units, n_units).T
             self.unit_noise = placed(of_units, count - n_units)
         by_column = sparse.csc_array(free)
         first = by_column.indices[by_column.indptr[:-1]]
-        first = np.concatenate([first, process.noisy, np.arange(n_units)])
-        self.sites: Indices = first.astype(np.intp) % (cells.n_units if cells else size)
+        self.sites = np.r_[units[first], units[process.noisy], np.arange(n_units)]
         shifts = self.responses
         if process.moves_effects:
             n_seen = np.count_nonzero(process.fixed_effects.unit_counts)
@@ -213,7 +218,8 @@ class LatentField(RandomField):
 
         Each is c'(L'L)⁻¹c, where c picks the response from the latent variables, whose
         precision is L'L. A fixed effect that was never seen is the mean of the others,
-        whose errors then join c.
+        whose errors then join c. So do the cell's `own` effects, if its latent
+        variable holds them.
         """
         process, layout, projection = self.process, self._layout, self._projection
         is_unseen, means = np.zeros((len(units), 0)), np.zeros((0, 0))
@@ -223,12 +229,22 @@ class LatentField(RandomField):
             whole = replace(process, demeaned=None).at(self.nonlinear)
             return whole.unobserved_variances(units)
         places, count = np.searchsorted(layout.missing, units), projection.gram.shape[0]
-        variances = projection.variances(places)
+        if process.is_listed and process.cells and process.cells.are_fixed:
+            dummies = process.fixed_effects.dummies(for_units=True)[units]
+            own = dummies @ sparse.eye_array(
+                dummies.shape[1], count, k=len(layout.missing)
+            )
+            variances = 1 / projection.gram.diagonal()[places] + projection.forms(own.T)
+        else:
+            own = sparse.csr_array((len(units), count))
+            variances = projection.variances(places)
         if is_unseen.any():
             shared = np.zeros((count, 2))
             shared[len(layout.missing) : layout.n_free] = -means
             solved = projection.precision.solve(shared)
-            loads = 2 * solved[places] + is_unseen @ (shared.T @ solved)
+            loads = 2 * (solved[places] - own @ solved) + is_unseen @ (
+                shared.T @ solved
+            )
             variances += row_dots(loads, is_unseen)
         return variances
 

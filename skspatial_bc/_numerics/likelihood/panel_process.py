@@ -58,7 +58,7 @@ def panel_process(
     # Through a changing error filter, a unit's effect is no constant of that unit.
     keeps_effects = not (cells.by_unit and any_changes(errors.matrices))
     changes, demeaned = any_changes(matrices), None
-    if cells.are_fixed and weights is None and keeps_effects:
+    if cells.are_fixed and cells.listed is None and weights is None and keeps_effects:
         is_complete = len(observed) == cells.size
         if is_complete and (keeps_constants or (changes and not cells.by_period)):
             demeaned = cells
@@ -84,7 +84,8 @@ def panel_process(
         cells,
         demeaned,
     )
-    if not process.is_direct or weights is not None or changes:
+    is_regular = cells.listed is None and weights is None and not changes
+    if not (process.is_direct and is_regular):
         return process
     units = np.arange(cells.n_units)
     period = Cells(len(units), 1, "time" if cells.by_period else "pooled")

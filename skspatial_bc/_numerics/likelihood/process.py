@@ -143,6 +143,11 @@ class Process(PicklesWithoutCaches):
         return self.cells.n_units if self.cells and self.cells.are_random else 0
 
     @property
+    def is_listed(self) -> bool:
+        """Whether this is a panel of only some cells, and so without spatial lags."""
+        return self.cells is not None and self.cells.listed is not None
+
+    @property
     def moves_effects(self) -> bool:
         """Whether unit effects reach y differently in each period, as W changes."""
         by_unit = self.cells is not None and self.cells.by_unit
@@ -320,7 +325,7 @@ class RandomField:
     def revealed_shares(self) -> Array:
         """The share of each unit's Var ε that the observed y explain.
 
-        It is the diagonal of `project`, and holds only without panel effects.
+        It is the diagonal of `project`, and holds only if no effects are demeaned.
         """
         return np.ones(self.process.size)
 

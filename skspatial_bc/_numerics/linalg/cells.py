@@ -1,6 +1,6 @@
 """The cells of a panel, and least squares on their unit and period effects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
 
@@ -9,34 +9,64 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from skspatial_bc._numerics.linalg.arrays import (
+    SMALL,
     AnyFormat,
     Array,
     Indices,
     Mask,
     Matrix,
     Sparse,
+    diagonal_matrix,
     product,
 )
+from skspatial_bc._numerics.linalg.factorization import Factorization, factorize
+from skspatial_bc._runtime.pickling import PicklesWithoutCaches
 
 FIXED_EFFECTS = ("unit", "time", "both")
 EFFECTS = ("pooled", *FIXED_EFFECTS, "random")
+# With so many entries, a sparse factorization would fill in, and be the slower one.
+_DENSE_SHARE = 0.02
 
 
 @dataclass(frozen=True)
 class Cells:
     """The shape of a panel of N units in T periods, and its kind of effects.
 
-    A cell is one unit in one period. Unit i in period t is the cell tN + i.
+    A cell is one unit in one period. Unit i in period t has the number tN + i.
+    Arrays have a row for each cell that is laid out, in the order of those numbers.
     """
 
     n_units: int
     n_periods: int
     effects: str
+    listed: Indices | None = field(default=None, compare=False)
+    """The rising numbers of the cells that are laid out; by default all NT.
+
+    A cell without a row matters only if it is another's lag, in space or in time.
+    """
+
+    @property
+    def n_possible(self) -> int:
+        """The number of all cells, NT."""
+        return self.n_units * self.n_periods
 
     @property
     def size(self) -> int:
-        """The number of cells, NT."""
-        return self.n_units * self.n_periods
+        """The number of cells that are laid out."""
+        return self.n_possible if self.listed is None else len(self.listed)
+
+    def only(self, numbers: Indices) -> tuple["Cells", Indices]:
+        """The panel with only these cells laid out, and the position of each in it."""
+        listed, positions = np.unique(numbers, return_inverse=True)
+        return replace(self, listed=listed), positions
+
+    def numbers(self, positions: Indices) -> Indices:
+        """The number tN + i of the cell at each of these positions."""
+        return positions if self.listed is None else self.listed[positions]
+
+    def split(self, positions: Indices) -> tuple[Indices, Indices]:
+        """The period and the unit of the cell at each of these positions."""
+        return np.divmod(self.numbers(positions), self.n_units)
 
     @property
     def by_unit(self) -> bool:
@@ -158,7 +188,7 @@ def is_nested(inner: Indices, outer: Indices) -> Mask:
     return np.unique(pairs // (outer.max() + 1), return_counts=True)[1] == 1
 
 
-class FixedEffects:
+class FixedEffects(PicklesWithoutCaches):
     """Least squares on a panel's fixed-effect dummies D, over m `observed` cells.
 
     Unit effects are means. With those taken out, the period effects solve T equations
@@ -168,20 +198,26 @@ class FixedEffects:
 
     def __init__(self, cells: Cells, observed: Indices) -> None:
         self._cells = cells
-        self.periods, self.units = np.divmod(observed, cells.n_units)
+        self.periods, self.units = cells.split(observed)
         self.unit_counts = np.bincount(self.units, minlength=cells.n_units)
         self.period_counts = np.bincount(self.periods, minlength=cells.n_periods)
         self._shares = cells.by_unit / np.maximum(self.unit_counts, 1)
-        self._is_complete = len(observed) == cells.size
+        self._is_complete = len(observed) == cells.n_possible
 
     @cached_property
-    def _system(self) -> Array:
-        system = np.diag(self.period_counts.astype(float))
+    def _system(self) -> Matrix:
+        """The (T, T) matrix of the period effects; sparse if few periods are linked."""
+        counts = self.period_counts.astype(float)
+        if not self._cells.by_unit:
+            return diagonal_matrix(counts)
         if self._is_complete:
-            return system - self._shares.sum()
+            return np.diag(counts) - self._shares.sum()
         entries = np.sqrt(self._shares)[self.units], (self.units, self.periods)
-        table = sparse.csr_array(entries, (self._cells.n_units, len(system)))
-        return system - (table.T @ table).toarray()
+        table = sparse.csr_array(entries, (self._cells.n_units, len(counts)))
+        links = table.T @ table
+        if len(counts) <= SMALL or links.nnz > _DENSE_SHARE * len(counts) ** 2:
+            return np.diag(counts) - links.toarray()
+        return sparse.csr_array(sparse.diags_array(counts) - links)
 
     @cached_property
     def _free_periods(self) -> Indices:
@@ -196,16 +232,16 @@ class FixedEffects:
             return seen
         if self._is_complete:
             return seen[1:]
-        sets = connected_components(self._system[np.ix_(seen, seen)] != 0)[1]
+        sets = connected_components(sparse.csr_array(self._system[seen][:, seen]))[1]
         return np.delete(seen, np.unique(sets, return_index=True)[1])
 
     @property
     def _free_units(self) -> Indices:
         return np.flatnonzero(self.unit_counts * self._cells.by_unit)
 
-    @property
-    def _free_system(self) -> Array:
-        return self._system[np.ix_(self._free_periods, self._free_periods)]
+    @cached_property
+    def _free_system(self) -> Factorization:
+        return factorize(self._system[self._free_periods][:, self._free_periods])
 
     @property
     def rank(self) -> int:
@@ -216,15 +252,16 @@ class FixedEffects:
     def log_gram(self) -> float:
         """log|D'D|, for the fixed-effect dummies D on the observed cells."""
         of_units = np.log(self.unit_counts[self._free_units]).sum()
-        return float(of_units + np.linalg.slogdet(self._free_system)[1])
+        of_periods = self._free_periods.size and self._free_system.log_determinant
+        return float(of_units + of_periods)
 
     def dummies(self, for_units: bool) -> Sparse:
-        """The sparse fixed-effect dummies on all cells, (NT, rank).
+        """The sparse fixed-effect dummies on the cells laid out, (size, rank).
 
         Unless `for_units`, only the columns of the period effects are returned.
         """
         cells = self._cells
-        periods, units = np.divmod(np.arange(cells.size), cells.n_units)
+        periods, units = cells.split(np.arange(cells.size))
         of_units = indicators(units, cells.n_units)[
             self._free_units if for_units else units[:0]
         ]
@@ -239,10 +276,10 @@ class FixedEffects:
         of_units = self._unit_means(values)
         of_periods = np.zeros((self._cells.n_periods, values.shape[1]))
         free = self._free_periods
-        if free.size:
+        if free.size and values.size:
             within = values - of_units[self.units]
             totals = _totals(self.periods, within, len(of_periods))
-            of_periods[free] = np.linalg.solve(self._free_system, totals[free])
+            of_periods[free] = self._free_system.solve(totals[free])
             of_units -= self._unit_means(of_periods[self.periods])
         return of_units, of_periods
 
@@ -253,7 +290,7 @@ class FixedEffects:
         of the estimated effects in that mean, (rank, 2). Column 0 is for unit effects,
         and column 1 for period effects.
         """
-        cells, (periods, units) = self._cells, np.divmod(chosen, self._cells.n_units)
+        cells, (periods, units) = self._cells, self._cells.split(chosen)
         lacks = [
             cells.by_unit & (self.unit_counts[units] == 0),
             cells.by_period & (self.period_counts[periods] == 0),
