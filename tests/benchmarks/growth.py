@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skspatial_bc._numerics.linalg.matrix import clear_cache
-from tests.benchmarks.growth_studies import CASES, FURTHER_STEPS, STEPS
+from tests.benchmarks.growth_studies import CASES, FURTHER_STEPS, STEPS, Study
 
 MEMORY_CAP = 12 * 2**30
 STEEPEST = 1.3
@@ -53,6 +53,9 @@ def cost_of(step, model, study):
 def _run(name, study, steps, answer):
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP,) * 2)
     model, _ = study.model(name), study.later
+    # Costs of a first call, as of imports, would make the usual size look dear.
+    small = Study(units=200)
+    STEPS["fit"](small.model("SAR"), small)
     clear_cache()
     for label, step in steps.items():
         try:

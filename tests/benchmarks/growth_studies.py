@@ -298,10 +298,12 @@ CASES = [
     *cases("periods", "panel robust,panel GMSARAR,dynamic", units=200, periods=20),
     *cases("periods", "random effects,changing weights", units=200, periods=10),
     *cases("periods", "panel Conley,two-way clusters", units=100, periods=40),
-    *cases("periods", "panel OLS", units=1200, periods=80, sales=2),
+    *cases("periods", "panel OLS,panel Conley", units=1200, periods=80, sales=2),
     *cases("horizon", "dynamic", units=1200, periods=6, horizon=12),
-    *cases("holes", "SAR,SARAR,SMA,Poisson", units=4000, holes=0.02),
-    *cases("holes", "panel SAR,panel SARAR,dynamic", units=500, periods=8, holes=0.02),
+    *cases("holes", "SAR,SARAR,SMA,Poisson", units=10_000, holes=0.02),
+    *cases(
+        "holes", "panel SAR,panel SARAR,dynamic", units=1200, periods=10, holes=0.02
+    ),
     *cases("clusters", "clustered,clustered GMSARAR", units=10_000, clusters=200),
     *cases("clusters", "two-way clusters", periods=10, clusters=200),
     *cases("coincident", "nearest,Conley", coincident=100),
