@@ -21,6 +21,9 @@ from skspatial_bc._numerics.linalg.arrays import (
     is_positive_definite,
     symmetric_inverse,
 )
+from skspatial_bc._numerics.linalg.probes import Probes
+
+_MOST_AXES = 32
 
 
 def second_order_parameters(
@@ -128,11 +131,25 @@ def _plug_in_bias(
 
     step = _short_step(likelihood, estimates, bias, 0.05)
     total = (variance_change(step * bias) - variance_change(-step * bias)) / (2 * step)
-    for axis in np.linalg.cholesky(asymptotic).T:
+    for axis in _axes(asymptotic, len(estimates.linear)):
         step = _short_step(likelihood, estimates, axis, 0.05)
         both_ways = variance_change(step * axis) + variance_change(-step * axis)
         total += both_ways / (2 * step**2)
     return total
+
+
+def _axes(covariance: Array, n_linear: int) -> Array:
+    """Rows lⱼ with Σⱼ lⱼlⱼ' = `covariance`, or nearly so if β has many entries.
+
+    Each row costs two information matrices. So many axes that move β alone are summed
+    in groups, under signs that make their cross terms cancel on average.
+    """
+    if n_linear <= _MOST_AXES:
+        return np.linalg.cholesky(covariance).T
+    axes = np.flip(np.linalg.cholesky(np.flip(covariance)).T)
+    groups = Probes(n_linear, colours=np.arange(n_linear) % _MOST_AXES)
+    sums = [signs.T @ axes[:n_linear] for signs in groups.blocks()]
+    return np.vstack([*sums, axes[n_linear:]])
 
 
 def _short_step(
