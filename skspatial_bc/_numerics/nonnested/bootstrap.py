@@ -33,6 +33,8 @@ CHI_SQUARE_EXACT_UP_TO = 5000
 RESAMPLED_EXACTLY_UP_TO = 60
 _CHI_SQUARE = ("aug", "wald", "score")
 _MANY_PROBES = 256
+# On a larger map, resamples give the same p-values with 4 probes as with 32.
+_LARGE_MAP = 2000
 _RESAMPLES_PER_BLOCK = 10
 
 # Among more pairs than this, an asymptotic p-value has its traces from probes.
@@ -110,6 +112,9 @@ class PairwiseTests:
     @cached_property
     def _few(self) -> Probes:
         count = 16 if len(self.y) <= EXACT_UP_TO else 8
+        process = self._entrants.candidates[0].process
+        if (process.cells.n_units if process.cells else process.size) > _LARGE_MAP:
+            count = 4
         return self._probes(RESAMPLED_EXACTLY_UP_TO, count)
 
     @cached_property
