@@ -338,6 +338,14 @@ def test_the_summary_says_what_the_holes_cost():
     assert str(pickle.loads(pickle.dumps(model)).summary()) == str(model.summary())
 
 
+def test_the_summary_says_when_it_unties_the_lags_of_a_missing_y():
+    for own, is_untied in ((0, True), (0.6, False)):
+        whole = simulated_on(FIXED, np.random.default_rng(0), lag=own / 2, own=own)
+        table = whole.sample(frac=0.9, random_state=0).sort_index(level=1)
+        text = " ".join(str(model_of(SAR, FIXED).fit(table).summary()).split())
+        assert ("left free by itself" in text) == is_untied
+
+
 def test_too_many_holes_are_refused_with_their_count():
     table = simulated_on(FIXED, np.random.default_rng(0))
     units, periods = (table.index.get_level_values(x) for x in (0, 1))

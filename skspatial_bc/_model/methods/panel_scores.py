@@ -11,6 +11,7 @@ from skspatial_bc._model.methods.method import CovarianceAt
 from skspatial_bc._model.methods.qml import HIGHEST_AT_EDGE
 from skspatial_bc._model.methods.record import Record
 from skspatial_bc._model.specification.stack_checks import (
+    TooManyHoles,
     check_enough_cells,
     check_terms_are_left,
 )
@@ -39,6 +40,14 @@ _MOST_NOISE = 1.5
 _SWAYED = (
     "With so many holes, the estimates rest on the missing y, which these data say "
     "little of. Standard errors and tests do not hold. Use longer periods, or fewer."
+)
+_UNTIED = (
+    "The data say little of the missing y that show only as lags, so each of their "
+    "lags is left free by itself. The count of contrasts allows for that."
+)
+_BY_PROBES = (
+    "The scores' means come from probes, which moves the estimates by a few "
+    "hundredths of a standard error."
 )
 _NOTHING_TO_CORRECT = (
     "{} has already lost the bias that comes of few periods, and bias_correct() leaves "
@@ -120,7 +129,7 @@ class PanelScores(LinearMethod):
         if not unties and self._is_swayed_by_holes(point):
             try:
                 self.scores, unties = self._checked_scores(unties=True), True
-            except ValueError:
+            except TooManyHoles:
                 warn(_SWAYED, InferenceWarning)
             else:
                 peaks, point = self._search()
@@ -166,7 +175,7 @@ class PanelScores(LinearMethod):
         """How each unit moves the estimates, and the covariance that follows."""
         return self._local_influence
 
-    @property
+    @cached_property
     def distance_from_root(self) -> float:
         """How far the adjusted scores are from zero, in their standard deviations."""
         at = self.likelihood, self.record.point, self._shares
@@ -212,9 +221,9 @@ class PanelScores(LinearMethod):
         }
 
     def numerical_notes(self, stage: str, covariance: CovarianceAt) -> list[str]:
-        if self.scores.is_exact:
-            return []
-        return [
-            "The scores' means come from probes, which moves the estimates by a few "
-            "hundredths of a standard error."
-        ]
+        notes = []
+        if self.record.unties and self.layout.memory.stop > 1:
+            notes.append(_UNTIED)
+        if not self.scores.is_exact:
+            notes.append(_BY_PROBES)
+        return notes

@@ -12,6 +12,10 @@ from skspatial_bc._runtime.checks import listing
 _LOST = 1e-5
 
 
+class TooManyHoles(ValueError):
+    """A panel's holes leave too little to estimate some parameter."""
+
+
 def check_enough_cells(problem: Problem, n_contrasts: int) -> None:
     """Refuse a panel whose holes leave too few units, or `n_contrasts` equations."""
     stack, count = problem.periods.stack, problem.layout.nonlinear.stop
@@ -20,7 +24,7 @@ def check_enough_cells(problem: Problem, n_contrasts: int) -> None:
         needs = (
             "y, X and last period's y" if problem.sample.on_map.dynamic else "y and X"
         )
-        raise ValueError(
+        raise TooManyHoles(
             f"The panel has too many holes: only {stack.is_whole.sum():,} of its "
             f"{stack.cells.size:,} cells have {needs}. Beside the effects, "
             f"{stack.n_informative:,} units and at most {max(n_contrasts, 0):,} "
@@ -38,7 +42,7 @@ def check_terms_are_left(problem: Problem, fit: RaggedFit) -> None:
     is_left[is_left] = independent_columns(rest[:, is_left], _LOST)
     if not is_left.all():
         names = np.array(problem.layout.names[: len(is_left)])[~is_left]
-        raise ValueError(
+        raise TooManyHoles(
             f"{listing(names)} cannot be estimated: beside the other terms, it varies "
             "only in cells that follow or adjoin a hole, which the missing values take "
             "up. Leave it out, or merge rare levels."

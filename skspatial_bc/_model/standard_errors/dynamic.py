@@ -47,7 +47,11 @@ class ByScores(ErrorStructure):
             persist = "do not" if self.data.has_moving_errors else "may"
             errors = f"that {persist} persist, with a variance for each unit"
         note = f"Standard errors: from each unit's scores, for errors {errors}."
-        return [note] + [_WITH_FEW] * (self.method.n_units < _FEW_UNITS)
+        return [note, *self._doubts]
+
+    @property
+    def _doubts(self) -> list[str]:
+        return [_WITH_FEW] if self.method.n_units < _FEW_UNITS else []
 
 
 class OverTime(ByScores):
@@ -76,7 +80,7 @@ class OverTime(ByScores):
         ]
         if test := method.score_test:
             notes.append(_on_a_weak_root(method, test))
-        return notes + [_WITH_FEW] * (method.n_units < _FEW_UNITS)
+        return notes + self._doubts
 
 
 def _on_a_weak_root(method: DynamicQML, test: ScoreTest) -> str:
