@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+from skspatial_bc._numerics.linalg import banded
 from skspatial_bc._numerics.linalg.banded import factorize_if_banded
 from skspatial_bc._numerics.linalg.symmetric_sums import SymmetricSums
 from skspatial_bc.simulation import queen_layout
@@ -36,7 +37,9 @@ def test_symmetric_sums_equal_dense_ones(shape):
 
 
 @pytest.mark.parametrize("shape", ["band", "shuffled", "hubs"])
-def test_the_diagonal_of_the_inverse(shape):
+@pytest.mark.parametrize("most_products", [np.inf, 0], ids=["by band", "by fronts"])
+def test_the_diagonal_of_the_inverse(shape, most_products, monkeypatch):
+    monkeypatch.setattr(banded, "_MOST_PRODUCTS", most_products)
     G = sum(terms_of(shape))
     found = factorize_if_banded(sparse.csr_array(G), np.arange(N)).inverse_diagonal()
     assert_allclose(found, np.linalg.inv(G).diagonal(), rtol=1e-9)

@@ -28,6 +28,7 @@ from skspatial_bc._numerics.linalg.factorization import (
     factorize,
     trace_of_ratio,
 )
+from skspatial_bc._numerics.linalg.fronts import Frontal
 from skspatial_bc._numerics.linalg.inverse_forms import FEW_COLUMNS, inverse_forms
 from skspatial_bc._numerics.linalg.operators import Chain, Sum
 
@@ -128,7 +129,7 @@ class _Projection:
         self.gram = process.within_products(effects, effects) + layout.prior
 
     @cached_property
-    def _banded(self) -> BorderedCholesky | None:
+    def _banded(self) -> BorderedCholesky | Frontal | None:
         return factorize_if_banded(self.gram, self._sites)
 
     @cached_property

@@ -12,16 +12,22 @@ from skspatial_bc._numerics.linalg.arrays import (
     Matrix,
     row_dots,
 )
+from skspatial_bc._numerics.linalg.expansions import FrontalSums
+from skspatial_bc._numerics.linalg.fronts import Frontal, FrontalCholesky
 from skspatial_bc._runtime.progress import count_step
 
 # Up to this width a band is faster to factorize than a general sparse matrix.
 _WIDEST = 300
 # A band with this many slots for each nonzero takes about the memory of a sparse LU.
 _SLOTS_PER_ENTRY = 16
+# A band with more multiplications takes longer than fronts do with their planning.
+_MOST_PRODUCTS = 2e10
 
 
-def factorize_if_banded(matrix: Matrix, sites: Indices) -> "BorderedCholesky | None":
-    """The banded Cholesky factorization of a positive definite matrix.
+def factorize_if_banded(
+    matrix: Matrix, sites: Indices
+) -> "BorderedCholesky | Frontal | None":
+    """A positive definite matrix's factorization: banded, or by fronts if that is long.
 
     None if the matrix is small or dense, or its band would be mostly zeros. `sites`
     holds the spatial unit of each row, which suggests an order with a narrow band.
@@ -31,6 +37,8 @@ def factorize_if_banded(matrix: Matrix, sites: Indices) -> "BorderedCholesky | N
         # The matrix is symmetric, so its rows may stand for its columns.
         columns = np.arange(len(sites)).repeat(np.diff(entries.indptr))
         band = Band(entries.indices.astype(np.intp), columns, sites)
+        if band.is_compact and band.n_products > _MOST_PRODUCTS:
+            return FrontalSums.of([entries], FrontalCholesky).factorize(np.ones(1))
         if band.is_compact:
             return band.factorize(entries.data[band.entries])
     return None
@@ -68,6 +76,7 @@ class Band:
         widths = list(map(width_of, orders))
         self.width, self._order = min(widths), orders[np.argmin(widths)]
         slots = size * (self.width + self.n_hubs)
+        self.n_products = size * self.width**2
         self.is_wide = self.width + self.n_hubs > _WIDEST
         self.is_compact = slots <= _SLOTS_PER_ENTRY * len(rows)
 

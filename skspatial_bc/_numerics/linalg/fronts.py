@@ -161,6 +161,15 @@ class Frontal(ABC):
                 handed[child] = whole.take(places, 0).take(places, 1)
             yield number, whole
 
+    def inverse_diagonal(self) -> Array:
+        """The diagonal of G⁻¹."""
+        found = np.empty(len(self._plan.order))
+        for number, whole in self.inverses():
+            front = self._plan.fronts[number]
+            rows = self._plan.order[front.start : front.stop]
+            found[rows] = whole.diagonal()[: len(rows)]
+        return found
+
     def selected_inverse(self) -> Array:
         """The entries (G⁻¹)ⱼᵢ for each (i, j) of the pattern, in the `values`' order.
 

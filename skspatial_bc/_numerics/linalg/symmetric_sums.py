@@ -40,7 +40,7 @@ class SymmetricSums:
                 check_factorizable(terms)
             self.frontal = FrontalSums(terms, pattern, FrontalCholesky)
             entries = sum(len(front.rows) ** 2 for front in self.frontal.plan.fronts)
-            is_quicker = len(sites) * band.width**2 < _COST_OF_FRONTS * entries
+            is_quicker = band.n_products < _COST_OF_FRONTS * entries
             self._takes_band = band.is_compact and is_quicker
         if self._takes_band:
             self._stored = pattern.values[:, band.entries]
