@@ -81,11 +81,15 @@ def _sums_of(panel: Panel) -> Callable[[Array], Array]:
 
 def static_serial_correlation(method: Method, advice: str) -> HypothesisTest:
     """Test whether the errors of a static panel persist from one period to the next."""
-    panel = method.sample.on_map
+    return _persistence(method.sample, method.residuals("uncorrected"), advice)
+
+
+def _persistence(sample: Sample, residuals: Array, advice: str) -> HypothesisTest:
+    panel = sample.on_map
     assert isinstance(panel, Panel)
     if panel.match.times is None:
         return not_applicable("serial_correlation", why_unordered(panel.period_labels))
-    sums = _sums_of(panel)(method.residuals("uncorrected")[:, None])
+    sums = _sums_of(panel)(residuals[:, None])
     return serial_correlation(sums[~np.isnan(sums)], advice)
 
 
@@ -157,10 +161,10 @@ def notes_on_assumptions(results: Results) -> list[str]:
     if not (results.errors.has_one_variance and results.problem.family.can_be_robust):
         return []
     with single_threaded():
-        residuals = method.residuals("uncorrected")
-        if data.repeats_units and static_serial_correlation(method, "").p_value < 0.05:
+        sample, residuals = results.sample, method.residuals("uncorrected")
+        if data.repeats_units and _persistence(sample, residuals, "").p_value < 0.05:
             test = "A test of serial correlation"
-        elif _breusch_pagan(results.sample, residuals, "").p_value < 0.05:
+        elif _breusch_pagan(sample, residuals, "").p_value < 0.05:
             test = "Breusch-Pagan"
     fix = " with effects='unit'" if data.effects == "random" else ""
     return [_too_small(test, fix)] if test else []
