@@ -49,10 +49,12 @@ def selector():
 
 
 MAP, PANEL = Study(10_000), Study(3000, periods=10)
+LATER = Study(900, periods=10, horizon=120)
 COSTS = {
     "120 columns": lambda: effects("SAR", replace(MAP, columns=120)),
     "250 levels": lambda: effects("SAR", replace(MAP, levels=250)),
-    "horizon": lambda: effects("dynamic", replace(PANEL, horizon=120)),
+    "horizon": lambda: effects("dynamic", replace(LATER, memory=0.3)),
+    "persistent": lambda: effects("dynamic", replace(LATER, memory=0.45)),
     "Conley": lambda: beside("panel Conley", "panel OLS", Study(100, periods=400)),
     "repeat sales": lambda: beside(
         "panel OLS", "panel OLS", Study(1200, periods=800, sales=2), periods=2

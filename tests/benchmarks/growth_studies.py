@@ -32,6 +32,8 @@ class Study:
     levels: int = 0
     periods: int = 1
     horizon: int = 0
+    memory: float = 0
+    """The coefficient of last period's y. The largest root is twice that."""
     holes: float = 0
     """The share of rows that are absent."""
     sales: int = 0
@@ -64,8 +66,9 @@ class Study:
         X = rng.normal(size=(*shape, self.columns))
         z = trend = X[..., :3].sum(axis=2) / 2 + rng.normal(size=shape)
         trend += (self.periods > 1) * rng.normal(size=(self.units, 1))
-        for _ in range(30):
-            z = trend + 0.5 * (self.w @ z) / self.links
+        for _ in range(30 + 100 * (self.memory > 0)):
+            earlier = np.pad(z[:, :-1], [(0, 0), (1, 0)])
+            z = trend + 0.5 * (self.w @ z) / self.links + self.memory * earlier
         units, periods = np.indices(shape).reshape(2, -1)
         if self.sales:
             dates = [rng.choice(self.periods, self.sales, False) for _ in z]
@@ -96,6 +99,8 @@ class Study:
 
     def formula(self, response="y"):
         terms = self.features + (["C(level)"] if self.levels else [])
+        if self.horizon:  # an effect that differs by unit is the costly kind
+            terms.append("x0:x1")
         return f"{response} ~ {' + '.join(terms)}"
 
     def model(self, name):
@@ -299,7 +304,7 @@ CASES = [
     *cases("periods", "random effects,changing weights", units=200, periods=10),
     *cases("periods", "panel Conley,two-way clusters", units=100, periods=40),
     *cases("periods", "panel OLS,panel Conley", units=1200, periods=80, sales=2),
-    *cases("horizon", "dynamic", units=1200, periods=6, horizon=12),
+    *cases("horizon", "dynamic", units=1200, periods=6, horizon=12, memory=0.3),
     *cases("holes", "SAR,SARAR,SMA,Poisson", units=10_000, holes=0.02),
     *cases(
         "holes", "panel SAR,panel SARAR,dynamic", units=1200, periods=10, holes=0.02
