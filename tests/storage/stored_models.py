@@ -8,19 +8,33 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skspatial_bc import GMSARAR, OLS, SAR, SARAR, SEM, HeteroskedasticSAR
+from skspatial_bc import (
+    GMSARAR,
+    OLS,
+    SAR,
+    SARAR,
+    SEM,
+    HeteroskedasticSAR,
+    SpatialBinomial,
+    SpatialFayHerriot,
+    SpatialPoisson,
+    SpatialProbit,
+)
 from skspatial_bc._model.storage.schema import FORMAT
 from skspatial_bc.covariance import Clustered, Conley
 from skspatial_bc.datasets import load_columbus, load_produc
 from skspatial_bc.model_selection import NonNestedSelector
-from skspatial_bc.weights import DistanceWeights, KNNWeights
+from skspatial_bc.weights import DistanceWeights, KNNWeights, PeriodWeights
 from tests.support import ALL, DATA, build
 
 SEASONS = ["spring", "summer", "autumn", "winter"]
 
 
 def rows_for(name):
-    if name in ("dynamic", "lags", "two_ways", "conley_periods"):
+    if name in ("ragged", "untied", "sales"):
+        rows, absent = rows_for("dynamic"), 0.5 if name == "sales" else 0.1
+        return rows[np.random.default_rng(0).random(len(rows)) > absent]
+    if name in ("dynamic", "lags", "two_ways", "conley_periods", "dated", "dated_lag"):
         rows = load_produc().X.query("year < 1976")
         states = pd.factorize(rows.index.get_level_values(0))[0]
         added = {
@@ -45,6 +59,8 @@ def rows_for(name):
         "clustered": {"strip": strip},
         "clustered_formula": {"zone": zone, "strip": north // 2},
         "constant": {"rate": 2.0},
+        **{x: {"size": 60 + north // 1} for x in ("poisson", "binomial", "noisy")},
+        "new_rows": data.coords,
         **dict.fromkeys(["rule", "conley", "distance", "kriging"], data.coords),
         **dict.fromkeys(["instruments", "variances"], odd | {"zone": zone}),
     }
@@ -117,6 +133,37 @@ def fitted_models():
     for name, model in panels.items():
         X = rows_for(name)
         yield name, model.fit(X, states.y[X.index])
+    yield from panels_as_they_come(w, states.y, **options)
+    yield from field_models()
+
+
+def panels_as_they_come(w, y, **options):
+    by_year = {year: w * (1 + year % 3 * np.tri(48)) for year in range(1970, 1976)}
+    panels = {
+        "ragged": SAR(w, dynamic="space-time", **options),
+        "untied": OLS(dynamic="time", **options),
+        "sales": OLS(**options),
+        "dated": SEM(PeriodWeights(by_year), **options),
+        "dated_lag": SAR(PeriodWeights(by_year), dynamic="time", **options),
+    }
+    for name, model in panels.items():
+        X = rows_for(name)
+        yield name, model.fit(X, y[X.index])
+
+
+def field_models():
+    data, options = load_columbus(), {"n_boot": 19, "random_state": 0}
+    w, counts = data.w.full()[0], data.y.round()
+    models = {
+        "poisson": SpatialPoisson(w, dependence="car", exposure="size", **options),
+        "binomial": SpatialBinomial(w, trials="size", durbin=True, **options),
+        "noisy": SpatialFayHerriot(w, variance="size", **options),
+        "probit": SpatialProbit(w, dependence="lag", **options),
+        "new_rows": SEM(KNNWeights(4, ["x", "y"]), rows="new", **options),
+    }
+    for name, model in models.items():
+        y = 3 + 4 * (counts > 35) if name == "probit" else counts
+        yield name, model.fit(rows_for(name), y)
 
 
 def answers(name, model):

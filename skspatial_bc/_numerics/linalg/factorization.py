@@ -174,17 +174,18 @@ class CommonPattern(NamedTuple):
 
 def on_common_pattern(terms: Sequence[AnyFormat]) -> CommonPattern:
     """Line up the entries of matrices, so that sums of them are array sums."""
-    size = np.int64(terms[0].shape[0])
+    size, keys, data = np.int64(terms[0].shape[0]), [], []
+    for entries in (sparse.csc_array(term).tocoo() for term in terms):
+        keys.append(entries.col * size + entries.row)
+        data.append(entries.data)
     # By columns each term's keys are already sorted, so a stable sort only merges.
-    entries = [sparse.csc_array(term).tocoo() for term in terms]
-    keys = [entry.col * size + entry.row for entry in entries]
-    pattern, _, slots = np.unique(
-        np.concatenate(keys), return_index=True, return_inverse=True
-    )
+    merged = np.sort(np.concatenate(keys), kind="stable")
+    pattern = merged[np.diff(merged, prepend=-1) > 0]
     values = np.zeros((len(terms), len(pattern)))
-    owners = np.repeat(np.arange(len(terms)), [len(key) for key in keys])
-    values[owners, slots] = np.concatenate([entry.data for entry in entries])
-    return CommonPattern(pattern % size, pattern // size, values)
+    for row, own, entries in zip(values, keys, data, strict=True):
+        row[np.searchsorted(pattern, own)] = entries
+    columns, rows = np.divmod(pattern, size)
+    return CommonPattern(rows, columns, values)
 
 
 class SparseSums:
