@@ -160,6 +160,10 @@ class _ByPolynomials(LinearLikelihood):
         assert isinstance(self.process.errors, MovingAverageErrors)
         return self.process.errors.filter
 
+    def search_axes(self) -> list[Array]:
+        # No point needs a solve, so none needs the exact edge, which is slow to find.
+        return [self._filter.grid(12)]
+
     def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
         of_filter = self._filter.log_determinant(points, accuracy)
         return self.process.log_weighting - of_filter
