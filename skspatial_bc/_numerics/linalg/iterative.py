@@ -12,8 +12,9 @@ from skspatial_bc._numerics.linalg.determinant import Accuracy, log_determinant
 from skspatial_bc._numerics.linalg.factorization import Factorization
 from skspatial_bc._numerics.linalg.matrix import CSRParts, SpatialMatrix
 from skspatial_bc._numerics.linalg.operators import weighted_sum
+from skspatial_bc._numerics.linalg.powers import PowersOfSums
 from skspatial_bc._numerics.linalg.resolvent import Ellipse, OutOfReach, Resolvent
-from skspatial_bc._numerics.linalg.series import GuidedSeries
+from skspatial_bc._numerics.linalg.series import BUDGET, GuidedSeries
 from skspatial_bc._numerics.linalg.solvers import (
     DirectSolver,
     NumericalError,
@@ -55,6 +56,8 @@ class IterativeSolver(Solver):
     ) -> None:
         super().__init__(matrices)
         self._tolerance, self._may_factorize = tolerance, may_factorize
+        # The choice of a solver and the search itself begin with the same points.
+        self._sketched: dict[bytes, float] = {}
 
     @cached_property
     def _direct(self) -> DirectSolver | None:
@@ -80,8 +83,7 @@ class IterativeSolver(Solver):
         def at_one(point: Array) -> float:
             if accuracy is not Accuracy.ROUGH:
                 return float(self._around(point[None])[0])
-            matrix, coef = self._as_one(point)
-            return float(log_determinant(matrix, np.array([coef]), accuracy)[0])
+            return self._rough(point)
 
         try:
             if accuracy is Accuracy.EXACT:
@@ -91,6 +93,15 @@ class IterativeSolver(Solver):
             if self._direct is None:
                 raise
             return self._direct.log_determinant(points, accuracy)
+
+    def _rough(self, coefs: Array) -> float:
+        """The log-determinant by a sketch, which a list needs anew at each point."""
+        key = coefs.tobytes()
+        if key not in self._sketched:
+            matrix, coef = self._as_one(coefs)
+            found = log_determinant(matrix, np.array([coef]), Accuracy.ROUGH)
+            self._sketched[key] = float(found[0])
+        return self._sketched[key]
 
     def _around(self, points: Array) -> Array:
         """Log-determinants at points close to the first, smooth enough to difference.
@@ -126,7 +137,7 @@ class IterativeSolver(Solver):
         if not isinstance(matrix, _Combination):
             return NumericalError(of_value, np.full(len(coefs), of_slope))
         # Each slope is taken to be as noisy as that along c, for a step as large.
-        norms = np.array([matrix.norm for matrix in self.matrices])
+        norms = self._norms
         return NumericalError(of_value, of_slope * norms / (np.abs(coefs) @ norms))
 
     def _guided(
@@ -136,7 +147,16 @@ class IterativeSolver(Solver):
         operator = weighted_sum(coefs, [W.operator for W in self.matrices])
         guide = self._mean.series(trial, self._tolerance)
         ellipse = at_centre.ellipses[trial] if centre.any() else _AROUND_ZERO
-        return GuidedSeries(operator, ellipse, guide, self._closeness(centre))
+        traces = partial(self._powers.traces, coefs * self._norms)
+        return GuidedSeries(operator, ellipse, guide, self._closeness(centre), traces)
+
+    @cached_property
+    def _norms(self) -> Array:
+        return np.array([matrix.norm for matrix in self.matrices])
+
+    @cached_property
+    def _powers(self) -> PowersOfSums:
+        return PowersOfSums([W.operator / W.norm for W in self.matrices], BUDGET)
 
     def _closeness(self, coefs: Array) -> float:
         """How near c is to the edge of the parameter space, from 0 to 1.
@@ -149,8 +169,7 @@ class IterativeSolver(Solver):
     @cached_property
     def _mean(self) -> SpatialMatrix:
         """Σ Wᵣ/‖Wᵣ‖, whose series sets the numbers of probes and terms for every c."""
-        norms = np.array([matrix.norm for matrix in self.matrices])
-        return _Combination(1 / norms, self.matrices)
+        return _Combination(1 / self._norms, self.matrices)
 
 
 class _Combination(SpatialMatrix):

@@ -1,11 +1,15 @@
 """Exact traces of the first powers of a sparse matrix."""
 
+import math
+from collections.abc import Sequence
 from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import sparse
 
 from skspatial_bc._numerics.linalg.arrays import Array, Matrix, Sparse
+from skspatial_bc._numerics.linalg.operators import weighted_sum
 
 HIGHEST_POWER = 8
 _SAMPLED_ROWS = 200
@@ -59,6 +63,48 @@ class Powers:
             later = sum(_of_rows(W, mirrored, rows, degree) for rows in blocks)
             self._traces[degree] = np.append([size, W.trace()], later)
         return self._traces[degree]
+
+
+class PowersOfSums:
+    """Exact traces of the powers of C = Σ cᵣWᵣ, at many c.
+
+    tr Cᵏ is a homogeneous polynomial of degree k in c. So its values at a few mixtures
+    of the `matrices` give it everywhere. Those should be of like size.
+    """
+
+    def __init__(self, matrices: Sequence[Matrix], budget: float) -> None:
+        self._matrices, self._budget = matrices, budget
+        self._polynomials: dict[int, list[Array]] = {}
+
+    def traces(self, coefs: Array, degree: int) -> Array:
+        """tr C⁰, tr C¹, ... up to an even `degree`, at c = `coefs`."""
+        count = len(coefs)
+        # A fit visits some three stencils, and a long list has more mixtures than that.
+        if math.comb(count + degree - 1, degree) > 3 * (count**2 + count + 1):
+            return self._direct(coefs, degree)
+        if degree not in self._polynomials:
+            nodes = _exponents(count, degree) / degree
+            values = np.transpose([self._direct(node, degree) for node in nodes])
+            self._polynomials[degree] = [
+                np.linalg.lstsq(_monomials(nodes, k), own)[0]
+                for k, own in enumerate(values)
+            ]
+        terms = enumerate(self._polynomials[degree])
+        return np.array([_monomials(coefs, k) @ own for k, own in terms])
+
+    def _direct(self, coefs: Array, degree: int) -> Array:
+        return Powers(weighted_sum(coefs, self._matrices), self._budget).traces(degree)
+
+
+def _exponents(count: int, degree: int) -> Array:
+    """In rows, every way in which `count` whole numbers add up to `degree`."""
+    picks = combinations_with_replacement(np.eye(count), degree)
+    return np.array([sum(pick, np.zeros(count)) for pick in picks])
+
+
+def _monomials(coefs: Array, degree: int) -> Array:
+    """All products of `degree` entries of c, along the last axis of `coefs`."""
+    return np.prod(coefs[..., None, :] ** _exponents(coefs.shape[-1], degree), axis=-1)
 
 
 def _of_rows(W: Sparse, mirrored: Sparse, chosen: slice, degree: int) -> Array:

@@ -32,7 +32,7 @@ _FIRST_RUNG, _RUNG_STEP = 0.75, 0.3
 _TRUNCATION = 1e-8
 _PILOT_PROBES = 2
 # The most that a rung may spend on probes, and on powers, in products with a vector.
-_BUDGET = 10_000
+BUDGET = 10_000
 _NODES, _NODE_WEIGHTS = legendre.leggauss(10)
 
 
@@ -105,7 +105,8 @@ class TraceSeries:
 
     def __init__(self, matrix: Matrix, ellipse: Ellipse, tolerance: float) -> None:
         self._matrix, self._ellipse, self._tolerance = matrix, ellipse, tolerance
-        self._powers = Powers(matrix, _BUDGET)
+        self._powers = Powers(matrix, BUDGET)
+        self._exact_traces: Callable[[int], Array] = self._powers.traces
         self._rungs: dict[tuple[float, int], _Rung] = {}
 
     def log_determinant(self, coef: float) -> float:
@@ -250,7 +251,7 @@ class TraceSeries:
         n_terms, offers = max(n_terms, HIGHEST_POWER), []
         for degree, cost in self._powers.costs.items():
             needed = math.ceil(pilot.variance(degree) / max(allowed, 1e-300))
-            n_probes = max(min(needed, _BUDGET // n_terms), _PILOT_PROBES)
+            n_probes = max(min(needed, BUDGET // n_terms), _PILOT_PROBES)
             lacking = max(needed - n_probes, 0)
             offers.append((lacking, cost + n_probes * n_terms, degree, n_probes))
         _, _, degree, n_probes = min(offers)
@@ -263,7 +264,7 @@ class TraceSeries:
         resolvent = Resolvent(shift, self._ellipse, coef, _TRUNCATION)
         constant, linear = np.eye(degree + 1)[:2]
         terms = islice(resolvent.terms(linear, at_least=degree), degree)
-        return np.array([constant, *terms]) @ self._powers.traces(degree)
+        return np.array([constant, *terms]) @ self._exact_traces(degree)
 
 
 class GuidedSeries(TraceSeries):
@@ -271,14 +272,19 @@ class GuidedSeries(TraceSeries):
 
     So W does not choose the numbers of probes and terms: each rung takes those of the
     `guide`. `closeness`, a smooth function of c from 0 to 1, says how near the edge of
-    the parameter space c lies.
+    the parameter space c lies. `traces` maps a degree to tr W⁰, tr W¹, ... up to it.
     """
 
     def __init__(
-        self, matrix: Matrix, ellipse: Ellipse, guide: TraceSeries, closeness: float
+        self,
+        matrix: Matrix,
+        ellipse: Ellipse,
+        guide: TraceSeries,
+        closeness: float,
+        traces: Callable[[int], Array],
     ) -> None:
         super().__init__(matrix, ellipse, guide._tolerance)
-        self._guide, self._closeness = guide, closeness
+        self._guide, self._closeness, self._exact_traces = guide, closeness, traces
 
     def _end(self, coef: float) -> float:
         return self._closeness
