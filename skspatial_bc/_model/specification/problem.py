@@ -97,6 +97,15 @@ class Problem:
 
     def filters(self, geography: Geography) -> Filters:
         """The model's filters I - Σ λW and I - Σ ρM, for the map `geography`."""
+        is_own = geography is self.sample.on_map.geography
+        return self._own_filters if is_own else self._new_filters(geography)
+
+    @cached_property
+    def _own_filters(self) -> Filters:
+        """The training map's filters, whose solvers keep what they have worked out."""
+        return self._new_filters(self.sample.on_map.geography)
+
+    def _new_filters(self, geography: Geography) -> Filters:
         lags, solver = self.family.lag_layers(geography), self.options.solver
         if solver == "auto" and not self.sample.on_map.is_complete:
             solver = FINE
