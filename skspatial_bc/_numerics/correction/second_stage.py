@@ -145,7 +145,7 @@ def _axes(covariance: Array, n_linear: int) -> Array:
     in groups, under signs that make their cross terms cancel on average.
     """
     if n_linear <= _MOST_AXES:
-        return np.linalg.cholesky(covariance).T
+        return np.asarray(np.linalg.cholesky(covariance).T, float)
     axes = np.flip(np.linalg.cholesky(np.flip(covariance)).T)
     groups = Probes(n_linear, colours=np.arange(n_linear) % _MOST_AXES)
     sums = [signs.T @ axes[:n_linear] for signs in groups.blocks()]

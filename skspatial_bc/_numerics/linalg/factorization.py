@@ -182,8 +182,8 @@ def on_common_pattern(terms: Sequence[AnyFormat]) -> CommonPattern:
     merged = np.sort(np.concatenate(keys), kind="stable")
     pattern = merged[np.diff(merged, prepend=-1) > 0]
     values = np.zeros((len(terms), len(pattern)))
-    for row, own, entries in zip(values, keys, data, strict=True):
-        row[np.searchsorted(pattern, own)] = entries
+    for row, own, own_data in zip(values, keys, data, strict=True):
+        row[np.searchsorted(pattern, own)] = own_data
     columns, rows = np.divmod(pattern, size)
     return CommonPattern(rows, columns, values)
 

@@ -12,6 +12,7 @@ from skspatial_bc._numerics.linalg.factorization import Factorization
 from skspatial_bc._numerics.linalg.iterative import solver_for
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.operators import Chain, Inverse, weighted_sum
+from skspatial_bc._numerics.linalg.probes import ONE_BLOCK
 from skspatial_bc._numerics.linalg.solvers import NumericalError, Solver
 from skspatial_bc._numerics.linalg.spectrum import extreme_eigenvalue
 from skspatial_bc._numerics.linalg.stencil import stencil
@@ -130,7 +131,8 @@ class SpatialFilter:
         """
         if self.order == 0:
             return np.empty(0), np.empty((0, 0))
-        rule = stencil(self.order, 2, lean=self.is_exact)
+        is_costly = self.is_exact and self.matrices[0].size > ONE_BLOCK
+        rule = stencil(self.order, 2, lean=is_costly)
         # With several matrices each point truncates its own series: longer steps help.
         share = 3e-4 if self.is_exact or self.order == 1 else 5e-3
         steps = share * self.margin(coefs) * self.scales

@@ -156,7 +156,8 @@ class IterativeSolver(Solver):
 
     @cached_property
     def _powers(self) -> PowersOfSums:
-        return PowersOfSums([W.operator / W.norm for W in self.matrices], BUDGET)
+        scaled = [sparse.csr_array(W.csr / W.norm) for W in self.matrices]
+        return PowersOfSums(scaled, BUDGET)
 
     def _closeness(self, coefs: Array) -> float:
         """How near c is to the edge of the parameter space, from 0 to 1.
