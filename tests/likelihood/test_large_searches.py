@@ -110,3 +110,18 @@ def test_a_moving_average_near_the_edge_ends_where_the_grid_does(coef, monkeypat
     found = SMA(M).fit(X, y).error_coef_
     monkeypatch.setattr(optimize, "_peaks_by_stand_in", lambda *_: [])
     assert found == pytest.approx(SMA(M).fit(X, y).error_coef_, abs=1e-7)
+
+
+def test_a_flat_ridge_is_climbed_by_the_exact_curvature(monkeypatch):
+    """With a weak regressor, each lag can trade places with its error coefficient."""
+    Ws = [nearest_links(N, range(1, 4)), nearest_links(N, range(4, 7))]
+    x, noise = np.random.default_rng(6).normal(size=(2, N))
+    y = spread(0.1 * Ws[0] + 0.4 * Ws[1], 1, 0.05 * x + noise)
+
+    def estimates():
+        model = SARAR(Ws).fit(x[:, None], y)
+        return np.append(model.lag_coef_, model.error_coef_)
+
+    found = estimates()
+    monkeypatch.setattr(optimize, "_ROUGH_STEPS", 0)
+    assert_allclose(found, estimates(), atol=1e-6)

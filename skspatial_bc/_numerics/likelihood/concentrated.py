@@ -106,6 +106,11 @@ class Likelihood(PicklesWithoutCaches, ABC):
         """The effective sample size: the number of responses less fixed effects."""
         return len(self.y)
 
+    @property
+    def has_rough_curvature(self) -> bool:
+        """Whether `Accuracy.CLIMBING` may give cheaper slopes, with a rough Hessian."""
+        return False
+
     @abstractmethod
     def margins(self, nonlinear: Array) -> Array:
         """How far each nonlinear parameter is from its edge: 1 far, 0 on it."""

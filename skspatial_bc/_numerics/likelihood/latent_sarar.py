@@ -74,12 +74,17 @@ class LatentSARAR(LinearLikelihood):
         assert isinstance(self.observed, LatentProducts)
         return self.observed
 
+    @property
+    def has_rough_curvature(self) -> bool:
+        return self._wide_sums is not None or super().has_rough_curvature
+
     def slopes(self, point: Array, steps: Array, accuracy: Accuracy) -> Slopes:
         """The log-likelihood over n and its derivatives per step.
 
         Where a factorization is long, the one at `point` serves the whole stencil.
         """
-        if not isinstance(self.observed, LatentProducts) or self._wide_sums is None:
+        is_exact = isinstance(self.observed, LatentProducts)
+        if accuracy is not Accuracy.CLIMBING or not is_exact or self._wide_sums is None:
             return super().slopes(point, steps, accuracy)
         centre = self._products.system(point)
         near = NearbySolver(self._wide_sums, centre.coefs, centre.loads)

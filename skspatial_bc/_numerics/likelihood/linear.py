@@ -24,7 +24,7 @@ from skspatial_bc._numerics.linalg.determinant import Accuracy
 from skspatial_bc._numerics.linalg.forms import FormMoments, Forms
 from skspatial_bc._numerics.linalg.matrix import SpatialMatrix
 from skspatial_bc._numerics.linalg.operators import Chain
-from skspatial_bc._numerics.linalg.probes import quick_probes, rough_probes
+from skspatial_bc._numerics.linalg.probes import ONE_BLOCK, quick_probes, rough_probes
 
 
 class LinearLikelihood(Likelihood):
@@ -50,6 +50,12 @@ class LinearLikelihood(Likelihood):
     @cached_property
     def n_contrasts(self) -> int:
         return self.process.n_contrasts
+
+    @property
+    def has_rough_curvature(self) -> bool:
+        process = self.process
+        is_list = max(process.lags.order, len(process.errors.matrices)) > 1
+        return is_list and process.size > ONE_BLOCK
 
     def margins(self, nonlinear: Array) -> Array:
         lag_coefs, error_coefs = self.process.split(nonlinear)

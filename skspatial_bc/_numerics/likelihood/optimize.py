@@ -9,12 +9,13 @@ from scipy.ndimage import maximum_filter
 from skspatial_bc._numerics.likelihood.autoregressive import CompleteSARAR
 from skspatial_bc._numerics.likelihood.concentrated import Likelihood, product_grid
 from skspatial_bc._numerics.likelihood.cross_products import CrossProducts
-from skspatial_bc._numerics.linalg.arrays import Array, Indices
+from skspatial_bc._numerics.linalg.arrays import Array, Indices, is_positive_definite
 from skspatial_bc._numerics.linalg.determinant import Accuracy
 from skspatial_bc._numerics.linalg.newton import (
     ROUGH_TOLERANCE,
     TOLERANCE,
     Peak,
+    Slopes,
     climb,
     climb_each,
 )
@@ -27,6 +28,9 @@ _SLACK = 0.05
 _ROUGH_SLACK = 0.01
 # Rough peaks that are this close, in scales, are one.
 _SAME_PEAK = 1e-3
+# A climb takes at most so many steps by a rough Hessian, and only while that has no
+# eigenvalue below the least, once it is scaled to a diagonal of ones.
+_ROUGH_STEPS, _LEAST_CURVATURE = 8, 0.05
 
 
 def maximize(
@@ -46,7 +50,7 @@ def peaks_of(
         value = likelihood.log_likelihood(nowhere)[0]
         return [Peak(nowhere[0], value, at_edge=False, converged=True)]
     if start is not None:
-        peaks = [_ascend(likelihood, start, Accuracy.CLIMBING, tolerance)]
+        peaks = [_ascend(likelihood, start, Accuracy.INTERPOLATED, tolerance)]
     else:
         peaks = _peaks_by_stand_in(likelihood, tolerance)
         peaks = peaks or _peaks_by_grid(likelihood, tolerance)
@@ -62,9 +66,9 @@ def _peaks_by_grid(likelihood: Likelihood, tolerance: float) -> list[Peak]:
     if likelihood.has_rough_form:
         rough = [ascend(point, Accuracy.ROUGH) for point in starts]
         starts = _leading(likelihood, rough)
-    peaks = [ascend(point, Accuracy.CLIMBING) for point in starts]
+    peaks = [ascend(point, Accuracy.INTERPOLATED) for point in starts]
     further = _further_starts(likelihood, peaks[0].point)
-    others = [ascend(point, Accuracy.CLIMBING) for point in further]
+    others = [ascend(point, Accuracy.INTERPOLATED) for point in further]
     # Variances can vanish at the edge, where the likelihood has no bound.
     least = max(peak.value for peak in peaks) + 1e-8
     return peaks + [x for x in others if _is_inside(x) and x.value > least]
@@ -90,8 +94,8 @@ def _peaks_by_stand_in(likelihood: Likelihood, tolerance: float) -> list[Peak]:
         rough = [replace(x, value=v) for x, v in zip(rough, values, strict=True)]
     # The stand-in's own error is often far less than that of a rough log-determinant.
     leading = _leading(likelihood, rough)
-    starts = [_ascend(stand_in, x, Accuracy.CLIMBING).point for x in leading]
-    peaks = [_ascend(likelihood, x, Accuracy.CLIMBING, tolerance) for x in starts]
+    starts = [_ascend(stand_in, x, Accuracy.INTERPOLATED).point for x in leading]
+    peaks = [_ascend(likelihood, x, Accuracy.INTERPOLATED, tolerance) for x in starts]
     return peaks if all(map(_is_inside, peaks)) else []
 
 
@@ -123,8 +127,30 @@ def _ascend(
     if accuracy is Accuracy.ROUGH:
         tolerance = ROUGH_TOLERANCE
     scales, floors = likelihood.scales, likelihood.floors
-    slopes_at = partial(likelihood.slopes, accuracy=accuracy)
+    may_be_rough = accuracy is Accuracy.INTERPOLATED and likelihood.has_rough_curvature
+    rough_steps = _ROUGH_STEPS if may_be_rough else 0
+
+    def slopes_at(point: Array, steps: Array) -> Slopes:
+        nonlocal rough_steps
+        if rough_steps:
+            rough_steps -= 1
+            found = likelihood.slopes(point, steps, Accuracy.CLIMBING)
+            if _is_well_curved(found.hessian):
+                return found
+            rough_steps = 0
+        return likelihood.slopes(point, steps, accuracy)
+
     return climb(slopes_at, start, scales, likelihood.margins, tolerance, floors)
+
+
+def _is_well_curved(hessian: Array) -> bool:
+    """Whether a rough Hessian can guide a climb: it shows no saddle and no flat ridge.
+
+    There its error would decide which way the climb goes, or keep it from arriving.
+    """
+    if not (hessian.diagonal() < 0).all():
+        return False
+    return is_positive_definite(-hessian, _LEAST_CURVATURE)
 
 
 def _further_starts(likelihood: Likelihood, mode: Array) -> list[Array]:

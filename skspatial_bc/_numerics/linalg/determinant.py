@@ -23,7 +23,7 @@ class Accuracy(Enum):
     """How accurate a log-determinant must be. For a small matrix it is always exact."""
 
     ROUGH = auto()  # no factorization; enough to tell where the modes are
-    CLIMBING = auto()  # like the next, but a stencil's curvature may be rough
+    CLIMBING = auto()  # like the next, on a stencil whose curvature may be rough
     INTERPOLATED = auto()  # enough to maximize; its factorizations are shared
     EXACT = auto()  # smooth enough to differentiate four times at the first point
 

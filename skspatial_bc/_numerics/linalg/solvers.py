@@ -20,8 +20,6 @@ from skspatial_bc._runtime.checks import MAX_FACTORIZED_ENTRIES
 
 # Beyond this size, the factors of a map no longer fit in a usual memory.
 _MOST_UNITS_BY_CHOICE = 2_000_000
-# Points count as one stencil within this share of their distance from the edge.
-_STENCIL_REACH = 2e-3
 
 
 class NumericalError(NamedTuple):
@@ -77,7 +75,7 @@ class DirectSolver(Solver):
     def log_determinant(self, points: Array, accuracy: Accuracy) -> Array:
         if len(self.matrices) == 1:
             return log_determinant(self.matrices[0], points[:, 0], accuracy)
-        if accuracy in (Accuracy.ROUGH, Accuracy.CLIMBING) and self._expands(points):
+        if accuracy is Accuracy.CLIMBING and self._expands(points):
             coefs = np.insert(-points, 0, 1, axis=1)
             expansion = Expansion(self._sums, coefs[0])
             return np.array([expansion.log_determinant(one) for one in coefs])
@@ -87,13 +85,10 @@ class DirectSolver(Solver):
         return self.factorize(coefs).log_determinant if coefs.any() else 0.0
 
     def _expands(self, points: Array) -> bool:
-        """Whether the points are a stencil, on a large filter with a heavy diagonal."""
+        """Whether the filter is large, with a dominant diagonal at the first point."""
         is_sparse = all(sparse.issparse(W.operator) for W in self.matrices)
-        if len(points) == 1 or self.matrices[0].size <= ONE_BLOCK or not is_sparse:
-            return False
-        norms = np.array([W.norm for W in self.matrices])
-        reach = (np.abs(points - points[0]) @ norms).max()
-        return bool(reach < _STENCIL_REACH * (1 - np.abs(points[0]) @ norms))
+        share = np.abs(points[0]) @ [W.norm for W in self.matrices]
+        return bool(is_sparse and self.matrices[0].size > ONE_BLOCK and share < 1)
 
     @cached_property
     def _sums(self) -> FrontalSums:
