@@ -18,10 +18,9 @@ import numpy as np
 from skspatial_bc._numerics.linalg.arrays import Array, Sparse
 from skspatial_bc._numerics.linalg.factorization import CommonPattern, on_common_pattern
 from skspatial_bc._numerics.linalg.fronts import Elimination, Frontal
+from skspatial_bc._numerics.linalg.probes import UNUSUAL_SEED
 
 _N_PROBES = 4
-# Not a usual seed: one that also drew a simulated map gives signs that follow the map.
-_SEED = 7_190_345_826
 
 
 class FrontalSums:
@@ -41,8 +40,8 @@ class FrontalSums:
         """The sums of terms whose links need not go both ways."""
         # A pattern goes by columns and a plan by rows, hence the transposes.
         links = reduce(add, map(abs, terms))
-        pattern = on_common_pattern([*(term.T for term in terms), links])
-        return cls(terms, pattern._replace(values=pattern.values[:-1]), kind)
+        rows, columns, values = on_common_pattern([*(B.T for B in terms), links])
+        return cls(terms, CommonPattern(rows, columns, values[:-1]), kind)
 
     def factorize(self, coefs: Array) -> Frontal:
         """The factorization of Σ cₜBₜ at c = `coefs`."""
@@ -57,7 +56,8 @@ class Expansion:
         self._first = sums.values @ self.factorization.selected_inverse()
         # Scaled by the diagonal, so that the noise does not depend on the rows' units.
         roots = np.sqrt(centre @ [term.diagonal() for term in sums.terms])[:, None]
-        signs = np.random.default_rng(_SEED).choice([-1, 1], (len(roots), _N_PROBES))
+        rng = np.random.default_rng(UNUSUAL_SEED)
+        signs = rng.choice([-1, 1], (len(roots), _N_PROBES))
         ahead = self.factorization.solve(signs * roots, transposed=True)
         left = np.stack([term.T @ ahead for term in sums.terms])  # (terms, n, probes)
         right = np.hstack([term @ (signs / roots) for term in sums.terms])

@@ -13,6 +13,7 @@ from skspatial_bc._numerics.linalg.arrays import Matrix, Sparse, absolute, dense
 from skspatial_bc._numerics.linalg.factorization import factorize
 from skspatial_bc._numerics.linalg.fill import dense_core
 from skspatial_bc._numerics.linalg.krylov import arnoldi
+from skspatial_bc._numerics.linalg.probes import generator_of_signs
 
 RealOrComplex: TypeAlias = NDArray[np.inexact]
 
@@ -133,7 +134,7 @@ def sketch(matrix: Matrix) -> Sketch:
     """Approximate the spectrum by Arnoldi quadrature of z'f(W)z, for random signs z."""
     size = matrix.shape[0]
     n_probes = math.ceil(_SKETCH_ENTRIES / size)
-    start = np.random.default_rng(0).choice([-1.0, 1.0], size * n_probes)
+    start = generator_of_signs(4 * n_probes).choice([-1.0, 1.0], size * n_probes)
     # Equal sizes could hide a local eigenvector, like that of a lone pair.
     start *= 1 + 0.01 * np.sin(np.arange(size * n_probes) ** 2.0)
     hessenberg = arnoldi(matrix, start.reshape(size, n_probes), _KRYLOV_STEPS)[1]

@@ -1,0 +1,20 @@
+"""Probes do not follow a map that was simulated from the seed 0."""
+
+import numpy as np
+import pytest
+
+from skspatial_bc._numerics.linalg.probes import quick_probes
+from skspatial_bc._numerics.linalg.spectrum import sketch
+from tests.support import nearest_links
+
+
+def test_random_signs_give_the_trace():
+    W = nearest_links(9000, range(1, 7))  # sixteen probes, as long as two coordinates
+    found = sum(np.vdot(z, W @ (W @ z)) for z in quick_probes(9000).blocks())
+    assert found == pytest.approx((W * W.T).sum(), rel=0.03)
+
+
+def test_the_sketch_gives_the_trace():
+    W = nearest_links(1800, range(1, 7))  # four probes, likewise
+    values, weights = sketch(W)
+    assert (weights @ values**2).real == pytest.approx((W * W.T).sum(), rel=0.15)
