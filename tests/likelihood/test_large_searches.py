@@ -125,3 +125,21 @@ def test_a_flat_ridge_is_climbed_by_the_exact_curvature(monkeypatch):
     found = estimates()
     monkeypatch.setattr(optimize, "_ROUGH_STEPS", 0)
     assert_allclose(found, estimates(), atol=1e-6)
+
+
+@pytest.mark.parametrize("n", [900, 1300])
+@pytest.mark.parametrize("seed", [0, 3, 7])
+def test_a_moving_average_along_rivers(n, seed):
+    rng = np.random.default_rng(seed)
+    x, noise = rng.normal(size=(2, n))
+    ends = np.arange(1, n), (np.arange(1, n) - rng.integers(1, 6, n - 1)).clip(0)
+    M = sparse.csr_array((np.ones(n - 1), ends), (n, n))
+    y = 1 + x + noise - 0.5 * M @ noise
+
+    def loglik(point):
+        white = spread(M, point[0], np.c_[y, np.ones(n), x])
+        return concentrated(white[:, 0], white[:, 1:], 0)
+
+    model = SMA(M).fit(x[:, None], y)
+    assert model.error_coef_ == pytest.approx(0.5, abs=0.1)
+    assert_is_peak(loglik, np.array([model.error_coef_]), model.loglik_)

@@ -1,5 +1,6 @@
 """The spatial moving average (Liu and Yang 2015, section 4)."""
 
+from contextlib import suppress
 from functools import cached_property, partial
 
 import numpy as np
@@ -141,6 +142,21 @@ class MovingAverageLikelihood(LinearLikelihood):
     # -log|I - ρM| grows without bound at the edge, while β absorbs the one
     # direction that the filter loses. Only an interior mode is an estimate.
     diverges_at_edge = True
+
+    def log_likelihood(
+        self, points: Array, accuracy: Accuracy = Accuracy.INTERPOLATED
+    ) -> Array:
+        """The concentrated log-likelihood at rows ρ, or −∞ where it overflows.
+
+        If the links form no cycle, as along rivers, no eigenvalue bounds ρ. But
+        (I − ρM)⁻¹ then grows like ρ to the power of the longest path.
+        """
+        values = np.full(len(points), -np.inf)
+        for row, point in enumerate(points):
+            with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+                [value] = super().log_likelihood(point[None], accuracy)
+                values[row] = value if np.isfinite(value) else -np.inf
+        return values
 
     def stand_in(self) -> Likelihood | None:
         process = self.process
