@@ -36,6 +36,7 @@ def rows(count, n_at_one_place=0):
         (OLS(cov_type=Conley(900, XY)), (10_000,), r"9\d million pairs.*lower cutoff"),
         (OLS(formula="y ~ C(g)"), (40_000,), r"C\(g\).*5,000 col.*effects='unit'"),
         (OLS(formula="y ~ C(h):C(i)"), (40_000,), "4,970 columns"),
+        (OLS(formula="y ~ C(h) + C(i)"), (150_000,), r"C\(h\) \+ C\(i\).*141 columns"),
     ],
 )
 def test_the_warning_comes_before_the_memory_is_spent(model, table, words):
@@ -55,6 +56,8 @@ def test_sparse_dummies_are_announced_too():
     X = sparse.csr_array((np.ones(len(table)), (table.index, table.g)))
     with pytest.raises(SpatialWarning, match="5,000 columns of 40,000 rows"):
         OLS().fit(X, table.y)
+    with pytest.raises(SpatialWarning, match="5,000 columns of 40,000 rows"):
+        OLS().fit(pd.get_dummies(table.g, sparse=True), table.y)
 
 
 def test_a_summary_does_not_repeat_it(monkeypatch):

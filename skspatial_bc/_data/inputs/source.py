@@ -194,7 +194,10 @@ def read_source(X: Any) -> Source:
     if sparse.issparse(data) and np.prod(X.shape) > _LARGE_ARRAY:
         check_levels_are_few("X, once encoded,", X.shape[-1], X.shape[0])
         warn_of_many_dummies("The sparse X", X.shape[-1], X.shape[0])
-    if not isinstance(data, pd.DataFrame):
+    if isinstance(data, pd.DataFrame):
+        count = sum(isinstance(dtype, pd.SparseDtype) for dtype in data.dtypes)
+        warn_of_many_dummies("The sparse X", count, len(data))
+    else:
         data = as_array(data)
         if data.ndim != 2 or data.dtype.kind == "c":
             check_array(data)  # which raises scikit-learn's own error

@@ -318,8 +318,9 @@ class Encoding(PicklesWithoutCaches):
                         counts.append(len(pd.unique(one.values)))
                         check_levels_are_few(one.name, counts[-1], self.n_rows)
             widths[term] = math.prod(counts)
-        for term, width in widths.items():
-            warn_of_many_dummies(self.symbols.shown(term), width, self.n_rows)
+        many = [self.symbols.shown(term) for term, x in widths.items() if x > 1]
+        total = sum(x for x in widths.values() if x > 1)
+        warn_of_many_dummies(" + ".join(many), total, self.n_rows)
 
     def _without_overflow(self) -> Encoding:
         """The encoding, with floats inside C() if integers would overflow there."""
