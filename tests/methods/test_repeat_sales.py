@@ -11,7 +11,7 @@ from scipy.linalg import orth
 from sklearn.model_selection import KFold, cross_val_score
 
 from skspatial_bc import OLS
-from skspatial_bc.exceptions import RowMatchWarning
+from skspatial_bc.exceptions import RowMatchWarning, SpatialWarning
 
 FIXED = ["unit", "time", "both"]
 
@@ -117,3 +117,28 @@ def test_what_if_takes_rows_without_y_beside_cells_without_a_row():
     with pytest.warns(RowMatchWarning, match="never saw 1 "):
         changes = model.what_if(X.assign(a=X.a + 1)).iloc[:, 0]
     assert_allclose(changes, model.coef_[0] * (np.arange(len(y)) > 0))
+
+
+def two_towns(bridged):
+    """Sales on dates 0 to 2 in one town and 3 to 5 in the other; perhaps one across."""
+    pairs = [(0, 1), (1, 2), (0, 2)]
+    cells = [(i, t + 3 * (i >= 10)) for i in range(20) for t in pairs[i % 3]]
+    index = pd.MultiIndex.from_tuples(cells + [(20, 2), (20, 3)] * bridged)
+    x, noise = np.random.default_rng(0).normal(size=(2, len(index)))
+    return pd.DataFrame({"x": x, "y": x + index.codes[1] + noise}, index)
+
+
+def test_periods_that_no_unit_links_are_named_in_a_warning():
+    with pytest.warns(SpatialWarning, match="2 sets of periods"):
+        model = OLS(formula="y ~ x", effects="both").fit(two_towns(bridged=False))
+    assert "2 sets of periods" in str(model.summary())
+
+
+def test_the_only_link_between_two_parts_is_predicted_as_a_new_unit():
+    table = two_towns(bridged=True)
+    model = OLS(formula="y ~ x", effects="both").fit(table)
+    found = np.array(model.predict(table, return_std=True))[:, -2:]
+    # Those two rows fit exactly, so the others alone give the same slope.
+    with pytest.warns(SpatialWarning, match="2 sets of periods"):
+        without = OLS(formula="y ~ x", effects="both").fit(table[:-2])
+    assert_allclose(found, without.predict(table[-2:], return_std=True))

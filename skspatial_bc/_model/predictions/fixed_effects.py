@@ -52,6 +52,20 @@ def lone_effects(cells: Cells | None, observed: Indices) -> Indices:
     return counts
 
 
+def bridging_units(cells: Cells | None, observed: Indices) -> tuple[Mask, Mask]:
+    """The responses that alone link two parts of a panel, and all those of their units.
+
+    The effects fit such a response exactly, whatever its value.
+    """
+    count = len(observed)
+    if cells is None or cells.effects != "both" or count in (0, cells.n_possible):
+        return np.zeros(count, bool), np.zeros(count, bool)
+    fixed = FixedEffects(cells, observed)
+    irregular = np.sin(np.arange(1.0, 2 * count + 1) ** 2).reshape(-1, 2)
+    is_bridge = np.abs(fixed.residuals(irregular)).max(axis=1) < 1e-8
+    return is_bridge, np.isin(fixed.units, fixed.units[is_bridge])
+
+
 def less_effects(cells: Cells, held: Placed, asked: Placed, is_absorbed: Mask) -> Array:
     """The values `asked`, less the fixed effects that are fitted to the values `held`.
 

@@ -11,7 +11,7 @@ from skspatial_bc._data.inputs.sample import Sample
 from skspatial_bc._data.matching.places import Recognition
 from skspatial_bc._model.predictions.blank_periods import at_cells
 from skspatial_bc._model.predictions.fitted_map import FittedMap
-from skspatial_bc._model.predictions.fixed_effects import lone_effects
+from skspatial_bc._model.predictions.fixed_effects import bridging_units, lone_effects
 from skspatial_bc._model.predictions.new_places import at_training_units, predict_places
 from skspatial_bc._model.predictions.scenario_predictor import ScenarioPredictor
 from skspatial_bc._model.predictions.scenarios import (
@@ -125,13 +125,22 @@ def _without_own_response(
 
     A panel row that alone identifies a fixed effect is used to predict all other rows,
     but not itself. If it alone identifies two, it cannot tell them apart, and is
-    unused.
+    unused. A row that alone links two parts of the panel is predicted as a new unit's.
     """
     scenario = forecast.scenario
-    counts = lone_effects(scenario.geography.cells, scenario.observed)
-    is_lone = np.isin(scenario.units, scenario.observed[counts > 0])
+    cells, observed = scenario.geography.cells, scenario.observed
+    counts = lone_effects(cells, observed)
+    core, (bridges, of_their_units) = counts == 0, np.zeros((2, len(observed)), bool)
+    bridges[core], of_their_units[core] = bridging_units(cells, observed[core])
+    is_lone, is_bridge = (
+        np.isin(scenario.units, observed[x]) for x in (~core, bridges)
+    )
     means, variances = np.zeros((2, len(is_lone)))
-    for rows, kept in (~is_lone, counts < 2), (is_lone, counts == 0):
+    for rows, kept in (
+        (~is_lone & ~is_bridge, counts < 2),
+        (is_lone, core),
+        (is_bridge, core & ~of_their_units),
+    ):
         if rows.any():
             seen = replace(
                 scenario, observed=scenario.observed[kept], y=scenario.y[kept]

@@ -12,9 +12,16 @@ from skspatial_bc._numerics.linalg.factorization import check_factorizable
 from skspatial_bc._numerics.linalg.filters import SpatialFilter
 from skspatial_bc._numerics.linalg.newton import EDGE
 from skspatial_bc._numerics.linalg.precision import constant_columns
+from skspatial_bc._runtime.checks import warn
+from skspatial_bc.exceptions import SpatialWarning
 
 # A column is fitted perfectly if this share of its length, or less, is left.
 _PERFECT = 1e-7
+_DISCONNECTED = (
+    "The panel falls into {} sets of periods, and no unit is seen in two of them. The "
+    "slopes hold, but time_effects_ and unit_effects_ cannot be compared between sets, "
+    "and a unit cannot be predicted in another set's periods. Use longer periods."
+)
 
 
 def check_estimable(problem: Problem) -> None:
@@ -28,6 +35,8 @@ def check_estimable(problem: Problem) -> None:
         raise ValueError("y is constant, so there is nothing to explain.")
     filters = problem.filters(data.geography)
     check_effects(data, filters.lags)
+    if data.fixed_effects and (count := data.fixed_effects.n_sets) > 1:
+        warn(_DISCONNECTED.format(count), SpatialWarning)
     for spatial in map(last_filter, filters):
         if spatial.order and problem.options.solver == "direct":
             check_factorizable([W.csr for W in spatial.matrices])

@@ -248,6 +248,13 @@ class FixedEffects(PicklesWithoutCaches):
         """The number of effects that the observed cells can tell apart."""
         return len(self._free_units) + len(self._free_periods)
 
+    @property
+    def n_sets(self) -> int:
+        """Into how many sets the units and periods fall, with no cell between them."""
+        if not (self._cells.by_unit and self._cells.by_period):
+            return 1
+        return int(np.count_nonzero(self.period_counts)) - len(self._free_periods)
+
     @cached_property
     def log_gram(self) -> float:
         """log|D'D|, for the fixed-effect dummies D on the observed cells."""
