@@ -66,7 +66,8 @@ def test_labels_survive(index, columbus):
 
 
 @pytest.mark.parametrize(
-    ("folder", "count"), [("format_1", 22), ("format_2", 50), ("format_3", 62)]
+    ("folder", "count"),
+    [("format_1", 22), ("format_2", 50), ("format_3", 62), ("format_4", 82)],
 )
 def test_each_format_is_complete(folder, count):
     assert len([path for path in FILES if path.parent.name == folder]) == count
