@@ -94,7 +94,8 @@ def test_many_holes_give_the_maximum_of_the_whole_grid(
 
     def estimates():
         model = kind(W, effects=effects, formula="y ~ x", nan_policy="omit")
-        return model.fit(table, ids=table.index).summary().to_frame().estimate
+        frame = model.fit(table, ids=table.index).summary().to_frame()
+        return np.append(frame.estimate, model.residuals() / 10)
 
     by_grid = estimates()
     monkeypatch.setattr(banded, "_WIDEST", 0)

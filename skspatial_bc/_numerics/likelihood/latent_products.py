@@ -172,6 +172,15 @@ class LatentProducts(CrossProducts):
         coefs = self._gram.coefs(of_terms, variances)
         return LatentSystem(point, c, of_terms, variances, coefs, loads)
 
+    def innovations(self, parameters: Parameters) -> Array:
+        """The mean of ε on the whole map, given the only response."""
+        point, system = parameters.nonlinear, self.system(parameters.nonlinear)
+        latent = self._gram.sums.solve(system.coefs, system.loads)[0]
+        mix = self._mixtures(self._process.split(point)[0])
+        latent = latent if self._gram.has_lags else self._mixed(latent, mix)
+        rest = self._rest(mix, latent, system)[: self._process.size]
+        return rest @ np.append(1, self._reference.linear - parameters.linear)
+
     def _mixed(self, columns: Array, mix: Array) -> Array:
         """The b + k columns of V, from the rb + k of [Z, X]."""
         b = self.yy.shape[-1]
@@ -198,14 +207,14 @@ class LatentProducts(CrossProducts):
             ssr = before - column_dots(change, with_x[:, :b])
             if (ssr > _LEAST_SHARE * np.maximum(whole, mix**2 @ yy.diagonal().T)).all():
                 return ssr, change, before
-        columns = self._mixed(np.tensordot(system.of_errors, self._whitened, 1), mix)
-        y, X = np.split(self._rest(columns, latent, system), [b], axis=1)
+        y, X = np.split(self._rest(mix, latent, system), [b], axis=1)
         change = np.asarray(np.linalg.solve(X.T @ X, X.T @ y), float)
         rest = y - X @ change
         return column_dots(rest, rest), change, column_dots(y, y)
 
-    def _rest(self, columns: Array, latent: Array, system: LatentSystem) -> Array:
-        """The residuals of `columns` on the latent variables, computed in full."""
+    def _rest(self, mix: Array, latent: Array, system: LatentSystem) -> Array:
+        """The residuals of the columns V on the latent variables, computed in full."""
+        columns = self._mixed(np.tensordot(system.of_errors, self._whitened, 1), mix)
         terms = zip(system.of_terms, self._gram.terms, strict=True)
         explained = np.sum([L @ (coef * latent) for coef, L in terms], axis=0)
         of_prior = np.sqrt(self._gram.prior(system.variances))[:, None] * latent

@@ -95,6 +95,12 @@ class LatentSARAR(LinearLikelihood):
         profiler = partial(self._products.profile, solver, in_full=True)
         return self.with_profiler(profiler).slopes(point, steps, accuracy)
 
+    def residuals(self, parameters: Parameters) -> Array:
+        if self._wide_sums is None:
+            return super().residuals(parameters)
+        # A field would multiply and order the latent variables anew.
+        return self._products.innovations(parameters)[self.process.observed]
+
     def stand_in(self) -> Likelihood | None:
         axes = [axis for axis in self.search_axes() if axis.size]
         if self._wide_sums is None or any(axis.shape[1] > 1 for axis in axes):
