@@ -88,9 +88,15 @@ class Null:
         )
 
     def standardize(self, groups: Sequence[BatchForms]) -> list[Standardized]:
-        """Centre and whiten each group of forms, allowing for the null's estimation."""
-        scores = self._scores()
-        forms = reduce(add, groups, scores)
+        """Centre and whiten each group of forms, allowing for the null's estimation.
+
+        Their linear parts are given as the c in c'R₀e, with R₀ the `response`, so that
+        one solve serves all of them.
+        """
+        scores, rivals = self._scores(), reduce(add, groups)
+        loads = np.stack(rivals.linear, axis=2)
+        solved = (self.response.T @ loads.reshape(len(loads), -1)).reshape(loads.shape)
+        forms = scores + BatchForms(rivals.quadratic, list(solved.transpose(2, 0, 1)))
         moments = forms.moments(self.probes, self.response)
         surprises = forms.values(self.fits.innovations, self.response) - moments.means
         ends = np.cumsum([len(one.linear) for one in (scores, *groups)])
@@ -134,9 +140,8 @@ class _Residuals:
         return self._form(square, 2 * factor * (self._F.T @ self._d), is_symmetric=True)
 
     def _form(self, B: Chain, c: Array, is_symmetric: bool = False) -> BatchForms:
-        """The form v'Bv + c'v in v = R₀e, as a form in the null's innovations e."""
-        response = self._null.response
-        return BatchForms([Quadratic(B, response, is_symmetric)], [response.T @ c])
+        """The form v'Bv + c'v in v = R₀e, as `Null.standardize` takes it."""
+        return BatchForms([Quadratic(B, self._null.response, is_symmetric)], [c])
 
     def _product_with(self, g: Array, J: Chain) -> BatchForms:
         """The product of the alternative's residuals with g + JR₀e, over its σ.
@@ -157,7 +162,7 @@ class _Residuals:
         """
         fits, sigma = self._alternative, self._null.sigma
         field = fits.field
-        to_score = Chain(self._over_sigma, self._null.response.T, self._F.T)
+        to_score = Chain(self._over_sigma, self._F.T)
         linear = [to_score @ column for column in fits.whitened_regressors()]
         forms = BatchForms([None] * len(linear), linear)
         for W in fits.likelihood.lag_filter.operators:
