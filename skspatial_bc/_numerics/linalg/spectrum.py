@@ -139,4 +139,11 @@ def sketch(matrix: Matrix) -> Sketch:
     start *= 1 + 0.01 * np.sin(np.arange(size * n_probes) ** 2.0)
     hessenberg = arnoldi(matrix, start.reshape(size, n_probes), _KRYLOV_STEPS)[1]
     values, vectors = np.linalg.eig(hessenberg[:-1])
-    return Sketch(values, size * vectors[0] * np.linalg.pinv(vectors)[:, 0])
+    weights = size * vectors[0] * np.linalg.pinv(vectors)[:, 0]
+    # Links among all pairs give one eigenvalue far above the rest. It counts once, and
+    # near the edge the noise in its weight would cost many factorizations.
+    top = values.real.argmax()
+    is_alone = np.count_nonzero(np.abs(values) > 0.9 * np.abs(values[top])) == 1
+    if isinstance(matrix, np.ndarray) and is_alone and (matrix > 0).mean() > 0.9:
+        weights[top] = 1
+    return Sketch(values, weights)
