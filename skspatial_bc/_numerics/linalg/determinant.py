@@ -66,11 +66,12 @@ def _interpolated(matrix: SpatialMatrix, coefs: Array) -> Array:
     values[~covered] = [_factorized(matrix, coef) for coef in coefs[~covered]]
     t = np.arctanh(coefs[covered] * matrix.radius)
     cells, within = divmod(t / _NODE_SPACING, 1)
-    nodes = (cells[:, None] + _OFFSETS).astype(int).ravel().tolist()
-    _fill_nodes(matrix, sorted(set(nodes) - set(matrix.node_values)))
+    distinct, position = np.unique(cells.astype(int), return_inverse=True)
+    nodes = (distinct[:, None] + _OFFSETS).ravel().tolist()
+    _fill_nodes(matrix, sorted(set(nodes) - matrix.node_values.keys()))
     weights = np.vander(within, len(_OFFSETS)) @ _TO_POLYNOMIAL
-    at_nodes = np.reshape([matrix.node_values[node] for node in nodes], weights.shape)
-    values[covered] = row_dots(weights, at_nodes)
+    at_nodes = np.reshape([matrix.node_values[x] for x in nodes], (-1, len(_OFFSETS)))
+    values[covered] = row_dots(weights, at_nodes[position])
     return values
 
 
